@@ -1,0 +1,125 @@
+"""Arithmetic that works alike on floats, NumPy arrays and Pyomo expressions.
+
+Each formula of the library is written once with these functions. Given Pyomo components it builds
+the model; given arrays it prices many policies at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+import pyomo.core.expr as ex
+from pyomo.common.numeric_types import native_types
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+
+Num = Any
+"""A float, an array or a Pyomo expression."""
+
+SMOOTH = frozenset(
+    ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+    + ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+)
+
+
+def is_numeric(value: Num) -> bool:
+    return isinstance(value, float | int | np.ndarray | np.generic)
+
+
+def exp(x: Num) -> Num:
+    return np.exp(x) if is_numeric(x) else ex.exp(x)
+
+
+def log(x: Num) -> Num:
+    return np.log(x) if is_numeric(x) else ex.log(x)
+
+
+def positive(x: Num) -> Num:
+    """max(x, 0), written with ``abs`` because solvers accept that and not conditionals."""
+    return (x + abs(x)) / 2
+
+
+def minimum(a: Num, b: Num) -> Num:
+    """The smaller of two values, for use inside a law of your own."""
+    return np.minimum(a, b) if is_numeric(a) and is_numeric(b) else a - positive(a - b)
+
+
+def maximum(a: Num, b: Num) -> Num:
+    """The larger of two values, for use inside a law of your own."""
+    return np.maximum(a, b) if is_numeric(a) and is_numeric(b) else a + positive(b - a)
+
+
+def dot(weights: Any, values: Any) -> Num:
+    return sum(w * v for w, v in zip(weights, values))
+
+
+class UnsupportedExpression(Exception):
+    """An operator that has no counterpart in the target library. The argument is its name."""
+
+
+def fold(root: Any, leaf: Callable[[Any], Any], library: Any, memo: dict[int, Any] | None = None) -> Any:
+    """Rebuild a Pyomo expression with the operators of ``library`` (NumPy or CasADi).
+
+    ``leaf`` sees every node first, and returns its value or None to have it opened. A node that is
+    shared is visited once, which Pyomo's own walkers do not promise.
+    """
+    if type(root) in native_types:
+        return root
+    memo = {} if memo is None else memo
+    stack = [(root, False)]
+    while stack:
+        node, opened = stack.pop()
+        if opened:
+            values = [a if type(a) in native_types else memo[id(a)] for a in node.args]
+            memo[id(node)] = _apply(node, values, library)
+        elif id(node) not in memo:
+            value = leaf(node)
+            if value is not None:
+                memo[id(node)] = value
+            else:
+                stack.append((node, True))
+                stack.extend((a, False) for a in node.args if type(a) not in native_types)
+    return memo[id(root)]
+
+
+def _apply(node: Any, args: list[Any], library: Any) -> Any:
+    if isinstance(node, ex.ProductExpression):
+        return args[0] * args[1]
+    if isinstance(node, ex.SumExpression):
+        return reduce(add, args) if args else 0.0
+    if isinstance(node, ex.NegationExpression):
+        return -args[0]
+    if isinstance(node, ex.DivisionExpression):
+        return args[0] / args[1]
+    if isinstance(node, ex.PowExpression):
+        return args[0] ** args[1]
+    if node.is_named_expression_type() and args[0] is not None:
+        return args[0]
+    if isinstance(node, ex.AbsExpression):
+        return library.fabs(args[0])
+    if isinstance(node, ex.UnaryFunctionExpression) and node.getname() in SMOOTH:
+        name = node.getname()
+        return getattr(library, "arc" + name[1:] if name.startswith("a") else name)(args[0])
+    if isinstance(node, MaxExpression | MinExpression):
+        return reduce(library.fmax if isinstance(node, MaxExpression) else library.fmin, args)
+    if library is np and all(np.ndim(a) == 0 and a is not None for a in args):
+        return node._apply_operation(args)
+    external = isinstance(node, ex.ExternalFunctionExpression)
+    raise UnsupportedExpression(f"ExternalFunction {node.getname()}" if external else node.getname())
+
+
+def evaluate(root: Any, known: Callable[[Any], Any] | None = None) -> Any:
+    """The value of a Pyomo expression. ``known`` may give a value, or an array, for any node."""
+
+    def leaf(node: Any) -> Any:
+        value = known(node) if known else None
+        if value is None and not node.is_expression_type():
+            value = node(exception=False)
+            return np.float64(np.nan if value is None else value)
+        return value
+
+    with np.errstate(all="ignore"):
+        return fold(root, leaf, np)

@@ -1,0 +1,66 @@
+"""The two errors that users handle, and the wording that input errors share."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .solving.result import Result
+
+
+class InputError(ValueError):
+    """Bad input. The message names the field and the remedy."""
+
+
+class SolveError(RuntimeError):
+    """There is no usable optimum. ``result`` holds the status, the reason and the checks."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(f"{result.status}: {result.message}")
+        self.result = result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SolveError, (self.result,)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among ``known``, with the nearest one suggested."""
+    known = sorted(known)
+    near = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.7)
+    remedy = f"did you mean '{near[0]}'?" if near else f"use one of: {', '.join(known)}"
+    return InputError(f"unknown {kind} {reprlib.repr(name)}; {remedy}")
+
+
+def one_of(kind: str, name: object, known: Iterable[str]) -> str:
+    """``name``, if it is among ``known``."""
+    known = list(known)
+    if not isinstance(name, str) or name not in known:
+        raise unknown(kind, name, known)
+    return name
+
+
+def finite(field: str, value: Any) -> float:
+    """``value`` as a float, refusing booleans, text, NaN and infinity."""
+    if type(value) is not float:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+            what = "the text " if isinstance(value, str) else ""
+            raise InputError(f"{field} must be a number, not {what}{reprlib.repr(value)}")
+        try:
+            value = float(value)
+        except OverflowError:
+            value = math.inf
+    if not math.isfinite(value):
+        raise InputError(f"{field} must be a finite number, not {value}")
+    return value
+
+
+def missing_extra(purpose: str, package: str, extra: str) -> InputError:
+    return InputError(
+        f"{purpose} needs {package}: run `pip install {package}`, or install the '{extra}' extra"
+    )

@@ -1,0 +1,1 @@
+"""Fuzzy numbers, their cuts and defuzzifiers. Nothing here knows about inventory."""

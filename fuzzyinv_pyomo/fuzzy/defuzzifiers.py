@@ -1,0 +1,180 @@
+"""Ways to turn a fuzzy number, or a fuzzy objective, into one value."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..errors import InputError, finite, one_of
+from .cuts import Cuts, Levels
+from .numbers import as_value
+from .shapes import shape_of
+
+
+class Defuzzifier(ABC):
+    """Call it on a fuzzy number for a float. To make your own, subclass this and write ``reduce``.
+
+    Set ``linear = True`` if the value is a weighted sum of the ends of the cuts. A catalogue then
+    needs no extra variables, and the cost breakdown adds up to the objective.
+    """
+
+    linear: ClassVar[bool] = False
+
+    @abstractmethod
+    def reduce(self, cuts: Cuts) -> Any:
+        """The value of ``cuts``: a number if their ends are numbers, and else a Pyomo expression."""
+
+    @property
+    def name(self) -> str:
+        """The name in problem files and results."""
+        return next((key for key, kind in NAMED.items() if type(self) is kind), type(self).__name__)
+
+    def __call__(self, number: Any, *, higher_is_better: bool = False) -> float:
+        value = as_value("the number to defuzzify", number)
+        levels = Levels.for_shapes([shape_of(value)], 48, segments=2048)
+        ends = [(value, value) if isinstance(value, float) else value.cut(a) for a in levels.alphas]
+        lower, upper = zip(*ends)
+        return float(self.reduce(Cuts(levels, lower, upper, higher_is_better)))
+
+
+@dataclass(frozen=True)
+class GradedMean(Defuzzifier):
+    """∫α(L + U)dα, which is (a + 2b + 2c + d)/6 for a trapezoid."""
+
+    linear = True
+
+    def reduce(self, cuts: Cuts) -> Any:
+        return cuts.integrate(lambda alpha, low, high: alpha * (low + high))
+
+
+@dataclass(frozen=True)
+class SignedDistance(Defuzzifier):
+    """∫(L + U)/2 dα, which is (a + 2b + c)/4 for a triangle."""
+
+    linear = True
+
+    def reduce(self, cuts: Cuts) -> Any:
+        return cuts.integrate(lambda _, low, high: (low + high) / 2)
+
+
+@dataclass(frozen=True)
+class Centroid(Defuzzifier):
+    """∫(U² − L²)/2 dα / ∫(U − L)dα, which is (a + b + c)/3 for a triangle."""
+
+    def reduce(self, cuts: Cuts) -> Any:
+        # A sliver of extra area at the value itself keeps the ratio defined when there is no width.
+        anchor = cuts.lower[0]
+        sliver = 1e-12 * abs(anchor) + 1e-100
+        moment = cuts.integrate(lambda _, low, high: (high - low) * (high + low) / 2)
+        return (moment + sliver * anchor) / (cuts.integrate(lambda _, low, high: high - low) + sliver)
+
+
+@dataclass(frozen=True)
+class AgreementIndex(Defuzzifier):
+    """The share of a fuzzy number's area that lies within a fuzzy goal, from 0 to 1.
+
+    The goal is fully met at ``accept`` and not at all at ``reject``: for a cost ``accept`` is the
+    lower of the two, for a profit the higher. A model maximises the index.
+    """
+
+    accept: float
+    reject: float
+
+    def __post_init__(self) -> None:
+        for field in ("accept", "reject"):
+            object.__setattr__(self, field, finite(f"goal: {field}", getattr(self, field)))
+
+    def _sign(self, higher_is_better: bool) -> float:
+        mirrored = higher_is_better if self.accept == self.reject else self.accept > self.reject
+        return -1.0 if mirrored else 1.0
+
+    def margins(self, cuts: Cuts) -> tuple[np.ndarray, np.ndarray]:
+        """How far the better and the worse end lie inside the goal, with the height as last axis.
+
+        The index is 0 where no margin of the better end is positive, and 1 where no margin of the
+        worse end is negative.
+        """
+        heights, matrix = cuts.levels.outline
+        sign = self._sign(cuts.higher_is_better)
+        goal = self.reject - heights * (self.reject - self.accept)
+        lower, upper = (sign * (goal - _stack(ends) @ matrix.T) for ends in (cuts.lower, cuts.upper))
+        return (lower, upper) if sign > 0 else (upper, lower)
+
+    def of_crisp(self, value: Any, higher_is_better: bool = False) -> Any:
+        """The index of a value without width: the goal's own membership."""
+        span = abs(self.reject - self.accept) or 1e-12 * abs(self.reject) + 1e-100
+        share = 1 + self._sign(higher_is_better) * (self.accept - value) / span
+        if isinstance(share, float | np.ndarray):
+            return np.clip(share, 0.0, 1.0)
+        return (abs(share) - abs(share - 1) + 1) / 2
+
+    def reduce(self, cuts: Cuts) -> Any:
+        heights = cuts.levels.outline[0]
+        better, worse = self.margins(cuts)
+        area = _integral(heights, better - worse, _mean)
+        inside = _integral(heights, better, _positive_mean) - _integral(heights, worse, _positive_mean)
+        if better.dtype == object:
+            return inside / area
+        middle = np.asarray(SignedDistance().reduce(cuts))
+        wide = abs(area) > 1e-9 * (abs(middle) + abs(self.reject))
+        index = np.clip(inside / np.where(wide, area, 1.0), 0.0, 1.0)
+        index = np.where(np.all(worse >= 0, axis=-1), 1.0, index)
+        return np.where(wide, index, self.of_crisp(middle, cuts.higher_is_better))
+
+
+def _stack(ends: Sequence[Any]) -> np.ndarray:
+    if all(isinstance(end, float | int | np.ndarray) for end in ends):
+        return np.stack(np.broadcast_arrays(*ends), axis=-1)
+    symbols = np.empty(len(ends), dtype=object)
+    for i, end in enumerate(ends):
+        symbols[i] = end
+    return symbols
+
+
+def _mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return (a + b) / 2
+
+
+def _positive_mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The mean of max(0, line) on the line from a to b. It has a continuous slope, unlike max itself."""
+    size = abs(a) + abs(b)
+    return (a + b + size) ** 2 / (8 * size + 1e-100)
+
+
+def _integral(heights: np.ndarray, values: np.ndarray, mean: Any) -> Any:
+    """Integrate over straight segments at two spacings, and extrapolate away the curvature's error."""
+    fine, coarse = (
+        mean(values[..., :-step:step], values[..., step::step]) @ np.diff(heights[::step]) for step in (1, 2)
+    )
+    return (4 * fine - coarse) / 3
+
+
+NAMED: dict[str, type[Defuzzifier]] = {
+    "graded_mean": GradedMean,
+    "signed_distance": SignedDistance,
+    "centroid": Centroid,
+    "agreement_index": AgreementIndex,
+}
+
+
+def as_defuzzifier(given: Any, goal: Any, default: str) -> Defuzzifier:
+    """Read a defuzzifier or its name. A goal alone selects the agreement index."""
+    if given is None:
+        given = default if goal is None else "agreement_index"
+    if goal is not None and given != "agreement_index":
+        raise InputError("goal is used only by defuzzifier 'agreement_index'; choose that, or remove goal")
+    if isinstance(given, Defuzzifier):
+        return given
+    if not isinstance(given, str):
+        raise InputError(f"defuzzifier must be a name or an instance such as GradedMean(), not {given!r}")
+    if one_of("defuzzifier", given, NAMED) != "agreement_index":
+        return NAMED[given]()
+    for key in goal if isinstance(goal, Mapping) else ():
+        one_of("key of goal", key, ("accept", "reject"))
+    if not isinstance(goal, Mapping) or len(goal) != 2:
+        raise InputError("agreement_index needs a goal with both ends: goal = { accept = 650, reject = 900 }")
+    return AgreementIndex(**goal)

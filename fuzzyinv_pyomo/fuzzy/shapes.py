@@ -1,0 +1,107 @@
+"""A fuzzy number as a fixed shape and a few coordinates, in which its cuts are linear.
+
+The coordinates become a model's mutable parameters. They are the corners of a built-in number, and
+the shift and scale of a user's own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .numbers import LUBud, Moved, Trapezoid, Triangle, Value, centre
+
+
+class _Identity:
+    """Compares the object that it holds by identity, so that it need not be hashable."""
+
+    def __init__(self, held: Any) -> None:
+        self.held = held
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other.held is self.held
+
+    def __hash__(self) -> int:
+        return hash(type(self.held).__name__)
+
+
+@dataclass(frozen=True)
+class Shape:
+    size: int
+    order: float | None = None
+    own: _Identity | None = None
+
+    @property
+    def straight(self) -> bool:
+        """Whether this is a crisp number, a triangle or a trapezoid."""
+        return self.order is None and self.own is None
+
+    def coordinates(self, value: Any) -> tuple[float, ...]:
+        """The coordinates of ``value``. A straight shape also takes any number with fewer corners."""
+        if self.own:
+            return (value.shift, value.scale) if isinstance(value, Moved) else (0.0, 1.0)
+        if isinstance(value, float):
+            return (value,) * self.size
+        if isinstance(value, Trapezoid):
+            return value.a, value.b, value.c, value.d
+        return (value.a, value.b, value.c) if self.size == 3 else (value.a, value.b, value.b, value.c)
+
+    def number(self, coordinates: Sequence[float]) -> Value:
+        if self.own:
+            return Moved(self.own.held, *coordinates)
+        if self.order is not None:
+            return LUBud(coordinates[0], coordinates[1], coordinates[2], self.order)
+        if self.size == 1:
+            return float(coordinates[0])
+        return Triangle(*coordinates) if self.size == 3 else Trapezoid(*coordinates)
+
+    def basis(self, alpha: float, hull: bool = False) -> np.ndarray:
+        """The matrix that turns coordinates into the two ends of a cut, or of a hull."""
+        if self.own:
+            unit = Moved(self.own.held)
+            low, high = unit.hull(alpha) if hull else unit.cut(alpha)
+            return np.array([[1.0, low], [1.0, high]])
+        if self.size == 1:
+            return np.ones((2, 1))
+        u = alpha
+        if self.order is not None:
+            bud = LUBud(0, 1, 1, self.order)
+            u = (bud.hull(alpha) if hull else bud.cut(alpha))[0]
+        lower = [1 - u, u] + [0.0] * (self.size - 2)
+        return np.array([lower, lower[::-1]])
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        if self.own:
+            return Moved(self.own.held).breaks
+        return () if self.order is None else LUBud.breaks
+
+
+CRISP, TRIANGLE, TRAPEZOID = Shape(1), Shape(3), Shape(4)
+_STRAIGHT: dict[type, Shape] = {float: CRISP, Triangle: TRIANGLE, Trapezoid: TRAPEZOID}
+
+
+def shape_of(value: Any) -> Shape:
+    if type(value) in _STRAIGHT:
+        return _STRAIGHT[type(value)]
+    if type(value) is LUBud:
+        return Shape(3, order=value.n)
+    return Shape(2, own=_Identity(value.base if isinstance(value, Moved) else value))
+
+
+def scaled(value: Value, factor: float) -> Value:
+    """``value`` times a factor of 0 or more, spread included."""
+    shape = shape_of(value)
+    return shape.number([c * factor for c in shape.coordinates(value)])
+
+
+def shifted(value: Value, factor: float) -> Value:
+    """``value`` moved so that its centre is multiplied by ``factor``, with its spread unchanged."""
+    shape, step = shape_of(value), centre(value) * (factor - 1)
+    coordinates = shape.coordinates(value)
+    if shape.own:
+        return shape.number([coordinates[0] + step, coordinates[1]])
+    return shape.number([c + step for c in coordinates])
