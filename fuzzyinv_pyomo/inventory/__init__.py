@@ -1,0 +1,1 @@
+"""The mathematics of stock, for one crisp scenario. Nothing here knows about fuzziness."""

@@ -1,0 +1,157 @@
+"""Laws of demand, decay and backlog that a user writes as a plain function."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
+
+from ..algebra import Num, UnsupportedExpression, fold, is_numeric, minimum
+from ..errors import InputError, one_of
+from .laws import Scenario
+from .quadrature import Grid
+
+
+class _Function:
+    """A function written for Pyomo, which can also be called on arrays."""
+
+    def __init__(self, function: Callable[..., Any], known: Sequence[str], kind: str) -> None:
+        if not callable(function) or not inspect.signature(function).parameters:
+            raise InputError(f"{kind} needs a function whose first argument is a time, not {function!r}")
+        self.function = function
+        self.arguments = tuple(inspect.signature(function).parameters)[1:]
+        for name in self.arguments:
+            if name not in known:
+                raise InputError(f"{kind}: the function takes '{name}'; give its value as {name}=...")
+        try:
+            with np.errstate(all="ignore"):
+                self(np.ones(2), dict.fromkeys(self.arguments, np.ones(2)))
+        except (TypeError, PyomoException, UnsupportedExpression) as error:
+            raise InputError(
+                f"{kind}: the function must use only arithmetic, Pyomo's functions such as pyo.exp, and "
+                f"fi.minimum or fi.maximum in place of `if`, `min` and `max` ({str(error).splitlines()[0]})"
+            ) from error
+
+    @cached_property
+    def _traced(self) -> tuple[Any, Any]:
+        scratch = pyo.ConcreteModel()
+        scratch.x = pyo.Var(range(len(self.arguments) + 1))
+        time, *rest = scratch.x.values()
+        return self.function(time, **dict(zip(self.arguments, rest))), scratch
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"function": self.function, "arguments": self.arguments}
+
+    def __call__(self, time: Num, v: Scenario) -> Num:
+        values = [time, *(v[name] for name in self.arguments)]
+        if not all(map(is_numeric, values)):
+            return self.function(time, **dict(zip(self.arguments, values[1:])))
+
+        def leaf(node: Any) -> Any:
+            if node.is_expression_type():
+                return None
+            return np.asarray(values[node.index()]) if node.is_variable_type() else pyo.value(node)
+
+        return fold(self._traced[0], leaf, np)
+
+
+class Law:
+    steady: ClassVar[bool] = False
+
+    def __init__(
+        self, function: Callable[..., Any], breaks: Sequence[str], parameters: dict[str, Any]
+    ) -> None:
+        kind = type(self).__name__
+        self.parameters = parameters
+        self.function = _Function(function, [*parameters, "price"], kind)
+        breaks = [breaks] if isinstance(breaks, str) else breaks
+        self.breaks = tuple(one_of(f"parameter in the breaks of {kind}", b, parameters) for b in breaks)
+
+    def _key(self) -> tuple[Any, ...]:
+        return type(self), self.function.function, self.breaks, tuple(self.parameters)
+
+    def __eq__(self, other: object) -> bool:
+        """Laws that differ only in their parameters' values give models of one structure."""
+        return isinstance(other, Law) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({getattr(self.function.function, '__name__', '...')})"
+
+
+class DemandLaw(Law):
+    """Demand per unit time as ``rate(t, ...)``, with t counted from the start of the cycle.
+
+    Further arguments of ``rate`` are the law's own ``parameters``, crisp or fuzzy, and ``price`` if
+    demand depends on it. ``breaks`` names the parameters that are times at which the rate has a kink.
+    """
+
+    response: ClassVar[None] = None
+
+    def __init__(self, rate: Callable[..., Any], *, breaks: Sequence[str] = (), **parameters: Any) -> None:
+        super().__init__(rate, breaks, parameters)
+
+    def rate(self, t: Num, v: Scenario) -> Num:
+        return self.function(t, v)
+
+
+class DecayLaw(Law):
+    """The share of stock lost per unit time as ``rate(age, ...)``.
+
+    The age counts from the start of the cycle, or from the end of ``decay_delay``. ``life`` names a
+    parameter that is the greatest age at which stock may be held. ``cumulative``, the integral of the
+    rate from age 0, is optional and makes the model smaller. ``breaks`` is as for ``DemandLaw``.
+    """
+
+    bend: ClassVar[int] = 1
+
+    def __init__(
+        self,
+        rate: Callable[..., Any],
+        *,
+        cumulative: Callable[..., Any] | None = None,
+        life: str | None = None,
+        breaks: Sequence[str] = (),
+        **parameters: Any,
+    ) -> None:
+        super().__init__(rate, breaks, parameters)
+        self.life = life and one_of("parameter as the life of DecayLaw", life, parameters)
+        self.cumulative = cumulative and _Function(cumulative, [*parameters, "price"], "DecayLaw")
+
+    def _key(self) -> tuple[Any, ...]:
+        return *super()._key(), self.life, self.cumulative and self.cumulative.function
+
+    def rate(self, age: Num, v: Scenario) -> Num:
+        return self.function(age, v)
+
+    def hazard(self, age: Num, v: Scenario, grid: Grid) -> Num:
+        if self.cumulative:
+            return self.cumulative(age, v)
+        # Each piece is signed, so the breaks need no sorting for the sum to be right.
+        edges = [0.0, *(minimum(v[name], age) for name in self.breaks), age]
+        return sum(
+            grid.integrate(lambda s, start=start: self.rate(start + s, v), end - start)  # type: ignore[misc]
+            for start, end in zip(edges, edges[1:])
+        )
+
+
+class BacklogLaw(Law):
+    """The share of demand, from 0 to 1, that stays when it faces a wait: ``share(wait, ...)``.
+
+    ``breaks`` names the parameters that are waits at which the share has a kink.
+    """
+
+    kind: ClassVar[str] = "own"
+
+    def __init__(self, share: Callable[..., Any], *, breaks: Sequence[str] = (), **parameters: Any) -> None:
+        super().__init__(share, breaks, parameters)
+
+    def share(self, wait: Num, v: Scenario) -> Num:
+        return self.function(wait, v)

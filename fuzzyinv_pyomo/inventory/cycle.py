@@ -1,0 +1,192 @@
+"""One repeating cycle: stock on [0, t1], then a shortage until T."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra import Num, log
+from .custom import BacklogLaw, DecayLaw, DemandLaw
+from .laws import Backlog, Decay, Demand, Scenario
+from .quadrature import Grid
+from .stepping import Ledger
+from .stock import Panel, Phase, Stock, split
+
+
+class Flows(NamedTuple):
+    """Totals over one cycle. ``gap`` is 0 when production stops at the right time."""
+
+    received: Num
+    peak: Num
+    sold: Num
+    decayed: Num
+    area: Num
+    moment: Num
+    backordered: Num = 0.0
+    waited: Num = 0.0
+    lost: Num = 0.0
+    gap: Num = 0.0
+
+
+def money(flows: Flows, v: Scenario, length: Num, sells: bool) -> dict[str, Num]:
+    """Revenue and each cost per unit time, and the two quantities."""
+    per_cycle = {
+        "ordering": v["order_cost"],
+        "purchasing": v["unit_cost"] * flows.received,
+        "holding": v["holding_cost"] * flows.area + v["holding_growth"] * flows.moment,
+        "decay": v["decay_cost"] * flows.decayed,
+        "shortage": v["shortage_cost"] * flows.waited,
+        "lost_sales": v["lost_sale_cost"] * flows.lost,
+    }
+    if sells:
+        per_cycle["revenue"] = v["price"] * (flows.sold + flows.backordered)
+    rates = {name: amount / length for name, amount in per_cycle.items()}
+    return rates | {"order_quantity": flows.received, "peak_stock": flows.peak}
+
+
+@dataclass(frozen=True)
+class CycleLaws:
+    """A cycle made of three laws, with the lot arriving at once or ``produced`` at a finite rate.
+
+    Where the time at which production stops has no closed form, the scenario carries it as ``stop``,
+    a share of t1, and carries the time of the highest stock as ``crest``, a share of the run.
+    """
+
+    demand: Demand | DemandLaw
+    decay: Decay | DecayLaw
+    backlog: Backlog | BacklogLaw | None
+    delayed: bool = False
+    produced: bool = False
+
+    @property
+    def steady(self) -> bool:
+        """Whether the rates are constant while there is stock, so that closed forms exist."""
+        return self.demand.steady and self.decay.steady and not self.delayed
+
+    def stock(self, v: Scenario, grid: Grid) -> Stock:
+        delay = v["decay_delay"] if self.delayed else None
+        ages = [v[name] if delay is None else v[name] + delay for name in self.decay.breaks]
+        return Stock(
+            demand=lambda t: self.demand.rate(t, v),
+            decay=lambda age: self.decay.rate(age, v),
+            hazard=lambda age: self.decay.hazard(age, v, grid),
+            effect=v["stock_effect"],
+            delay=delay,
+            breaks=[v[name] for name in self.demand.breaks] + ages,
+            bend=self.decay.bend,
+        )
+
+    def flows(self, v: Scenario, t1: Num, length: Num, grid: Grid) -> Flows:
+        held = self._steady_stock(v, t1, grid) if self.steady else self._varying_stock(v, t1, grid)
+        if self.backlog is None:
+            return held
+        backordered, waited, lost = self._shortage(v, t1, length, grid)
+        if self.produced:
+            # Production restarts backordered/P before the end, and the queue falls short of the one
+            # without it by a triangle.
+            waited = waited - backordered**2 / (2 * v["production_rate"])
+        return held._replace(
+            received=held.received + backordered, backordered=backordered, waited=waited, lost=lost
+        )
+
+    def _steady_stop(self, v: Scenario, t1: Num, grid: Grid) -> Num:
+        loss = v["decay_rate"] + v["stock_effect"]
+        work = self.demand.rate(0.0, v) / v["production_rate"] * t1 * grid.phi1(loss * t1)
+        return work / grid.phi1(log(1 + loss * work))
+
+    def _steady_stock(self, v: Scenario, t1: Num, grid: Grid) -> Flows:
+        demand, loss = self.demand.rate(0.0, v), v["decay_rate"] + v["stock_effect"]
+        stop = self._steady_stop(v, t1, grid) if self.produced else 0.0
+        fall = t1 - stop
+        phi1, phi2, phi3 = grid.phis(loss * fall, 3)
+        units = demand * fall
+        received = peak = units * phi1
+        area = units * fall * phi2
+        moment = units * fall**2 * phi3
+        if self.produced:
+            _, phi2, phi3 = grid.phis(-loss * stop, 3)
+            surplus = v["production_rate"] - demand
+            received = v["production_rate"] * stop
+            moment = moment + stop * area + surplus * stop**3 * (phi2 - phi3)
+            area = area + surplus * stop**2 * phi2
+        sold = demand * t1 + v["stock_effect"] * area
+        return Flows(received, peak, sold, v["decay_rate"] * area, area, moment)
+
+    def _varying_stock(self, v: Scenario, t1: Num, grid: Grid) -> Flows:
+        stock = self.stock(v, grid)
+        if self.produced:
+            rate, stop = v["production_rate"], v["stop"] * t1
+            rise, fall = stock.fill(0.0, stop, rate, grid), stock.drain(stop, t1, grid)
+            whole = Phase(*(a + b for a, b in zip(rise, fall)))
+            received, gap = rate * stop, (rise.level - fall.level) / (rate * t1)
+            peak = stock.fill(0.0, v["crest"] * stop, rate, grid, level_only=True).level
+        else:
+            whole = stock.drain(0.0, t1, grid)
+            received, peak, gap = whole.level, whole.level, 0.0
+        sold = whole.demanded + v["stock_effect"] * whole.area
+        return Flows(received, peak, sold, received - sold, whole.area, whole.moment, gap=gap)
+
+    def _shortage_breaks(self, v: Scenario, length: Num) -> list[Num]:
+        assert self.backlog is not None
+        return [v[name] for name in self.demand.breaks] + [length - v[name] for name in self.backlog.breaks]
+
+    def _shortage(self, v: Scenario, t1: Num, length: Num, grid: Grid) -> list[Num]:
+        assert self.backlog is not None
+        if self.demand.steady and isinstance(self.backlog, Backlog):
+            demand = self.demand.rate(0.0, v)
+            return [demand * total for total in self.backlog.totals(length - t1, v, grid)]
+        backordered = waited = lost = 0.0
+        # Panels run backwards from delivery, and nodes crowd at short waits, where the share falls fastest.
+        nodes, weights, _ = grid.rule(1 if self.backlog.kind == "full" else 3 if grid.numeric else 2)
+        for panel in split(Panel(0.0, length - t1), [length - t for t in self._shortage_breaks(v, length)]):
+            for s, weight in zip(nodes, weights):
+                wait = panel.start + panel.length * s
+                units = weight * panel.length * self.demand.rate(length - wait, v)
+                staying = units * self.backlog.share(wait, v)
+                backordered, waited = backordered + staying, waited + staying * wait
+                lost = lost + (units - staying)
+        return [backordered, waited, lost]
+
+    def timing(self, v: Scenario, t1: Num, grid: Grid, crest: bool) -> dict[str, Num]:
+        """The values of ``stop`` and, if asked, ``crest``. Arrays only."""
+        if self.steady:
+            return {"stop": self._steady_stop(v, t1, grid) / t1, "crest": 1.0}
+        stock, rate, stop = self.stock(v, grid), v["production_rate"], t1
+        # Newton's method on a convex function, from the side where it converges without overshooting.
+        for _ in range(40):
+            made = stock.fill(0.0, stop, rate, grid, level_only=True).level
+            step = (made - stock.drain(stop, t1, grid, level_only=True).level) / rate
+            stop = np.clip(stop - step, 0.0, t1)
+            if not np.any((abs(step) > (1e-7 if grid.numeric else 1e-13) * stop) & (stop < t1)):
+                break
+        return {"stop": stop / t1, "crest": stock.crest(0.0, stop, rate, grid) if crest else 1.0}
+
+    def step(self, v: Scenario, t1: Num, length: Num, ledger: Ledger) -> Flows:
+        """The same flows as ``flows``, by stepping the stock equation."""
+        stock, rate = self.stock(v, Grid(0)), v["production_rate"] if self.produced else 0.0
+        stop = v["stop"] * t1 if self.produced else 0.0
+        received = ledger.hold(stock, stop, t1, 0.0, backward=True)
+        if self.produced:
+            top = v["crest"] * stop
+            ledger.hold(stock, top, stop, ledger.hold(stock, 0.0, top, 0.0, rate), rate)
+            received = rate * stop
+        if self.backlog is not None:
+            self._step_shortage(v, t1, length, ledger)
+        return Flows(
+            received + ledger.backordered,
+            *(ledger.highest, ledger.sold, ledger.decayed, ledger.area, ledger.moment),
+            *(ledger.backordered, ledger.waited, ledger.lost),
+        )
+
+    def _step_shortage(self, v: Scenario, t1: Num, length: Num, ledger: Ledger) -> None:
+        backlog, breaks = self.backlog, self._shortage_breaks(v, length)
+        assert backlog is not None
+        laws = (lambda t: self.demand.rate(t, v)), (lambda t: backlog.share(length - t, v))
+        if not self.produced:
+            ledger.queue(*laws, t1, length, breaks)
+            return
+        rate = v["production_rate"]
+        restart = length - Ledger(ledger.shape).queue(*laws, t1, length, breaks) / rate
+        ledger.queue(*laws, restart, length, breaks, ledger.queue(*laws, t1, restart, breaks), rate)

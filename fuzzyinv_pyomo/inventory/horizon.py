@@ -1,0 +1,78 @@
+"""n equal cycles over a finite horizon, each opening with a shortage, under inflation and discounting."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algebra import Num, exp
+from .laws import Backlog, Scenario
+from .quadrature import Grid
+from .stepping import Ledger
+from .stock import Stock
+
+_BACKLOG = Backlog("exponential")
+
+
+def _geometric(exponent: Num, count: Num, grid: Grid) -> Num:
+    """1 + e^x + e^(2x) + ... to ``count`` terms. It is smooth in the count, and right at x = 0."""
+    return count * grid.phi1(exponent * count) / grid.phi1(exponent)
+
+
+def present_values(v: Scenario, n: Num, k: Num, grid: Grid, twice: bool = False) -> dict[str, Num]:
+    """The present value of revenue and each cost, and one cycle's two quantities.
+
+    With ``twice`` the continuous flows are discounted to time zero two times, as the paper has them.
+    """
+    demand, decay, impatience, r = v["demand"], v["decay_rate"], v["impatience"], v["discount_rate"]
+    length = v["horizon"] / n
+    short, held = k * length, (1 - k) * length
+    stayed, _, lost = _BACKLOG.totals(short, v, grid)
+    peak = held * grid.phi1(decay * held)
+    # Each of these three is discounted to the cycle's delivery.
+    sales = held * grid.phi1(-r * held)
+    area = grid.integrate(lambda u: exp(decay * u) * u * grid.phi1(-(decay + r) * u), held)
+    waited = grid.integrate(lambda w: exp(-impatience * w) * w * grid.phi1(r * w), short, 1 + grid.numeric)
+
+    def over_cycles(rate: Num, count: Num) -> Num:
+        return exp(rate * short) * _geometric(rate * length, count, grid)
+
+    net = v["inflation_rate"] - r
+    due = over_cycles(net, n)
+    flowing = over_cycles(net - r, n) if twice else due
+    backorders = exp(-r * short) + exp(-r * length) * over_cycles(net, n - 1)
+    return {
+        "revenue": v["price"] * demand * (sales * flowing + stayed * backorders),
+        "ordering": v["order_cost"] * due,
+        "purchasing": v["unit_cost"] * demand * (peak + stayed) * due,
+        "holding": v["holding_cost"] * demand * area * flowing,
+        "shortage": v["shortage_cost"] * demand * waited * flowing,
+        "lost_sales": v["lost_sale_cost"] * demand * lost * due,
+        "order_quantity": demand * (peak + stayed),
+        "peak_stock": demand * peak,
+    }
+
+
+def step(v: Scenario, n: Num, k: Num, ledger: Ledger) -> dict[str, Num]:
+    """The same values, by stepping one cycle (delivered at time 0) and adding the cycles one by one."""
+    length, r = v["horizon"] / n, v["discount_rate"]
+    stock = Stock(lambda _: v["demand"], lambda _: v["decay_rate"], lambda age: v["decay_rate"] * age)
+    ledger.discount = r
+    stayed = ledger.queue(stock.demand, lambda t: _BACKLOG.share(-t, v), -k * length, 0.0)
+    peak = ledger.hold(stock, 0.0, (1 - k) * length, 0.0, backward=True)
+    due, backorders, last_price = 0.0, 0.0, 1.0
+    for cycle in range(round(float(np.max(n)))):
+        delivery = (cycle + k) * length
+        worth = np.where(cycle < n - 0.5, np.exp(-r * delivery), 0.0)
+        backorders = backorders + last_price * worth
+        last_price = np.exp(v["inflation_rate"] * np.minimum(delivery, v["horizon"]))
+        due = due + last_price * worth
+    return {
+        "revenue": v["price"] * (ledger.sales * due + stayed * backorders),
+        "ordering": v["order_cost"] * due,
+        "purchasing": v["unit_cost"] * (peak + stayed) * due,
+        "holding": v["holding_cost"] * ledger.area * due,
+        "shortage": v["shortage_cost"] * ledger.waited * due,
+        "lost_sales": v["lost_sale_cost"] * ledger.lost * due,
+        "order_quantity": peak + stayed,
+        "peak_stock": peak,
+    }

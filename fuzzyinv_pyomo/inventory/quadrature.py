@@ -1,0 +1,83 @@
+"""Gauss quadrature, and the exponential integrals that stay accurate when a rate is zero."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..algebra import Num, dot, exp
+
+
+class Rule(NamedTuple):
+    """Nodes and weights on [0, 1]. Row i of ``tails`` integrates from node i up to 1."""
+
+    nodes: list[float]
+    weights: list[float]
+    tails: list[list[float]]
+
+
+@cache
+def _rule(order: int, bend: int) -> Rule:
+    x, w = legendre.leggauss(order)
+    antiderivatives = legendre.legint(np.linalg.inv(legendre.legvander(x, order - 1)), lbnd=1)
+    tails = -legendre.legval(x, antiderivatives).T / 2
+    s = (x + 1) / 2
+    slope = bend * s ** (bend - 1)
+    return Rule((s**bend).tolist(), (slope * w / 2).tolist(), (tails * slope).tolist())
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How integrals are taken: with ``order`` Gauss nodes.
+
+    A ``numeric`` grid works on arrays only. It may branch on values, so it stays accurate for
+    arguments of any size, where a model's fixed nodes do not.
+    """
+
+    order: int
+    numeric: bool = False
+
+    def rule(self, bend: int = 1) -> Rule:
+        """The rule after the substitution t = s^bend, which crowds the nodes towards 0."""
+        return _rule(self.order, bend)
+
+    def integrate(self, integrand: Callable[[Num], Num], length: Num, bend: int = 1) -> Num:
+        """The integral from 0 to ``length``."""
+        nodes, weights, _ = self.rule(bend)
+        return length * dot(weights, (integrand(length * s) for s in nodes))
+
+    def phis(self, x: Num, count: int) -> list[Num]:
+        """φ1(x) = (eˣ − 1)/x, φ2(x) = (eˣ − 1 − x)/x², and so on up to ``count``.
+
+        Each is taken as the integral ∫e^(xs)(1 − s)^(k−1)/(k − 1)! ds, which has no 0/0 at x = 0.
+        """
+        if self.numeric:
+            return _numeric_phis(np.asarray(x, dtype=float), count)
+        nodes, weights, _ = self.rule()
+        powers = [exp(x * s) for s in nodes]
+        return [
+            dot([w * (1 - s) ** k / math.factorial(k) for s, w in zip(nodes, weights)], powers)
+            for k in range(count)
+        ]
+
+    def phi1(self, x: Num) -> Num:
+        return self.phis(x, 1)[0]
+
+
+def _numeric_phis(x: np.ndarray, count: int) -> list[Num]:
+    safe = np.where(x == 0, 1e-300, x)
+    phis = [np.expm1(safe) / safe]
+    small = abs(x) < 0.02 if count > 1 else None
+    for k in range(2, count + 1):
+        series = 1 / math.factorial(k + 6)
+        for power in range(5, -1, -1):
+            series = series * x + 1 / math.factorial(k + power)
+        assert small is not None
+        phis.append(np.where(small, series, (phis[-1] - 1 / math.factorial(k - 1)) / safe))
+    return phis

@@ -1,0 +1,160 @@
+"""The stock equation stepped by an adaptive Runge–Kutta method.
+
+This is the check on the closed forms and the quadrature: it uses only the laws' rates. Everything
+here works on arrays, an element for each scenario.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.integrate import DOP853
+
+from ..algebra import Num
+from .stock import Panel, Stock, split
+
+_TOLERANCE = 1e-11
+_MOST_STEPS = 4000
+
+
+@dataclass
+class Ledger:
+    """Running totals over the stretches stepped so far.
+
+    ``discount`` weights the sales and the areas by e^(−discount·t). With ``samples`` above 0, ``path``
+    keeps (time, net stock) at that many points of each stretch.
+    """
+
+    shape: tuple[int, ...]
+    discount: Num = 0.0
+    samples: int = 0
+    sold: Num = 0.0
+    sales: Num = 0.0
+    decayed: Num = 0.0
+    area: Num = 0.0
+    moment: Num = 0.0
+    backordered: Num = 0.0
+    waited: Num = 0.0
+    lost: Num = 0.0
+    highest: Num = 0.0
+    lowest: Num = 0.0
+    lowest_demand: Num = 0.0
+    path: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+
+    def hold(
+        self, stock: Stock, start: Num, end: Num, level: Num, inflow: Num = 0.0, backward: bool = False
+    ) -> Num:
+        """Step stock across [start, end] from ``level`` at one end, and return it at the other."""
+        panels = stock.panels(start, end)
+        for panel in reversed(panels) if backward else panels:
+            level = self._hold_panel(stock, panel, level, inflow, backward)
+        return level
+
+    def _hold_panel(self, stock: Stock, panel: Panel, level: Num, inflow: Num, backward: bool) -> Num:
+        bend = stock.bend**2 if panel.ageing else 1
+        sign = -1.0 if backward else 1.0
+
+        def offset(s: float) -> Num:
+            return panel.length * (1 - s if backward else s) ** bend
+
+        def slopes(s: float, y: np.ndarray) -> list[Num]:
+            pace = panel.length * bend * max(1 - s if backward else s, 1e-30) ** (bend - 1)
+            t = panel.start + offset(s)
+            demand = stock.demand(t)
+            self.lowest_demand = np.minimum(self.lowest_demand, demand)
+            selling = (demand + stock.effect * y[0]) * pace
+            decaying = stock.decay(panel.age + offset(s)) * pace * y[0] if panel.ageing else 0.0
+            worth = np.exp(-self.discount * t)
+            held = y[0] * worth * pace
+            change = sign * (inflow * pace - selling - decaying)
+            return [change, selling, selling * worth, decaying, held, held * t]
+
+        end = panel.start + panel.length
+        units = abs(level) + panel.length * (inflow + _size(stock.demand, panel))
+        sizes = [units] * 4 + [units * panel.length, units * panel.length * end]
+        for levels in (run := _Run(self, slopes, level, sizes)):
+            self.highest, self.lowest = np.maximum(self.highest, levels), np.minimum(self.lowest, levels)
+        self.path += [(np.broadcast_to(panel.start + offset(s), self.shape), y) for s, y in run.samples]
+        level, *totals = run.final
+        for name, total in zip(("sold", "sales", "decayed", "area", "moment"), totals):
+            setattr(self, name, getattr(self, name) + total)
+        return level
+
+    def queue(
+        self,
+        demand: Callable[[Num], Num],
+        staying: Callable[[Num], Num],
+        start: Num,
+        end: Num,
+        breaks: Sequence[Num] = (),
+        waiting: Num = 0.0,
+        inflow: Num = 0.0,
+    ) -> Num:
+        """Step a shortage across [start, end], and return how many units wait at its end."""
+        for panel in split(Panel(start, end - start), breaks):
+
+            def slopes(s: float, y: np.ndarray, panel: Panel = panel) -> list[Num]:
+                t = panel.start + panel.length * s
+                rate = demand(t)
+                self.lowest_demand = np.minimum(self.lowest_demand, rate)
+                joining = rate * staying(t)
+                flows = joining - inflow, joining, y[0] * np.exp(-self.discount * t), rate - joining
+                return [flow * panel.length for flow in flows]
+
+            units = abs(waiting) + panel.length * _size(demand, panel)
+            for levels in (run := _Run(self, slopes, waiting, [units, units, units * panel.length, units])):
+                self.lowest = np.minimum(self.lowest, levels)
+            self.path += [
+                (np.broadcast_to(panel.start + panel.length * s, self.shape), -y) for s, y in run.samples
+            ]
+            waiting, joined, waited, lost = run.final
+            self.backordered, self.waited = self.backordered + joined, self.waited + waited
+            self.lost = self.lost + lost
+            self.lowest = np.minimum(self.lowest, lost)
+        return waiting
+
+
+def _size(demand: Callable[[Num], Num], panel: Panel) -> Num:
+    return sum(abs(demand(panel.start + panel.length * s)) for s in (0.1, 0.5, 0.9)) / 3
+
+
+class _Run:
+    """One integration over s in [0, 1]. Iterating over it steps, and yields the first state each time."""
+
+    def __init__(
+        self, ledger: Ledger, slopes: Callable[[float, np.ndarray], list[Num]], first: Num, sizes: list[Num]
+    ) -> None:
+        self.shape = (len(sizes), *ledger.shape)
+        self.slopes, self.count = slopes, ledger.samples
+        self.final, self.sizes = np.zeros(self.shape), np.empty(self.shape)
+        self.final[0] = first
+        for row, size in enumerate(sizes):
+            self.sizes[row] = abs(size)
+        self.samples: list[tuple[float, np.ndarray]] = []
+
+    def _derivative(self, s: float, flat: np.ndarray) -> np.ndarray:
+        out = np.empty(self.shape)
+        for row, slope in enumerate(self.slopes(s, flat.reshape(self.shape))):
+            out[row] = slope
+        return out.ravel()
+
+    def __iter__(self):  # type: ignore[no-untyped-def]
+        floor = 0.01 * _TOLERANCE * self.sizes.ravel() + 1e-200
+        start, self.final = self.final, np.full(self.shape, np.nan)
+        if not (np.isfinite(start).all() and np.isfinite(floor).all()):
+            return
+        stepper = DOP853(self._derivative, 0, start.ravel(), 1, rtol=_TOLERANCE, atol=floor, first_step=0.1)
+        wanted = list(np.linspace(0, 1, self.count))
+        for _ in range(_MOST_STEPS):
+            stepper.step()
+            if stepper.status == "failed":
+                return
+            while wanted and wanted[0] <= stepper.t:
+                s = wanted.pop(0)
+                self.samples.append((s, stepper.dense_output()(s).reshape(self.shape)[0]))
+            yield stepper.y.reshape(self.shape)[0]
+            if stepper.status == "finished":
+                self.final = stepper.y.reshape(self.shape)
+                return

@@ -1,0 +1,156 @@
+"""Solutions by quadrature of dI/dt = inflow − demand(t) − (effect + θ(t))·I."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra import Num, dot, exp, maximum, minimum, positive
+from .quadrature import Grid
+
+_MEMORY = 25.0
+"""Stock that has passed through this much hazard is gone, to eleven digits."""
+
+
+class Panel(NamedTuple):
+    """A stretch of time on which every law is smooth. ``age`` is the decay law's age at its start."""
+
+    start: Num
+    length: Num
+    age: Num = 0.0
+    ageing: bool = True
+
+
+class Phase(NamedTuple):
+    """The stock at a phase's full end, and the integrals of demand, I and t·I over it."""
+
+    level: Num
+    demanded: Num
+    area: Num
+    moment: Num
+
+
+def split(panel: Panel, breaks: Sequence[Num]) -> list[Panel]:
+    """Cut a panel at the given times. One that falls outside it leaves a piece of length 0."""
+    times = list(breaks)
+    for end in range(len(times) - 1, 0, -1):
+        for i in range(end):
+            times[i : i + 2] = minimum(times[i], times[i + 1]), maximum(times[i], times[i + 1])
+    offsets = [0.0, *(minimum(positive(t - panel.start), panel.length) for t in times), panel.length]
+    return [
+        Panel(panel.start + a, b - a, panel.age + a if panel.ageing else panel.age, panel.ageing)
+        for a, b in zip(offsets, offsets[1:])
+    ]
+
+
+def _is_zero(value: Num) -> bool:
+    return isinstance(value, float) and value == 0
+
+
+@dataclass(frozen=True)
+class Stock:
+    """What draws on stock. ``decay`` is θ by age, and ``hazard`` is its integral from age 0."""
+
+    demand: Callable[[Num], Num]
+    decay: Callable[[Num], Num]
+    hazard: Callable[[Num], Num]
+    effect: Num = 0.0
+    delay: Num | None = None
+    breaks: Sequence[Num] = ()
+    bend: int = 1
+
+    def panels(self, start: Num, end: Num) -> list[Panel]:
+        if self.delay is None:
+            return split(Panel(start, end - start, start), self.breaks)
+        age = 0.0 if _is_zero(start) else positive(start - self.delay)
+        late = positive(end - self.delay) - age
+        stages = Panel(start, end - start - late, age, ageing=False), Panel(end - late, late, age)
+        return [panel for stage in stages for panel in split(stage, self.breaks)]
+
+    def _exponent(self, panel: Panel, offset: Num) -> Num:
+        age = panel.age + offset if panel.ageing else panel.age
+        return self.effect * (panel.start + offset) + (0.0 if _is_zero(age) else self.hazard(age))
+
+    def _loss_rate(self, panel: Panel, offset: Num) -> Num:
+        return self.effect + (self.decay(panel.age + offset) if panel.ageing else 0.0)
+
+    def drain(self, start: Num, end: Num, grid: Grid, level_only: bool = False) -> Phase:
+        """Stock that runs out exactly at ``end``."""
+        panels = self.panels(start, end)
+        origin = self._exponent(panels[0], 0.0)
+        level = demanded = area = moment = 0.0
+        for panel in reversed(panels):
+            nodes, weights, tails = grid.rule(self.bend if panel.ageing else 1)
+            offsets = [panel.length * s for s in nodes]
+            times = [panel.start + offset for offset in offsets]
+            demands = [self.demand(t) for t in times]
+            growths = [exp(self._exponent(panel, offset) - origin) for offset in offsets]
+            needs = [d * g for d, g in zip(demands, growths)]
+            if not level_only:
+                levels = [(level + panel.length * dot(row, needs)) / g for row, g in zip(tails, growths)]
+                demanded = demanded + panel.length * dot(weights, demands)
+                area = area + panel.length * dot(weights, levels)
+                moment = moment + panel.length * dot(weights, (t * i for t, i in zip(times, levels)))
+            level = level + panel.length * dot(weights, needs)
+        return Phase(level, demanded, area, moment)
+
+    def fill(self, start: Num, end: Num, inflow: Num, grid: Grid, level_only: bool = False) -> Phase:
+        """Stock that builds up from nothing at ``start``."""
+        level = demanded = area = moment = 0.0
+        for panel in self.panels(start, end):
+            if not level_only:
+                nodes, weights, _ = grid.rule(self.bend if panel.ageing else 1)
+                times = [panel.start + panel.length * s for s in nodes]
+                levels = [self._filled(panel, level, panel.length * s, inflow, grid) for s in nodes]
+                demanded = demanded + panel.length * dot(weights, map(self.demand, times))
+                area = area + panel.length * dot(weights, levels)
+                moment = moment + panel.length * dot(weights, (t * i for t, i in zip(times, levels)))
+            level = self._filled(panel, level, panel.length, inflow, grid)
+        return Phase(level, demanded, area, moment)
+
+    def _filled(self, panel: Panel, opening: Num, offset: Num, inflow: Num, grid: Grid) -> Num:
+        """The level at ``offset`` into a panel. Every exponent is negative, so long runs are stable."""
+        first, now = self._exponent(panel, 0.0), self._exponent(panel, offset)
+        window, skipped = offset, 0.0
+        if grid.numeric:
+            slowest = np.minimum(self._loss_rate(panel, offset) * offset, now - first)
+            window = np.where(now < 1e9, offset * _MEMORY / np.maximum(slowest, _MEMORY), np.nan)
+            skipped = offset - window
+
+        def surviving(s: Num) -> Num:
+            at = skipped + s
+            return (inflow - self.demand(panel.start + at)) * exp(self._exponent(panel, at) - now)
+
+        added = grid.integrate(surviving, window, self.bend if panel.ageing else 1)
+        return added if _is_zero(opening) else opening * exp(first - now) + added
+
+    def crest(self, start: Num, end: Num, inflow: Num, grid: Grid) -> Num:
+        """How far through a fill the stock is highest, from 0 to 1. Arrays only.
+
+        It is 1 unless demand and decay overtake the inflow before the fill ends.
+        """
+
+        def rising(share: Num) -> Num:
+            time = start + share * (end - start)
+            age = time if self.delay is None else time - self.delay
+            loss = self.effect + np.where(age > 0, self.decay(np.maximum(age, 0.0)), 0.0)
+            return inflow - self.demand(time) >= loss * level(share)
+
+        def level(share: Num) -> Num:
+            return self.fill(start, start + share * (end - start), inflow, grid, level_only=True).level
+
+        shares = np.linspace(0, 1, 9)[1:]
+        climbing = np.broadcast_arrays(*map(rising, shares))
+        if np.all(climbing):
+            return np.ones(climbing[0].shape)
+        # The first fall brackets the first crest; only the end of the fill can be higher.
+        high = shares[np.argmin(climbing, axis=0)]
+        low = high - shares[0]
+        for _ in range(24):
+            middle = (low + high) / 2
+            up = rising(middle)
+            low, high = np.where(up, middle, low), np.where(up, high, middle)
+        return np.where(level(high) > level(1.0), high, 1.0)
