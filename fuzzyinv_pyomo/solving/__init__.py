@@ -1,0 +1,1 @@
+"""Solving a model, checking the answer and reporting it."""

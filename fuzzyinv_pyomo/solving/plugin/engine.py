@@ -1,0 +1,254 @@
+"""Runs Ipopt or Bonmin on a Pyomo model, compiling it only when its structure has changed."""
+
+from __future__ import annotations
+
+import io
+import signal
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any, TextIO
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.tee import TeeStream, capture_output
+from pyomo.contrib.solver.common.results import TerminationCondition as End
+from pyomo.contrib.solver.common.util import IncompatibleModelError
+
+from .functions import Functions
+from .program import Program, active_parts
+
+_ENDINGS = {
+    "Solve_Succeeded": End.convergenceCriteriaSatisfied,
+    "Solved_To_Acceptable_Level": End.convergenceCriteriaSatisfied,
+    "Feasible_Point_Found": End.convergenceCriteriaSatisfied,
+    "Infeasible_Problem_Detected": End.locallyInfeasible,
+    "Diverging_Iterates": End.unbounded,
+    "Search_Direction_Becomes_Too_Small": End.minStepLength,
+    "Maximum_Iterations_Exceeded": End.iterationLimit,
+    "Maximum_CpuTime_Exceeded": End.maxTimeLimit,
+    "Maximum_WallTime_Exceeded": End.maxTimeLimit,
+    "User_Requested_Stop": End.interrupted,
+    "SUCCESS": End.convergenceCriteriaSatisfied,
+    "INFEASIBLE": End.locallyInfeasible,
+    "CONTINUOUS_UNBOUNDED": End.unbounded,
+    "LIMIT_EXCEEDED": End.maxTimeLimit,
+    "USER_INTERRUPT": End.interrupted,
+}
+
+# MUMPS keeps global state, and Bonmin's output can be caught only for the whole process.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+class OptionError(ValueError):
+    """The solver does not know an option, or not that value for it."""
+
+
+@dataclass
+class Solution:
+    """``x`` follows ``variables``. Multipliers are None where the solver gives none."""
+
+    ending: End
+    message: str
+    variables: Sequence[Any] = ()
+    constraints: Sequence[Any] = ()
+    x: np.ndarray | None = None
+    objective: float | None = None
+    duals: np.ndarray | None = None
+    reduced_costs: np.ndarray | None = None
+    feasible: bool = False
+    iterations: int | None = None
+    log: str = ""
+
+
+class Engine:
+    """Holds the compiled form of the last model that it solved."""
+
+    def __init__(self) -> None:
+        self._functions: Functions | None = None
+        self._solvers: dict[str, ca.Function] = {}
+        self.compilations = 0
+
+    def solve(
+        self,
+        model: Any,
+        method: str,
+        options: Mapping[str, Any],
+        time_limit: float | None = None,
+        streams: Sequence[TextIO] = (),
+        relax: bool = False,
+    ) -> Solution:
+        """Solve from the variables' values, and leave them as they are. ``relax`` ignores integrality."""
+        objective, constraints = active_parts(model)
+        if self._functions is None or not self._functions.program.matches(objective, constraints):
+            self._functions, self._solvers = Functions(Program(objective, constraints)), {}
+            self.compilations += 1
+        program = self._functions.program
+        variables = program.variables
+        low, high = _bounds([(v.value, v.value) if v.fixed else v.bounds for v in variables])
+        whole = np.array([not v.is_continuous() for v in variables], dtype=bool)
+        if method == "ipopt" and not relax and np.any(whole & (low != high)):
+            raise IncompatibleModelError(
+                f"'{variables[int(np.argmax(whole & (low != high)))].name}' is an integer variable, which Ipopt "
+                "cannot take; fix it, or use casadi_bonmin"
+            )
+        floor, ceiling = _bounds([(_number(lower), _number(upper)) for lower, _, upper in program.ranges])
+        if np.any(low > high) or np.any(floor > ceiling):
+            return Solution(End.provenInfeasible, "a lower bound lies above its upper bound")
+        factors = _scaling(model)
+        scale = np.where(whole, 1.0, [factors.get(id(v), 1.0) for v in variables])
+        rows = np.array([factors.get(id(part), 1.0) for part in (objective, *constraints)])
+        if objective is not None and objective.sense == pyo.maximize:
+            rows[0] = -rows[0]
+        start = np.nan_to_num(np.array([v.value for v in variables], dtype=float))
+        inputs = {
+            "x0": np.clip(start, low, high) * scale,
+            "p": self._functions.parameters(scale, rows),
+            **{"lbx": low * scale, "ubx": high * scale, "lbg": floor * rows[1:], "ubg": ceiling * rows[1:]},
+        }
+        if np.all(low == high):
+            found, stats, log = self._evaluate(inputs), {"return_status": "Solve_Succeeded"}, ""
+        else:
+            settings = _settings(method, options, time_limit, bool(streams), whole, len(variables))
+            found, stats, log = self._run(method, settings, inputs, streams)
+        message = stats["return_status"]
+        solution = Solution(_ENDINGS.get(message, End.error), message, variables, constraints, log=log)
+        solution.iterations = stats.get("iter_count") if method == "ipopt" else None
+        z = found["x"]
+        if np.all(abs(z) < 1e50):
+            if method == "bonmin":
+                z = np.where(whole, np.round(z), z)
+                found = self._evaluate(inputs | {"x0": z})
+            else:
+                solution.duals = -found["lam_g"] * rows[1:] / rows[0]
+                solution.reduced_costs = -found["lam_x"] * scale / rows[0]
+            excess = np.maximum(inputs["lbg"] - found["g"], found["g"] - inputs["ubg"])
+            solution.feasible = bool(np.all(excess <= 1e-4 * np.maximum(1, abs(found["g"]) * 1e-2)))
+            solution.x = np.clip(z / scale, low, high)
+            solution.objective = float(found["f"][0] / rows[0]) if objective is not None else None
+        if solution.ending is End.convergenceCriteriaSatisfied and not solution.feasible:
+            solution.ending = End.locallyInfeasible
+        return solution
+
+    def _evaluate(self, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        assert self._functions is not None
+        problem = self._functions.problem
+        if "values" not in self._solvers:
+            self._solvers["values"] = ca.Function(
+                "values", [problem["x"], problem["p"]], [problem["f"], problem["g"]]
+            )
+        f, g = (value.full().ravel() for value in self._solvers["values"](inputs["x0"], inputs["p"]))
+        return {"x": inputs["x0"], "f": f, "g": g, "lam_g": 0 * g, "lam_x": 0 * inputs["x0"]}
+
+    def _run(
+        self, method: str, settings: dict[str, Any], inputs: dict[str, np.ndarray], streams: Sequence[TextIO]
+    ) -> tuple[dict[str, np.ndarray], dict[str, Any], str]:
+        assert self._functions is not None
+        key, log = repr((method, settings)), io.StringIO()
+        noisy = (
+            streams or method == "bonmin" or key not in self._solvers or settings[method].get("print_level")
+        )
+        with (
+            _ONE_AT_A_TIME,
+            capture_output(TeeStream(log, *streams), capture_fd=True) if noisy else nullcontext(),
+        ):
+            if key not in self._solvers:
+                try:
+                    solver = ca.nlpsol(
+                        "solver", method, self._functions.problem, settings | self._functions.options
+                    )
+                except RuntimeError as error:
+                    raise OptionError(_last_line(error)) from None
+                self._solvers[key] = solver
+            solver = self._solvers[key]
+            try:
+                with _interruptible():
+                    found = _call(solver, inputs)
+            except RuntimeError as error:
+                if "option" in str(error).lower():
+                    raise OptionError(_last_line(error)) from None
+                return {"x": inputs["x0"] * np.nan}, {"return_status": _last_line(error)}, log.getvalue()
+        return found, solver.stats(), log.getvalue()
+
+
+def _call(solver: ca.Function, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    outputs = solver(**inputs)
+    return {name: outputs[name].full().ravel() for name in ("x", "f", "g", "lam_x", "lam_g")}
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """CasADi takes Ctrl-C for a failed solve. This raises it again."""
+    previous = signal.getsignal(signal.SIGINT)
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or previous is not signal.default_int_handler
+    ):
+        yield
+        return
+    pressed = []
+
+    def note(*_: Any) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        if pressed:
+            raise KeyboardInterrupt
+
+
+def _last_line(error: Exception) -> str:
+    return str(error).strip().splitlines()[-1].rsplit(".cpp:", 1)[-1].lstrip("0123456789: ")
+
+
+def _number(bound: Any) -> float | None:
+    return None if bound is None else pyo.value(bound)
+
+
+def _bounds(pairs: list[tuple[Any, Any]]) -> tuple[np.ndarray, np.ndarray]:
+    low, high = np.array(pairs, dtype=float).reshape(-1, 2).T
+    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+
+
+def _scaling(model: Any) -> dict[int, float]:
+    """Factors from the suffixes named ``scaling_factor``, by the id of what they scale. Outer blocks win."""
+    factors: dict[int, float] = {}
+    for suffix in reversed(list(model.component_objects(pyo.Suffix, active=True))):
+        if suffix.local_name == "scaling_factor":
+            for component, factor in suffix.items():
+                if component is not None and factor:
+                    for member in component.values() if component.is_indexed() else (component,):
+                        if member is component or member not in suffix:
+                            factors[id(member)] = abs(factor)
+    return factors
+
+
+def _settings(
+    method: str,
+    options: Mapping[str, Any],
+    time_limit: float | None,
+    verbose: bool,
+    whole: np.ndarray,
+    size: int,
+) -> dict[str, Any]:
+    own: dict[str, Any] = {"sb": "yes"} if verbose else {"sb": "yes", "print_level": 0}
+    settings: dict[str, Any] = {
+        **{"print_time": False, "show_eval_warnings": False, "error_on_fail": False},
+        **{"calc_lam_p": False, "no_nlp_grad": True},
+    }
+    if size > 200:
+        # QAMD copes with the dense rows of constraints that span all variables.
+        own["mumps_pivot_order"] = 6
+    if method == "bonmin":
+        settings |= {"discrete": whole.tolist(), "calc_multipliers": False, "calc_f": False, "calc_g": False}
+        settings |= {"calc_lam_x": False}
+        own |= {} if verbose else {"bb_log_level": 0, "nlp_log_level": 0}
+    if time_limit is not None:
+        own["max_wall_time" if method == "ipopt" else "time_limit"] = max(float(time_limit), 1e-6)
+    return settings | {method: own | dict(options)}

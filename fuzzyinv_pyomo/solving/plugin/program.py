@@ -1,0 +1,236 @@
+"""A Pyomo model read into pieces that CasADi can differentiate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.core.expr as ex
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_types
+from pyomo.contrib.solver.common.util import IncompatibleModelError
+from scipy import sparse
+
+from ...algebra import UnsupportedExpression, fold
+from ...deferred import DeferredData, Template
+
+_PASSIVE = {pyo.Block, pyo.Var, pyo.Param, pyo.Expression, pyo.Suffix, pyo.Set, pyo.RangeSet, pyo.SetOf}
+
+
+def active_parts(model: Any) -> tuple[Any, list[Any]]:
+    """The objective, if there is one, and the constraints. Anything else that would bind is refused."""
+    for kind in model.collect_ctypes(active=True) - _PASSIVE - {pyo.Constraint, pyo.Objective}:
+        for component in model.component_objects(kind, active=True):
+            if hasattr(component, "deactivate") and kind.__name__ != "Port":
+                raise IncompatibleModelError(
+                    f"'{component.name}' is a {kind.__name__}, which this solver cannot take; "
+                    "transform it into constraints first"
+                )
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        raise IncompatibleModelError(
+            f"the model has {len(objectives)} active objectives ({', '.join(o.name for o in objectives[:3])}); "
+            "deactivate all but one"
+        )
+    return objectives[0] if objectives else None, list(
+        model.component_data_objects(pyo.Constraint, active=True)
+    )
+
+
+@dataclass
+class Piece:
+    """A small function that is applied to each row of ``columns``, which index the program's variables.
+
+    The program's objective (row 0) and constraints are ``weights`` times all the outputs, row after row.
+    """
+
+    x: ca.SX
+    p: ca.SX
+    outputs: ca.SX
+    columns: np.ndarray
+    weights: sparse.csr_matrix
+    values: Callable[[], np.ndarray]
+
+
+class Program:
+    """Read once, and good for as long as ``matches`` says. Values and bounds are fetched at each solve."""
+
+    def __init__(self, objective: Any, constraints: Sequence[Any]) -> None:
+        self.objective, self.constraints = objective, constraints
+        self._roots = [part.expr for part in self._parts(objective, constraints)]
+        self._named: dict[int, tuple[Any, Any]] = {}
+        self.variables: list[Any] = []
+        self._column: dict[int, int] = {}
+        self._held: list[tuple[Any, bool]] = []
+        self._uses: dict[tuple[int, bool], tuple[Template, dict[Hashable, list[Any]]]] = {}
+        self.ranges = [constraint.to_bounded_expression() for constraint in constraints]
+        bodies = [objective.expr if objective is not None else 0.0, *(body for _, body, _ in self.ranges)]
+        rests = [self._peel(body, row) for row, body in enumerate(bodies)]
+        self.pieces = [
+            piece for template, uses in self._uses.values() for piece in self._mapped(template, uses)
+        ]
+        self.mapped = bool(self.pieces)
+        self.pieces += self._plain(rests, [objective, *constraints])
+        del self._uses
+
+    @staticmethod
+    def _parts(objective: Any, constraints: Sequence[Any]) -> list[Any]:
+        return [objective, *constraints] if objective is not None else list(constraints)
+
+    def matches(self, objective: Any, constraints: Sequence[Any]) -> bool:
+        parts = self._parts(objective, constraints)
+        return (
+            objective is self.objective
+            and len(constraints) == len(self.constraints)
+            and all(new is old for new, old in zip(constraints, self.constraints))
+            and all(part.expr is root for part, root in zip(parts, self._roots))
+            and all(node._arg is content for node, content in self._named.values())
+            and all(var.fixed == fixed for var, fixed in self._held)
+        )
+
+    def _index(self, var: Any) -> int:
+        if id(var) not in self._column:
+            self._column[id(var)] = len(self.variables)
+            self.variables.append(var)
+        return self._column[id(var)]
+
+    def _peel(self, body: Any, row: int) -> list[tuple[float, Any]]:
+        """Note the deferred terms that enter ``body`` linearly, and return the other terms."""
+        rest, stack = [], [(1.0, body)]
+        while stack:
+            factor, node = stack.pop()
+            if type(node) is DeferredData:
+                template, output, rows = node.reference
+                self._named[id(node)] = node, node.reference
+                uses = self._uses.setdefault((id(template), row == 0), (template, {}))[1]
+                uses.setdefault(output, []).append((row, factor, rows))
+            elif type(node) in native_types or not node.is_expression_type():
+                rest.append((factor, node))
+            elif node.is_named_expression_type() and node.args[0] is not None:
+                self._named[id(node)] = node, node._arg
+                stack.append((factor, node.args[0]))
+            elif isinstance(node, ex.SumExpression) and not isinstance(node, ex.LinearExpression):
+                stack.extend((factor, arg) for arg in reversed(node.args))
+            elif isinstance(node, ex.NegationExpression):
+                stack.append((-factor, node.args[0]))
+            elif isinstance(node, ex.ProductExpression) and type(node.args[0]) in native_types:
+                stack.append((factor * node.args[0], node.args[1]))
+            elif isinstance(node, ex.ProductExpression) and type(node.args[1]) in native_types:
+                stack.append((factor * node.args[1], node.args[0]))
+            elif isinstance(node, ex.DivisionExpression) and type(node.args[1]) in native_types:
+                stack.append((factor / node.args[1], node.args[0]))
+            else:
+                rest.append((factor, node))
+        return rest
+
+    def _mapped(self, template: Template, uses: dict[Hashable, list[Any]]) -> list[Piece]:
+        """A piece for each set of a template's outputs that are needed on the same rows."""
+        entries, together = {}, {}  # type: ignore[var-annotated]
+        for output, terms in uses.items():
+            counts = [len(rows) for _, _, rows in terms]
+            targets, factors = (np.repeat([term[i] for term in terms], counts) for i in (0, 1))
+            rows = np.array([row for _, _, rows in terms for row in rows], dtype=int)
+            if rows.size:
+                needed, position = np.unique(rows, return_inverse=True)
+                entries[output] = targets, factors, position
+                together.setdefault(needed.tobytes(), (needed, []))[1].append(output)
+        return [self._template_piece(template, rows, outputs, entries) for rows, outputs in together.values()]
+
+    def _template_piece(
+        self, template: Template, rows: np.ndarray, outputs: list[Hashable], entries: Any
+    ) -> Piece:
+        prototype = template.prototype(outputs)
+        slots = {id(leaf): slot for slot, leaf in (prototype.variables | prototype.parameters).items()}
+        reader = _Reader(lambda var: True)
+        results = [reader.read(expression, "a catalogue's item") for expression in prototype.outputs]
+        members = [template.variables(slots[id(var)]) for var, _ in reader.variables]
+        columns = np.array(
+            [[self._index(column[row]) for column in members] for row in rows.tolist()], dtype=int
+        )
+        targets, factors, positions = (np.concatenate([entries[o][i] for o in outputs]) for i in range(3))
+        offsets = np.concatenate([np.full(len(entries[o][0]), i) for i, o in enumerate(outputs)])
+        shape = len(self.constraints) + 1, len(rows) * len(outputs)
+        weights = sparse.csr_matrix((factors, (targets, positions * len(outputs) + offsets)), shape=shape)
+
+        def values() -> np.ndarray:
+            return np.array(
+                [
+                    template.values(slots[id(leaf)])[rows]
+                    if id(leaf) in slots
+                    else np.full(len(rows), pyo.value(leaf))
+                    for leaf, _ in reader.parameters
+                ]
+            ).reshape(len(reader.parameters), len(rows))
+
+        return Piece(*reader.inputs(), ca.vertcat(*results), columns.reshape(len(rows), -1), weights, values)
+
+    def _plain(self, rests: list[list[tuple[float, Any]]], owners: list[Any]) -> list[Piece]:
+        """The terms that come from no template. A fixed variable is a parameter, unless a template has it."""
+        reader = _Reader(lambda var: not var.fixed or id(var) in self._column)
+        rows = [row for row, rest in enumerate(rests) if rest or not self.mapped]
+        results = [
+            sum((factor * reader.read(node, owners[row]) for factor, node in rests[row]), ca.SX(0))
+            for row in rows
+        ]
+        self._named |= {id(node): (node, node._arg) for node in reader.named}
+        self._held = [
+            (leaf, leaf.fixed) for leaf, _ in reader.variables + reader.parameters if leaf.is_variable_type()
+        ]
+        columns = np.array([[self._index(var) for var, _ in reader.variables]], dtype=int)
+        weights = sparse.identity(len(rests), format="csc")[:, rows].tocsr()
+        leaves = [leaf for leaf, _ in reader.parameters]
+
+        def values() -> np.ndarray:
+            return np.array([leaf() for leaf in leaves], dtype=float).reshape(-1, 1)
+
+        return [Piece(*reader.inputs(), ca.vertcat(*results), columns, weights, values)] if rows else []
+
+
+class _Reader:
+    """Turns Pyomo expressions into CasADi ones, with a symbol for each variable and mutable parameter."""
+
+    def __init__(self, is_free: Callable[[Any], bool]) -> None:
+        self.is_free = is_free
+        self.variables: list[tuple[Any, ca.SX]] = []
+        self.parameters: list[tuple[Any, ca.SX]] = []
+        self.named: list[Any] = []
+        self._memo: dict[int, Any] = {}
+        self._alive: list[Any] = []
+
+    def _leaf(self, node: Any) -> Any:
+        if node.is_named_expression_type():
+            self.named.append(node)
+            return None
+        if node.is_expression_type():
+            # Any function of parameters alone is just a number, smooth or not.
+            plain = ex.SumExpression | ex.ProductExpression | ex.DivisionExpression | ex.NegationExpression
+            smooth = isinstance(node, plain | ex.PowExpression) or node.getname() in ("exp", "log", "abs")
+            if smooth or node.is_potentially_variable() and any(ex.identify_variables(node)):
+                return None
+        elif node.is_constant():
+            return ca.SX(pyo.value(node))
+        symbol = ca.SX.sym("s")
+        free = node.is_variable_type() and self.is_free(node)
+        (self.variables if free else self.parameters).append((node, symbol))
+        return symbol
+
+    def read(self, expression: Any, owner: Any) -> ca.SX:
+        self._alive.append(expression)
+        try:
+            return ca.SX(fold(expression, self._leaf, ca, self._memo))
+        except UnsupportedExpression as error:
+            raise IncompatibleModelError(
+                f"'{getattr(owner, 'name', owner)}' uses {error}, which is not a smooth function that this "
+                "solver supports; rewrite it, or use another solver"
+            ) from None
+
+    def inputs(self) -> tuple[ca.SX, ca.SX]:
+        self._memo, self._alive = {}, []
+        x, p = (
+            ca.vertcat(ca.SX(0, 1), *(symbol for _, symbol in pairs))
+            for pairs in (self.variables, self.parameters)
+        )
+        return x, p
