@@ -1,0 +1,86 @@
+"""Pyomo models for the inventory of perishable goods whose parameters are fuzzy numbers.
+
+The names in ``__all__`` are the public interface. Each is imported when first used.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import _registration
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .algebra import maximum, minimum
+    from .building import block, build, cut, update
+    from .catalogue import Catalogue
+    from .errors import InputError, SolveError
+    from .files.problem import Problem, load
+    from .formulation.cycle import Cycle
+    from .formulation.limits import Limits
+    from .fuzzy.cuts import Cuts
+    from .fuzzy.defuzzifiers import AgreementIndex, Centroid, Defuzzifier, GradedMean, SignedDistance
+    from .fuzzy.numbers import FuzzyNumber, LUBud, Trapezoid, Triangle
+    from .inventory.custom import BacklogLaw, DecayLaw, DemandLaw
+    from .inventory.distributions import Geometric, RisingExponential
+    from .papers.harvest import Harvest
+    from .papers.inflation import Inflation
+    from .papers.pricing import Pricing
+    from .papers.production import Production
+    from .papers.weibull import Weibull
+    from .solving.driver import solve
+    from .solving.evaluation import evaluate
+    from .solving.result import Result
+    from .studies.plots import plot_membership, plot_objective, plot_stock, plot_tornado
+    from .studies.sensitivity import compare, sensitivity, sweep
+
+_HOMES = {
+    "algebra": "maximum minimum",
+    "building": "block build cut update",
+    "catalogue": "Catalogue",
+    "errors": "InputError SolveError",
+    "files.problem": "Problem load",
+    "formulation.cycle": "Cycle",
+    "formulation.limits": "Limits",
+    "fuzzy.cuts": "Cuts",
+    "fuzzy.defuzzifiers": "AgreementIndex Centroid Defuzzifier GradedMean SignedDistance",
+    "fuzzy.numbers": "FuzzyNumber LUBud Trapezoid Triangle",
+    "inventory.custom": "BacklogLaw DecayLaw DemandLaw",
+    "inventory.distributions": "Geometric RisingExponential",
+    "papers.harvest": "Harvest",
+    "papers.inflation": "Inflation",
+    "papers.pricing": "Pricing",
+    "papers.production": "Production",
+    "papers.weibull": "Weibull",
+    "solving.driver": "solve",
+    "solving.evaluation": "evaluate",
+    "solving.result": "Result",
+    "studies.plots": "plot_membership plot_objective plot_stock plot_tornado",
+    "studies.sensitivity": "compare sensitivity sweep",
+}
+
+__all__ = [
+    "AgreementIndex", "BacklogLaw", "Catalogue", "Centroid", "Cuts", "Cycle", "DecayLaw", "Defuzzifier",
+    "DemandLaw", "FuzzyNumber", "Geometric", "GradedMean", "Harvest", "Inflation", "InputError", "LUBud",
+    "Limits", "Pricing", "Problem", "Production", "Result", "RisingExponential", "SignedDistance",
+    "SolveError", "Trapezoid", "Triangle", "Weibull", "block", "build", "compare", "cut", "evaluate", "load",
+    "maximum", "minimum", "plot_membership", "plot_objective", "plot_stock", "plot_tornado", "sensitivity",
+    "solve", "sweep", "update",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(importlib.import_module(f".{home}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+_registration.install()

@@ -1,0 +1,1 @@
+"""Reading problems and catalogues, and writing results."""

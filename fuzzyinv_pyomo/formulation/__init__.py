@@ -1,0 +1,1 @@
+"""From an item, a defuzzifier and limits to a Pyomo block."""

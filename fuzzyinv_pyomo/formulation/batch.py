@@ -1,0 +1,151 @@
+"""Items of one structure as arrays, so that they are evaluated together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra import Num
+from ..fuzzy.shapes import CRISP, Shape, shape_of
+from .formula import Formula
+from .items import Item
+from .parameters import COSTS, VOCABULARY
+
+Arrays = dict[str, np.ndarray]
+
+
+class Heights(NamedTuple):
+    """The heights at which cuts are taken. With ``hull``, each stands for all the cuts above it."""
+
+    alphas: tuple[float, ...]
+    hull: bool = False
+
+
+SUPPORT, CORE = Heights((0.0,), True), Heights((1.0,), True)
+
+
+@lru_cache(maxsize=512)
+def bases(shape: Shape, heights: Heights) -> np.ndarray:
+    """Indexed by end, height and coordinate."""
+    return np.stack([shape.basis(alpha, heights.hull) for alpha in heights.alphas], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """``data[name]`` has a row for each coordinate of the parameter, and a column for each item.
+
+    ``rows`` are the items' positions in the whole model. Arrays of scenarios are indexed by end of the
+    result, height, trial point and item, in that order.
+    """
+
+    formula: Formula
+    shapes: Mapping[str, Shape]
+    data: Arrays
+    rows: np.ndarray
+    _cuts: dict[Heights, tuple[Arrays, Arrays]] = field(default_factory=dict, repr=False)
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def fuzzy(self) -> tuple[str, ...]:
+        return tuple(name for name, shape in self.shapes.items() if shape != CRISP)
+
+    @cached_property
+    def searched(self) -> tuple[str, ...]:
+        """The fuzzy parameters whose direction is not known beforehand."""
+        return tuple(name for name in self.fuzzy if name not in COSTS and name != "space")
+
+    def take(self, index: np.ndarray | slice) -> Batch:
+        data = {name: values[:, index] for name, values in self.data.items()}
+        return replace(self, data=data, rows=self.rows[index], _cuts={})
+
+    def chunks(self, scenarios: int) -> Iterator[tuple[slice, Batch]]:
+        """Pieces small enough that ``scenarios`` values for each item stay in the processor's cache."""
+        step = max(1, 40_000 // scenarios)
+        if step >= self.size:
+            yield slice(None), self
+            return
+        for start in range(0, self.size, step):
+            yield slice(start, start + step), self.take(slice(start, start + step))
+
+    def ends(self, heights: Heights) -> tuple[Arrays, Arrays]:
+        """The lower and the upper ends of every parameter. A crisp one is the same array in both."""
+        if heights not in self._cuts:
+            low = {name: values[0] for name, values in self.data.items()}
+            high = dict(low)
+            for name in self.fuzzy:
+                low[name], high[name] = (bases(self.shapes[name], heights) @ self.data[name])[:, :, None, :]
+            self._cuts[heights] = low, high
+        return self._cuts[heights]
+
+    @cached_property
+    def support(self) -> tuple[Arrays, Arrays]:
+        low, high = self.ends(SUPPORT)
+        return low | {n: low[n][0, 0] for n in self.fuzzy}, high | {n: high[n][0, 0] for n in self.fuzzy}
+
+    @cached_property
+    def centre(self) -> Arrays:
+        low, high = self.ends(CORE)
+        return low | {name: (low[name] + high[name])[0, 0] / 2 for name in self.fuzzy}
+
+    @cached_property
+    def anchors(self) -> Arrays:
+        with np.errstate(all="ignore"):
+            anchors = self.formula.anchors(self.centre, *self.support)
+        return {name: np.broadcast_to(value, self.size) for name, value in anchors.items()}
+
+
+def scenario(
+    formula: Formula, low: Mapping[str, Num], high: Mapping[str, Num], at: Mapping[str, Num]
+) -> dict:
+    """Each parameter ``at`` a share of the way from its lower to its upper end."""
+
+    def between(name: str, share: Num) -> Num:
+        if isinstance(share, float) and share in (0, 1):
+            return high[name] if share else low[name]
+        return low[name] + share * (high[name] - low[name])
+
+    v = {name: between(name, at[name]) if name in at else value for name, value in low.items()}
+    for name in formula.two_sided:
+        v[name + "_far"] = between(name, 1 - at[name]) if name in at else v[name]
+    return v
+
+
+def column_shapes(items: Sequence[Item]) -> dict[str, Shape]:
+    """For each parameter, the simplest straight shape that holds every item's straight value."""
+    widest: dict[str, Shape] = {}
+    samples = {(name, type(value)): value for item in items for name, value in item._values.items()}
+    for (name, _), value in samples.items():
+        shape = shape_of(value) if shape_of(value).straight else CRISP
+        if name not in widest or shape.size > widest[name].size:
+            widest[name] = shape
+    return widest
+
+
+def group(items: Sequence[Item], formulas: Sequence[Formula], columns: Mapping[str, Shape]) -> list[Batch]:
+    """Sort items into batches. Straight values take their column's shape, so that few batches arise."""
+    members: dict[tuple, list[int]] = {}
+    for row, (item, formula) in enumerate(zip(items, formulas)):
+        curved = tuple(
+            (name, shape)
+            for name, value in item._values.items()
+            if type(value) is not float and not (shape := shape_of(value)).straight
+        )
+        members.setdefault((formula, curved), []).append(row)
+    batches = []
+    for (formula, curved), rows in members.items():
+        shapes = {name: dict(curved).get(name) or columns.get(name, CRISP) for name in formula.names}
+        data = {}
+        for name, shape in shapes.items():
+            default = VOCABULARY[name].default if name in VOCABULARY else None
+            data[name] = np.array(
+                [shape.coordinates(items[r]._values.get(name, default)) for r in rows]
+            ).T.copy()
+        batches.append(Batch(formula, shapes, data, np.array(rows)))
+    return batches

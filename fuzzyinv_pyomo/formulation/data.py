@@ -1,0 +1,125 @@
+"""The items' parameters as mutable Pyomo ``Param``s, and the way back from those to items."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..errors import InputError
+from ..fuzzy.shapes import CRISP, Shape, shape_of
+from .batch import Batch, column_shapes
+from .items import Item
+from .parameters import VOCABULARY
+
+
+class Data:
+    """One ``Param`` for each parameter, indexed by item in a catalogue and by coordinate if fuzzy.
+
+    A catalogue's members come into being when first read, which keeps a large one small.
+    """
+
+    def __init__(self, block: Any, codes: Sequence[Hashable] | None) -> None:
+        self.block, self.codes = block, codes
+        self.row_of = {code: row for row, code in enumerate(codes or ())}
+        self.items: Sequence[Item] = ()
+        self.columns: dict[str, Shape] = {}
+        self.widths: dict[str, int] = {}
+
+    def load(self, items: Sequence[Item], batches: Sequence[Batch]) -> None:
+        """Show these items. A ``Param`` is replaced only if its number of coordinates changes."""
+        self.items, self.columns = items, column_shapes(items)
+        optional = {name for name in items[0]._accepts if VOCABULARY[name].default is not None}
+        widths = dict.fromkeys(sorted(optional), 1) | {name: s.size for name, s in self.columns.items()}
+        for batch in batches:
+            widths |= {name: max(shape.size, widths.get(name, 1)) for name, shape in batch.shapes.items()}
+        for name, width in list(self.widths.items()):
+            if widths.get(name) != width:
+                self.block.del_component(name)
+                del self.widths[name]
+        for name, width in widths.items():
+            if name not in self.widths:
+                self._declare(name, width)
+            for member, row, j in self._members(name):
+                member.set_value(self._coordinate(name, row, j))
+
+    def _declare(self, name: str, width: int) -> None:
+        if hasattr(self.block, name):
+            raise InputError(f"the parameter name '{name}' is taken in the model; call it something else")
+        self.widths[name] = width
+        sets = ([self.block.codes] if self.codes else []) + ([range(width)] if width > 1 else [])
+        values = {"default" if self.codes else "initialize": _Lookup(self, name)}
+        doc = VOCABULARY[name].meaning if name in VOCABULARY else None
+        self.block.add_component(name, pyo.Param(*sets, mutable=True, within=pyo.Any, doc=doc, **values))
+
+    def _shape(self, name: str, row: int) -> Shape:
+        shape = shape_of(self.items[row]._values.get(name, 0.0))
+        return self.columns.get(name, CRISP) if shape.straight else shape
+
+    def _coordinates(self, name: str, row: int) -> tuple[float, ...]:
+        default = VOCABULARY[name].default if name in VOCABULARY else None
+        return self._shape(name, row).coordinates(self.items[row]._values.get(name, default or 0.0))
+
+    def _coordinate(self, name: str, row: int, j: int) -> float:
+        return (*self._coordinates(name, row), 0.0, 0.0, 0.0)[j]
+
+    def _split(self, name: str, index: Any) -> tuple[int, int]:
+        index = index if isinstance(index, tuple) else (index,)
+        return self.row_of[index[0]] if self.codes else 0, index[-1] if self.widths[name] > 1 else 0
+
+    def _members(self, name: str) -> list[tuple[Any, int, int]]:
+        members = self.block.component(name)._data
+        return [(member, *self._split(name, index)) for index, member in members.items()]
+
+    def member(self, name: str, row: int, j: int) -> Any:
+        index = ((self.codes[row],) if self.codes else ()) + ((j,) if self.widths[name] > 1 else ())
+        return self.block.component(name)[index if len(index) > 1 else index[0] if index else None]
+
+    def column(self, batch: Batch, name: str, j: int) -> np.ndarray:
+        """One coordinate of a batch's items, with whatever the user has changed in the ``Param``."""
+        values = batch.data[name][j]
+        changed = {row: member.value for member, row, k in self._members(name) if k == j}
+        return (
+            np.array([changed.get(r, v) for r, v in zip(batch.rows.tolist(), values)]) if changed else values
+        )
+
+    def edited(self) -> list[Item] | None:
+        """The items as the ``Param``s now describe them, checked; or None if nothing was changed."""
+        edits: dict[int, dict[str, list[Any]]] = {}
+        for name in self.widths:
+            if self.block.component(name) is None or self.block.component(name).ctype is not pyo.Param:
+                raise InputError(f"the model's Param '{name}' was replaced; give your component another name")
+            for member, row, j in self._members(name):
+                if member.value != self._coordinate(name, row, j):
+                    coordinates = edits.setdefault(row, {}).setdefault(
+                        name, list(self._coordinates(name, row))
+                    )
+                    coordinates[j : j + 1] = [member.value]
+        items = list(self.items)
+        for row, changes in edits.items():
+            try:
+                items[row] = items[row].replace(**{n: self._number(n, row, c) for n, c in changes.items()})
+            except InputError as error:
+                raise InputError(f"item {self.codes[row]}: {error}" if self.codes else str(error)) from None
+        return items if edits else None
+
+    def _number(self, name: str, row: int, coordinates: list[Any]) -> Any:
+        shape = self._shape(name, row)
+        if shape.straight:
+            return coordinates if shape.size > 1 else coordinates[0]
+        try:
+            return shape.number(coordinates)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+
+class _Lookup:
+    """A ``Param``'s rule. It is an object, not a closure, so that a cloned model gets its own."""
+
+    def __init__(self, data: Data, name: str) -> None:
+        self.data, self.name = data, name
+
+    def __call__(self, block: Any, *index: Any) -> float:
+        return self.data._coordinate(self.name, *self.data._split(self.name, index))

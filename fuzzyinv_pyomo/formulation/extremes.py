@@ -1,0 +1,127 @@
+"""The extension principle: where in the box of the parameters' cuts a result is lowest and highest.
+
+A model holds only those two scenarios at each height. Their places, shares from 0 (a parameter's lower
+end) to 1 (its upper end), are found here on arrays and become the model's mutable parameters.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+
+from ..algebra import Num
+from ..inventory.quadrature import Grid
+from .batch import Arrays, Batch, Heights, scenario
+from .parameters import COSTS
+
+OBJECTIVE = "objective"
+_MOST_CORNERS = 256
+_LOW_HIGH = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
+_SIGN = 1 - 2 * _LOW_HIGH
+
+
+def known_places(batch: Batch, output: str) -> dict[str, float]:
+    """The places, at the output's lower end, of the fuzzy parameters that need no search."""
+    if output != OBJECTIVE:
+        return {}
+    cost_place = 1.0 if batch.formula.sense == "profit" else 0.0
+    places = {name: cost_place for name in batch.fuzzy if name in COSTS}
+    return places | {name: end for name, end in batch.formula.two_sided.items() if name in batch.fuzzy}
+
+
+def searched(batch: Batch, output: str) -> list[str]:
+    return [name for name in batch.searched if name not in known_places(batch, output)]
+
+
+def scenarios(
+    batch: Batch, heights: Heights, output: str, places: Mapping[str, np.ndarray]
+) -> dict[str, Num]:
+    """The parameters in the output's lower and upper scenario at each height."""
+    at = {name: abs(end - _LOW_HIGH) for name, end in known_places(batch, output).items()}
+    return scenario(batch.formula, *batch.ends(heights), {**at, **places})
+
+
+def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, peak: bool) -> dict[str, Num]:
+    """The formula's outcome, with the objective and the auxiliary values added."""
+    formula = batch.formula
+    with np.errstate(all="ignore"):
+        auxiliaries = formula.auxiliaries(v, x, grid, peak)
+        values = formula.outcome(v | auxiliaries, x, grid)
+        return values | auxiliaries | {OBJECTIVE: formula.total(values)}
+
+
+def find(batch: Batch, heights: Heights, x: Arrays, grid: Grid, output: str) -> Arrays:
+    """The place of each searched parameter, indexed by end, height, 0 and item."""
+    shape = (2, len(heights.alphas), 1, batch.size)
+    places = {name: np.empty(shape) for name in searched(batch, output)}
+    trials = min(2 ** len(places), _MOST_CORNERS)
+    for part, chunk in batch.chunks(2 * shape[1] * trials) if places else ():
+        point = {symbol: values[part] for symbol, values in x.items()}
+        for name, place in _Box(chunk, heights, point, grid, output).extremes().items():
+            places[name][..., part] = place
+    return places
+
+
+class _Box:
+    def __init__(self, batch: Batch, heights: Heights, x: Arrays, grid: Grid, output: str) -> None:
+        self.batch, self.heights, self.x, self.grid, self.output = batch, heights, x, grid, output
+        self.names = searched(batch, output)
+        self.shape = (2, len(heights.alphas), 1, batch.size)
+
+    def _signed(self, places: Arrays) -> np.ndarray:
+        """The output with the upper end's sign turned, so that both ends are minima."""
+        v = scenarios(self.batch, self.heights, self.output, places)
+        values = _SIGN * outcome(self.batch, v, self.x, self.grid, self.output == "peak_stock")[self.output]
+        trials = max(place.shape[2] for place in places.values())
+        return np.broadcast_to(
+            np.where(np.isnan(values), np.inf, values), (*self.shape[:2], trials, self.shape[3])
+        )
+
+    def _best_of(self, places: Arrays, trials: Arrays) -> Arrays:
+        """The best trial. A tie within rounding keeps the earlier one."""
+        values = self._signed(places | trials)
+        least = values.min(axis=2, keepdims=True)
+        with np.errstate(invalid="ignore"):
+            pick = np.argmax(values <= least + 1e-13 * abs(least), axis=2, keepdims=True)
+        chosen = {n: np.take_along_axis(np.broadcast_to(t, values.shape), pick, 2) for n, t in trials.items()}
+        return places | chosen
+
+    def extremes(self) -> Arrays:
+        places = {name: np.zeros(self.shape) for name in self.names}
+        if 2 ** len(self.names) <= _MOST_CORNERS:
+            corners = np.array(list(product((0.0, 1.0), repeat=len(self.names)))).T
+            places = self._best_of(places, {n: c.reshape(1, 1, -1, 1) for n, c in zip(self.names, corners)})
+            curved = [name for name in self.names if name not in self.batch.formula.straight]
+        else:
+            places, curved = {name: np.full(self.shape, 0.5) for name in self.names}, self.names
+        for sweep in range(8):
+            names = self.names if sweep else curved
+            if not names or not self._can_improve(places, names):
+                break
+            for name in self.names:
+                places = self._along(places, name)
+        return places
+
+    def _can_improve(self, places: Arrays, names: list[str]) -> bool:
+        """Whether a small step, or a jump to the middle, in one parameter gives a more extreme value."""
+        trials = {name: np.repeat(place, 1 + 2 * len(names), axis=2) for name, place in places.items()}
+        for i, name in enumerate(names):
+            place = places[name][:, :, 0]
+            inward = np.where(place < 0.5, 1e-3, -1e-3)
+            trials[name][:, :, 1 + 2 * i] = place + inward
+            trials[name][:, :, 2 + 2 * i] = np.where(place % 1 == 0, 0.5, np.clip(place - inward, 0, 1))
+        values = self._signed(trials)
+        with np.errstate(invalid="ignore"):
+            return bool(np.any(values < values[:, :, :1] - 1e-11 * abs(values[:, :, :1])))
+
+    def _along(self, places: Arrays, name: str) -> Arrays:
+        """The best place of one parameter with the others held, on grids that close in on it."""
+        steps = np.linspace(-1, 1, 9).reshape(1, 1, -1, 1)
+        middle, width = np.full(self.shape, 0.5), 0.5
+        for _ in range(1 if name in self.batch.formula.straight else 7):
+            trial = np.concatenate([places[name], np.clip(middle + width * steps, 0, 1)], axis=2)
+            places = self._best_of(places, {name: trial})
+            middle, width = places[name], width / 4
+        return places

@@ -1,0 +1,72 @@
+"""The one vocabulary of keyword arguments, problem files and catalogue columns."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..fuzzy.numbers import Value, as_value, support
+
+
+class Parameter(NamedTuple):
+    """``default`` is None where leaving the parameter out changes what the model is."""
+
+    meaning: str
+    default: float | None = 0.0
+    sign: str = "non-negative"
+
+
+VOCABULARY: dict[str, Parameter] = {
+    "demand": Parameter("units demanded per unit time, before any price response", None, "positive"),
+    "price_slope": Parameter("demand lost per unit of price", None),
+    "price_elasticity": Parameter("demand falls as price^(-elasticity)", None),
+    "demand_growth": Parameter("demand changes as e^(growth*t) through the cycle", sign="any"),
+    "stock_effect": Parameter("extra sales per unit time for each unit in stock"),
+    "decay_rate": Parameter("share of stock lost per unit time, or the Weibull scale"),
+    "decay_shape": Parameter("Weibull shape; 1 is a constant rate", 1.0, "positive"),
+    "decay_delay": Parameter("time before decay starts"),
+    "production_rate": Parameter("units made per unit time", None, "positive"),
+    "impatience": Parameter("how fast waiting customers give up, per unit time"),
+    "stock_fraction": Parameter("share of the cycle with stock on hand", None, "positive"),
+    "price": Parameter("selling price per unit", None),
+    "order_cost": Parameter("cost per order or set-up"),
+    "unit_cost": Parameter("cost per unit received"),
+    "holding_cost": Parameter("cost per unit in stock per unit time"),
+    "holding_growth": Parameter("rise of the holding cost per unit time"),
+    "decay_cost": Parameter("cost per decayed unit, beyond its unit cost"),
+    "shortage_cost": Parameter("cost per backordered unit per unit time"),
+    "lost_sale_cost": Parameter("cost per lost sale"),
+    "space": Parameter("storage taken per unit", 1.0),
+    "horizon": Parameter("length of the planning horizon", None, "positive"),
+    "inflation_rate": Parameter("continuous growth of prices and costs", sign="any"),
+    "discount_rate": Parameter("continuous discount rate"),
+    "growing_time": Parameter("time from sowing to the start of the harvest"),
+    "growing_time_max": Parameter("latest start of the harvest", None),
+    "storage_time": Parameter("time from the end of the harvest to the first sale"),
+    "storage_time_max": Parameter("longest storage time", None),
+    "harvest_decay_rate": Parameter("constant part of the decay rate during the harvest"),
+    "harvest_decay_growth": Parameter("rise of the decay rate with time during the harvest"),
+    "storage_decay_growth": Parameter("rise of the decay rate with time in storage and on sale"),
+}
+
+COSTS = frozenset(
+    ("order_cost", "unit_cost", "holding_cost", "holding_growth")
+    + ("decay_cost", "shortage_cost", "lost_sale_cost")
+)
+"""Raising one of these never helps, and changes no quantity."""
+
+SETTINGS = ("backlog", "objective")
+"""An item's choices that are words, not numbers."""
+
+
+def read_parameter(name: str, given: Any) -> Value:
+    """A parameter's value, checked against the sign that it must have."""
+    value = as_value(name, given)
+    if name in VOCABULARY:
+        (low, high), sign = support(value), VOCABULARY[name].sign
+        touches_zero = name == "demand" and low == 0 < high
+        if sign != "any" and low < 0:
+            raise InputError(f"{name} cannot be negative, but goes down to {low:g}; give 0 or more")
+        if sign == "positive" and low == 0 and not touches_zero:
+            raise InputError(f"{name} must be above 0")
+    return value

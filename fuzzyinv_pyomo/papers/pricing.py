@@ -1,0 +1,66 @@
+"""Jaggi, Bhunia, Sharma and Nidhi: price and cycle length for a decaying item with partial backlog."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..algebra import Num
+from ..formulation.cycle import Cycle
+from ..formulation.cycle_formula import CycleFormula
+from ..formulation.parameters import COSTS
+from ..inventory.cycle import Flows, money
+from ..inventory.laws import Backlog, Scenario
+from ..inventory.quadrature import Grid
+
+
+class Pricing(Cycle):
+    """A ``Cycle`` with hyperbolic backlog and the profit objective. The default is the graded mean.
+
+    The paper's symbols: ``demand`` a, ``price_slope`` b, ``order_cost`` A, ``unit_cost`` C,
+    ``holding_cost`` h, ``holding_growth`` α, ``decay_rate`` θ, ``shortage_cost`` S, ``lost_sale_cost`` L,
+    ``impatience`` δ and ``stock_fraction`` v. It decides T and p.
+    """
+
+    model = "pricing"
+    _presets = {"backlog": "hyperbolic", "objective": "profit"}
+
+    def _published(self) -> PublishedPricing:
+        self._only_built_in(_PRINTED)
+        return PublishedPricing(**self._structure())
+
+
+_PRINTED = (
+    *(COSTS - {"decay_cost"}),
+    *("demand", "price_slope", "price", "decay_rate", "impatience", "stock_fraction"),
+)
+
+
+@dataclass(frozen=True)
+class PublishedPricing(CycleFormula):
+    """The printed profit: stock is cut off after θ², and a corner has low demand in the revenue and high
+    demand in the costs at once."""
+
+    steps = False
+    corners = True
+    two_sided = {"demand": 0.0, "price_slope": 1.0, "decay_rate": 1.0}
+
+    def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
+        v, length, t1 = self._at_price(v, x), x["T"], self._t1(v, x)
+        sold, costed = (
+            v["demand" + end] - v.get("price_slope" + end, 0.0) * v["price"] for end in ("", "_far")
+        )
+        stayed, waited, lost = Backlog("hyperbolic").totals(length - t1, v, grid)
+        decay = v["decay_rate"] * t1
+        peak = t1 * (1 + decay * (1 / 2 + decay / 6))
+        flows = Flows(
+            received=costed * (peak + stayed),
+            peak=sold * peak,
+            sold=sold * t1,
+            decayed=0.0,
+            area=costed * t1**2 * (1 / 2 + decay * (1 / 6 + decay / 24)),
+            moment=costed * t1**3 * (1 / 6 + decay * (1 / 24 + decay / 120)),
+            backordered=sold * stayed,
+            waited=costed * waited,
+            lost=costed * lost,
+        )
+        return money(flows, v, length, sells=True) | {"order_quantity": sold * (peak + stayed)}

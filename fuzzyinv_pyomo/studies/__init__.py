@@ -1,0 +1,1 @@
+"""Sweeps, sensitivity tables, reproductions and figures."""
