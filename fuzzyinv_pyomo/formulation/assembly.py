@@ -75,7 +75,7 @@ def assemble(state: State) -> None:
     block.inner.state = pyo.VarList(bounds=(0, 1.01), initialize=0.5)
     block.inner.balance = pyo.ConstraintList()
     block.inner.guard = pyo.Constraint(pyo.Any)
-    state.compiled.clear()
+    state.compiled.get("engine", {}).clear()
     state.names, state.lifts = expression_keys(state), {}
     if first:
         _declare_named(state)

@@ -65,13 +65,13 @@ class Data:
     def _coordinate(self, name: str, row: int, j: int) -> float:
         return (*self._coordinates(name, row), 0.0, 0.0, 0.0)[j]
 
-    def _split(self, name: str, index: Any) -> tuple[int, int]:
+    def split(self, name: str, index: Any) -> tuple[int, int]:
         index = index if isinstance(index, tuple) else (index,)
         return self.row_of[index[0]] if self.codes else 0, index[-1] if self.widths[name] > 1 else 0
 
     def _members(self, name: str) -> list[tuple[Any, int, int]]:
         members = self.block.component(name)._data
-        return [(member, *self._split(name, index)) for index, member in members.items()]
+        return [(member, *self.split(name, index)) for index, member in members.items()]
 
     def member(self, name: str, row: int, j: int) -> Any:
         index = ((self.codes[row],) if self.codes else ()) + ((j,) if self.widths[name] > 1 else ())
@@ -122,4 +122,4 @@ class _Lookup:
         self.data, self.name = data, name
 
     def __call__(self, block: Any, *index: Any) -> float:
-        return self.data._coordinate(self.name, *self.data._split(self.name, index))
+        return self.data._coordinate(self.name, *self.data.split(self.name, index))

@@ -119,6 +119,10 @@ class Formula(ABC):
     def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
         return x
 
+    def suggest(self, v: Scenario, x: dict[str, Num]) -> dict[str, Num]:
+        """A user's policy, with those missing decisions filled in that the data leave no choice in."""
+        return x
+
     def auxiliaries(self, v: Scenario, x: Scenario, grid: Grid, peak: bool) -> dict[str, Num]:
         """The values of ``states`` and, if the peak stock is wanted, of ``hints``."""
         return {}

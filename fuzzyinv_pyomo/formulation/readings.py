@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,17 @@ class Readings:
         self.batch, self.spread, self.x, self.grid, self.places = batch, spread, x, grid, places
         self.points = np.broadcast_shapes((1, batch.size), *(np.shape(values) for values in x.values()))
         self._outcomes: dict[Family, dict[str, Num]] = {}
+
+    def parts(self, index: np.ndarray, trials: int = 2) -> Iterator[tuple[np.ndarray, Readings]]:
+        """The readings of some of the items at one policy, in pieces of a size that is quick to work on."""
+        step = max(1, 40_000 // (2 * len(self.spread.heights.alphas) * trials))
+        if len(index) == self.batch.size <= step:
+            yield index, self
+            return
+        for rows in (index[start : start + step] for start in range(0, len(index), step)):
+            x = {symbol: values[..., rows] for symbol, values in self.x.items()}
+            places = {f: {name: p[..., rows] for name, p in own.items()} for f, own in self.places.items()}
+            yield rows, Readings(self.batch.take(rows), self.spread, x, self.grid, places)
 
     def scenarios(self, family: Family) -> dict[str, Num]:
         heights = family.cut or self.spread.heights

@@ -34,7 +34,8 @@ class Terms:
 
     ``caps`` are limits on the item alone. ``prices`` charge for its use of limits that it shares.
     ``bounds`` are the user's, and ``breach`` gives the relative violation of the user's constraints.
-    With ``index`` the search is for the highest agreement index.
+    With ``index`` the search is for the highest agreement index. ``slopes`` replace the objective by a
+    weighted sum of the ends of cuts.
     """
 
     caps: Mapping[Key, Num] = field(default_factory=dict)
@@ -43,9 +44,10 @@ class Terms:
     breach: Callable[[Readings], Num] | None = None
     families: tuple[Family, ...] = ()
     index: bool = False
+    slopes: Mapping[Key, np.ndarray] = field(default_factory=dict)
 
     def needed(self) -> list[Family]:
-        keys = [Key(OBJECTIVE), *self.caps, *self.prices]
+        keys = [Key(OBJECTIVE), *self.caps, *self.prices, *self.slopes]
         return list(dict.fromkeys([*(key.family for key in keys), *self.families]))
 
     def take(self, index: np.ndarray | slice) -> Terms:
@@ -103,6 +105,9 @@ class Scorer:
 
     def merit(self, readings: Readings) -> Num:
         spread = self.spread
+        if self.terms.slopes:
+            pairs = self.terms.slopes.items()
+            return sum(np.tensordot(slopes, readings.ends(key.name, key.cut)) for key, slopes in pairs)
         if self.terms.index:
             assert spread.goal is not None
             ends = readings.ends(OBJECTIVE)
@@ -140,8 +145,10 @@ class Candidates(NamedTuple):
         return np.argmax((self.runaway == "") & np.isfinite(self.score), axis=0)
 
 
-def natural_point(batch: Batch, terms: Terms, spread: Spread) -> Arrays:
+def natural_point(batch: Batch, terms: Terms, spread: Spread, stretch: float = 0.0) -> Arrays:
+    """Each decision at its natural size, but for a cycle that is e^stretch times as long."""
     origin = np.zeros((len(batch.formula.axes(False)), batch.size))
+    origin[0] = stretch
     return Scorer(batch, spread, SEARCH_GRID, {}, terms).locate(origin)
 
 

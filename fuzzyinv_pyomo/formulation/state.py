@@ -69,6 +69,10 @@ class State:
         """A catalogue's other columns, which pass through to results."""
         self.cuts: list[tuple[str, float]] = []
         self.stocked = np.ones(len(items), dtype=bool)
+        self.reasons: dict[int, str] = {}
+        """Why each item that is not stocked was left out."""
+        self.required: set[int] = set()
+        """The items that may not be left out."""
         self.lifts: dict[str, tuple[Any, Any]] = {}
         self.names: dict[str, Key] = {}
         self.stage = "index"
@@ -151,8 +155,11 @@ class State:
         keys = [Key(name) for name in (OBJECTIVE, *QUANTITIES)] + [
             self.limit_key(n) for n in self.limits.levels
         ]
-        keys += [Key(name, cut=Heights((alpha,))) for name, alpha in self.cuts]
-        return list(dict.fromkeys(key.family for key in keys))
+        return list(dict.fromkeys(key.family for key in keys + self.cut_keys))
+
+    @property
+    def cut_keys(self) -> list[Key]:
+        return [Key(name, cut=Heights((alpha,))) for name, alpha in self.cuts]
 
     def survey(self, template: BatchTemplate) -> Candidates:
         """A quick search for each item's optimum on its own, kept until the data change."""
@@ -237,11 +244,33 @@ class State:
         self.rebuild()
         return True
 
-    def restock(self, stocked: np.ndarray) -> None:
-        """Leave the unmarked items out of the model, and bring the marked ones back."""
-        if (stocked != self.stocked).any():
+    def restock(self, stocked: np.ndarray) -> bool:
+        """Leave the unmarked items out of the model, bring the marked ones back, and say if any changed."""
+        changed = bool((stocked != self.stocked).any())
+        if changed:
             self.stocked = stocked.copy()
             self.rebuild()
+        return changed
+
+    def reset_bounds(self, bounds: Mapping[str, np.ndarray]) -> None:
+        """Return to an earlier copy of ``bounds``."""
+        for template in self.templates:
+            own = {
+                symbol: bounds[symbol][:, template.batch.rows] for symbol in template.batch.formula.variables
+            }
+            scaling.set_own_bounds(template, own)
+
+    def unstocked(self) -> np.ndarray:
+        """For each item, the profit of not stocking it, or NaN where that is no alternative."""
+        found = (template.batch.formula.unstocked(template.batch.centre) for template in self.templates)
+        return self.column([np.nan if profit is None else profit for profit in found])
+
+    def column(self, values: Sequence[Any]) -> np.ndarray:
+        """An array for each template, as one array in the items' order."""
+        whole = np.empty(len(self.items))
+        for template, own in zip(self.templates, values):
+            whole[template.batch.rows] = np.ravel(own)
+        return whole
 
     def total_ends(self, readings: Sequence[Readings], name: str, cut: Heights | None = None) -> np.ndarray:
         """The ends of a quantity summed over the stocked items, indexed by end and height."""

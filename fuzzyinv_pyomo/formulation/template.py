@@ -107,9 +107,9 @@ class BatchTemplate:
         with np.errstate(all="ignore"):
             return self.batch.formula.guards(*self.batch.support, x, self.grid)
 
-    def readings(self, places: Places | None = None) -> Readings:
-        """The quantities at the current point, in the model's own scenarios or in those given."""
-        return Readings(self.batch, self.state.spread, self.point(), self.grid, places or self.places)
+    def readings(self, places: Places | None = None, x: Arrays | None = None) -> Readings:
+        """The quantities at the current point and in the model's own scenarios, unless others are given."""
+        return Readings(self.batch, self.state.spread, x or self.point(), self.grid, places or self.places)
 
     def extremes(self) -> Places:
         """The scenarios that are in fact extreme at the current point."""

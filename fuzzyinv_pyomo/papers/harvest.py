@@ -147,6 +147,10 @@ class HarvestFormula(Formula):
         }
         return x | {"t4": harvest.sale_end(v, x, grid)}
 
+    def suggest(self, v: Scenario, x: dict[str, Num]) -> dict[str, Num]:
+        x = {"t1": v["growing_time"]} | x
+        return {"t3": x["t2"] + v["storage_time"]} | x if "t2" in x else x
+
     def sizes(self, x: Scenario) -> dict[str, Num]:
         return {"t1": x["t2"], "t2": x["t2"], "t3": x["t3"], "t4": x["t4"]}
 

@@ -71,6 +71,9 @@ class Engine:
         self._solvers: dict[str, ca.Function] = {}
         self.compilations = 0
 
+    def clear(self) -> None:
+        self._functions, self._solvers = None, {}
+
     def solve(
         self,
         model: Any,
@@ -242,6 +245,7 @@ def _settings(
         **{"print_time": False, "show_eval_warnings": False, "error_on_fail": False},
         **{"calc_lam_p": False, "no_nlp_grad": True},
     }
+    own["option_file_name"] = ""
     if size > 200:
         # QAMD copes with the dense rows of constraints that span all variables.
         own["mumps_pivot_order"] = 6

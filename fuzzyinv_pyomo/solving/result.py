@@ -1,0 +1,158 @@
+"""What a solve or an evaluation gives back."""
+
+from __future__ import annotations
+
+import copy
+import html
+import math
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class Result:
+    """A policy and what it earns or costs. Every field is plain data, as in ``to_dict``.
+
+    Attributes:
+        status: "optimal", "infeasible", "unbounded" or "failed"; from ``evaluate``, "evaluated".
+        message: why there is no optimum.
+        objective: the defuzzified profit or cost, or the agreement index.
+        objective_support: the lowest and the highest possible profit or cost under this policy.
+        breakdown: revenue and each cost, in the objective's own scenarios.
+        limits: for each limit its ``limit``, ``use``, ``binding`` and ``shadow_price``, the gain in the
+            objective from one more unit. Where limits conflict, ``least`` is the least that would do.
+        checks: each with ``name``, ``passed`` and ``detail``.
+        solver: its ``name``, the ``optimality`` ("local", or "global" within ``gap`` of a proven ``bound``),
+            the number of ``runs`` and the ``seconds`` taken.
+        notes: what a reader of this answer should know.
+        items: for a catalogue or several blocks, an entry for each item in input order.
+    """
+
+    status: str
+    message: str = ""
+    model: str | None = None
+    formulation: str | None = None
+    defuzzifier: str | None = None
+    sense: str | None = None
+    objective: float | None = None
+    objective_support: list[float] | None = None
+    decisions: dict[str, float] = field(default_factory=dict)
+    quantities: dict[str, float] = field(default_factory=dict)
+    breakdown: dict[str, float] = field(default_factory=dict)
+    limits: dict[str, dict[str, Any]] = field(default_factory=dict)
+    checks: list[dict[str, Any]] = field(default_factory=list)
+    solver: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    items: list[dict[str, Any]] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """A copy that is valid JSON: a number that is not finite becomes None."""
+        data = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "items" or self.items}
+        return _plain(data) | {"format_version": FORMAT_VERSION}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Result:
+        """The result that ``to_dict`` gave ``data`` for."""
+        if not isinstance(data, dict) or "status" not in data:
+            raise InputError("this is not a saved result: it has no status")
+        if data.get("format_version", 1) != FORMAT_VERSION:
+            raise InputError(
+                f"format_version {data['format_version']!r} needs a later fuzzyinv-pyomo; upgrade it"
+            )
+        return cls(**{f.name: copy.deepcopy(data[f.name]) for f in fields(cls) if f.name in data})
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each item."""
+        import pandas as pd
+
+        return pd.DataFrame(self._records())
+
+    def _records(self) -> list[dict[str, Any]]:
+        records = []
+        entries = self.items or [self.to_dict()]
+        decided = dict.fromkeys(name for entry in entries for name in entry["decisions"])
+        for entry in entries:
+            low, high = entry["objective_support"] or (None, None)
+            values = {"status": entry["status"], **decided, **entry["decisions"], **entry["quantities"]}
+            values |= {"objective": entry["objective"], "objective_low": low, "objective_high": high}
+            values |= {"message": entry["message"]}
+            # A column of the user's keeps its values under another name if a result has taken its own.
+            own = {
+                k + "_input" * (k in values or k == "item"): v for k, v in entry.get("columns", {}).items()
+            }
+            records.append(({"item": entry["item"]} if self.items else {}) | own | values)
+        return records
+
+    def _summary(self) -> list[tuple[str, str, str]]:
+        """Section, label and value of each line of the short report."""
+        index = self.defuzzifier == "agreement_index" and self.sense is not None
+        lines = [("result", "status", self.status + (f": {self.message}" if self.message else ""))]
+        if self.objective is not None:
+            lines.append(
+                ("result", "agreement index" if index else self.sense or "objective", show(self.objective))
+            )
+        if self.objective_support and self.objective_support[0] != self.objective_support[1]:
+            lines.append(("result", f"{self.sense} range", " to ".join(map(show, self.objective_support))))
+        if self.items:
+            kept = sum(entry["status"] == "stocked" for entry in self.items)
+            lines.append(("result", "items", f"{kept} stocked, {len(self.items) - kept} left out"))
+        parts = {name: value for name, value in self.breakdown.items() if value}
+        for section, values in (
+            ("policy", self.decisions),
+            ("quantities", self.quantities),
+            ("breakdown", parts),
+        ):
+            lines += [(section, name.replace("_", " "), show(value)) for name, value in values.items()]
+        for name, limit in self.limits.items():
+            used = f"{show(limit['use'])} of " if limit["use"] is not None else ""
+            labels = {"shadow_price": "shadow price", "least": "least that would do"}
+            extras = [
+                f"{label} {show(limit[key])}" for key, label in labels.items() if limit.get(key) is not None
+            ]
+            lines.append(("limits", name, ", ".join([used + show(limit["limit"]), *extras])))
+        if self.checks:
+            failed = [f"{c['name']}: {c['detail']}" for c in self.checks if not c["passed"]]
+            lines.append(("checks", "passed", f"{len(self.checks) - len(failed)} of {len(self.checks)}"))
+            lines += [("checks", "failed", text) for text in failed]
+        if self.solver.get("optimality"):
+            words = f"{self.solver['optimality']} optimum"
+            if self.solver.get("bound") is not None:
+                words += f", proven bound {show(self.solver['bound'])}, gap {self.solver['gap']:.2g}"
+            lines.append(("solver", self.solver["name"], words))
+        return lines + [("notes", "", note) for note in self.notes]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{label or 'note':<20}{value}" for _, label, value in self._summary())
+
+    def _repr_html_(self) -> str:
+        rows, last = [], None
+        for section, label, value in self._summary():
+            cells = "".join(
+                f'<td style="text-align:left">{html.escape(text)}</td>' for text in (label, value)
+            )
+            rows.append(f'<tr><th style="text-align:left">{section * (section != last)}</th>{cells}</tr>')
+            last = section
+        items = self.to_frame().to_html(index=False, max_rows=20) if self.items else ""
+        return f"<table>{''.join(rows)}</table>{items}"
+
+
+def show(value: float | None) -> str:
+    """A number to six digits, or to two decimals if that is more."""
+    if value is None:
+        return "-"
+    return f"{value:.2f}" if 1e4 <= abs(value) < 1e15 and not isinstance(value, int) else f"{value:.6g}"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _plain(member) for key, member in value.items()}
+    return [_plain(member) for member in value] if isinstance(value, list) else value

@@ -1,0 +1,129 @@
+"""The optimum of one item: a global search says where to start, and whether the best policy runs off."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..formulation import accuracy
+from ..formulation.batch import Arrays
+from ..formulation.extremes import OBJECTIVE
+from ..formulation.readings import Key
+from ..formulation.search import INFEASIBLE, SEARCH_GRID, Candidates, Scorer, Terms, natural_point, search
+from ..formulation.state import State
+from .assortment import NOT_STOCKED, required
+from .checks import BEATEN, measured
+from .diagnosis import diagnose, restart
+from .job import Job, Outcome
+from .settle import settle
+
+
+def solve_single(job: Job, state: State) -> Outcome:
+    template = state.templates[0]
+    terms, given = job.terms(template), template.point()
+    job.report("Searching for starting points")
+    found = search(template.batch, state.spread, terms, thorough=True)
+    scores = _true_scores(state, terms, found)
+    order = np.argsort(scores, kind="stable").tolist()
+    finite = _distinct(
+        found, [rank for rank in order if not found.runaway[rank, 0] and scores[rank] < np.inf]
+    )
+    runaway = next((rank for rank in order if found.runaway[rank, 0] and scores[rank] < INFEASIBLE), None)
+    if runaway is not None and job.screened and not any(scores[rank] < INFEASIBLE for rank in finite):
+        return Outcome("unbounded", found.runaway[runaway, 0])
+
+    outcomes: list[Outcome] = []
+    best, size = Outcome("failed"), 0.0
+    for rank in finite[:4]:
+        if job.screened and scores[rank] > best.merit + 0.01 * size:
+            break
+        outcomes.append(_from(job, state, found.at(rank)))
+        if outcomes[-1].optimal and outcomes[-1].merit < best.merit - 1e-9 * size:
+            best, size = outcomes[-1], _yardstick(state)
+        if scores[rank] >= INFEASIBLE and not best.optimal:
+            break
+    spare = [given, natural_point(template.batch, terms, state.spread)]
+    for x in spare if not job.screened or (not best.optimal and scores.min() < INFEASIBLE) else ():
+        if all(np.isfinite(values).all() for values in x.values()):
+            outcomes.append(_from(job, state, x))
+            if outcomes[-1].optimal and outcomes[-1].merit < best.merit - 1e-9 * size:
+                best, size = outcomes[-1], _yardstick(state)
+    gone = min((o for o in outcomes if o.status == "unbounded"), key=lambda o: o.merit, default=None)
+    if not best.optimal and gone is None:
+        best = (
+            restart(job, outcomes) if job.screened and scores.min() < INFEASIBLE else diagnose(job, outcomes)
+        )
+        size = _yardstick(state) if best.optimal else 0.0
+    if gone and not best.merit <= gone.merit + 1e-9 * size:
+        return gone
+    if runaway == order[0] and job.screened and scores[order[0]] < best.merit - 1e-9 * size:
+        return Outcome("unbounded", found.runaway[runaway, 0])
+    if not best.optimal:
+        return best
+    assert best.point is not None
+    job.restore(best.point)
+    if job.screened and state.stage != "within":
+        gain = max(best.merit - float(scores.min()), 0.0) / size
+        best.checks.append(
+            measured("global_search", gain, BEATEN, "relative gain of the best policy in a wide search")
+        )
+        if not best.checks[-1].passed:
+            return Outcome(
+                "failed",
+                f"a wide search found a better policy than {job.backend.name} reached",
+                checks=best.checks,
+            )
+    return best
+
+
+def _from(job: Job, state: State, x: Arrays) -> Outcome:
+    state.templates[0].move(x)
+    if accuracy.fit(state):
+        state.rebuild()
+    else:
+        state.align()
+    return settle(job)
+
+
+def _yardstick(state: State) -> float:
+    return 1.0 if state.seeks_index else max(float(state.templates[0].readings().yardstick[0, 0]), 1e-300)
+
+
+def _true_scores(state: State, terms: Terms, found: Candidates) -> np.ndarray:
+    """The search holds its scenarios fixed and takes few heights. This scores its finds without either."""
+    batch = state.templates[0].batch.take(np.zeros(len(found.score), dtype=int))
+    x = {symbol: values[:, 0] for symbol, values in found.x.items()}
+    spread = (
+        state.spread.at_order(max(state.spread.levels.order, 8)) if state.spread.refinable else state.spread
+    )
+    terms = terms.take(np.zeros(batch.size, dtype=int))
+    scores = Scorer.at(batch, spread, SEARCH_GRID, x, terms).score(x, slack=1e-9)[0]
+    coarse = found.score[:, 0]
+    # A policy on the edge of a limit may fall just outside it now. It is still a good start.
+    near = (scores >= INFEASIBLE) & (coarse < INFEASIBLE)
+    return np.where(near, coarse + 1e-3 * abs(coarse), scores)
+
+
+def _distinct(found: Candidates, ranks: list[int]) -> list[int]:
+    kept: list[int] = []
+    for rank in ranks:
+        if not any(
+            all(np.isclose(v[rank], v[k], rtol=0.05, atol=0)[0] for v in found.x.values()) for k in kept
+        ):
+            kept.append(rank)
+    return kept
+
+
+def worth_stocking(job: Job, state: State, outcome: Outcome, must_stock: bool) -> Outcome:
+    """The outcome, unless not stocking the item at all is better and the user has left that open."""
+    template = state.templates[0]
+    profit = state.total([template.readings()], Key(OBJECTIVE))
+    floor = state.unstocked()[0]
+    if state.spread.profit and np.isnan(floor) and profit < 0:
+        outcome.notes.append("even the best policy loses money")
+    if not profit < floor - 1e-9 * float(template.readings().yardstick[0, 0]):
+        return outcome
+    reason = NOT_STOCKED.format(profit, floor + 0.0)
+    if must_stock or required(job, state, np.zeros(1, dtype=bool)):
+        outcome.notes.append(reason)
+        return outcome
+    return Outcome("unbounded", reason + "; to stock it all the same, use must_stock")
