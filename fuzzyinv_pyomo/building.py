@@ -67,7 +67,8 @@ def _fill(
     chosen = as_defuzzifier(defuzzifier, goal, items[0]._defuzzifier)
     with PauseGC():
         state = State(target, items, codes, formulation, chosen, as_limits(limits), with_objective)
-    state.extra = item._columns if isinstance(item, Catalogue) else []
+    if isinstance(item, Catalogue):
+        state.extra, state.notes = item._columns, item._notes
     return state
 
 

@@ -21,11 +21,12 @@ class Catalogue(Mapping[Hashable, Item]):
 
     def __init__(self, items: Any, model: Any = None, **defaults: Any) -> None:
         self._columns: list[dict[str, Any]] = []
+        self._notes: list[str] = []
         if hasattr(items, "columns"):
             from .files.rows import read_rows
             from .files.sheets import sheet_of_frame
 
-            items, self._columns = read_rows(sheet_of_frame(items), model or "cycle", defaults)
+            items, self._columns, self._notes = read_rows(sheet_of_frame(items), model or "cycle", defaults)
         elif model is not None or defaults:
             raise InputError("model and defaults apply to a DataFrame only; give them to each item instead")
         if isinstance(items, Item | str) or not isinstance(items, Iterable):

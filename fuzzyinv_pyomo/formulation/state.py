@@ -67,6 +67,7 @@ class State:
         self.items = list(items)
         self.extra: list[dict[str, Any]] = []
         """A catalogue's other columns, which pass through to results."""
+        self.notes: list[str] = []
         self.cuts: list[tuple[str, float]] = []
         self.stocked = np.ones(len(items), dtype=bool)
         self.reasons: dict[int, str] = {}

@@ -40,7 +40,7 @@ def describe(job: Job, outcome: Outcome, with_policy: bool) -> Result:
             }
             least = {"least": outcome.least[number]} if number in outcome.least else {}
             result.limits[f"{state.block.name}.{name}" if several else name] = limit | least
-    result.notes = list(outcome.notes)
+    result.notes = outcome.notes + [note for state in job.states for note in state.notes]
     if not with_policy:
         return result
     result.objective, entries = job.value(readings), []

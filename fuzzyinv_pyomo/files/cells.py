@@ -1,0 +1,145 @@
+"""Numbers and fuzzy numbers as people type them into cells."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from ..errors import InputError
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = r"[+-]?([1-9]\d{{0,2}}({0}\d{{3}})+|[1-9]\d?({0}\d\d)+{0}\d{{3}})({1}\d*)?"
+_THOUSANDS = {
+    mark: re.compile(_GROUPED.format(f"[{other} ']", re.escape(mark))) for mark, other in (".,", ",.")
+}
+_CODES = "USD|EUR|GBP|JPY|CNY|RMB|INR|CHF|CAD|AUD|SEK|NOK|DKK|PLN|CZK|BRL|Rs\\.?|kr\\.?|zł|Kč|元|円"
+_SIGNS = "".join(
+    chr(c)
+    for c in (*range(0x24, 0xA6), *range(0x20A0, 0x20C1), 0xE3F)
+    if unicodedata.category(chr(c)) == "Sc"
+)
+_CURRENCY = f"(?:US|CN|[ACR])?[{re.escape(_SIGNS)}]|{_CODES}"
+_PARTS = re.compile(
+    rf"([+-]?) ?({_CURRENCY})? ?([+-]?[\d.,][\d.,' ]*?(?:[eE][+-]?\d+)?) ?({_CURRENCY})? ?(%?)"
+)
+_BRACKETS = re.compile(r"(lu[_ -]?bud)? ?[(\[](.*)[)\]]", re.IGNORECASE)
+_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff"))
+
+
+def clean(text: str) -> str:
+    """Text without the spaces and invisible characters around it."""
+    return text.strip() if text.isascii() else text.strip().strip("\u200b\u200e\u200f\u2060\ufeff").strip()
+
+
+def _normal(text: str) -> str:
+    if not text.isascii():
+        # Only width and spacing are folded: full compatibility folding would turn 10² into 102.
+        folded = (unicodedata.normalize("NFKC", c) if "\uff00" <= c <= "\uffef" else c for c in text)
+        text = "".join(folded).translate(_LOOKALIKES)
+    return " ".join(text.removeprefix("'").split())
+
+
+def _readings(digits: str) -> dict[str, float]:
+    """The value under each decimal mark with which the digits make sense."""
+    found = {}
+    for mark, other in (".,", ",."):
+        if other not in digits and _PLAIN.fullmatch(digits.replace(mark, ".")):
+            found[mark] = float(digits.replace(mark, "."))
+        elif _THOUSANDS[mark].fullmatch(digits):
+            found[mark] = float(re.sub(f"[{other} ']", "", digits).replace(mark, "."))
+    return found
+
+
+def _corners(text: str) -> tuple[list[str], bool] | None:
+    """The parts of a cell that holds several numbers, and whether it is an LU-bud."""
+    bracketed = _BRACKETS.fullmatch(text)
+    inner = bracketed[2].strip() if bracketed else text
+    for separator in (";", "|", ", ", ",", " ") if bracketed else (";", "|", ", "):
+        if separator in inner:
+            parts = [part.strip() for part in inner.split(separator)]
+            if len(parts) < 3 and separator == ", ":
+                parts = [part.strip() for part in inner.split(",")]
+            return parts, bool(bracketed and bracketed[1])
+    return ([inner], False) if bracketed else None
+
+
+def looks_numeric(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, int | float | list | tuple) or hasattr(cell, "cut")
+    text = _normal(cell)
+    return all(_PARTS.fullmatch(part) for part in (_corners(text) or ([text],))[0])
+
+
+class Numbers:
+    """Reads the numeric cells of one table.
+
+    ``1,234`` can mean two things. The decimal mark is ``decimal`` if given, else the one that the other
+    ``cells`` show, else the ``usual`` one for this kind of file. With none of these, such a cell is refused.
+    """
+
+    def __init__(self, cells: Iterable[Any], decimal: str | None, usual: str | None) -> None:
+        if decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
+        self.currency: str | None = None
+        self.given = decimal
+        shown: set[str] = set()
+        for text in () if decimal else {cell for cell in cells if isinstance(cell, str)}:
+            if _PLAIN.fullmatch(text):
+                shown.update("." if "." in text and not _EITHER.fullmatch(text) else "")
+                continue
+            text = _normal(text)
+            for part in (_corners(text) or ([text],))[0]:
+                if (match := _PARTS.fullmatch(part)) and len(marks := _readings(match[3])) == 1:
+                    shown.update(marks)
+        self.mark = decimal or (shown.pop() if len(shown) == 1 else None if shown else usual)
+
+    def value(self, cell: Any) -> Any:
+        """A number, a list of corners or an LU-bud's table. What is not text is passed on as it is."""
+        if not isinstance(cell, str):
+            return cell
+        if self.mark == "." and _PLAIN.fullmatch(cell):
+            return float(cell)
+        text = _normal(cell)
+        if (found := _corners(text)) is None:
+            return self._number(text)
+        parts, bud = found
+        if len(parts) not in (3, 4):
+            raise InputError(f"'{cell[:40]}' is not a number, nor 3 or 4 corners such as (96; 98; 102; 104)")
+        if len(parts) == 4 and not re.search("[;| .]", text) and (self.mark == "," or _grouped(parts)):
+            raise InputError(
+                f"the commas in '{cell}' can be read in two ways; put semicolons between corners"
+            )
+        corners = [self._number(part) for part in parts]
+        return {"lu_bud": corners[:3], "n": (*corners, 2)[3]} if bud else corners
+
+    def _number(self, text: str) -> float:
+        match = _PARTS.fullmatch(text)
+        values = _readings(match[3]) if match and not (match[1] and match[3][0] in "+-") else {}
+        if self.given:
+            values = {mark: value for mark, value in values.items() if mark == self.given}
+        if not match or not values:
+            raise InputError(
+                f"'{text[:40]}' is not a number; type one, or leave the cell empty for the default"
+            )
+        if len(set(values.values())) > 1 and self.mark is None:
+            raise InputError(
+                f"'{text}' may be {min(values.values(), key=abs):g} or {max(values.values(), key=abs):g}; "
+                "say which decimal mark the file uses, with --decimal or `decimal` under [reading]"
+            )
+        if currency := match[2] or match[4]:
+            self.currency = self.currency or currency
+            if currency != self.currency:
+                raise InputError(
+                    f"'{text}' is in {currency}, and other cells in {self.currency}; use one currency"
+                )
+        value = values.get(self.mark or "", next(iter(values.values())))
+        value = float(f"{value / 100:.15g}") if match[5] else value
+        return -value if match[1] == "-" else value
+
+
+def _grouped(parts: list[str]) -> bool:
+    """Whether a part may be the last three digits of the one before, as in (800,900,1,000)."""
+    return any(len(part) == 3 and part.startswith("0") for part in parts[1:])

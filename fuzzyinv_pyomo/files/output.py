@@ -1,0 +1,166 @@
+"""Writing results and tables. A file appears whole or not at all, and never in the place of an input."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..solving.result import Result, show
+
+RESULT_FORMATS = (".csv", ".tsv", ".xlsx", ".json")
+TABLE_FORMATS = (*RESULT_FORMATS, ".md", ".tex")
+Records = Sequence[Mapping[str, Any]]
+
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {"\\": r"\textbackslash{}", "~": r"\~{}", "^": r"\^{}"}
+
+
+def check_target(path: Path, formats: Sequence[str], inputs: Iterable[Path] = ()) -> None:
+    """Refuse a place to write to before the work is done."""
+    if any(path.exists() and source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is an input file; choose another name for the output")
+    if path.suffix.lower() not in formats:
+        raise InputError(f"cannot tell what to write to {path}; end its name with {', '.join(formats)}")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: give a file name in a folder that exists")
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    path = Path(os.path.realpath(path))
+    draft = path.with_name(f".{path.name[:80]}.{secrets.token_hex(4)}.part")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        os.replace(draft, path)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}; close it, or choose another place"
+        ) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_result(result: Result, path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        write_bytes(path, as_json(result.to_dict()).encode())
+    elif suffix == ".xlsx":
+        write_bytes(path, _workbook({"items": result._records(), **_totals(result)}))
+    else:
+        write_table(result._records(), path)
+
+
+def _totals(result: Result) -> dict[str, Records]:
+    low, high = result.objective_support or (None, None)
+    totals = {
+        name: getattr(result, name) for name in ("status", "model", "formulation", "defuzzifier", "sense")
+    }
+    totals |= {"objective": result.objective, "objective_low": low, "objective_high": high}
+    pairs = [
+        *(totals | result.quantities | result.breakdown).items(),
+        *(("note", note) for note in result.notes),
+    ]
+    return {
+        "totals": [{"name": name, "value": value} for name, value in pairs],
+        "limits": [{"name": name, **limit} for name, limit in result.limits.items()],
+        "checks": result.checks,
+    }
+
+
+def write_table(records: Records, path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".xlsx":
+        write_bytes(path, _workbook({"table": records}))
+        return
+    text = render(records, suffix[1:])
+    # Excel takes text for UTF-8 only after a byte-order mark.
+    write_bytes(
+        path, text.encode("utf-8-sig" if suffix in (".csv", ".tsv") and not text.isascii() else "utf-8")
+    )
+
+
+def as_json(data: Any) -> str:
+    return json.dumps(data, indent=2, allow_nan=False) + "\n"
+
+
+def _grid(records: Records) -> list[list[Any]]:
+    header = list(dict.fromkeys(name for record in records for name in record))
+    cells = ([record.get(name) for name in header] for record in records)
+    return [
+        header,
+        *([None if isinstance(c, float) and not math.isfinite(c) else c for c in row] for row in cells),
+    ]
+
+
+def render(records: Records, form: str) -> str:
+    """A table as csv, tsv, json, md or tex."""
+    header, *rows = _grid(records)
+    if form == "json":
+        return as_json([dict(zip(header, row)) for row in rows])
+    if form in ("csv", "tsv"):
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter="," if form == "csv" else "\t", lineterminator="\n")
+        writer.writerows([_inert(cell, name) for cell, name in zip(row, header)] for row in (header, *rows))
+        return text.getvalue()
+    right = [not any(isinstance(row[i], str) for row in rows) for i in range(len(header))]
+    lines = [[_text(cell, form) for cell in row] for row in (header, *rows)]
+    if form == "md":
+        lines.insert(1, ["---:" if r else "---" for r in right])
+        return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    head, *body = (" & ".join(line) + r" \\" for line in lines)
+    opening = r"\begin{tabular}{" + "".join("r" if r else "l" for r in right) + "}"
+    return "\n".join([opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+
+
+def _text(cell: Any, form: str) -> str:
+    text = "" if cell is None else show(cell) if isinstance(cell, float) else " ".join(str(cell).split())
+    return text.translate(str.maketrans(_LATEX)) if form == "tex" else re.sub(r"([|\\<*])", r"\\\1", text)
+
+
+def _inert(cell: Any, column: str) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula. A negative number needs none."""
+    if not isinstance(cell, str) or not cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return cell
+    return cell if column != "item" and re.fullmatch(r"-\d+([.,]\d+)?", cell) else "'" + cell
+
+
+def _workbook(pages: Mapping[str, Records]) -> bytes:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    def typed(page: Any, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        cell = WriteOnlyCell(page, _NOT_XML.sub("\ufffd", value))
+        cell.data_type, cell.number_format = "s", "@"
+        return cell
+
+    book = openpyxl.Workbook(write_only=True)
+    for title, records in pages.items():
+        if records:
+            page, grid = book.create_sheet(title), _grid(records)
+            page.freeze_panes = "A2"
+            for i, column in enumerate(zip(*grid[:50]), 1):
+                page.column_dimensions[get_column_letter(i)].width = min(
+                    max(len(str(c)) for c in column) + 2, 40
+                )
+            for row in grid:
+                page.append([typed(page, value) for value in row])
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()

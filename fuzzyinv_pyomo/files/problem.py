@@ -1,0 +1,154 @@
+"""Problem files: TOML, or JSON of the same shape."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..building import build
+from ..catalogue import Catalogue
+from ..errors import InputError, one_of, unknown
+from ..formulation.items import Item
+from ..formulation.limits import LIMITS, Limits, as_limits
+from ..formulation.parameters import VOCABULARY
+from ..formulation.state import FORMULATIONS
+from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
+from ..papers.models import MODELS, item_class
+from .rows import read_rows
+from .sheets import SUFFIXES, read_sheet
+from .text import parse_toml, read_text
+
+FORMAT_VERSION = 1
+_TABLES = ("parameters", "limits", "goal", "reading")
+_KEYS = ("model", "formulation", "defuzzifier", "objective", "items", "format_version", *_TABLES)
+_READING = ("encoding", "decimal", "sheet", "keep")
+_HOMES = dict.fromkeys((*VOCABULARY, "backlog"), "parameters") | dict.fromkeys(
+    (*LIMITS, "necessity"), "limits"
+)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a problem file describes. ``sources`` are the files that it was read from."""
+
+    item: Item | Catalogue
+    defuzzifier: Defuzzifier
+    formulation: str = "exact"
+    limits: Limits = Limits()
+    sources: tuple[Path, ...] = ()
+
+    def build(self) -> Any:
+        """The Pyomo model."""
+        return build(self.item, self.defuzzifier, formulation=self.formulation, limits=self.limits)
+
+
+def load(source: str | os.PathLike[str] | Mapping[str, Any], **settings: Any) -> Problem:
+    """Read a problem file, a mapping of the same shape, or a catalogue in CSV, TSV or XLSX.
+
+    ``settings`` are keys of a problem file, and override the file's. Tables such as ``parameters`` and
+    ``limits`` are merged with the file's.
+    """
+    sources: tuple[Path, ...] = ()
+    if isinstance(source, Mapping):
+        document = dict(source)
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"load takes a path or a mapping, not {type(source).__name__}")
+    elif Path(source).suffix.lower() in SUFFIXES:
+        document = {"model": "cycle", "items": source}
+    else:
+        sources = (Path(source),)
+        document = _document(sources[0])
+    if settings.get("defuzzifier") not in (None, "agreement_index"):
+        document.pop("goal", None)
+    for key, value in settings.items():
+        if key in _TABLES and isinstance(value, Mapping) and isinstance(document.get(key), Mapping):
+            document[key] = {**document[key], **value}
+        elif value is not None:
+            document[key] = value
+    return _problem({key: value for key, value in document.items() if value is not None}, sources)
+
+
+def _document(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
+        return parse_toml(text, path)
+
+    def once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        table: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in table:
+                raise InputError(f"the key '{key}' is given twice; keep one")
+            table[key] = value
+        return table
+
+    try:
+        document = json.loads(text, object_pairs_hook=once)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path} must hold one JSON object, with the keys model and parameters")
+    return document
+
+
+def _check_keys(document: dict[str, Any]) -> None:
+    if document.get("format_version", 1) != FORMAT_VERSION:
+        raise InputError(
+            f"format_version {document['format_version']!r} needs a later fuzzyinv-pyomo; upgrade it"
+        )
+    for key in document.keys() - _KEYS:
+        if key in _HOMES:
+            raise InputError(f"{key} is at the top of the file; move it under [{_HOMES[key]}]")
+        raise unknown("key", key, _KEYS)
+    for table in _TABLES:
+        if not isinstance(document.get(table, {}), Mapping | Limits):
+            raise InputError(f"{table} must be a table of names and values, such as [{table}] in TOML")
+    for table in ("parameters", "limits"):
+        for key in document[table] if isinstance(document.get(table), Mapping) else ():
+            if _HOMES.get(key, table) != table:
+                raise InputError(f"{key} is under [{table}]; move it under [{_HOMES[key]}]")
+            if key in _KEYS and (key, table) != ("objective", "parameters"):
+                raise InputError(
+                    f"{key} is under [{table}]; move it to the top of the file, above every table"
+                )
+    if "model" not in document:
+        raise InputError(f"model is missing; add one of: {', '.join(MODELS)}")
+
+
+def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
+    _check_keys(document)
+    kind, parameters = item_class(document["model"]), dict(document.get("parameters", {}))
+    if (
+        "objective" in document
+        and parameters.setdefault("objective", document["objective"]) != document["objective"]
+    ):
+        raise InputError("objective is given twice, with different values; keep the one at the top")
+    formulation = one_of("formulation", document.get("formulation", "exact"), FORMULATIONS)
+    defuzzifier = as_defuzzifier(document.get("defuzzifier"), document.get("goal") or None, kind._defuzzifier)
+    limits = as_limits(document.get("limits"))
+    reading = {
+        one_of("key of reading", key, _READING): value for key, value in document.get("reading", {}).items()
+    }
+    if "items" not in document:
+        if reading:
+            raise InputError(
+                f"{next(iter(reading))} says how to read a catalogue, but there are no items; remove it"
+            )
+        return Problem(kind(**parameters), defuzzifier, formulation, limits, sources)
+    if not isinstance(document["items"], str | os.PathLike):
+        raise InputError('items must be the name of a CSV, TSV or XLSX file, such as "items.csv"')
+    keep = reading.pop("keep", [])
+    keep = [keep] if isinstance(keep, str) else keep
+    if not isinstance(keep, list | tuple) or not all(
+        isinstance(word, str) for word in (*keep, *reading.values())
+    ):
+        raise InputError("reading: encoding, decimal and sheet must be text, and keep a list of column names")
+    path = (sources[0].parent if sources else Path()) / document["items"]
+    sheet = read_sheet(path, reading.get("encoding"), reading.get("sheet"))
+    table = read_rows(sheet, kind, parameters, reading.get("decimal"), keep)
+    catalogue = Catalogue(table.items)
+    catalogue._columns, catalogue._notes = table.columns, table.notes
+    return Problem(catalogue, defuzzifier, formulation, limits, (*sources, path))

@@ -1,0 +1,121 @@
+"""Each paper's fuzzy example, in the shape of a problem file."""
+
+from __future__ import annotations
+
+from typing import Any
+
+TITLES = {
+    "pricing": "The example of Jaggi, Bhunia, Sharma and Nidhi: price and cycle for a decaying item.",
+    "weibull": "The example of Sumana Saha and Chakrabarti: Weibull decay and growing demand.",
+    "production": "The example of Sujata Saha and Chakrabarti (2017): a finite production rate.",
+    "inflation": "The example of Jaggi, Pareek, Khanna and Nidhi (2016): inflation over a finite horizon.",
+    "harvest": "After Dhanam and Jesintha (2015). The two rates, the goal and the buds' order are made up.",
+    "cycle": "A made-up item that keeps for a while, sells better when on show, and may be backordered.",
+}
+
+EXAMPLES: dict[str, dict[str, Any]] = {
+    "pricing": {
+        "model": "pricing",
+        "defuzzifier": "graded_mean",
+        "parameters": {
+            "demand": [96, 98, 102, 104],
+            "price_slope": [0.46, 0.48, 0.52, 0.54],
+            "order_cost": [96, 98, 102, 104],
+            "unit_cost": [46, 48, 52, 54],
+            "holding_cost": [6, 8, 12, 14],
+            "holding_growth": [0.06, 0.08, 0.12, 0.14],
+            "decay_rate": [0.04, 0.06, 0.1, 0.12],
+            "shortage_cost": [8, 10, 14, 16],
+            "lost_sale_cost": [11, 13, 17, 19],
+            "impatience": 0.5,
+            "stock_fraction": 0.95,
+        },
+    },
+    "weibull": {
+        "model": "weibull",
+        "defuzzifier": "centroid",
+        "parameters": {
+            "demand": 11,
+            "demand_growth": 0.004,
+            "decay_rate": [0.03, 0.04, 0.057],
+            "decay_shape": 4,
+            "impatience": 0.3,
+            "price": 80,
+            "order_cost": 40,
+            "unit_cost": 50,
+            "holding_cost": 0.4,
+            "decay_cost": 6,
+            "shortage_cost": 5,
+            "lost_sale_cost": 7,
+        },
+    },
+    "production": {
+        "model": "production",
+        "defuzzifier": "signed_distance",
+        "parameters": {
+            "demand": 145,
+            "price_slope": 0.5,
+            "price": 125,
+            "production_rate": 150,
+            "decay_rate": 0.01,
+            "order_cost": [490, 495, 500],
+            "holding_cost": [5, 6, 7],
+            "decay_cost": [10, 12, 14],
+        },
+    },
+    "inflation": {
+        "model": "inflation",
+        "defuzzifier": "signed_distance",
+        "parameters": {
+            "demand": 300,
+            "price": 75,
+            "horizon": 2,
+            "order_cost": 400,
+            "unit_cost": 50,
+            "holding_cost": 10,
+            "shortage_cost": 35,
+            "lost_sale_cost": 42,
+            "decay_rate": [0.075, 0.08, 0.085],
+            "impatience": [0.82, 0.9, 0.98],
+            "inflation_rate": [0.04, 0.05, 0.06],
+            "discount_rate": [0.11, 0.12, 0.13],
+        },
+    },
+    "harvest": {
+        "model": "harvest",
+        "defuzzifier": "agreement_index",
+        "goal": {"accept": 650, "reject": 900},
+        "parameters": {
+            "production_rate": 1000,
+            "demand": 100,
+            "harvest_decay_growth": 2,
+            "harvest_decay_rate": 5,
+            "storage_decay_growth": 1,
+            "growing_time": 0.1117,
+            "storage_time": 0.1597,
+            "order_cost": {"lu_bud": [300, 350, 400], "n": 2},
+            "holding_cost": {"lu_bud": [8, 8.5, 9], "n": 2},
+            "decay_cost": {"lu_bud": [2, 4, 6], "n": 2},
+        },
+    },
+    "cycle": {
+        "model": "cycle",
+        "objective": "profit",
+        "defuzzifier": "graded_mean",
+        "parameters": {
+            "demand": [520, 600, 700],
+            "stock_effect": 0.1,
+            "decay_rate": [0.2, 0.3, 0.5],
+            "decay_shape": 1.5,
+            "decay_delay": 0.08,
+            "backlog": "exponential",
+            "impatience": 2,
+            "price": 12,
+            "order_cost": 60,
+            "unit_cost": [6.5, 7, 8],
+            "holding_cost": 1.5,
+            "shortage_cost": 4,
+            "lost_sale_cost": 2,
+        },
+    },
+}
