@@ -6,9 +6,9 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
 
 from .catalogue import Catalogue
+from .memory import collection_paused
 from .errors import InputError, finite, one_of, unknown
 from .formulation.assembly import ENDS
 from .formulation.extremes import OBJECTIVE
@@ -56,6 +56,13 @@ def block(
     return made
 
 
+def as_model(given: Any) -> Any:
+    """A model as it is, or the model of an item, a catalogue or a problem."""
+    if hasattr(given, "block_data_objects"):
+        return given
+    return given.build() if hasattr(given, "sources") else build(given)
+
+
 def _fill(
     target: Any, item: Any, defuzzifier: Any, formulation: str, limits: Any, goal: Any, with_objective: bool
 ) -> State:
@@ -65,7 +72,7 @@ def _fill(
         )
     items, codes = ([item], None) if isinstance(item, Item) else (list(item._items.values()), list(item))
     chosen = as_defuzzifier(defuzzifier, goal, items[0]._defuzzifier)
-    with PauseGC():
+    with collection_paused():
         state = State(target, items, codes, formulation, chosen, as_limits(limits), with_objective)
     if isinstance(item, Catalogue):
         state.extra, state.notes = item._columns, item._notes

@@ -7,8 +7,8 @@ import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pyomo.common.gc_manager import PauseGC
 
+from ..memory import collection_paused
 from ..errors import InputError, finite, unknown
 from ..formulation.items import Item
 from ..formulation.parameters import SETTINGS, VOCABULARY, read_parameter
@@ -40,7 +40,7 @@ def read_rows(
 ) -> Table:
     """``keep`` names columns to pass through, even if their header is or resembles a parameter's."""
     reader = _Reader(sheet, item_class(model), defaults, decimal, keep)
-    with PauseGC():
+    with collection_paused():
         for number, cells in sheet.rows:
             reader.add(number, cells)
     reader.stop_at_faults()

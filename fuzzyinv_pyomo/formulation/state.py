@@ -198,15 +198,21 @@ class State:
         if items or levels != self.limits.levels:
             self.change(items or self.items, Limits(**levels, necessity=self.limits.necessity))
 
-    def changed(self, changes: Mapping[str, Any], row: int | None = None) -> tuple[list[Item], Limits]:
-        """The items and limits with some values replaced, in one row or in all. The model stays as it is."""
+    def changed(
+        self,
+        changes: Mapping[str, Any],
+        row: int | None = None,
+        items: Sequence[Item] | None = None,
+        limits: Limits | None = None,
+    ) -> tuple[list[Item], Limits]:
+        """The model's items and limits, or those given, with some values replaced in one row or in all."""
         levels = {name: value for name, value in changes.items() if name in (*LIMITS, "necessity")}
         values = {name: value for name, value in changes.items() if name not in levels}
-        items = list(self.items)
+        items, limits = list(items or self.items), limits or self.limits
         for i in () if not values else range(len(items)) if row is None else (row,):
             with self.naming(i):
                 items[i] = items[i].replace(**values)
-        return items, replace(self.limits, **levels) if levels else self.limits
+        return items, replace(limits, **levels) if levels else limits
 
     def change(
         self, items: Sequence[Item], limits: Limits | None = None, defuzzifier: Defuzzifier | None = None

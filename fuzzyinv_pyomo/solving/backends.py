@@ -10,7 +10,7 @@ import shutil
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,10 +21,9 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from pyomo.core.expr.numeric_expr import AbsExpression, NPV_AbsExpression
 
 from ..errors import InputError, missing_extra, unknown
-from .plugin.engine import Engine, OptionError
+from .plugin.engine import Engine, OptionError, Solution
 
 INTERIOR = {
     "tol": 1e-9,
@@ -96,6 +95,14 @@ class Bundled(Backend):
             raise InputError(f"options: {method} refuses them ({error}); check names and values") from None
         except IncompatibleModelError as error:
             raise InputError(str(error)) from None
+        return self._load(found)
+
+    def rerun(self) -> Attempt:
+        """Solve the last model again, in which nothing but the values of parameters has changed."""
+        return self._load(self.engine.again())
+
+    @staticmethod
+    def _load(found: Solution) -> Attempt:
         ending = found.ending
         attempt = Attempt(ending is TerminationCondition.convergenceCriteriaSatisfied, found.message)
         attempt.infeasible = ending in (
@@ -135,8 +142,6 @@ class Foreign(Backend):
         self.integers = not any(part in word for part in _CONTINUOUS)
         self.proves = any(part in word for part in ("scip", "baron", "couenne"))
         self.interior = "ipopt" in word or "pounce" in word
-        if "scip" in word:
-            _teach_scip_abs()
 
     def run(self, model: Any, time_limit: float | None, branch: bool) -> Attempt:
         new = isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
@@ -213,15 +218,6 @@ class Foreign(Backend):
         finally:
             if own_suffix:
                 model.del_component("dual")
-
-
-def _teach_scip_abs() -> None:
-    """Pyomo's SCIP interface knows ``abs`` by name, but not the two classes that stand for it."""
-    with suppress(ImportError, AttributeError):
-        from pyomo.contrib.solver.solvers.scip import base
-
-        for kind in (AbsExpression, NPV_AbsExpression):
-            base._operator_map.setdefault(kind, base._handle_unary)
 
 
 def _finite(value: Any) -> float | None:

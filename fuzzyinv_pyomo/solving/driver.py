@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
+from ..memory import collection_paused
 from ..errors import InputError, SolveError, finite
 from ..formulation.assembly import is_sharp
 from ..formulation.extremes import OBJECTIVE
@@ -57,7 +57,7 @@ def solve(
         raise InputError(f"time_limit must be above 0 seconds, not {time_limit}")
     if options is not None and not isinstance(options, Mapping):
         raise InputError("options must be a mapping such as {'max_iter': 500}; for a file, use profile")
-    with PauseGC():
+    with collection_paused():
         job = Job(model, progress)
         backend = choose(solver, {}, tee, job.engine, any(job.integers()))
         backend.options |= (read_profile(profile, backend.name) if profile else {}) | dict(options or {})

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..building import as_model
 from ..errors import InputError, finite, unknown
 from ..formulation import accuracy, scaling
 from ..formulation.batch import Arrays
@@ -31,10 +32,7 @@ def evaluate(model: Any, decisions: Mapping[Any, Any] | None = None, /, **named:
 
     The status is "evaluated", or "infeasible" if the policy breaks a constraint.
     """
-    if not hasattr(model, "block_data_objects"):
-        from ..building import build
-
-        model = build(model)
+    model = as_model(model)
     job = Job(model)
     given = {**(decisions or {}), **named}
     start = job.snapshot()

@@ -95,7 +95,7 @@ class Job:
         self.report(f"Solving with {self.backend.name}")
         # Whole seconds, since the bundled solvers are set up anew for each different limit.
         left = None if self.deadline is None else float(np.ceil(self.deadline - time.monotonic()))
-        with self._scaled():
+        with self.scaled():
             return self.backend.run(self.model, left, branch)
 
     def readings(self) -> list[list[Readings]]:
@@ -114,7 +114,7 @@ class Job:
         return -1.0 if self.objective.sense == pyo.maximize else 1.0
 
     @contextmanager
-    def _scaled(self) -> Iterator[None]:
+    def scaled(self) -> Iterator[None]:
         """Scale the user's constraints and objective by their size here, unless the user has scaled them."""
         suffix = self.states[0].block.scaling_factor
         parts = list(self.additions.constraints)

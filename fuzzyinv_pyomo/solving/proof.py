@@ -8,6 +8,7 @@ from typing import Any
 from ..formulation import scaling
 from .backends import Backend
 from .checks import Check
+from .compact import Compact
 from .job import Job, Outcome
 from .settle import settle
 
@@ -27,7 +28,11 @@ def prove(
     for template in job.templates():
         scaling.set_own_bounds(template, scaling.own_bounds(template, template.point(), BOX))
     job.runs += 1
-    attempt = backend.run(job.model, time_limit or SECONDS, branch=True)
+    copy = Compact(job.model, 100 / (abs(best.merit) or 1.0))
+    attempt = backend.run(copy.model, time_limit or SECONDS, branch=True)
+    attempt.bound = None if attempt.bound is None else attempt.bound / copy.factor
+    if attempt.loaded:
+        copy.load()
     found = job.value() if attempt.loaded else None
     facts: dict[str, Any] = {"message": attempt.message, "incumbent": found, "bound": None, "gap": None}
     if found is not None and job.sign * found < best.merit - 1e-7 * abs(best.merit):

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import casadi as ca
 import numpy as np
@@ -19,6 +19,8 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 
 from .functions import Functions
 from .program import Program, active_parts
+
+Vectors = dict[str, np.ndarray]
 
 _ENDINGS = {
     "Solve_Succeeded": End.convergenceCriteriaSatisfied,
@@ -63,12 +65,25 @@ class Solution:
     log: str = ""
 
 
+class _Setup(NamedTuple):
+    method: str
+    settings: dict[str, Any]
+    key: str
+    streams: Sequence[TextIO]
+    low: np.ndarray
+    high: np.ndarray
+    whole: np.ndarray
+    scale: np.ndarray
+    rows: np.ndarray
+
+
 class Engine:
     """Holds the compiled form of the last model that it solved."""
 
     def __init__(self) -> None:
         self._functions: Functions | None = None
-        self._solvers: dict[str, ca.Function] = {}
+        self._solvers: dict[str, _Call] = {}
+        self._setup: _Setup | None = None
         self.compilations = 0
 
     def clear(self) -> None:
@@ -97,30 +112,41 @@ class Engine:
                 f"'{variables[int(np.argmax(whole & (low != high)))].name}' is an integer variable, which Ipopt "
                 "cannot take; fix it, or use casadi_bonmin"
             )
-        floor, ceiling = _bounds([(_number(lower), _number(upper)) for lower, _, upper in program.ranges])
-        if np.any(low > high) or np.any(floor > ceiling):
-            return Solution(End.provenInfeasible, "a lower bound lies above its upper bound")
-        factors = _scaling(model)
+        factors = scaling_factors(model)
         scale = np.where(whole, 1.0, [factors.get(id(v), 1.0) for v in variables])
         rows = np.array([factors.get(id(part), 1.0) for part in (objective, *constraints)])
         if objective is not None and objective.sense == pyo.maximize:
             rows[0] = -rows[0]
-        start = np.nan_to_num(np.array([v.value for v in variables], dtype=float))
+        settings = _settings(method, options, time_limit, bool(streams), whole, len(variables))
+        self._setup = _Setup(
+            method, settings, repr((method, settings)), streams, low, high, whole, scale, rows
+        )
+        return self.again()
+
+    def again(self) -> Solution:
+        """The last solve once more, with the values that parameters and variables have now."""
+        assert self._functions is not None and self._setup is not None
+        method, _, _, _, low, high, whole, scale, rows = self._setup
+        program = self._functions.program
+        objective, constraints, variables = program.objective, program.constraints, program.variables
+        floor, ceiling = _bounds([(_number(lower), _number(upper)) for lower, _, upper in program.ranges])
+        if (low > high).any() or (floor > ceiling).any():
+            return Solution(End.provenInfeasible, "a lower bound lies above its upper bound")
+        start = np.array([v.value or 0.0 for v in variables], dtype=float)
         inputs = {
-            "x0": np.clip(start, low, high) * scale,
+            "x0": np.fmin(np.fmax(start, low), high) * scale,
             "p": self._functions.parameters(scale, rows),
             **{"lbx": low * scale, "ubx": high * scale, "lbg": floor * rows[1:], "ubg": ceiling * rows[1:]},
         }
-        if np.all(low == high):
+        if (low == high).all():
             found, stats, log = self._evaluate(inputs), {"return_status": "Solve_Succeeded"}, ""
         else:
-            settings = _settings(method, options, time_limit, bool(streams), whole, len(variables))
-            found, stats, log = self._run(method, settings, inputs, streams)
+            found, stats, log = self._run(self._setup, inputs)
         message = stats["return_status"]
         solution = Solution(_ENDINGS.get(message, End.error), message, variables, constraints, log=log)
         solution.iterations = stats.get("iter_count") if method == "ipopt" else None
         z = found["x"]
-        if np.all(abs(z) < 1e50):
+        if (abs(z) < 1e50).all():
             if method == "bonmin":
                 z = np.where(whole, np.round(z), z)
                 found = self._evaluate(inputs | {"x0": z})
@@ -128,57 +154,63 @@ class Engine:
                 solution.duals = -found["lam_g"] * rows[1:] / rows[0]
                 solution.reduced_costs = -found["lam_x"] * scale / rows[0]
             excess = np.maximum(inputs["lbg"] - found["g"], found["g"] - inputs["ubg"])
-            solution.feasible = bool(np.all(excess <= 1e-4 * np.maximum(1, abs(found["g"]) * 1e-2)))
-            solution.x = np.clip(z / scale, low, high)
+            solution.feasible = bool((excess <= np.maximum(1e-4, abs(found["g"]) * 1e-6)).all())
+            solution.x = np.minimum(np.maximum(z / scale, low), high)
             solution.objective = float(found["f"][0] / rows[0]) if objective is not None else None
         if solution.ending is End.convergenceCriteriaSatisfied and not solution.feasible:
             solution.ending = End.locallyInfeasible
         return solution
 
-    def _evaluate(self, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    def _evaluate(self, inputs: Vectors) -> Vectors:
         assert self._functions is not None
         problem = self._functions.problem
         if "values" not in self._solvers:
-            self._solvers["values"] = ca.Function(
-                "values", [problem["x"], problem["p"]], [problem["f"], problem["g"]]
-            )
-        f, g = (value.full().ravel() for value in self._solvers["values"](inputs["x0"], inputs["p"]))
+            sides = [problem["x"], problem["p"]], [problem["f"], problem["g"]], ["x0", "p"], ["f", "g"]
+            self._solvers["values"] = _Call(ca.Function("values", *sides))
+        f, g = self._solvers["values"](inputs).values()
         return {"x": inputs["x0"], "f": f, "g": g, "lam_g": 0 * g, "lam_x": 0 * inputs["x0"]}
 
-    def _run(
-        self, method: str, settings: dict[str, Any], inputs: dict[str, np.ndarray], streams: Sequence[TextIO]
-    ) -> tuple[dict[str, np.ndarray], dict[str, Any], str]:
+    def _run(self, setup: _Setup, inputs: Vectors) -> tuple[Vectors, dict[str, Any], str]:
         assert self._functions is not None
-        key, log = repr((method, settings)), io.StringIO()
-        noisy = (
-            streams or method == "bonmin" or key not in self._solvers or settings[method].get("print_level")
-        )
+        method, settings, key, streams = setup[:4]
+        log, new = io.StringIO(), key not in self._solvers
+        noisy = streams or method == "bonmin" or new or settings[method].get("print_level")
         with (
             _ONE_AT_A_TIME,
             capture_output(TeeStream(log, *streams), capture_fd=True) if noisy else nullcontext(),
         ):
-            if key not in self._solvers:
-                try:
-                    solver = ca.nlpsol(
-                        "solver", method, self._functions.problem, settings | self._functions.options
-                    )
-                except RuntimeError as error:
-                    raise OptionError(_last_line(error)) from None
-                self._solvers[key] = solver
-            solver = self._solvers[key]
             try:
                 with _interruptible():
-                    found = _call(solver, inputs)
+                    if new:
+                        options = settings | self._functions.options
+                        self._solvers[key] = _Call(
+                            ca.nlpsol("solver", method, self._functions.problem, options)
+                        )
+                    found, stats = self._solvers[key](inputs), self._solvers[key].buffer.stats()
             except RuntimeError as error:
-                if "option" in str(error).lower():
+                if key not in self._solvers or "option" in str(error).lower():
                     raise OptionError(_last_line(error)) from None
-                return {"x": inputs["x0"] * np.nan}, {"return_status": _last_line(error)}, log.getvalue()
-        return found, solver.stats(), log.getvalue()
+                found, stats = {"x": inputs["x0"] * np.nan}, {"return_status": _last_line(error)}
+        return found, stats, log.getvalue()
 
 
-def _call(solver: ca.Function, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    outputs = solver(**inputs)
-    return {name: outputs[name].full().ravel() for name in ("x", "f", "g", "lam_x", "lam_g")}
+class _Call:
+    """Calls a CasADi function on fixed arrays, which spares converting each argument and result."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self.function = function
+        self.buffer, self._evaluate = function.buffer()
+        self._inputs = {name: np.zeros(function.nnz_in(name)) for name in function.name_in()}
+        self._outputs = {name: np.zeros(function.nnz_out(name)) for name in function.name_out()}
+        for attach, arrays in ((self.buffer.set_arg, self._inputs), (self.buffer.set_res, self._outputs)):
+            for i, array in enumerate(arrays.values()):
+                attach(i, memoryview(array))
+
+    def __call__(self, inputs: Vectors) -> Vectors:
+        for name in inputs.keys() & self._inputs.keys():
+            self._inputs[name][:] = inputs[name]
+        self._evaluate()
+        return self._outputs
 
 
 @contextmanager
@@ -219,7 +251,7 @@ def _bounds(pairs: list[tuple[Any, Any]]) -> tuple[np.ndarray, np.ndarray]:
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
-def _scaling(model: Any) -> dict[int, float]:
+def scaling_factors(model: Any) -> dict[int, float]:
     """Factors from the suffixes named ``scaling_factor``, by the id of what they scale. Outer blocks win."""
     factors: dict[int, float] = {}
     for suffix in reversed(list(model.component_objects(pyo.Suffix, active=True))):

@@ -1,0 +1,259 @@
+"""The commands. Exit status: 0 solved, 1 no usable optimum, 2 bad input, 130 interrupted."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..errors import InputError, SolveError, one_of
+from . import display
+from . import options as opt
+
+app = typer.Typer(
+    help="Inventory policies for perishable goods whose parameters are known only roughly.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"fuzzyinv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _print_json(data: Any) -> None:
+    from ..files.output import as_json
+
+    sys.stdout.write(as_json(data))
+
+
+def _check_targets(given: dict[str, Any], formats: tuple[str, ...], sources: tuple[Path, ...]) -> None:
+    from ..files.output import check_target
+
+    inputs = (*sources, *filter(None, [given["profile"]]))
+    if given["output"]:
+        check_target(given["output"], formats, inputs)
+    if given["plot"]:
+        from ..studies import plots
+
+        check_target(given["plot"], plots.FORMATS, inputs)
+        plots.require_matplotlib()
+
+
+# fmt: off
+@app.command()
+def solve(
+    file: opt.File,
+    json: opt.Json = False,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write .csv, .xlsx or .json.", metavar="FILE")] = None,
+    plot: opt.Plot = None,
+    model: opt.Model = None, formulation: opt.Formulation = None, defuzzifier: opt.Defuzzifier = None,
+    objective: opt.Objective = None, goal: opt.Goal = None, set_: opt.Set = None,
+    storage: opt.Storage = None, budget: opt.Budget = None, orders: opt.Orders = None,
+    necessity: opt.Necessity = None,
+    encoding: opt.Encoding = None, decimal: opt.Decimal = None, sheet: opt.Sheet = None, keep: opt.Keep = None,
+    solver: opt.Solver = None, option: opt.Option = None, profile: opt.Profile = None,
+    time_limit: opt.TimeLimit = None, must_stock: opt.MustStock = False,
+) -> None:
+    # fmt: on
+    """Find the best policy for an item or a catalogue, and check it."""
+    given = dict(locals())
+    from ..files.output import RESULT_FORMATS, write_bytes, write_result
+    from ..solving import driver
+
+    with display.progress() as progress:
+        problem = opt.problem(file, given)
+        _check_targets(given, RESULT_FORMATS, problem.sources)
+        progress("Building the model")
+        built = problem.build()
+        try:
+            result = driver.solve(built, progress=progress, **opt.solver_settings(given))
+        except SolveError as error:
+            result = error.result
+        if output and result.status == "optimal":
+            write_result(result, output)
+        if plot and result.status == "optimal":
+            from ..studies import plots
+
+            draws = [plots.plot_stock, plots.plot_membership, plots.plot_objective]
+            panels = [partial(draw, built) for draw in (draws[1:2] if result.items else draws)]
+            write_bytes(plot, plots.figure_bytes(panels, plot.suffix))
+    if json:
+        _print_json(result.to_dict())
+    else:
+        display.result(result)
+    if result.status != "optimal":
+        if output or plot:
+            display.say("no file was written, since there is no optimum", error=True)
+        raise typer.Exit(1)
+
+
+# fmt: off
+@app.command()
+def sensitivity(
+    file: opt.File,
+    parameter: Annotated[
+        list[str] | None, typer.Option("--parameter", "-p", help="One to vary. The default is all.", metavar="NAME")
+    ] = None,
+    percent: Annotated[str, typer.Option(help="The changes to try.", metavar="LIST")] = "-20,-10,10,20",
+    mode: Annotated[str, typer.Option(help="scale a fuzzy number, or shift it.", metavar="NAME")] = "scale",
+    grid: Annotated[
+        list[str] | None, typer.Option(help="Sweep over these values instead: price=9,10,11.", metavar="NAME=LIST")
+    ] = None,
+    compare: Annotated[bool, typer.Option("--compare", help="Compare the defuzzifiers instead.")] = False,
+    jobs: Annotated[int, typer.Option(min=1, help="Processes to share the points among.")] = 1,
+    json: opt.Json = False,
+    form: Annotated[str | None, typer.Option("--format", help="Print csv, markdown or latex.", metavar="NAME")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write .csv, .xlsx, .json, .md or .tex.", metavar="FILE")
+    ] = None,
+    plot: opt.Plot = None,
+    model: opt.Model = None, formulation: opt.Formulation = None, defuzzifier: opt.Defuzzifier = None,
+    objective: opt.Objective = None, goal: opt.Goal = None, set_: opt.Set = None,
+    storage: opt.Storage = None, budget: opt.Budget = None, orders: opt.Orders = None,
+    necessity: opt.Necessity = None,
+    encoding: opt.Encoding = None, decimal: opt.Decimal = None, sheet: opt.Sheet = None, keep: opt.Keep = None,
+    solver: opt.Solver = None, option: opt.Option = None, profile: opt.Profile = None,
+    time_limit: opt.TimeLimit = None, must_stock: opt.MustStock = False,
+) -> None:
+    # fmt: on
+    """Show how the optimum moves when one parameter at a time changes."""
+    given = dict(locals())
+    from ..files.output import TABLE_FORMATS, render, write_bytes, write_table
+
+    forms = {"csv": "csv", "markdown": "md", "latex": "tex", "json": "json"}
+    shown = "json" if json else form and forms[one_of("format", form, forms)]
+    if (grid and compare) or ((grid or compare) and (parameter or plot)):
+        raise InputError("--grid and --compare are studies of their own; use one, without --parameter or --plot")
+    with display.progress() as progress:
+        problem = opt.problem(file, given)
+        _check_targets(given, TABLE_FORMATS, problem.sources)
+        table = _study(problem.build(), given, progress)
+    records = table.astype(object).where(table.notna(), None).to_dict("records")
+    if output and records:
+        write_table(records, output)
+    if plot and records:
+        from ..studies import plots
+
+        write_bytes(plot, plots.figure_bytes([partial(plots.plot_tornado, table)], plot.suffix))
+    if shown:
+        sys.stdout.write(render(records, shown))
+    elif records and "base" in table.attrs:
+        changes = [name for name in table.columns if name.endswith("_change")]
+        brief = [
+            {"parameter": r["parameter"], "by_%": r["percent"]}
+            | {name.removesuffix("_change"): r[name] and round(r[name], 2) + 0.0 for name in changes}
+            | {"status": "" if r["status"] == "optimal" else r["status"]}
+            for r in records
+        ]
+        display.table(brief, f"changes in percent, from an objective of {table.attrs['base']['objective']:.6g}")
+    elif records:
+        display.table(records)
+    if table.attrs["interrupted"]:
+        display.say(f"interrupted; the {len(records)} points solved so far are kept", error=True)
+        raise typer.Exit(130)
+
+
+def _study(model: Any, given: dict[str, Any], progress: Any) -> Any:
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+    from contextlib import nullcontext
+
+    from ..studies.sensitivity import compare, sensitivity, sweep
+
+    settings = opt.solver_settings(given)
+    if given["compare"]:
+        return compare(model, **settings)
+    # Forking would copy the spinner's thread in an unknown state.
+    pool = ProcessPoolExecutor(given["jobs"], multiprocessing.get_context("spawn")) if given["jobs"] > 1 else None
+    with pool or nullcontext(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "interrupted")
+        settings |= {"executor": pool, "progress": progress}
+        if given["grid"]:
+            grid = {name: opt.numbers(name, text) for name, text in opt.pairs("--grid", given["grid"]).items()}
+            return sweep(model, grid, **settings)
+        percentages = opt.numbers("--percent", given["percent"])
+        return sensitivity(model, given["parameter"] or None, percentages, mode=given["mode"], **settings)
+
+
+@app.command()
+def reproduce(
+    model: Annotated[str | None, typer.Argument(help="One paper's model. The default is all five.")] = None,
+    tables: Annotated[bool, typer.Option("--tables", help="Recompute the sensitivity tables instead.")] = False,
+    json: opt.Json = False,
+) -> None:
+    """Solve each paper's example, and show printed, published-formula and exact values side by side."""
+    from ..studies import reproduce as examples
+    from ..studies.tables import VERDICTS, recompute
+
+    rows: list[dict[str, Any]] = []
+    with display.progress() as progress:
+        for name in examples.PAPERS if model is None else [one_of("paper", model, examples.PAPERS)]:
+            progress(f"Solving the {name} paper")
+            rows += recompute(name) if tables else examples.reproduce(name)
+    if not tables:
+        _print_json({"figures": rows}) if json else display.reproduction(rows)
+        raise typer.Exit(any(row["verdict"] == "missed" for row in rows))
+    tally = Counter((row["model"], row["table"], row["verdict"]) for row in rows)
+    counts = [
+        {"model": name, "table": number, **{verdict: tally[name, number, verdict] for verdict in VERDICTS}}
+        for name, number in dict.fromkeys(key[:2] for key in tally)
+    ]
+    if json:
+        _print_json({"cells": rows, "counts": counts})
+    elif rows:
+        display.recomputed(rows, counts)
+    else:
+        display.say(f"the {model} paper has no sensitivity table")
+    raise typer.Exit(any(row["computed"] is None for row in rows))
+
+
+@app.command()
+def example(
+    name: Annotated[str, typer.Argument(help="pricing, weibull, production, inflation, harvest or cycle.")] = "pricing",
+) -> None:
+    """Print a commented problem file to start from."""
+    from ..files.examples import example_text
+
+    sys.stdout.write(example_text(name))
+
+
+@app.command()
+def solvers(json: opt.Json = False) -> None:
+    """List the solvers that can be used here, and how to get the rest."""
+    from ..solving.availability import list_solvers
+
+    if json:
+        _print_json({"solvers": list_solvers()})
+        return
+    display.table([row | {"usable": "yes" if row["usable"] else "no"} for row in list_solvers()])
+    display.say("Any other name that Pyomo knows, or the path of an AMPL-style executable, works too.")
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="fuzzyinv")
+    except (InputError, SolveError) as error:
+        display.say(f"error: {error}", error=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,151 @@
+"""Tables on the terminal. Nothing that comes from a user's file is read as markup."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from ..solving.result import Result
+
+_MOST_ITEMS = 15
+_STYLES = {"missed": "bold red", "differs": "yellow", "reproduces": "green", "optimal": "green"}
+
+
+def _safe(text: str) -> str:
+    """Control characters could move the cursor or recolour the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+def say(text: str, style: str = "", error: bool = False) -> None:
+    Console(stderr=error).print(Text(_safe(text), style), soft_wrap=True)
+
+
+def _cell(value: Any) -> Text:
+    from ..solving.result import show
+
+    text = "" if value is None or value != value else show(value) if isinstance(value, float) else str(value)
+    return Text(_safe(text), _STYLES.get(text, ""))
+
+
+def table(records: Sequence[Mapping[str, Any]], title: str = "") -> None:
+    names = [name for name in records[0] if any(_cell(record.get(name)).plain for record in records)]
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in names:
+        words = any(isinstance(record.get(name), str) for record in records)
+        heading = name.replace("_", "\n", 1).replace("_", " ") if not words else name.replace("_", " ")
+        grid.add_column(
+            _cell(heading), justify="left" if words else "right", no_wrap=not words, overflow="fold"
+        )
+    for record in records:
+        grid.add_row(*(_cell(record.get(name)) for name in names))
+    if title:
+        say(title, "bold")
+    console = Console()
+    if not console.is_terminal:
+        console.width = 200
+    console.print(grid)
+
+
+def result(found: Result) -> None:
+    words = (
+        f"{found.model} model, {found.formulation} formulation, {(found.defuzzifier or '').replace('_', ' ')}"
+    )
+    say(words, "bold")
+    grid = Table(box=None, show_header=False, pad_edge=False)
+    for style in ("dim", "", ""):
+        grid.add_column(style=style, overflow="fold")
+    for section, lines in groupby(found._summary(), key=lambda line: line[0]):
+        for i, (_, label, value) in enumerate(lines):
+            grid.add_row(section * (i == 0), _cell(label), _cell(value))
+    Console().print(grid)
+    if not found.items:
+        return
+    say("")
+    records = []
+    for entry in found.items[:_MOST_ITEMS]:
+        name = {key: value for key, value in entry["columns"].items() if key.lower() == "name"}
+        policy = {key: value for key, value in entry["decisions"].items() if key != "stock_time"}
+        numbers = {
+            "order_quantity": entry["quantities"]["order_quantity"],
+            str(found.sense): entry["objective"],
+        }
+        records.append({"item": str(entry["item"]), **name, **policy, **numbers})
+    names = dict.fromkeys(name for record in sorted(records, key=len, reverse=True) for name in record)
+    table([names | record for record in records])
+    if len(found.items) > _MOST_ITEMS:
+        say(f"and {len(found.items) - _MOST_ITEMS} more; --output writes them all")
+    left = [entry for entry in found.items if entry["status"] != "stocked"]
+    for entry in left[:5]:
+        say(f"{entry['item']} is left out: {entry['message']}")
+
+
+def reproduction(rows: Sequence[Mapping[str, Any]]) -> None:
+    for model, group in groupby(rows, key=lambda row: row["model"]):
+        own = list(group)
+        numbers = ("printed", "published", "exact")
+        records = [
+            {"case": row["case"], "quantity": row["quantity"].replace("_", " ")}
+            | {name: None if row[name] is None else _Digits(row[name]) for name in numbers}
+            | {"verdict": row["verdict"]}
+            for row in own
+        ]
+        table(records, model)
+        for key, lead in (("cause", "printed"), ("exact_cause", "exact")):
+            for case, cause in dict.fromkeys((row["case"], row[key]) for row in own if row[key]):
+                say(f"  {case}, {lead}: {cause}")
+        say("")
+    counts = Counter(row["verdict"] for row in rows)
+    say(
+        f"{counts['reproduces']} reproduce, {counts['differs']} differ through the paper's slips, {counts['missed']} missed"
+    )
+
+
+class _Digits:
+    """A number with enough digits to set beside a printed one."""
+
+    def __init__(self, value: float) -> None:
+        self.value = value
+
+    def __str__(self) -> str:
+        return f"{self.value:.8g}" if abs(self.value) >= 100 else f"{self.value:.6g}"
+
+
+def recomputed(cells: Sequence[Mapping[str, Any]], counts: Sequence[Mapping[str, Any]]) -> None:
+    marks = {"agrees": "", "known_cause": " k", "differs": " x"}
+    for (model, number), group in groupby(cells, key=lambda cell: (cell["model"], cell["table"])):
+        own, rows = list(group), {}  # type: ignore[var-annotated]
+        for cell in own:
+            computed = "-" if cell["computed"] is None else f"{cell['computed']:.6g}"
+            rows.setdefault(cell["row"], {"row": cell["row"]})[cell["column"]] = (
+                f"{cell['printed']:g} / {computed}{marks[cell['verdict']]}"
+            )
+        table(
+            list(rows.values()), f"{model}, table {number} (printed / computed; k: known cause, x: differs)"
+        )
+        for cause in dict.fromkeys(cell["cause"] for cell in own if cell["cause"]):
+            say(f"  k: {cause}")
+        say("")
+    if counts:
+        table(counts, "cells")
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A spinner on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    # The stream is named, since a solver's output is caught by swapping ``sys.stderr``.
+    with Console(file=sys.stderr).status("Reading") as status:
+        yield lambda words: status.update(Text(words))

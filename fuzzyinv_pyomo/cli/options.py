@@ -1,0 +1,124 @@
+"""The options that commands share, and how their text becomes a problem."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..files.problem import Problem
+
+
+def _option(name: str, text: str, panel: str, metavar: str | None = None) -> Any:
+    return typer.Option(*name.split(), help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
+
+
+_PROBLEM, _LIMITS, _READING, _SOLVER = (
+    "Problem (overrides the file)",
+    "Limits",
+    "Reading a catalogue",
+    "Solver",
+)
+
+File = Annotated[Path, typer.Argument(help="A problem file (TOML, JSON) or a catalogue (CSV, TSV, XLSX).")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Plot = Annotated[
+    Path | None, typer.Option("--plot", help="Save a figure: .png, .svg or .pdf.", metavar="FILE")
+]
+
+Model = Annotated[
+    str | None,
+    _option("--model", "pricing, weibull, production, inflation, harvest or cycle.", _PROBLEM, "NAME"),
+]
+Formulation = Annotated[str | None, _option("--formulation", "exact or published.", _PROBLEM, "NAME")]
+Defuzzifier = Annotated[
+    str | None,
+    _option("--defuzzifier", "graded_mean, signed_distance, centroid or agreement_index.", _PROBLEM, "NAME"),
+]
+Objective = Annotated[str | None, _option("--objective", "profit or cost.", _PROBLEM, "NAME")]
+Goal = Annotated[str | None, _option("--goal", "The agreement index's goal.", _PROBLEM, "ACCEPT,REJECT")]
+Set = Annotated[
+    list[str] | None,
+    _option(
+        "--set",
+        "A parameter, or a catalogue's default: order_cost=6, demand=90,100,120.",
+        _PROBLEM,
+        "NAME=VALUE",
+    ),
+]
+
+Storage = Annotated[float | None, _option("--storage", "On space times peak stock.", _LIMITS)]
+Budget = Annotated[float | None, _option("--budget", "On unit cost times order quantity.", _LIMITS)]
+Orders = Annotated[float | None, _option("--orders", "On orders per unit time.", _LIMITS)]
+Necessity = Annotated[
+    float | None, _option("--necessity", "From 0 to 1: how surely the limits hold.", _LIMITS)
+]
+
+Encoding = Annotated[
+    str | None, _option("--encoding", "The code page, if not UTF-8: cp1251, gbk.", _READING, "NAME")
+]
+Decimal = Annotated[str | None, _option("--decimal", "The decimal mark: . or ,", _READING, "MARK")]
+Sheet = Annotated[str | None, _option("--sheet", "The sheet of a workbook.", _READING, "NAME")]
+Keep = Annotated[list[str] | None, _option("--keep", "A column to pass through unread.", _READING, "COLUMN")]
+
+Solver = Annotated[
+    str | None, _option("--solver", "A name from `fuzzyinv solvers`, or a path.", _SOLVER, "NAME")
+]
+Option = Annotated[list[str] | None, _option("--option", "An option of the solver's.", _SOLVER, "NAME=VALUE")]
+Profile = Annotated[Path | None, _option("--profile", "A file of solver options.", _SOLVER, "FILE")]
+TimeLimit = Annotated[float | None, _option("--time-limit", "For one solve.", _SOLVER, "SECONDS")]
+MustStock = Annotated[bool, _option("--must-stock", "Stock an item even if it loses money.", _SOLVER)]
+
+
+def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+    for text in texts or ():
+        if "=" not in text:
+            raise InputError(f"{flag} takes NAME=VALUE, not '{text}'")
+    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in texts or ())}
+
+
+def numbers(field: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in re.split(r"\s*[,;]\s*|\s+", text.strip().strip("()[]").strip())]
+    except ValueError:
+        raise InputError(f"{field} must be numbers with commas between them, not '{text}'") from None
+
+
+def problem(file: Path, given: dict[str, Any]) -> Problem:
+    """The file's problem, changed by the options among a command's arguments."""
+    from ..files.problem import load
+    from ..formulation.parameters import SETTINGS
+
+    def table(*names: str) -> dict[str, Any] | None:
+        return {name: given[name] for name in names if given[name] not in (None, [], ())} or None
+
+    parameters: dict[str, Any] = {}
+    for name, text in pairs("--set", given["set_"]).items():
+        values: Any = [text] if name in SETTINGS else numbers(name, text)
+        parameters[name] = values if len(values) > 1 else values[0]
+    goal = numbers("--goal", given["goal"]) if given["goal"] else []
+    if len(goal) not in (0, 2):
+        raise InputError("--goal takes two numbers, such as 650,900")
+    return load(
+        file,
+        **(table("model", "formulation", "objective") or {}),
+        defuzzifier=given["defuzzifier"] or ("agreement_index" if goal else None),
+        goal=dict(zip(("accept", "reject"), goal)) or None,
+        parameters=parameters or None,
+        limits=table("storage", "budget", "orders", "necessity"),
+        reading=table("encoding", "decimal", "sheet", "keep"),
+    )
+
+
+def solver_settings(given: dict[str, Any]) -> dict[str, Any]:
+    from ..solving.profiles import option_value
+
+    options = {name: option_value(text) for name, text in pairs("--option", given["option"]).items()}
+    return {name: given[name] for name in ("solver", "profile", "time_limit", "must_stock")} | {
+        "options": options
+    }

@@ -1,0 +1,209 @@
+"""Figures of a solved model. Each function draws on ``ax``, or on new axes, and returns them."""
+
+from __future__ import annotations
+
+import importlib.util
+import io
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError, missing_extra, one_of
+from ..formulation.extremes import OBJECTIVE
+from ..formulation.readings import Key
+from ..formulation.state import state_of
+from ..solving.result import show
+from . import curves
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+FORMATS = (".png", ".svg", ".pdf")
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_BLUE, _RED, _GREEN, _ORANGE, _PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
+_LIMIT_COLOURS = {"storage": _RED, "budget": _PURPLE, "orders": _ORANGE}
+_LEGEND: dict[str, Any] = {
+    "fontsize": "small",
+    "frameon": False,
+    "loc": "upper center",
+    "bbox_to_anchor": (0.5, -0.16),
+    "ncols": 2,
+}
+
+
+def require_matplotlib() -> None:
+    if importlib.util.find_spec("matplotlib") is None:
+        raise missing_extra("a figure", "matplotlib", "plot")
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        require_matplotlib()
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = None) -> Axes:
+    """Stock over time under the model's policy, with its range over the fuzzy parameters.
+
+    Backorders count as negative stock. In a catalogue, name the ``item``.
+    """
+    path = curves.stock_path(state_of(model), item)
+    ax = _axes(ax)
+    for (low, high), alpha, label in zip(
+        path.bands, (0.18, 0.3), ("possible (α = 0)", "plausible (α = 0.5)")
+    ):
+        if np.any(high - low > 1e-9 * high.max()):
+            ax.fill_between(path.time, low, high, color=_BLUE, alpha=alpha, linewidth=0, label=label)
+    ax.plot(path.time, path.centre, color=_BLUE, linewidth=1.3, label="most plausible")
+    ax.axhline(0, color="black", linewidth=0.6)
+    short = path.centre.min() < -1e-6 * path.centre.max()
+    ax.set(xlabel="time", ylabel="stock (backorders below 0)" if short else "stock", xlim=(0, path.time[-1]))
+    ax.legend(**_LEGEND)
+    return ax
+
+
+def plot_membership(model: Any, ax: Axes | None = None) -> Axes:
+    """The membership function of the profit or cost, with its defuzzified value and any goal."""
+    state = state_of(model)
+    alphas, (low, high) = curves.outline(state)
+    ax, spread, readings = _axes(ax), state.spread, [t.readings(t.extremes()) for t in state.templates]
+    ax.fill_betweenx(alphas, low, high, color=_BLUE, alpha=0.18, linewidth=0)
+    ax.plot([*low, *high[::-1]], [*alphas, *alphas[::-1]], color=_BLUE, label=f"fuzzy {state.sense}")
+    value = state.total(readings, Key(OBJECTIVE))
+    ax.axvline(
+        value, color=_RED, linestyle="--", label=f"{spread.measure.name.replace('_', ' ')} {show(value)}"
+    )
+    if goal := spread.goal:
+        line = goal.reject - alphas * (goal.reject - goal.accept)
+        inside = (np.clip(line, low, high), high) if spread.profit else (low, np.clip(line, low, high))
+        label = f"within the goal: index {state.objective(readings):.4f}"
+        ax.fill_betweenx(alphas, *inside, color=_GREEN, alpha=0.35, linewidth=0, label=label)
+        far = max(high.max(), goal.accept) if spread.profit else min(low.min(), goal.accept)
+        ax.plot([*line, far], [*alphas, 1], color=_GREEN, label="goal")
+    per_time = (
+        "present value of profit" if state.items[0].model == "inflation" else f"{state.sense} per unit time"
+    )
+    ax.set(xlabel=per_time, ylabel="membership α", ylim=(0, 1.04))
+    ax.legend(**_LEGEND)
+    return ax
+
+
+def plot_objective(model: Any, ax: Axes | None = None, *, decisions: Sequence[str] | None = None) -> Axes:
+    """The objective over two ``decisions``, or over the only one, with the optimum and the limits marked.
+
+    The inflation model gets a curve for each number of cycles.
+    """
+    state = state_of(model)
+    if state.codes:
+        raise InputError("plot_objective draws one item's objective; build that item on its own")
+    view = curves.landscape(model, state, decisions)
+    ax, names = _axes(ax), [name.replace("_", " ") for name in view.names]
+    title = "agreement index" if state.spread.goal else state.sense
+    if len(names) == 1 or view.names[1] == "cycles":
+        _draw_curves(ax, view)
+        ax.set(xlabel=names[0], ylabel=title)
+        ax.plot(view.optimum[0], view.best, "*", color="black", markersize=11, label="optimum", clip_on=False)
+    else:
+        _draw_map(ax, view, title)
+        ax.set(xlabel=names[0], ylabel=names[1])
+        ax.plot(*view.optimum, "*", color="black", markersize=11, label="optimum", clip_on=False)
+    ax.legend(**_LEGEND | {"ncols": 3 if "cycles" in view.names else 2})
+    return ax
+
+
+def _draw_curves(ax: Axes, view: curves.Landscape) -> None:
+    across, colours = view.axes[0], (_BLUE, _ORANGE, _GREEN, _PURPLE, _RED)
+    for i, (values, allowed, colour) in enumerate(zip(view.values, view.allowed, colours)):
+        label = f"n = {view.axes[1][i]:g}" if len(view.axes) > 1 else None
+        ax.plot(across, np.where(allowed, values, np.nan), color=colour, label=label)
+        ax.plot(across, np.where(allowed, np.nan, values), color=colour, linestyle=":")
+    if not view.allowed.all():
+        ax.plot([], [], color="grey", linestyle=":", label="breaks a constraint")
+    for name, over in view.limits.items() if len(view.axes) == 1 else ():
+        for i in np.flatnonzero(over[0, :-1] * over[0, 1:] < 0)[:1]:
+            at = across[i] - over[0, i] * (across[i + 1] - across[i]) / (over[0, i + 1] - over[0, i])
+            ax.axvline(at, color=_LIMIT_COLOURS[name], linestyle="--", label=f"{name} limit")
+
+
+def _draw_map(ax: Axes, view: curves.Landscape, title: str) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    # Far corners are much worse than the rest, and would take up the whole scale.
+    finite = view.values[np.isfinite(view.values)]
+    ends = np.percentile(finite, (25, 100) if view.maximises else (0, 75))
+    levels = MaxNLocator(12).tick_values(*ends)
+    colours, extend = ("YlGnBu_r", "min") if view.maximises else ("YlGnBu", "max")
+    filled = ax.contourf(*view.axes, view.values, levels, cmap=colours, extend=extend, alpha=0.85)  # type: ignore[arg-type]
+    ax.figure.colorbar(filled, ax=ax, label=title)
+    if not view.allowed.all():
+        ax.contourf(*view.axes, ~view.allowed, [0.5, 1.5], colors="white", alpha=0.55, hatches=["//"])
+        ax.fill([], [], facecolor="white", edgecolor="grey", hatch="///", label="breaks a constraint")
+    for name, over in view.limits.items():
+        if np.nanmin(over) < 0 < np.nanmax(over):
+            ax.contour(*view.axes, over, [0], colors=_LIMIT_COLOURS[name])
+            ax.plot([], [], color=_LIMIT_COLOURS[name], label=f"{name} limit")
+
+
+def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, output: str = "objective") -> Axes:
+    """From a ``sensitivity`` table, how far each parameter moves ``output``, the strongest at the top."""
+    if "percent" not in getattr(table, "columns", ()) or table.empty:
+        raise InputError("plot_tornado takes the table that fi.sensitivity gives")
+    outputs = [name.removesuffix("_change") for name in table.columns if name.endswith("_change")]
+    changes = (
+        table.groupby(["parameter", "percent"])[one_of("output", output, outputs) + "_change"]
+        .first()
+        .unstack()
+    )
+    changes = changes.loc[changes.abs().max(axis=1).sort_values(na_position="first").index]
+    ax, rows = _axes(ax), np.arange(len(changes))
+    widest = max(map(abs, changes.columns)) or 1.0
+    for percent in sorted(changes.columns, key=abs, reverse=True):
+        colour, share = _RED if percent < 0 else _BLUE, abs(percent) / widest
+        label = f"{percent:+g}%".replace("-", "−")
+        ax.barh(
+            rows + np.sign(percent) * 0.19, changes[percent], 0.38, color=_tint(colour, share), label=label
+        )
+    for row, (_, values) in zip(rows.tolist(), changes.iterrows()):
+        if missing := [f"{percent:+g}%" for percent in changes.columns[values.isna()]]:
+            note = f"no optimum at {', '.join(missing)}"
+            ax.annotate(
+                note,
+                (1, row),
+                xycoords=("axes fraction", "data"),
+                ha="right",
+                va="center",
+                fontsize="x-small",
+            )
+    ax.axvline(0, color="black", linewidth=0.6)
+    ax.set_yticks(rows, [str(name).replace("_", " ") for name in changes.index])
+    ax.set_xlabel(f"change in {output.replace('_', ' ')} (%)")
+    ax.legend(title="parameter changed by", title_fontsize="small", **_LEGEND | {"ncols": 4})
+    return ax
+
+
+def _tint(colour: str, share: float) -> tuple[float, float, float]:
+    from matplotlib.colors import to_rgb
+
+    red, green, blue = (1 - (1 - channel) * (1 - 0.6 * share**2) for channel in to_rgb(colour))
+    return red, green, blue
+
+
+def figure_bytes(panels: Sequence[Callable[[Axes], Any]], suffix: str) -> bytes:
+    """The panels side by side, as a file's content. No window or display is needed."""
+    require_matplotlib()
+    from matplotlib.figure import Figure
+
+    figure = Figure(
+        figsize=(6.4, 4.8) if len(panels) == 1 else (4.4 * len(panels), 4.0), layout="constrained"
+    )
+    for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0]):
+        draw(ax)
+    data = io.BytesIO()
+    figure.savefig(data, format=suffix.lower()[1:], dpi=150)
+    return data.getvalue()

@@ -1,0 +1,177 @@
+"""Solving a copy of a model at each of a list of changes, here or on an executor."""
+
+from __future__ import annotations
+
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import cloudpickle
+
+from ..errors import InputError, SolveError
+from ..formulation.items import Item
+from ..formulation.limits import Limits
+from ..formulation.state import state_of
+from ..solving.driver import solve
+from ..solving.job import Job
+from ..solving.result import Result
+from ..solving.series import Series
+
+Point = Mapping[str, Any]
+"""New values by name: of parameters, of limits, or of the user's own mutable ``Param``s."""
+
+Row = dict[str, Any]
+_LONGEST_SERIES = 256
+_MOST_TASKS = 32
+
+
+class PerItem(list):
+    """A value for each item of a catalogue."""
+
+
+def row_of(policy: Mapping[str, Any], status: str = "optimal", message: str = "") -> Row:
+    low, high = policy.get("objective_support") or (None, None)
+    values = {
+        "objective": policy.get("objective"),
+        **policy.get("decisions", {}),
+        **policy.get("quantities", {}),
+    }
+    return {"status": status, **values, "objective_low": low, "objective_high": high, "message": message}
+
+
+def solved_row(model: Any, settings: Mapping[str, Any]) -> Row:
+    try:
+        result: Result = solve(model, **settings)
+    except SolveError as error:
+        result = error.result
+    return row_of(vars(result), result.status, result.message)
+
+
+class _Walker:
+    """Changes the model that it is given. Each point is a change from how the model first was."""
+
+    def __init__(self, model: Any, points: Sequence[Point], settings: Mapping[str, Any]) -> None:
+        self.model, self.points, self.settings, self.state = model, points, settings, state_of(model)
+        self.state.refresh()
+        self.items, self.limits = self.state.items, self.state.limits
+        names = {name for point in points for name in point if name not in self.state.data.widths}
+        self.own = {name: model.component(name) for name in names if is_own_param(model, name)}
+        plain = settings.get("solver") in (None, "ipopt") and not any(
+            map(settings.get, ("options", "profile", "tee"))
+        )
+        self.quick = plain and not self.own and Series.suits(Job(model))
+        self.series: Series | None = None
+        self.waiting: list[int] = []
+
+    def _data(self, point: Point) -> tuple[list[Item], Limits]:
+        shared = {
+            name: value
+            for name, value in point.items()
+            if name not in self.own and type(value) is not PerItem
+        }
+        items, limits = self.state.changed(shared, items=self.items, limits=self.limits)
+        for name, values in point.items():
+            for row, value in enumerate(values if type(values) is PerItem else ()):
+                with self.state.naming(row):
+                    items[row] = items[row].replace(**{name: value})
+        return items, limits
+
+    def _full(self, number: int) -> Row:
+        self.series = None
+        try:
+            self.state.change(*self._data(self.points[number]))
+            for name, param in self.own.items():
+                param.set_value(self.points[number].get(name, param.value))
+        except ValueError as error:
+            return row_of({}, "invalid", str(error))
+        return solved_row(self.model, self.settings)
+
+    def _run(self, number: int) -> bool:
+        assert self.series is not None
+        try:
+            if self.state.change(*self._data(self.points[number])):
+                return False
+        except InputError:
+            return False
+        return self.series.run()
+
+    def _judged(self) -> tuple[list[tuple[int, Row]], list[int]]:
+        """The rows of the waiting points that pass, and the numbers of those that do not."""
+        found = self.series.judge(bool(self.settings.get("must_stock"))) if self.series else []
+        pairs, self.waiting = list(zip(self.waiting, found)), []
+        return [(n, row_of(policy)) for n, policy in pairs if policy], [
+            n for n, policy in pairs if not policy
+        ]
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        queue, length = deque(range(len(self.points))), 4
+        try:
+            while queue:
+                number = queue.popleft()
+                row = self._full(number)
+                yield number, row
+                if not self.quick or row["status"] != "optimal":
+                    continue
+                self.series, failed = Series(Job(self.model)), []  # type: ignore[var-annotated]
+                while queue and not failed:
+                    while queue and len(self.waiting) < length and not failed:
+                        number = queue.popleft()
+                        (self.waiting if self._run(number) else failed).append(number)
+                    passed, rejected = self._judged()
+                    yield from passed
+                    failed = rejected + failed
+                    length = 4 if failed else min(4 * length, _LONGEST_SERIES)
+                queue.extendleft(reversed(failed))
+        except KeyboardInterrupt:
+            yield from self._judged()[0]
+            raise
+
+
+def is_own_param(model: Any, name: str) -> bool:
+    param = model.component(name)
+    return (
+        getattr(param, "mutable", False)
+        and not param.is_indexed()
+        and name not in state_of(model).data.widths
+    )
+
+
+def _task(payload: bytes) -> list[Row]:
+    rows = dict(_Walker(*pickle.loads(payload)).rows())
+    return [rows[number] for number in sorted(rows)]
+
+
+def solve_points(
+    model: Any,
+    points: Sequence[Point],
+    settings: Mapping[str, Any],
+    executor: Any = None,
+    progress: Callable[[str], None] | None = None,
+) -> dict[int, Row]:
+    """A row for each point, by its number. After Ctrl-C, only for those solved so far."""
+    rows: dict[int, Row] = {}
+    tasks: dict[int, Any] = {}
+    report = progress or (lambda _: None)
+    try:
+        if executor is None:
+            for number, row in _Walker(model.clone(), points, settings).rows():
+                rows[number] = row
+                report(f"Solved {len(rows)} of {len(points)}")
+            return rows
+        size = max(4, -(-len(points) // _MOST_TASKS))
+        for start in range(0, len(points), size):
+            tasks[start] = executor.submit(
+                _task, cloudpickle.dumps((model, points[start : start + size], settings))
+            )
+        for start, task in tasks.items():
+            rows.update(enumerate(task.result(), start))
+            report(f"Solved {len(rows)} of {len(points)}")
+    except KeyboardInterrupt:
+        for start, task in tasks.items():
+            if task.done() and not task.cancelled() and task.exception() is None:
+                rows.update(enumerate(task.result(), start))
+    finally:
+        for task in tasks.values():
+            task.cancel()
+    return rows

@@ -1,0 +1,166 @@
+"""How the optimum moves with the data and with the defuzzifier. Each study works on a copy of the model."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from ..building import as_model
+from ..errors import InputError, finite, one_of, unknown
+from ..formulation.limits import LIMITS
+from ..formulation.parameters import VOCABULARY
+from ..formulation.state import State, state_of
+from ..fuzzy.defuzzifiers import NAMED, AgreementIndex, Defuzzifier, as_defuzzifier
+from ..fuzzy.numbers import centre, support
+from ..fuzzy.shapes import scaled, shifted
+from ..solving.driver import solve
+from .points import PerItem, Point, Row, is_own_param, row_of, solve_points, solved_row
+
+_LAST = ("objective_low", "objective_high", "message")
+
+
+def _frame(labels: Sequence[Mapping[str, Any]], rows: Mapping[int, Row]) -> pd.DataFrame:
+    table = pd.DataFrame([{**labels[number], **rows[number]} for number in sorted(rows)])
+    names = dict.fromkeys([*(labels[0] if labels else ()), "status", "objective", *table.columns])
+    table = table.reindex(columns=[name for name in names if name not in _LAST] + list(_LAST))
+    table.attrs["interrupted"] = len(rows) < len(labels)
+    if table.attrs["interrupted"]:
+        warnings.warn(f"interrupted: the table has {len(rows)} of {len(labels)} points", stacklevel=3)
+    return table
+
+
+def _copy(model: Any) -> tuple[Any, State]:
+    model = as_model(model).clone()
+    state = state_of(model)
+    state.refresh()
+    return model, state
+
+
+def _given(state: State) -> list[str]:
+    return list(dict.fromkeys(name for item in state.items for name in item.parameters))
+
+
+def sweep(
+    model: Any,
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    executor: Any = None,
+    progress: Callable[[str], None] | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Solve at every combination of the values in ``grid``, and give a row for each.
+
+    Args:
+        model: a built model, whose constraints are kept, or an item.
+        grid: crisp or fuzzy values by the name of a parameter, a limit or a mutable ``Param`` of your own.
+        executor: any ``concurrent.futures.Executor``, to share the points out.
+        settings: passed on to ``solve``.
+
+    A point without an optimum is a row with its ``status``, which is "invalid" for data that are refused.
+    After Ctrl-C the table holds the points solved so far, and ``attrs["interrupted"]`` is true.
+    """
+    model, state = _copy(model)
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError("grid must map names to their values, such as {'demand': [90, 100, 110]}")
+    known, axes = {*state.items[0]._accepts, *_given(state), *LIMITS, "necessity"}, {}
+    for name, values in grid.items():
+        if name not in known and not is_own_param(model, str(name)):
+            if name in VOCABULARY:
+                raise InputError(f"{name} is not used by the {state.items[0].model} model; remove it")
+            raise unknown("parameter", name, known)
+        if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
+            raise InputError(f"{name} needs a list of one or more values to sweep over")
+        axes[name] = values
+    points = [dict(zip(axes, values)) for values in product(*axes.values())]
+    return _frame(points, solve_points(model, points, settings, executor, progress))
+
+
+def sensitivity(
+    model: Any,
+    parameters: Sequence[str] | str | None = None,
+    percentages: Iterable[float] = (-20, -10, 10, 20),
+    *,
+    mode: str = "scale",
+    executor: Any = None,
+    progress: Callable[[str], None] | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Change one parameter at a time by each percentage, and give a row for each.
+
+    Args:
+        parameters: names of parameters or limits. The default is all that are given and not 0.
+        mode: "scale" multiplies a fuzzy number; "shift" moves it by that share of its centre.
+
+    The other arguments are as for ``sweep``. Each column ending in ``_change`` is in percent of the
+    unchanged model's value, and ``attrs["base"]`` holds that model's row.
+    """
+    move = {"scale": scaled, "shift": shifted}[one_of("mode", mode, ("scale", "shift"))]
+    percentages = [finite("each percentage", percent) for percent in percentages]
+    if not percentages or min(percentages) < -100:
+        raise InputError("percentages must be one or more numbers of -100 or above")
+    model, state = _copy(model)
+    levels, given = state.limits.levels, _given(state)
+    if parameters is None:
+        parameters = [n for n in given if any(any(support(i.parameters.get(n, 0.0))) for i in state.items)]
+        parameters += levels
+    labels: list[dict[str, Any]] = []
+    points: list[Point] = []
+    for name in [parameters] if isinstance(parameters, str) else parameters:
+        if name not in (*given, *levels) and name in (*VOCABULARY, *LIMITS):
+            raise InputError(f"{name} is not given, so there is nothing to take a percentage of; use a sweep")
+        one_of("parameter", name, [*given, *levels])
+        for percent in percentages:
+            values = [levels[name]] if name in levels else [item.parameters.get(name) for item in state.items]
+            moved = [None if value is None else move(value, 1 + percent / 100) for value in values]
+            points.append({name: moved[0] if len(moved) == 1 else PerItem(moved)})
+            value = centre(moved[0]) if len(moved) == 1 and moved[0] is not None else None
+            labels.append({"parameter": name, "percent": percent, "value": value})
+    base = row_of(vars(solve(model, **settings)))
+    table = _frame(labels, solve_points(model, points, settings, executor, progress))
+    for name in [name for name in base if name not in ("status", *_LAST)]:
+        column = pd.to_numeric(table[name]) if name in table else float("nan")
+        change = 100 * (column - base[name]) / abs(base[name]) if base[name] else float("nan")
+        table.insert(len(table.columns) - len(_LAST), f"{name}_change", change)
+    table.attrs["base"] = base
+    return table
+
+
+def compare(
+    model: Any,
+    defuzzifiers: Sequence[Defuzzifier | str] | None = None,
+    *,
+    goal: Mapping[str, float] | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """The optimum of the crisp model, with each fuzzy number at its centre, and under each defuzzifier.
+
+    The default is the four built-in ones and the model's own. The agreement index takes ``goal``, or the
+    model's, or else one that runs from the best to the worst end of the first fuzzy row's range.
+    """
+    model, state = _copy(model)
+    items, own = state.items, state.defuzzifier
+    if defuzzifiers is None:
+        defuzzifiers = [*NAMED, *[own] * (own.name not in NAMED)]
+    crisp = [
+        item.replace(**{name: centre(value) for name, value in item.parameters.items()}) for item in items
+    ]
+    state.change(crisp, defuzzifier=NAMED["graded_mean"]())
+    labels, rows = [{"defuzzifier": "crisp"}], [solved_row(model, settings)]
+    for given in defuzzifiers:
+        chosen, note = given, ""
+        if given == "agreement_index" and goal is None:
+            ranges = [(row["objective_low"], row["objective_high"]) for row in rows[1:] + rows[:1]]
+            low, high = next((ends for ends in ranges if ends[0] is not None), (0.0, 0.0))
+            assumed = AgreementIndex(*((high, low) if state.spread.profit else (low, high)))
+            chosen = own if isinstance(own, AgreementIndex) else assumed
+            note = f"goal: accept {chosen.accept:.6g}, reject {chosen.reject:.6g}"
+        defuzzifier = as_defuzzifier(chosen, goal if chosen == "agreement_index" else None, "graded_mean")
+        state.change(items, defuzzifier=defuzzifier)
+        row = solved_row(model, settings)
+        labels.append({"defuzzifier": defuzzifier.name})
+        rows.append(row | {"message": row["message"] or note})
+    return _frame(labels, dict(enumerate(rows)))
