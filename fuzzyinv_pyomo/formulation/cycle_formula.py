@@ -18,6 +18,9 @@ from .formula import FAR, Formula, Guard, log_axis
 from .parameters import COSTS
 
 _NO_DEMAND = "the price is held at the highest that leaves demand non-negative in every scenario"
+_ON_SHOW = (
+    "the best cycle runs off to infinity: with this stock_effect, more stock always earns more; limit storage"
+)
 _AT_CAPACITY = "the policy is held where demand reaches the production rate in some scenario"
 
 
@@ -151,7 +154,11 @@ class CycleFormula(Formula):
         )
         fallback = _shortest(np.sqrt(2 * per_unit / v["shortage_cost"]), *own_times)
         length = np.where(np.isfinite(economic), economic, np.where(np.isfinite(fallback), fallback, 1.0))
-        return anchors | {"T": length}
+        elastic = v.get("price_elasticity", 2.0) > 1
+        return anchors | {
+            "T": length,
+            "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
+        }
 
     def _price_anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
         cost, capacity = v["unit_cost"], low.get("production_rate", np.inf)
@@ -199,13 +206,15 @@ class CycleFormula(Formula):
         return ("T",) + ("p",) * (self.priced and self.laws.demand.response != "price_slope")
 
     def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
-        ways = {}
+        long, ways = x["T"] > anchors["T"] * far, {}
+        dear = x["p"] > anchors["p"] * far if self.priced else False
+        stocked = x["t1"] >= x["T"] / 100 if self._free_t1 else True
+        ways[_ON_SHOW] = anchors["on_show"] & ((long & stocked & ("top" not in anchors)) | dear)
         if self.priced and "top" not in anchors:
             ways["the best price runs off to infinity: demand falls too slowly as the price rises"] = (
                 x["p"] > anchors["p"] * far
             )
             ways["the best price falls to zero; give a unit_cost"] = x["p"] < anchors["p"] / far
-        long = x["T"] > anchors["T"] * far
         if self._free_t1:
             ways["it is better not stocked: the best cycle is an endless shortage"] = long & (
                 x["t1"] < x["T"] / 100

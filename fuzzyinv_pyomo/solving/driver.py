@@ -97,7 +97,7 @@ def _optimise(job: Job, must_stock: bool) -> Outcome:
     if state.codes:
         outcome = solve_catalogue(job, state, must_stock)
     else:
-        outcome = solve_single(job, state)
+        outcome = solve_single(job, state, must_stock)
         outcome = worth_stocking(job, state, outcome, must_stock) if outcome.optimal else outcome
     return _agree(job, state, outcome) if state.spread.goal and outcome.optimal else outcome
 
@@ -132,7 +132,13 @@ def _agree(job: Job, state: State, first: Outcome) -> Outcome:
         first.notes += [flat.format(round(index))] * (not 1e-9 < index < 1 - 1e-9)
         return _in_money(state, first)
     state.enter("index")
-    best = settle(job) if state.codes and index > 0 else solve_single(job, state) if not state.codes else None
+    best = (
+        settle(job)
+        if state.codes and index > 0
+        else solve_single(job, state, True)
+        if not state.codes
+        else None
+    )
     if best is None or (index <= 1e-9 and not (best.optimal and -best.merit > 1e-9)):
         state.enter("measure")
         job.restore(first.point)

@@ -17,7 +17,7 @@ from .job import Job, Outcome
 from .settle import settle
 
 
-def solve_single(job: Job, state: State) -> Outcome:
+def solve_single(job: Job, state: State, must_stock: bool) -> Outcome:
     template = state.templates[0]
     terms, given = job.terms(template), template.point()
     job.report("Searching for starting points")
@@ -48,6 +48,11 @@ def solve_single(job: Job, state: State) -> Outcome:
             if outcomes[-1].optimal and outcomes[-1].merit < best.merit - 1e-9 * size:
                 best, size = outcomes[-1], _yardstick(state)
     gone = min((o for o in outcomes if o.status == "unbounded"), key=lambda o: o.merit, default=None)
+    if not best.optimal and job.screened and scores.min() < INFEASIBLE and not state.seeks_index:
+        # The way to not stocking is a long, narrow valley, in which solvers stall.
+        loss = _not_stocked(state, -float(scores.min()), 0.0)
+        if loss and not must_stock and not required(job, state, np.zeros(1, dtype=bool)):
+            return gone or Outcome("unbounded", loss)
     if not best.optimal and gone is None:
         best = (
             restart(job, outcomes) if job.screened and scores.min() < INFEASIBLE else diagnose(job, outcomes)
@@ -113,17 +118,17 @@ def _distinct(found: Candidates, ranks: list[int]) -> list[int]:
     return kept
 
 
+def _not_stocked(state: State, profit: float, size: float) -> str | None:
+    floor = state.unstocked()[0]
+    return NOT_STOCKED.format(profit, floor + 0.0) if profit < floor - 1e-9 * size else None
+
+
 def worth_stocking(job: Job, state: State, outcome: Outcome, must_stock: bool) -> Outcome:
     """The outcome, unless not stocking the item at all is better and the user has left that open."""
-    template = state.templates[0]
-    profit = state.total([template.readings()], Key(OBJECTIVE))
-    floor = state.unstocked()[0]
-    if state.spread.profit and np.isnan(floor) and profit < 0:
-        outcome.notes.append("even the best policy loses money")
-    if not profit < floor - 1e-9 * float(template.readings().yardstick[0, 0]):
-        return outcome
-    reason = NOT_STOCKED.format(profit, floor + 0.0)
-    if must_stock or required(job, state, np.zeros(1, dtype=bool)):
-        outcome.notes.append(reason)
-        return outcome
-    return Outcome("unbounded", reason + "; to stock it all the same, use must_stock")
+    profit = state.total([state.templates[0].readings()], Key(OBJECTIVE))
+    reason = _not_stocked(state, profit, _yardstick(state))
+    if reason and not must_stock and not required(job, state, np.zeros(1, dtype=bool)):
+        return Outcome("unbounded", reason + "; to stock it all the same, use must_stock")
+    if state.spread.profit and profit < 0:
+        outcome.notes.append(reason or "even the best policy loses money")
+    return outcome

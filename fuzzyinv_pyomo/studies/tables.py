@@ -60,8 +60,8 @@ def _pricing() -> Iterator[Cell]:
         for column, text in zip(_OWN, cells):
             cause = ""
             if column == "order_quantity":
-                whole = 100 * (math.floor(row[column]) / math.floor(base[column]) - 1)
-                cause = "the paper takes Q as a whole number first" * agrees(text, whole, 0.02)
+                whole = 100 * (round(row[column]) / round(base[column]) - 1)
+                cause = "the paper rounds Q to a whole number first" * agrees(text, whole, 0.02)
             elif (name, percent, column) == ("holding_cost", "20", "price"):
                 cause = "a misprint: the rows above it run -0.13, -0.06, 0.06"
             yield _cell(

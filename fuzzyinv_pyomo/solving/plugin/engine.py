@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import ctypes
 import io
+import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TextIO
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.tee import TeeStream, capture_output
 from pyomo.contrib.solver.common.results import TerminationCondition as End
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
@@ -175,10 +177,7 @@ class Engine:
         method, settings, key, streams = setup[:4]
         log, new = io.StringIO(), key not in self._solvers
         noisy = streams or method == "bonmin" or new or settings[method].get("print_level")
-        with (
-            _ONE_AT_A_TIME,
-            capture_output(TeeStream(log, *streams), capture_fd=True) if noisy else nullcontext(),
-        ):
+        with _ONE_AT_A_TIME, _captured(log, streams) if noisy else nullcontext():
             try:
                 with _interruptible():
                     if new:
@@ -211,6 +210,45 @@ class _Call:
             self._inputs[name][:] = inputs[name]
         self._evaluate()
         return self._outputs
+
+
+class _Fan(io.TextIOBase):
+    def __init__(self, streams: Sequence[TextIO]) -> None:
+        self.streams = streams
+
+    def write(self, text: str) -> int:
+        for stream in self.streams:
+            stream.write(text)
+        return len(text)
+
+
+@contextmanager
+def _captured(log: TextIO, streams: Sequence[TextIO]) -> Iterator[None]:
+    """Send the solver's output to the log and the streams. With no streams, drop what bypasses Python.
+
+    Pyomo's own capture would hang: its thread cannot empty the pipe while the solver holds the interpreter.
+    """
+    fan: Any = _Fan([log, *streams])
+    with nullcontext() if streams else _muted(), redirect_stdout(fan), redirect_stderr(fan):
+        yield
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    if sys.__stdout__ is None or sys.__stdout__.closed:
+        yield
+        return
+    sys.__stdout__.flush()
+    saved = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 @contextmanager
