@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -60,7 +61,10 @@ def _height(alpha: float) -> float:
 
 
 def _set_corners(number: FuzzyNumber, names: str) -> None:
-    corners = [finite("each corner", getattr(number, name)) for name in names]
+    corners = [getattr(number, name) for name in names]
+    if set(map(type, corners)) == {float} and math.isfinite(sum(corners)) and corners == sorted(corners):
+        return
+    corners = [finite("each corner", corner) for corner in corners]
     if corners != sorted(corners):
         raise InputError(f"corners {corners} are out of order; write them from lowest to highest")
     for name, corner in zip(names, corners):
@@ -82,6 +86,10 @@ class Triangle(FuzzyNumber):
     def __post_init__(self) -> None:
         _set_corners(self, "abc")
 
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.a, self.c
+
     def cut(self, alpha: float) -> tuple[float, float]:
         return _between(self.a, self.b, _height(alpha)), _between(self.c, self.b, alpha)
 
@@ -97,6 +105,10 @@ class Trapezoid(FuzzyNumber):
 
     def __post_init__(self) -> None:
         _set_corners(self, "abcd")
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.a, self.d
 
     def cut(self, alpha: float) -> tuple[float, float]:
         return _between(self.a, self.b, _height(alpha)), _between(self.d, self.c, alpha)

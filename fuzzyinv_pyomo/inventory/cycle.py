@@ -74,9 +74,16 @@ class CycleLaws:
             hazard=lambda age: self.decay.hazard(age, v, grid),
             effect=v["stock_effect"],
             delay=delay,
-            breaks=[v[name] for name in self.demand.breaks] + ages,
+            breaks=self._demand_breaks(v, grid) + ages,
             bend=self.decay.bend,
         )
+
+    def _demand_breaks(self, v: Scenario, grid: Grid) -> list[Num]:
+        breaks = [v[name] for name in self.demand.breaks]
+        if grid.numeric and np.any(v.get("demand_growth", 0.0) < 0):
+            # In a very long cycle, every node would otherwise lie after demand has died away.
+            breaks.append(30 / np.maximum(-v["demand_growth"], 1e-12 * abs(v["demand_growth"]).max()))
+        return breaks
 
     def flows(self, v: Scenario, t1: Num, length: Num, grid: Grid) -> Flows:
         held = self._steady_stock(v, t1, grid) if self.steady else self._varying_stock(v, t1, grid)
@@ -128,9 +135,9 @@ class CycleLaws:
         sold = whole.demanded + v["stock_effect"] * whole.area
         return Flows(received, peak, sold, received - sold, whole.area, whole.moment, gap=gap)
 
-    def _shortage_breaks(self, v: Scenario, length: Num) -> list[Num]:
+    def _shortage_breaks(self, v: Scenario, length: Num, grid: Grid) -> list[Num]:
         assert self.backlog is not None
-        return [v[name] for name in self.demand.breaks] + [length - v[name] for name in self.backlog.breaks]
+        return self._demand_breaks(v, grid) + [length - v[name] for name in self.backlog.breaks]
 
     def _shortage(self, v: Scenario, t1: Num, length: Num, grid: Grid) -> list[Num]:
         assert self.backlog is not None
@@ -140,7 +147,7 @@ class CycleLaws:
         backordered = waited = lost = 0.0
         # Panels run backwards from delivery, and nodes crowd at short waits, where the share falls fastest.
         nodes, weights, _ = grid.rule(1 if self.backlog.kind == "full" else 3 if grid.numeric else 2)
-        for panel in split(Panel(0.0, length - t1), [length - t for t in self._shortage_breaks(v, length)]):
+        for panel in split(Panel(0.0, length - t1), [length - t for t in self._shortage_breaks(v, length, grid)]):
             for s, weight in zip(nodes, weights):
                 wait = panel.start + panel.length * s
                 units = weight * panel.length * self.demand.rate(length - wait, v)
@@ -159,8 +166,10 @@ class CycleLaws:
             made = stock.fill(0.0, stop, rate, grid, level_only=True).level
             step = (made - stock.drain(stop, t1, grid, level_only=True).level) / rate
             stop = np.clip(stop - step, 0.0, t1)
-            if not np.any((abs(step) > (1e-7 if grid.numeric else 1e-13) * stop) & (stop < t1)):
+            moving = (abs(step) > (1e-7 if grid.numeric else 1e-13) * stop) & (stop < t1)
+            if not np.any(moving):
                 break
+        stop = np.where(moving & (abs(step) > 1e-7 * stop), np.nan, stop)
         return {"stop": stop / t1, "crest": stock.crest(0.0, stop, rate, grid) if crest else 1.0}
 
     def step(self, v: Scenario, t1: Num, length: Num, ledger: Ledger) -> Flows:
@@ -181,7 +190,7 @@ class CycleLaws:
         )
 
     def _step_shortage(self, v: Scenario, t1: Num, length: Num, ledger: Ledger) -> None:
-        backlog, breaks = self.backlog, self._shortage_breaks(v, length)
+        backlog, breaks = self.backlog, self._shortage_breaks(v, length, Grid(0))
         assert backlog is not None
         laws = (lambda t: self.demand.rate(t, v)), (lambda t: backlog.share(length - t, v))
         if not self.produced:

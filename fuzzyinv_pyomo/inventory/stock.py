@@ -137,7 +137,8 @@ class Stock:
             time = start + share * (end - start)
             age = time if self.delay is None else time - self.delay
             loss = self.effect + np.where(age > 0, self.decay(np.maximum(age, 0.0)), 0.0)
-            return inflow - self.demand(time) >= loss * level(share)
+            # Late in a long fill the two sides agree to within rounding, which must not count as a rise.
+            return inflow - self.demand(time) >= loss * level(share) * (1 + 1e-6)
 
         def level(share: Num) -> Num:
             return self.fill(start, start + share * (end - start), inflow, grid, level_only=True).level
@@ -149,7 +150,7 @@ class Stock:
         # The first fall brackets the first crest; only the end of the fill can be higher.
         high = shares[np.argmin(climbing, axis=0)]
         low = high - shares[0]
-        for _ in range(24):
+        for _ in range(28):
             middle = (low + high) / 2
             up = rising(middle)
             low, high = np.where(up, middle, low), np.where(up, high, middle)

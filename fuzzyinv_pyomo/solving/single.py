@@ -48,11 +48,11 @@ def solve_single(job: Job, state: State, must_stock: bool) -> Outcome:
             if outcomes[-1].optimal and outcomes[-1].merit < best.merit - 1e-9 * size:
                 best, size = outcomes[-1], _yardstick(state)
     gone = min((o for o in outcomes if o.status == "unbounded"), key=lambda o: o.merit, default=None)
-    if not best.optimal and job.screened and scores.min() < INFEASIBLE and not state.seeks_index:
+    if job.screened and scores.min() < min(best.merit - BEATEN * size, INFEASIBLE) and not state.seeks_index:
         # The way to not stocking is a long, narrow valley, in which solvers stall.
         loss = _not_stocked(state, -float(scores.min()), 0.0)
         if loss and not must_stock and not required(job, state, np.zeros(1, dtype=bool)):
-            return gone or Outcome("unbounded", loss)
+            return Outcome("unbounded", found.runaway[order[0], 0] or loss)
     if not best.optimal and gone is None:
         best = (
             restart(job, outcomes) if job.screened and scores.min() < INFEASIBLE else diagnose(job, outcomes)

@@ -322,6 +322,8 @@ def _settings(
     if method == "bonmin":
         settings |= {"discrete": whole.tolist(), "calc_multipliers": False, "calc_f": False, "calc_g": False}
         settings |= {"calc_lam_x": False}
+        # Past a relaxed bound, an integer above 100 looks fractional, and Bonmin branches on it without end.
+        own |= {"bound_relax_factor": 0.0, "honor_original_bounds": "yes"}
         own |= {} if verbose else {"bb_log_level": 0, "nlp_log_level": 0}
     if time_limit is not None:
         own["max_wall_time" if method == "ipopt" else "time_limit"] = max(float(time_limit), 1e-6)
