@@ -346,6 +346,10 @@ class Judge:
         # the cycle. That happens far outside the region searched.
         capped = {"storage", "budget"} & self.limits.keys() or "production_rate" in v
         far = far or (2 in axes and v["stock_effect"] > 0 and not capped)
+        if self.model == "harvest" and "storage" not in self.limits and self.method != "agreement_index":
+            # In an endless harvest, all that is picked decays.
+            lasting = 0.0 if v["harvest_decay_growth"] else 1 / (v["harvest_decay_rate"] + 1e-100)
+            far = far or v["production_rate"] * (v["decay_cost"] + v["holding_cost"] * lasting) < merit
         return x, not (far or loses or np.isnan(longer[0]))
 
     def _search_cycles(self) -> tuple[Values | None, bool]:

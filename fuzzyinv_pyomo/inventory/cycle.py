@@ -147,7 +147,9 @@ class CycleLaws:
         backordered = waited = lost = 0.0
         # Panels run backwards from delivery, and nodes crowd at short waits, where the share falls fastest.
         nodes, weights, _ = grid.rule(1 if self.backlog.kind == "full" else 3 if grid.numeric else 2)
-        for panel in split(Panel(0.0, length - t1), [length - t for t in self._shortage_breaks(v, length, grid)]):
+        for panel in split(
+            Panel(0.0, length - t1), [length - t for t in self._shortage_breaks(v, length, grid)]
+        ):
             for s, weight in zip(nodes, weights):
                 wait = panel.start + panel.length * s
                 units = weight * panel.length * self.demand.rate(length - wait, v)

@@ -24,7 +24,7 @@ from .job import Job, Outcome
 from .result import show
 from .settle import settle
 
-NOT_STOCKED = "it is better not stocked: the best policy earns {:.6g}, and not stocking it {:.6g}"
+NOT_STOCKED = "it is better not stocked: the best policy found earns {:.6g}, and not stocking it {:.6g}"
 CROWDED_OUT = "it is better not stocked: it earns less than its share of the limits is worth to the others"
 
 

@@ -1,0 +1,51 @@
+"""What several test modules share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from independent import Judge
+
+import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.papers.examples import EXAMPLES
+
+ROOT = Path(__file__).parent.parent
+EOQ = {"demand": 1000, "order_cost": 80, "holding_cost": 4}
+
+
+def example(name, **settings):
+    return fi.load(EXAMPLES[name], **settings)
+
+
+def crisp(name, **changes):
+    """A paper's example with every fuzzy number at its centre."""
+    item = example(name).item
+    return item.replace(**{n: getattr(v, "centre", v) for n, v in item.parameters.items()} | changes)
+
+
+def solved(item, defuzzifier=None, **settings):
+    return fi.solve(fi.build(item, defuzzifier, **settings))
+
+
+def refusal(model, **settings):
+    with pytest.raises(fi.SolveError) as caught:
+        fi.solve(model, **settings)
+    return caught.value.result
+
+
+def judged(problem, time=1.0, tolerance=1e-6):
+    """Solve, and hold the result to the value and the optimum of benchmarks/independent.py."""
+    result, judge = fi.solve(fi.load(problem).build()), Judge(problem, time)
+    value, slack = judge.assess(result.decisions, fine=True)
+    assert result.objective == pytest.approx(value[0], rel=tolerance)
+    assert slack.min() > -1e-5
+    rival, proper = judge.search()
+    assert proper
+    assert value[0] == pytest.approx(judge.assess(rival, fine=True)[0][0], rel=1e-5)
+    return result
+
+
+def run(*args, **settings):
+    command = [sys.executable, "-m", "fuzzyinv_pyomo", *map(str, args)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", **{"cwd": ROOT} | settings)

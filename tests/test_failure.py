@@ -1,0 +1,151 @@
+"""A right answer or a clear no."""
+
+import pickle
+
+import pyomo.environ as pyo
+import pytest
+from support import EOQ, crisp, example, refusal, solved
+
+import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.solving import backends
+
+
+@pytest.mark.parametrize(
+    ("item", "words"),
+    [
+        (fi.Cycle(demand=10, order_cost=5), "cycle runs off to infinity"),
+        (fi.Cycle(demand=10, holding_cost=5), "shrinks to zero"),
+        (fi.Cycle(**EOQ, unit_cost=2, price_elasticity=0.8), "price runs off to infinity"),
+        (fi.Cycle(**EOQ, unit_cost=5, price=5.1), "better not stocked"),
+        (crisp("pricing", unit_cost=250), "better not stocked"),
+        (crisp("pricing", order_cost=1e5), "better not stocked"),
+        (
+            fi.Cycle(**EOQ, unit_cost=5, backlog="exponential", impatience=1, lost_sale_cost=1),
+            "endless shortage",
+        ),
+        (fi.Cycle(**EOQ, unit_cost=5, price=50, stock_effect=0.5), "stock_effect"),
+        (crisp("inflation", order_cost=0), "cycles runs off"),
+    ],
+)
+def test_no_optimum_is_unbounded_with_its_reason(item, words):
+    model = fi.build(item)
+    before = [(var.value, var.bounds) for var in model.component_data_objects(pyo.Var, descend_into=False)]
+    result = refusal(model)
+    assert (result.status, result.objective, result.decisions) == ("unbounded", None, {})
+    assert words in result.message
+    assert before == [
+        (var.value, var.bounds) for var in model.component_data_objects(pyo.Var, descend_into=False)
+    ]
+
+
+def test_a_limit_or_a_bound_tames_a_runaway():
+    item = fi.Cycle(demand=10, order_cost=5)
+    assert solved(item, limits={"storage": 1e7}).decisions["cycle_length"] == pytest.approx(1e6)
+    model = fi.build(item)
+    model.T.setub(7)
+    assert fi.solve(model).decisions["cycle_length"] == pytest.approx(7)
+    model = fi.build(item)
+    model.cap = pyo.Constraint(expr=model.T <= 40)
+    assert fi.solve(model).decisions["cycle_length"] == pytest.approx(40)
+
+
+def test_must_stock_gives_the_least_loss():
+    result = fi.solve(fi.build(fi.Cycle(**EOQ, unit_cost=5, price=5.1)), must_stock=True)
+    assert result.objective == pytest.approx(100 - 800)
+    assert "better not stocked" in result.notes[0]
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_conflicting_limits_name_the_least_that_would_do(count):
+    """Lot times orders is demand, so the two limits need a product of 1000 for each item."""
+    item = fi.Cycle(**EOQ, unit_cost=1)
+    limits = {"storage": 100 * count, "orders": 4 * count, "budget": 1e6}
+    result = refusal(fi.build(item if count == 1 else fi.Catalogue([item] * count), limits=limits))
+    assert result.status == "infeasible"
+    assert "storage" in result.message and "orders" in result.message and "budget" not in result.message
+    assert result.limits["storage"]["least"] == pytest.approx(250 * count, rel=1e-5)
+    assert result.limits["orders"]["least"] == pytest.approx(10 * count, rel=1e-5)
+
+
+def test_the_least_for_whole_cycles():
+    result = refusal(fi.build(crisp("inflation"), limits={"orders": 0.3}))
+    assert result.status == "infeasible" and result.limits["orders"]["least"] == pytest.approx(0.5, rel=1e-5)
+
+
+def test_a_users_constraint_is_named_in_a_conflict():
+    model = fi.build(fi.Cycle(**EOQ), limits={"storage": 100})
+    model.full_truck = pyo.Constraint(expr=model.order_quantity >= 150)
+    result = refusal(model)
+    assert (
+        result.status == "infeasible" and "full_truck" in result.message and "at least 150" in result.message
+    )
+    assert model.objective.active and model.full_truck.active and model.component("_fuzzyinv_elastic") is None
+    model.full_truck.deactivate()
+    assert fi.solve(model).quantities["order_quantity"] == pytest.approx(100)
+
+
+def test_bounds_that_leave_no_policy():
+    model = fi.build(crisp("pricing"))
+    model.p.setlb(300)
+    assert refusal(model).status == "infeasible"
+
+
+def tamper(monkeypatch, change):
+    """Let ``change`` alter what each real run of the solver returns."""
+    real, calls = backends.Bundled.run, []
+
+    def run(self, model, *args, **named):
+        calls.append(model.T.value)
+        attempt = real(self, model, *args, **named)
+        change(model, attempt, len(calls))
+        return attempt
+
+    monkeypatch.setattr(backends.Bundled, "run", run)
+    return calls
+
+
+@pytest.mark.parametrize(("length", "check"), [(0.12, "constraints"), (0.08, "no_better_neighbour")])
+def test_a_solver_that_claims_a_wrong_optimum_is_caught(monkeypatch, length, check):
+    def lie(model, attempt, _):
+        model.T.value, attempt.objective = length, None
+
+    tamper(monkeypatch, lie)
+    result = refusal(fi.build(fi.Cycle(**EOQ), limits={"storage": 100}))
+    assert result.status == "failed"
+    assert [c["name"] for c in result.checks if not c["passed"]] == [check]
+
+
+def test_a_stalled_solver_is_restarted_from_other_points(monkeypatch):
+    def stall(model, attempt, call):
+        attempt.converged = attempt.loaded = call > 4
+
+    starts = tamper(monkeypatch, stall)
+    assert solved(fi.Cycle(**EOQ)).objective == pytest.approx(800)
+    assert len({round(start, 3) for start in starts}) > 1
+
+
+def test_a_wrong_formula_is_caught_by_stepping(monkeypatch):
+    from fuzzyinv_pyomo.inventory.cycle import CycleLaws
+
+    real = CycleLaws.flows
+    monkeypatch.setattr(CycleLaws, "flows", lambda *a: (f := real(*a))._replace(area=1.001 * f.area))
+    assert "stepped_objective" in refusal(fi.build(fi.Cycle(**EOQ))).message
+
+
+def test_coarse_quadrature_is_refined_and_solved_again():
+    """The bound takes the cycle to θT = 12, far from where the model was built."""
+    import math
+
+    model = fi.build(fi.Cycle(**EOQ, decay_rate=2))
+    model.T.setlb(6)
+    assert fi.solve(model).quantities["order_quantity"] == pytest.approx(500 * math.expm1(12), rel=1e-6)
+
+
+def test_too_few_iterations_is_a_failure_not_an_optimum():
+    result = refusal(example("pricing").build(), options={"max_iter": 0})
+    assert result.status == "failed" and "Maximum_Iterations" in result.message
+
+
+def test_the_error_survives_pickling():
+    error = fi.SolveError(refusal(fi.build(fi.Cycle(demand=10, order_cost=5))))
+    assert pickle.loads(pickle.dumps(error)).result == error.result

@@ -1,0 +1,53 @@
+"""The figures draw the right numbers."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import EOQ, example
+
+import fuzzyinv_pyomo as fi
+
+
+def drawn(plot, subject, **settings):
+    ax = Figure().subplots()
+    assert plot(subject, ax, **settings) is ax and ax.get_xlabel()
+    return ax
+
+
+@pytest.mark.parametrize("name", ["pricing", "weibull", "production", "inflation", "harvest", "cycle"])
+def test_every_figure_of_every_model(name):
+    model = example(name).build()
+    result = fi.solve(model)
+    stock = drawn(fi.plot_stock, model).lines[0].get_ydata()
+    assert stock.max() == pytest.approx(result.quantities["peak_stock"], rel=0.02)
+    assert (stock.min() < -0.01) == (name not in ("production", "harvest"))
+    outline = drawn(fi.plot_membership, model).lines[0].get_xdata()
+    assert [min(outline), max(outline)] == pytest.approx(result.objective_support)
+    star = next(line for line in drawn(fi.plot_objective, model).lines if line.get_label() == "optimum")
+    assert star.get_xdata()[0] in result.decisions.values()
+
+
+def test_the_band_and_the_curve_follow_the_closed_form():
+    model = fi.build(fi.Cycle(**EOQ | {"demand": [800, 1000, 1200]}), limits={"storage": 150})
+    fi.solve(model)
+    band = drawn(fi.plot_stock, model).collections[0].get_paths()[0].vertices
+    assert band[:, 1].max() == pytest.approx(1200 * 0.15)
+    lines = drawn(fi.plot_objective, model).lines
+    length, cost = lines[0].get_data()
+    assert np.isnan(cost[length > 0.151]).all()
+    assert cost[length < 0.15] == pytest.approx((80 / length + 2000 * length)[length < 0.15])
+    assert next(line for line in lines if line.get_label() == "storage limit").get_xdata()[
+        0
+    ] == pytest.approx(0.15)
+
+
+def test_the_tornado_has_the_strongest_parameter_on_top():
+    table = fi.sensitivity(fi.Cycle(**EOQ, unit_cost=10), percentages=[10])
+    ax = drawn(fi.plot_tornado, table)
+    assert ax.get_yticklabels()[-1].get_text() == "demand"
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx(sorted(table["objective_change"]))
+
+
+def test_a_result_is_a_table_in_a_notebook():
+    page = fi.solve(fi.build(fi.Catalogue({"<b>": fi.Cycle(**EOQ)})))._repr_html_()
+    assert "<table" in page and "800" in page and "&lt;b&gt;" in page and "<b>" not in page
