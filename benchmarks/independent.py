@@ -108,7 +108,7 @@ def cycle(v: Scenario, x: Values, backlog: str, profit: bool, count: int) -> Val
     cost = cost + v["shortage_cost"] * waited + v["lost_sale_cost"] * lost
     peak = np.max(np.broadcast_arrays(*(stock.max(axis=-1, keepdims=True) for _, stock in stocks)), axis=0)
     # Simpson's rule cannot follow a production run through a very large hazard.
-    trusted = factor(t1) < 1e13
+    trusted = factor(t1) < (1e5 if "production_rate" in v and count < 100 else 1e13)
     value = np.where(trusted, (price * (sold + queued) - cost if profit else cost) / length, np.nan)
     fastest = np.maximum(demand(0.0), demand(length)) / rate if "production_rate" in v else 0.0
     slack = np.minimum(level / (v["demand"] + 1e-300) if "price_slope" in v else 1.0, 1 - fastest)

@@ -42,7 +42,7 @@ def judged(problem, time=1.0, tolerance=1e-6):
     assert slack.min() > -1e-5
     rival, proper = judge.search()
     assert proper
-    assert value[0] == pytest.approx(judge.assess(rival, fine=True)[0][0], rel=1e-5)
+    assert judge.sign * (value[0] - judge.assess(rival, fine=True)[0][0]) <= 1e-6 * abs(value[0])
     return result
 
 

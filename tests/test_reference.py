@@ -55,9 +55,8 @@ def test_harvest_example_has_the_index_of_the_errata():
 
 
 def test_the_weibull_series_is_kept_where_it_holds():
-    result = solved(
-        crisp("weibull", order_cost=600, decay_rate=0.2, impatience=0.9, price=200), formulation="published"
-    )
+    result = solved(crisp("weibull", order_cost=3000, decay_rate=0.2, price=800), formulation="published")
+    assert 0.2 * result.decisions["stock_time"] ** 4 == pytest.approx(1)
     assert any("series" in note for note in result.notes)
 
 

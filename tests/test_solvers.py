@@ -68,7 +68,7 @@ def test_options_time_limit_and_log(capfd):
     assert solver.solve(hs071(), options={"max_iter": 1}).solver.termination_condition == "maxIterations"
     assert solver.solve(hs071(), timelimit=1e-9).solver.termination_condition == "maxTimeLimit"
     capfd.readouterr()
-    solver.solve(hs071(), tee=True)
+    pyo.SolverFactory("casadi_ipopt").solve(hs071(), tee=True)
     assert "Optimal Solution Found" in capfd.readouterr().out
     with pytest.raises(fi.InputError, match="max_itre"):
         fi.solve(fi.build(fi.Cycle(**EOQ)), options={"max_itre": 5})

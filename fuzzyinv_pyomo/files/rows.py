@@ -99,6 +99,9 @@ class _Reader:
         names = [None if cell is None else normal(cell) for cell in header]
         self.code = next((names.index(name) for name in CODES if name in names and name not in keep), None)
         self.width = max(i + 1 for i, name in enumerate(names) if name is not None)
+        # A separator at the end of every row is a habit. At the end of one, the cells before it may have slid.
+        lengths = [len(cells) for _, cells in self.sheet.rows]
+        self.longest = max(len(header), min(lengths) if len(lengths) > 1 else 0)
         unused = []
         for i, name in enumerate(names):
             label = str(header[i])
@@ -139,9 +142,8 @@ class _Reader:
         sheet, before = self.sheet, len(self.faults)
         if cells == sheet.header:
             return
-        if any(cell is not None for cell in cells[len(sheet.header) :]) or (
-            sheet.delimited and len(cells) < self.width
-        ):
+        ragged = sheet.delimited and not self.width <= len(cells) <= self.longest
+        if ragged or any(cell is not None for cell in cells[len(sheet.header) :]):
             self.faults.append(
                 f"row {number} has {len(cells)} cells, and the header {self.width}; "
                 "give every cell, even if empty, and put quotes around any that holds the separator"

@@ -41,7 +41,7 @@ def read_bytes(path: Path) -> bytes:
 def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, bool]:
     """The text, and whether its encoding had to be guessed. The guess is Windows-1252."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if not marked and b"\0" in data[:200]:
+    if not marked and data[:200].count(0) > len(data[:200]) / 5:
         marked = "utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"
     try:
         text, guessed = data.decode(marked or encoding or "utf-8"), False
@@ -54,10 +54,20 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, b
             raise InputError(
                 f"{path} is not valid {marked or encoding} text ({error}); save it as UTF-8"
             ) from None
+        if _mostly_utf8(data):
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{path}, line {line}, has a byte that is not UTF-8 as the rest is; retype it"
+            ) from None
         text, guessed = data.decode("cp1252", errors="replace"), True
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    text = data.decode("utf-8", errors="replace")
+    return len(text) - len(text.encode("ascii", errors="ignore")) >= 3 * text.count("\ufffd")
 
 
 def read_text(path: Path) -> str:

@@ -18,9 +18,7 @@ from .formula import FAR, Formula, Guard, log_axis
 from .parameters import COSTS
 
 _NO_DEMAND = "the price is held at the highest that leaves demand non-negative in every scenario"
-_ON_SHOW = (
-    "the best cycle runs off to infinity: with this stock_effect, more stock always earns more; limit storage"
-)
+_ON_SHOW = "the best cycle runs off to infinity: with this stock_effect, more stock always earns more"
 _AT_CAPACITY = "the policy is held where demand reaches the production rate in some scenario"
 
 

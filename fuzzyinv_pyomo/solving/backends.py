@@ -253,8 +253,19 @@ def choose(solver: Any, options: Mapping[str, Any], tee: bool, engine: Engine, i
         name = str(getattr(solver, "name", None) or type(solver).__name__)
         if name.startswith("casadi_"):
             return choose(name, {**solver.config.solver_options.value(), **options}, tee, engine, integers)
-        program = solver.executable() if callable(getattr(solver, "executable", None)) else None
-        return _usable(Foreign(Path(program).stem if program else name, solver, options, tee))
+        with _quiet():
+            program = getattr(solver, "executable", None) or getattr(
+                getattr(solver, "config", None), "executable", None
+            )
+            program = (
+                program.path() if hasattr(program, "path") else program() if callable(program) else program
+            )
+        # Pyomo calls an executable unavailable if it cannot parse its version, although it runs.
+        return (
+            Foreign(Path(program).stem, solver, options, tee)
+            if program
+            else _usable(Foreign(name, solver, options, tee))
+        )
     name = os.fspath(solver)
     if name.removeprefix("casadi_") in ("ipopt", "bonmin"):
         return Bundled(name.removeprefix("casadi_"), options, tee, engine)

@@ -208,7 +208,7 @@ class _Reader:
             # Any function of parameters alone is just a number, smooth or not.
             plain = ex.SumExpression | ex.ProductExpression | ex.DivisionExpression | ex.NegationExpression
             smooth = isinstance(node, plain | ex.PowExpression) or node.getname() in ("exp", "log", "abs")
-            if smooth or node.is_potentially_variable() and any(ex.identify_variables(node)):
+            if smooth or node.is_potentially_variable() and any(True for _ in ex.identify_variables(node)):
                 return None
         elif node.is_constant():
             return ca.SX(pyo.value(node))
