@@ -1,4 +1,4 @@
-"""A catalogue under one binding budget, from data in memory to a result, against the route through an .nl file.
+"""A catalogue under one binding budget, from data in memory to a result, against an .nl file and pounce.
 
     python benchmarks/catalogue.py [--items 10000] [--formulation published|exact]
 
@@ -83,9 +83,7 @@ def main() -> None:
         [(ours, measure("library", library, args.items * 10, args.formulation))] if args.larger else []
     )
     for few, many in pairs:
-        print(
-            f"ten times the items: {many[0] / few[0]:.1f} times the time, {many[1] / few[1]:.1f} times the memory"
-        )
+        print(f"ten times the items: time × {many[0] / few[0]:.1f}, memory × {many[1] / few[1]:.1f}")
 
 
 if __name__ == "__main__":

@@ -258,7 +258,7 @@ class Judge:
             return self.defuzzify(ends["value"], self.method), np.array(slacks)
 
     def policy(self, z: np.ndarray) -> Values:
-        """The policy at points of the unit cube. Times span eight decades, and most points are near ``time``."""
+        """The policy at points of the unit cube. Times span eight decades, mostly near ``time``."""
         v, z = self.middle, np.reshape(z, (-1, 3)).T
         wide = 10 ** (4 * np.sinh(3 * (2 * z - 1)) / np.sinh(3))
         if self.model == "inflation":

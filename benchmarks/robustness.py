@@ -185,7 +185,8 @@ def trial(seed: int) -> dict[str, Any]:
     beaten = judge.sign * (own[0] - other[0]) / size if room.min() > -1e-6 else 0.0
     error = abs(own[0] - result.objective) / size
     right = not beaten > TOLERANCE and error <= TOLERANCE and slack.min() > -TOLERANCE
-    detail = f"beaten by {beaten:.1e}, value off by {error:.1e}, slack {slack.min():.1e}: {result.decisions} against {rival}"
+    detail = f"beaten by {beaten:.1e}, value off by {error:.1e}, slack {slack.min():.1e}: "
+    detail += f"{result.decisions} against {rival}"
     return found | {"verdict": "solved" if right else "wrong", "detail": detail}
 
 
@@ -207,7 +208,8 @@ def main() -> int:
         print(f"| {model} | " + " | ".join(str(counts[verdict]) for verdict in verdicts) + " |")
     slowest = max(trials, key=lambda t: t["seconds"])
     print(
-        f"seconds a problem: median {np.median([t['seconds'] for t in trials]):.2f}, most {slowest['seconds']:.0f} (seed {slowest['seed']})"
+        f"seconds a problem: median {np.median([t['seconds'] for t in trials]):.2f}, "
+        f"most {slowest['seconds']:.0f} (seed {slowest['seed']})"
     )
     return int(
         counts["wrong"] + counts["crash"] > 0

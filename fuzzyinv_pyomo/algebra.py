@@ -105,10 +105,17 @@ def _apply(node: Any, args: list[Any], library: Any) -> Any:
         return getattr(library, "arc" + name[1:] if name.startswith("a") else name)(args[0])
     if isinstance(node, MaxExpression | MinExpression):
         return reduce(library.fmax if isinstance(node, MaxExpression) else library.fmin, args)
-    if library is np and all(np.ndim(a) == 0 and a is not None for a in args):
-        return node._apply_operation(args)
+    if library is np and all(a is not None for a in args):
+        return np.vectorize(lambda *values: _elementwise(node, values), otypes=[float])(*args)[()]
     external = isinstance(node, ex.ExternalFunctionExpression)
     raise UnsupportedExpression(f"ExternalFunction {node.getname()}" if external else node.getname())
+
+
+def _elementwise(node: Any, values: tuple[Any, ...]) -> float:
+    try:
+        return node._apply_operation(values)
+    except (ValueError, ArithmeticError):  # such as the floor of NaN
+        return np.nan
 
 
 def evaluate(root: Any, known: Callable[[Any], Any] | None = None) -> Any:

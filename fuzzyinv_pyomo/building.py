@@ -8,7 +8,6 @@ from typing import Any
 import pyomo.environ as pyo
 
 from .catalogue import Catalogue
-from .memory import collection_paused
 from .errors import InputError, finite, one_of, unknown
 from .formulation.assembly import ENDS
 from .formulation.extremes import OBJECTIVE
@@ -18,6 +17,7 @@ from .formulation.limits import Limits, as_limits
 from .formulation.readings import PRODUCTS
 from .formulation.state import State, state_of
 from .fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
+from .memory import collection_paused
 
 
 def build(

@@ -58,22 +58,32 @@ def _check_targets(given: dict[str, Any], formats: tuple[str, ...], sources: tup
         plots.require_matplotlib()
 
 
-# fmt: off
 @app.command()
 def solve(
     file: opt.File,
     json: opt.Json = False,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write .csv, .xlsx or .json.", metavar="FILE")] = None,
+    output: opt.ResultFile = None,
     plot: opt.Plot = None,
-    model: opt.Model = None, formulation: opt.Formulation = None, defuzzifier: opt.Defuzzifier = None,
-    objective: opt.Objective = None, goal: opt.Goal = None, set_: opt.Set = None,
-    storage: opt.Storage = None, budget: opt.Budget = None, orders: opt.Orders = None,
+    model: opt.Model = None,
+    formulation: opt.Formulation = None,
+    defuzzifier: opt.Defuzzifier = None,
+    objective: opt.Objective = None,
+    goal: opt.Goal = None,
+    set_: opt.Set = None,
+    storage: opt.Storage = None,
+    budget: opt.Budget = None,
+    orders: opt.Orders = None,
     necessity: opt.Necessity = None,
-    encoding: opt.Encoding = None, decimal: opt.Decimal = None, sheet: opt.Sheet = None, keep: opt.Keep = None,
-    solver: opt.Solver = None, option: opt.Option = None, profile: opt.Profile = None,
-    time_limit: opt.TimeLimit = None, must_stock: opt.MustStock = False,
+    encoding: opt.Encoding = None,
+    decimal: opt.Decimal = None,
+    sheet: opt.Sheet = None,
+    keep: opt.Keep = None,
+    solver: opt.Solver = None,
+    option: opt.Option = None,
+    profile: opt.Profile = None,
+    time_limit: opt.TimeLimit = None,
+    must_stock: opt.MustStock = False,
 ) -> None:
-    # fmt: on
     """Find the best policy for an item or a catalogue, and check it."""
     given = dict(locals())
     from ..files.output import RESULT_FORMATS, write_bytes, write_result
@@ -106,35 +116,39 @@ def solve(
         raise typer.Exit(1)
 
 
-# fmt: off
 @app.command()
 def sensitivity(
     file: opt.File,
-    parameter: Annotated[
-        list[str] | None, typer.Option("--parameter", "-p", help="One to vary. The default is all.", metavar="NAME")
-    ] = None,
-    percent: Annotated[str, typer.Option(help="The changes to try.", metavar="LIST")] = "-20,-10,10,20",
-    mode: Annotated[str, typer.Option(help="scale a fuzzy number, or shift it.", metavar="NAME")] = "scale",
-    grid: Annotated[
-        list[str] | None, typer.Option(help="Sweep over these values instead: price=9,10,11.", metavar="NAME=LIST")
-    ] = None,
-    compare: Annotated[bool, typer.Option("--compare", help="Compare the defuzzifiers instead.")] = False,
-    jobs: Annotated[int, typer.Option(min=1, help="Processes to share the points among.")] = 1,
+    parameter: opt.Parameter = None,
+    percent: opt.Percent = "-20,-10,10,20",
+    mode: opt.Mode = "scale",
+    grid: opt.Grid = None,
+    compare: opt.Compare = False,
+    jobs: opt.Jobs = 1,
     json: opt.Json = False,
-    form: Annotated[str | None, typer.Option("--format", help="Print csv, markdown or latex.", metavar="NAME")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write .csv, .xlsx, .json, .md or .tex.", metavar="FILE")
-    ] = None,
+    form: opt.Form = None,
+    output: opt.TableFile = None,
     plot: opt.Plot = None,
-    model: opt.Model = None, formulation: opt.Formulation = None, defuzzifier: opt.Defuzzifier = None,
-    objective: opt.Objective = None, goal: opt.Goal = None, set_: opt.Set = None,
-    storage: opt.Storage = None, budget: opt.Budget = None, orders: opt.Orders = None,
+    model: opt.Model = None,
+    formulation: opt.Formulation = None,
+    defuzzifier: opt.Defuzzifier = None,
+    objective: opt.Objective = None,
+    goal: opt.Goal = None,
+    set_: opt.Set = None,
+    storage: opt.Storage = None,
+    budget: opt.Budget = None,
+    orders: opt.Orders = None,
     necessity: opt.Necessity = None,
-    encoding: opt.Encoding = None, decimal: opt.Decimal = None, sheet: opt.Sheet = None, keep: opt.Keep = None,
-    solver: opt.Solver = None, option: opt.Option = None, profile: opt.Profile = None,
-    time_limit: opt.TimeLimit = None, must_stock: opt.MustStock = False,
+    encoding: opt.Encoding = None,
+    decimal: opt.Decimal = None,
+    sheet: opt.Sheet = None,
+    keep: opt.Keep = None,
+    solver: opt.Solver = None,
+    option: opt.Option = None,
+    profile: opt.Profile = None,
+    time_limit: opt.TimeLimit = None,
+    must_stock: opt.MustStock = False,
 ) -> None:
-    # fmt: on
     """Show how the optimum moves when one parameter at a time changes."""
     given = dict(locals())
     from ..files.output import TABLE_FORMATS, render, write_bytes, write_table
@@ -142,7 +156,9 @@ def sensitivity(
     forms = {"csv": "csv", "markdown": "md", "latex": "tex", "json": "json"}
     shown = "json" if json else form and forms[one_of("format", form, forms)]
     if (grid and compare) or ((grid or compare) and (parameter or plot)):
-        raise InputError("--grid and --compare are studies of their own; use one, without --parameter or --plot")
+        raise InputError(
+            "--grid and --compare are studies of their own; use one, without --parameter or --plot"
+        )
     with display.progress() as progress:
         problem = opt.problem(file, given)
         _check_targets(given, TABLE_FORMATS, problem.sources)
@@ -164,7 +180,9 @@ def sensitivity(
             | {"status": "" if r["status"] == "optimal" else r["status"]}
             for r in records
         ]
-        display.table(brief, f"changes in percent, from an objective of {table.attrs['base']['objective']:.6g}")
+        display.table(
+            brief, f"changes in percent, from an objective of {table.attrs['base']['objective']:.6g}"
+        )
     elif records:
         display.table(records)
     if table.attrs["interrupted"]:
@@ -183,12 +201,18 @@ def _study(model: Any, given: dict[str, Any], progress: Any) -> Any:
     if given["compare"]:
         return compare(model, **settings)
     # Forking would copy the spinner's thread in an unknown state.
-    pool = ProcessPoolExecutor(given["jobs"], multiprocessing.get_context("spawn")) if given["jobs"] > 1 else None
+    pool = (
+        ProcessPoolExecutor(given["jobs"], multiprocessing.get_context("spawn"))
+        if given["jobs"] > 1
+        else None
+    )
     with pool or nullcontext(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "interrupted")
         settings |= {"executor": pool, "progress": progress}
         if given["grid"]:
-            grid = {name: opt.numbers(name, text) for name, text in opt.pairs("--grid", given["grid"]).items()}
+            grid = {
+                name: opt.numbers(name, text) for name, text in opt.pairs("--grid", given["grid"]).items()
+            }
             return sweep(model, grid, **settings)
         percentages = opt.numbers("--percent", given["percent"])
         return sensitivity(model, given["parameter"] or None, percentages, mode=given["mode"], **settings)
@@ -197,7 +221,9 @@ def _study(model: Any, given: dict[str, Any], progress: Any) -> Any:
 @app.command()
 def reproduce(
     model: Annotated[str | None, typer.Argument(help="One paper's model. The default is all five.")] = None,
-    tables: Annotated[bool, typer.Option("--tables", help="Recompute the sensitivity tables instead.")] = False,
+    tables: Annotated[
+        bool, typer.Option("--tables", help="Recompute the sensitivity tables instead.")
+    ] = False,
     json: opt.Json = False,
 ) -> None:
     """Solve each paper's example, and show printed, published-formula and exact values side by side."""
@@ -228,7 +254,9 @@ def reproduce(
 
 @app.command()
 def example(
-    name: Annotated[str, typer.Argument(help="pricing, weibull, production, inflation, harvest or cycle.")] = "pricing",
+    name: Annotated[
+        str, typer.Argument(help="pricing, weibull, production, inflation, harvest or cycle.")
+    ] = "pricing",
 ) -> None:
     """Print a commented problem file to start from."""
     from ..files.examples import example_text

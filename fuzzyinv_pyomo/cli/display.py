@@ -102,12 +102,14 @@ def reproduction(rows: Sequence[Mapping[str, Any]]) -> None:
         ]
         table(records, model)
         for key, lead in (("cause", "printed"), ("exact_cause", "exact")):
-            for case, cause in dict.fromkeys((row["case"], row[key]) for row in own if row[key]):
-                say(f"  {case}, {lead}: {cause}")
+            causes = ((row["case"], row[key], row["printed"] is not None) for row in own if row[key])
+            for case, cause, printed in dict.fromkeys(causes):
+                say(f"  {case}{f', {lead}' * printed}: {cause}")
         say("")
     counts = Counter(row["verdict"] for row in rows)
     say(
-        f"{counts['reproduces']} reproduce, {counts['differs']} differ through the paper's slips, {counts['missed']} missed"
+        f"{counts['reproduces']} reproduce, {counts['differs']} differ through the papers' slips, "
+        f"{counts['missed']} missed"
     )
 
 
@@ -124,7 +126,8 @@ class _Digits:
 def recomputed(cells: Sequence[Mapping[str, Any]], counts: Sequence[Mapping[str, Any]]) -> None:
     marks = {"agrees": "", "known_cause": " k", "differs": " x"}
     for (model, number), group in groupby(cells, key=lambda cell: (cell["model"], cell["table"])):
-        own, rows = list(group), {}  # type: ignore[var-annotated]
+        own = list(group)
+        rows: dict[str, dict[str, str]] = {}
         for cell in own:
             computed = "-" if cell["computed"] is None else f"{cell['computed']:.6g}"
             rows.setdefault(cell["row"], {"row": cell["row"]})[cell["column"]] = (

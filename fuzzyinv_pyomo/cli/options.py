@@ -30,6 +30,26 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.
 Plot = Annotated[
     Path | None, typer.Option("--plot", help="Save a figure: .png, .svg or .pdf.", metavar="FILE")
 ]
+ResultFile = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Write .csv, .xlsx or .json.", metavar="FILE")
+]
+TableFile = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Write .csv, .xlsx, .json, .md or .tex.", metavar="FILE")
+]
+Form = Annotated[str | None, typer.Option("--format", help="Print csv, markdown or latex.", metavar="NAME")]
+
+Parameter = Annotated[
+    list[str] | None,
+    typer.Option("--parameter", "-p", help="One to vary. The default is all.", metavar="NAME"),
+]
+Percent = Annotated[str, typer.Option(help="The changes to try.", metavar="LIST")]
+Mode = Annotated[str, typer.Option(help="scale a fuzzy number, or shift it.", metavar="NAME")]
+Grid = Annotated[
+    list[str] | None,
+    typer.Option(help="Sweep over these values instead: price=9,10,11.", metavar="NAME=LIST"),
+]
+Compare = Annotated[bool, typer.Option("--compare", help="Compare the defuzzifiers instead.")]
+Jobs = Annotated[int, typer.Option(min=1, help="Processes to share the points among.")]
 
 Model = Annotated[
     str | None,

@@ -7,13 +7,12 @@ import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-
-from ..memory import collection_paused
 from ..errors import InputError, finite, unknown
 from ..formulation.items import Item
 from ..formulation.parameters import SETTINGS, VOCABULARY, read_parameter
 from ..fuzzy.numbers import Trapezoid, Triangle
 from ..inventory.distributions import mean_of
+from ..memory import collection_paused
 from ..papers.models import item_class
 from .cells import Numbers, looks_numeric
 from .headers import CODES, COLUMNS, CORNERS, nearest, normal
@@ -99,7 +98,7 @@ class _Reader:
         names = [None if cell is None else normal(cell) for cell in header]
         self.code = next((names.index(name) for name in CODES if name in names and name not in keep), None)
         self.width = max(i + 1 for i, name in enumerate(names) if name is not None)
-        # A separator at the end of every row is a habit. At the end of one, the cells before it may have slid.
+        # A separator at the end of every row is a habit. In one row only, the cells may have slid.
         lengths = [len(cells) for _, cells in self.sheet.rows]
         self.longest = max(len(header), min(lengths) if len(lengths) > 1 else 0)
         unused = []

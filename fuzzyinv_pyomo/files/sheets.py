@@ -23,6 +23,11 @@ MOST_COLUMNS = 1000
 MOST_UNPACKED = 500 * 2**20
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _HEADER_WITHIN = 50
+_UNCALCULATED = re.compile(
+    rb'c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*>'  # a cell
+    rb"<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[\w:]+>)"  # with a formula
+    rb"(?!<(?:\w+:)?v>[^<])"  # and no value
+)
 
 Row = tuple[Any, list[Any]]
 """How messages number a row, and its cells. An empty cell is None."""
@@ -101,7 +106,8 @@ def _delimited(data: bytes, path: Path, encoding: str | None) -> Sheet:
     if guessed and (run := re.search(r"[^\x00-\x7f]{3,}|\ufffd|[\x80-\xbf×÷][^\x00-\x7f]", text)):
         raise InputError(
             f"{path}, line {text.count(chr(10), 0, run.start()) + 1}, is not UTF-8 or Western European text; "
-            "save it as 'CSV UTF-8', or name its code page (gbk, cp1251, ...) with --encoding or under [reading]"
+            "save it as 'CSV UTF-8', or name its code page (gbk, cp1251, ...) "
+            "with --encoding or under [reading]"
         )
 
     def rows(delimiter: str, strict: bool) -> Iterator[Row]:
@@ -175,7 +181,8 @@ def _page(book: Any, path: Path, wanted: str | None) -> Any:
     found = [title for title, count in counts.items() if count >= max(min(2, max(counts.values())), 1)]
     if len(found) > 1:
         raise InputError(
-            f"{path} has items on several sheets ({', '.join(found)}); choose one with --sheet or under [reading]"
+            f"{path} has items on several sheets ({', '.join(found)}); "
+            "choose one with --sheet or under [reading]"
         )
     return pages[found[0]] if found else book.worksheets[0]
 
@@ -188,9 +195,8 @@ def _cells(page: Any, xml: bytes) -> Iterator[tuple[int, list[Any]]]:
         range_boundaries(ref.decode()) for ref in re.findall(rb'mergeCell [^>]*ref="([A-Z0-9:]+)"', xml)
     ]
     tall = {(top, left - 1): bottom for left, top, _, bottom in merged if bottom > top}
-    never = rb'c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[\w:]+>)(?!<(?:\w+:)?v>[^<])'
     blank: dict[int, list[int]] = {}
-    for row, column in (coordinate_to_tuple(ref.decode()) for ref in re.findall(never, xml)):
+    for row, column in (coordinate_to_tuple(ref.decode()) for ref in _UNCALCULATED.findall(xml)):
         blank.setdefault(row, []).append(column - 1)
     held: dict[int, tuple[int, Any]] = {}
     for number, row in enumerate(page.iter_rows(), 1):

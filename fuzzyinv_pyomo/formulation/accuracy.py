@@ -58,14 +58,13 @@ def height_error(state: State, readings: Sequence[Readings]) -> float:
     """The relative error of the integrals over the height, over all the stocked items in ``readings``."""
     if not state.spread.refinable:
         return 0.0
-    found = [height_errors(r) for r in readings]
+    changes, sizes, fine = zip(*map(height_errors, readings))
     kept = [state.stocked[r.batch.rows] for r in readings]
-    change, size = (sum(f[i][:, k].sum(axis=1) for f, k in zip(found, kept)) for i in (0, 1))
+    change, size = (sum(e[:, k].sum(axis=1) for e, k in zip(errors, kept)) for errors in (changes, sizes))
     with np.errstate(all="ignore"):
         error = float(np.max(change / (size + 1e-300)))
         if state.spread.goal:
-            fine = [f[2] for f in found]
-            index = fine[0].spread.objective(state.total_ends(fine, OBJECTIVE))  # type: ignore[arg-type]
+            index = fine[0].spread.objective(state.total_ends(fine, OBJECTIVE))
             error = max(error, abs(float(index) - state.objective(readings)))
     return error
 

@@ -17,7 +17,7 @@ from .items import Item
 from .parameters import COSTS, VOCABULARY
 
 BACKLOGS = ("none", "full", "hyperbolic", "exponential")
-_SLOTS = {"demand": DemandLaw, "decay": DecayLaw, "backlog": BacklogLaw}
+_SLOTS: dict[str, type[Law]] = {"demand": DemandLaw, "decay": DecayLaw, "backlog": BacklogLaw}
 _REPLACED = {
     "demand": ("price_slope", "price_elasticity", "demand_growth"),
     "decay": ("decay_rate", "decay_shape"),
@@ -126,7 +126,8 @@ class Cycle(Item):
                 raise InputError("price must be above 0 when demand has a price_elasticity")
         elif selling and not self._responds:
             raise InputError(
-                "price is missing: give it, or give a price_slope or price_elasticity above 0 to have it chosen"
+                "price is missing: give it, or give a price_slope or price_elasticity above 0 "
+                "to have it chosen"
             )
         elif not selling and (self._responds or laws.demand.response):
             raise InputError(

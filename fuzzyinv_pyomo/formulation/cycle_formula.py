@@ -28,7 +28,8 @@ def demand_rates(laws: CycleLaws, low: Scenario, high: Scenario, t: Num, price: 
     if isinstance(law, DemandLaw):
         names = list(law.function.arguments)
     else:
-        names = ["demand"] + [law.response, "price"] * bool(law.response) + ["demand_growth"] * law.growing  # type: ignore[list-item]
+        names = ["demand", *((law.response, "price") if law.response else ())]
+        names += ["demand_growth"] * law.growing
     ends = [
         [price] if n == "price" and price is not None else [low[n]] + [high[n]] * (low[n] is not high[n])
         for n in names

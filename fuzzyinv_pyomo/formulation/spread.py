@@ -15,11 +15,12 @@ from .batch import Batch, Heights
 
 ORDERS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 
+Ends = Sequence[Sequence[Num]] | np.ndarray
+"""Indexed by end (lower, upper) and then by a spread's ``heights``."""
+
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """``ends`` arguments below are indexed by end (lower, upper) and then by ``heights``."""
-
     defuzzifier: Defuzzifier
     levels: Levels
     profit: bool
@@ -63,7 +64,7 @@ class Spread:
     def linear(self) -> bool:
         return self.crisp or self.measure.linear
 
-    def cuts(self, ends: Sequence[Sequence[Num]], higher_is_better: bool) -> Cuts:
+    def cuts(self, ends: Ends, higher_is_better: bool) -> Cuts:
         alphas = self.levels.alphas
         if self.crisp:
             lower = upper = [ends[0][0]] * len(alphas)
@@ -79,14 +80,14 @@ class Spread:
         count = len(self.heights.alphas)
         units = np.eye(2 * count).reshape(2, count, -1)
         measure = self.measure if self.measure.linear else SignedDistance()
-        return {up: np.asarray(measure.reduce(self.cuts(units, up))).tolist() for up in (False, True)}  # type: ignore[arg-type]
+        return {up: np.asarray(measure.reduce(self.cuts(units, up))).tolist() for up in (False, True)}
 
-    def value(self, ends: Sequence[Sequence[Num]], higher_is_better: bool = False) -> Num:
+    def value(self, ends: Ends, higher_is_better: bool = False) -> Num:
         if self.linear:
             return self.share(ends, higher_is_better)
         return self.measure.reduce(self.cuts(ends, higher_is_better))
 
-    def share(self, ends: Sequence[Sequence[Num]], higher_is_better: bool) -> Num:
+    def share(self, ends: Ends, higher_is_better: bool) -> Num:
         """A part of the objective, from its values in the objective's scenarios.
 
         These are not ordered, so a defuzzifier that is not linear gives way to the signed distance.
@@ -95,7 +96,7 @@ class Spread:
             return ends[0][0]
         return dot(self._weights[higher_is_better], [*ends[0], *ends[1]])
 
-    def objective(self, ends: Sequence[Sequence[Num]]) -> Num:
+    def objective(self, ends: Ends) -> Num:
         """The defuzzified profit or cost, or the agreement index."""
         if not self.goal:
             return self.value(ends, self.profit)

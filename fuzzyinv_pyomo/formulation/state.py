@@ -282,7 +282,8 @@ class State:
     def total_ends(self, readings: Sequence[Readings], name: str, cut: Heights | None = None) -> np.ndarray:
         """The ends of a quantity summed over the stocked items, indexed by end and height."""
         with np.errstate(all="ignore"):
-            return sum(r.ends(name, cut)[:, :, 0, self.stocked[r.batch.rows]].sum(axis=-1) for r in readings)
+            sums = [r.ends(name, cut)[:, :, 0, self.stocked[r.batch.rows]].sum(axis=-1) for r in readings]
+            return np.sum(sums, axis=0)
 
     def total(self, readings: Sequence[Readings], key: Key) -> float:
         ends = self.total_ends(readings, key.name, key.cut)

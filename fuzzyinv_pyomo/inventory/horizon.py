@@ -59,7 +59,8 @@ def step(v: Scenario, n: Num, k: Num, ledger: Ledger) -> dict[str, Num]:
     ledger.discount = r
     stayed = ledger.queue(stock.demand, lambda t: _BACKLOG.share(-t, v), -k * length, 0.0)
     peak = ledger.hold(stock, 0.0, (1 - k) * length, 0.0, backward=True)
-    due, backorders, last_price = 0.0, 0.0, 1.0
+    last_price: Num = 1.0
+    due = backorders = 0.0
     for cycle in range(round(float(np.max(n)))):
         delivery = (cycle + k) * length
         worth = np.where(cycle < n - 0.5, np.exp(-r * delivery), 0.0)

@@ -49,7 +49,8 @@ class Harvest(Item):
         for name, value in self._values.items():
             if name not in _COSTS and not isinstance(value, float):
                 raise InputError(
-                    f"{name} must be a crisp number: in the harvest model only {', '.join(_COSTS)} may be fuzzy"
+                    f"{name} must be a crisp number: "
+                    f"in the harvest model only {', '.join(_COSTS)} may be fuzzy"
                 )
         for name in _WINDOWS:
             if f"{name}_max" in self._values and self._range(f"{name}_max") < self._range(name):

@@ -180,9 +180,8 @@ class Audit:
                     key: weight * _slopes(state, self.readings[0], key) for key, weight in weights.items()
                 }
                 terms = Terms(bounds=terms.bounds, slopes=slopes)
-            free = state.stocked[readings.batch.rows] & ~np.isin(
-                readings.batch.rows, list(touched) if state.codes else []
-            )
+            held = [row for row in touched if row is not None and state.codes]
+            free = state.stocked[readings.batch.rows] & ~np.isin(readings.batch.rows, held)
             for rows, part in readings.parts(np.flatnonzero(free), 16):
                 gain += float(gains_nearby(part, terms.take(rows)).sum())
         return measured(

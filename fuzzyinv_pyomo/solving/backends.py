@@ -253,19 +253,10 @@ def choose(solver: Any, options: Mapping[str, Any], tee: bool, engine: Engine, i
         name = str(getattr(solver, "name", None) or type(solver).__name__)
         if name.startswith("casadi_"):
             return choose(name, {**solver.config.solver_options.value(), **options}, tee, engine, integers)
-        with _quiet():
-            program = getattr(solver, "executable", None) or getattr(
-                getattr(solver, "config", None), "executable", None
-            )
-            program = (
-                program.path() if hasattr(program, "path") else program() if callable(program) else program
-            )
         # Pyomo calls an executable unavailable if it cannot parse its version, although it runs.
-        return (
-            Foreign(Path(program).stem, solver, options, tee)
-            if program
-            else _usable(Foreign(name, solver, options, tee))
-        )
+        if program := _program_of(solver):
+            return Foreign(Path(program).stem, solver, options, tee)
+        return _usable(Foreign(name, solver, options, tee))
     name = os.fspath(solver)
     if name.removeprefix("casadi_") in ("ipopt", "bonmin"):
         return Bundled(name.removeprefix("casadi_"), options, tee, engine)
@@ -289,6 +280,14 @@ def choose(solver: Any, options: Mapping[str, Any], tee: bool, engine: Engine, i
     raise InputError(
         f"{unknown('solver', name, ('ipopt', 'bonmin', 'scip', 'pounce'))} (see `fuzzyinv solvers`)"
     )
+
+
+def _program_of(solver: Any) -> str | None:
+    """The executable behind a solver object of either of Pyomo's interfaces."""
+    config = getattr(solver, "config", None)
+    with _quiet():
+        program: Any = getattr(solver, "executable", None) or getattr(config, "executable", None)
+        return program.path() if hasattr(program, "path") else program() if callable(program) else program
 
 
 def _executable(path: str, options: Mapping[str, Any], tee: bool) -> Backend:

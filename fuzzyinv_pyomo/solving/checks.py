@@ -87,7 +87,7 @@ def _typical_demand(readings: Readings) -> Num:
 
 
 def neighbours(readings: Readings) -> Arrays:
-    """The policy itself, then small steps either way in each continuous decision and in the cycle as a whole."""
+    """The policy itself, then small steps either way in each continuous decision and in the whole cycle."""
     formula = readings.batch.formula
     x = {symbol: np.ravel(values) for symbol, values in readings.x.items()}
     sizes = formula.sizes(x)

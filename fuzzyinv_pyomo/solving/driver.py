@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..memory import collection_paused
 from ..errors import InputError, SolveError, finite
 from ..formulation.assembly import is_sharp
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.state import State
+from ..memory import collection_paused
 from .assortment import solve_catalogue
 from .backends import Bundled, choose
 from .diagnosis import diagnose
@@ -64,7 +64,8 @@ def solve(
         # A global solver starts from what the bundled ones find.
         job.backend = Bundled("bonmin", {}, False, job.engine) if backend.proves else backend
         job.deadline = None if time_limit is None or backend.proves else begun + time_limit
-        start, facts = job.snapshot(), {}
+        start = job.snapshot()
+        facts: dict[str, Any] = {}
         bounds = [{s: b.copy() for s, b in state.bounds.items()} for state in job.states]
         result = None
         try:

@@ -121,7 +121,8 @@ def _climb_together(trials: _Trials, count: int) -> None:
 
 def _gains(trials: _Trials) -> dict[tuple[int, int], float]:
     job, duals = trials.job, trials.return_to_best().duals
-    position, gains = {id(var): i for i, var in enumerate(trials.variables)}, {}
+    position = {id(var): i for i, var in enumerate(trials.variables)}
+    gains: dict[tuple[int, int], float] = {}
     for template in job.templates():
         state, x = template.state, template.point()
         prices = {
@@ -142,7 +143,7 @@ def _gains(trials: _Trials) -> dict[tuple[int, int], float]:
 @contextmanager
 def _relaxed(job: Job, variables: list[Any]) -> Iterator[None]:
     """The bundled Ipopt ignores integrality by itself. Other solvers must not see it."""
-    saved = [] if isinstance(job.backend, Bundled) else [(v, v.domain, v._lb, v._ub) for v in variables]
+    saved = [(v, v.domain, v._lb, v._ub) for v in variables if not isinstance(job.backend, Bundled)]
     for var, *_ in saved:
         var.bounds, var.domain = var.bounds, pyo.Reals
     try:

@@ -59,7 +59,7 @@ class Job:
         self.additions = Additions(model, self.states)
         self.engine: Engine = self.states[0].compiled.setdefault("engine", Engine())
         self.bundled: Backend = Bundled("ipopt", {}, False, self.engine)
-        self.backend = self.bundled
+        self.backend: Backend = self.bundled
         self.report = progress or (lambda _: None)
         self.deadline: float | None = None
         self.runs = 0

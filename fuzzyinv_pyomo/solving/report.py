@@ -100,7 +100,9 @@ def item_entries(state: State, readings: Sequence[Readings], owner: str | None) 
     entries = []
     for row, stocked in enumerate(state.stocked.tolist()):
         code = state.codes[row] if state.codes else None
-        entry = {"item": code if owner is None else owner if code is None else f"{owner}[{code}]"}
+        entry: dict[str, Any] = {
+            "item": code if owner is None else owner if code is None else f"{owner}[{code}]"
+        }
         if stocked:
             entry |= {"status": "stocked", "message": "", **found[row]}
         else:

@@ -1,7 +1,8 @@
 """One model solved at many nearby points.
 
 Each point takes one run of the compiled solver, from the last solution. The runs are then checked together,
-as the rows of one batch. A point that does not pass is left to ``solve``, which mends the model for those after it.
+as the rows of one batch. A point that does not pass is left to ``solve``, which mends the model for those
+after it.
 """
 
 from __future__ import annotations

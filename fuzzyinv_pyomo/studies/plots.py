@@ -163,12 +163,11 @@ def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, output: str = "
     changes = changes.loc[changes.abs().max(axis=1).sort_values(na_position="first").index]
     ax, rows = _axes(ax), np.arange(len(changes))
     widest = max(map(abs, changes.columns)) or 1.0
-    for percent in sorted(changes.columns, key=abs, reverse=True):
+    for percent in changes.columns:
         colour, share = _RED if percent < 0 else _BLUE, abs(percent) / widest
         label = f"{percent:+g}%".replace("-", "−")
-        ax.barh(
-            rows + np.sign(percent) * 0.19, changes[percent], 0.38, color=_tint(colour, share), label=label
-        )
+        style: dict[str, Any] = {"color": _tint(colour, share), "label": label, "zorder": 1.5 - share}
+        ax.barh(rows + np.sign(percent) * 0.19, changes[percent], 0.38, **style)
     for row, (_, values) in zip(rows.tolist(), changes.iterrows()):
         if missing := [f"{percent:+g}%" for percent in changes.columns[values.isna()]]:
             note = f"no optimum at {', '.join(missing)}"

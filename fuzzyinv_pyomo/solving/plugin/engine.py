@@ -111,8 +111,8 @@ class Engine:
         whole = np.array([not v.is_continuous() for v in variables], dtype=bool)
         if method == "ipopt" and not relax and np.any(whole & (low != high)):
             raise IncompatibleModelError(
-                f"'{variables[int(np.argmax(whole & (low != high)))].name}' is an integer variable, which Ipopt "
-                "cannot take; fix it, or use casadi_bonmin"
+                f"'{variables[int(np.argmax(whole & (low != high)))].name}' is an integer variable, "
+                "which Ipopt cannot take; fix it, or use casadi_bonmin"
             )
         factors = scaling_factors(model)
         scale = np.where(whole, 1.0, [factors.get(id(v), 1.0) for v in variables])
@@ -140,6 +140,7 @@ class Engine:
             "p": self._functions.parameters(scale, rows),
             **{"lbx": low * scale, "ubx": high * scale, "lbg": floor * rows[1:], "ubg": ceiling * rows[1:]},
         }
+        stats: dict[str, Any]
         if (low == high).all():
             found, stats, log = self._evaluate(inputs), {"return_status": "Solve_Succeeded"}, ""
         else:
@@ -203,7 +204,7 @@ class _Call:
         self._outputs = {name: np.zeros(function.nnz_out(name)) for name in function.name_out()}
         for attach, arrays in ((self.buffer.set_arg, self._inputs), (self.buffer.set_res, self._outputs)):
             for i, array in enumerate(arrays.values()):
-                attach(i, memoryview(array))
+                attach(i, array.data)
 
     def __call__(self, inputs: Vectors) -> Vectors:
         for name in inputs.keys() & self._inputs.keys():

@@ -113,8 +113,8 @@ class _Kernel:
         found = np.empty(self.size)
         buffer, run = self._prepare.map(given.shape[1]).buffer()
         flat = given.ravel(order="F")
-        buffer.set_arg(0, memoryview(flat))
-        buffer.set_res(0, memoryview(found))
+        buffer.set_arg(0, flat.data)
+        buffer.set_res(0, found.data)
         run()
         return found
 

@@ -32,7 +32,8 @@ def active_parts(model: Any) -> tuple[Any, list[Any]]:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         raise IncompatibleModelError(
-            f"the model has {len(objectives)} active objectives ({', '.join(o.name for o in objectives[:3])}); "
+            f"the model has {len(objectives)} active objectives "
+            f"({', '.join(o.name for o in objectives[:3])}); "
             "deactivate all but one"
         )
     return objectives[0] if objectives else None, list(
@@ -207,8 +208,11 @@ class _Reader:
         if node.is_expression_type():
             # Any function of parameters alone is just a number, smooth or not.
             plain = ex.SumExpression | ex.ProductExpression | ex.DivisionExpression | ex.NegationExpression
-            smooth = isinstance(node, plain | ex.PowExpression) or node.getname() in ("exp", "log", "abs")
+            function = node.getname() if isinstance(node, ex.UnaryFunctionExpression) else None
+            smooth = isinstance(node, plain | ex.PowExpression) or function in ("exp", "log", "abs")
             if smooth or node.is_potentially_variable() and any(True for _ in ex.identify_variables(node)):
+                if isinstance(node, ex.Expr_ifExpression):  # before its condition, which has no name
+                    raise UnsupportedExpression("Expr_if")
                 return None
         elif node.is_constant():
             return ca.SX(pyo.value(node))
