@@ -84,6 +84,14 @@ def test_a_users_constraint_is_named_in_a_conflict():
     assert fi.solve(model).quantities["order_quantity"] == pytest.approx(100)
 
 
+def test_a_conflict_is_named_whole_when_only_one_side_can_mend_it():
+    model = fi.build(fi.Cycle(**EOQ, unit_cost=1), limits={"storage": 100, "budget": 120, "orders": 4})
+    result = refusal(model)
+    assert (
+        result.message == "no policy meets storage = 100 and orders = 4 together; raise orders to at least 10"
+    )
+
+
 def test_bounds_that_leave_no_policy():
     model = fi.build(crisp("pricing"))
     model.p.setlb(300)

@@ -76,13 +76,14 @@ def diagnose(job: Job, earlier: Sequence[Outcome]) -> Outcome:
         owner = f" of {state.block.name}" * (len(job.states) > 1)
         return f"{name} = {show(state.limits.levels[name])}{owner}"
 
-    known = job.additions.at(job.readings())
-    tight = [c for c in constraints if (pair := excess(c, known))[0] > -1e-4 * pair[1]]
-    outcome, remedies, culprits = Outcome("infeasible"), [], []
+    tight = _tight(job, constraints)
+    outcome, remedies = Outcome("infeasible"), []
+    culprits: list[Any] = []
     for constraint in tight[:_MOST_NAMED]:
         if _loosen(job, [constraint], anew=False)[0] != "optimal":
             continue
-        culprits.append(constraint)
+        # What stops it from being met is part of the conflict, even if loosening that alone would not do.
+        culprits += [c for c in _tight(job, constraints) if not any(c is other for other in culprits)]
         over = float(excess(constraint, job.additions.at(job.readings()))[0])
         if id(constraint) in limits:
             state, name = limits[id(constraint)]
@@ -94,6 +95,12 @@ def diagnose(job: Job, earlier: Sequence[Outcome]) -> Outcome:
     outcome.message = f"no policy meets {' and '.join(named)}" + " together" * (len(named) > 1)
     outcome.message += f"; {', or '.join(remedies) or 'more than one of them must be loosened'}"
     return outcome
+
+
+def _tight(job: Job, constraints: Sequence[Any]) -> list[Any]:
+    """The constraints that bind, or are broken, at the current point."""
+    known = job.additions.at(job.readings())
+    return [c for c in constraints if (pair := excess(c, known))[0] > -1e-4 * pair[1]]
 
 
 def _rounded_up(value: float) -> str:
