@@ -108,7 +108,7 @@ def reproduction(rows: Sequence[Mapping[str, Any]]) -> None:
         say("")
     counts = Counter(row["verdict"] for row in rows)
     say(
-        f"{counts['reproduces']} reproduce, {counts['differs']} differ through the papers' slips, "
+        f"{counts['reproduces']} reproduce, {counts['differs']} differ for the reasons given, "
         f"{counts['missed']} missed"
     )
 

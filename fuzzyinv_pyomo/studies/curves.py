@@ -86,6 +86,7 @@ class Landscape(NamedTuple):
 
     names: list[str]
     axes: list[np.ndarray]
+    mesh: list[np.ndarray]
     values: np.ndarray
     allowed: np.ndarray
     limits: dict[str, np.ndarray]
@@ -110,7 +111,10 @@ def landscape(model: Any, state: State, names: Sequence[str] | None) -> Landscap
     if len(set(names)) != len(names) or len(names) not in (1, 2) or names == ["cycles"]:
         raise InputError(f"decisions must be one or two of {', '.join(free)}")
     axes = [_axis(free[name], here, template.batch.data, 161 if len(names) == 1 else 81) for name in names]
-    mesh = np.meshgrid(*axes)
+    mesh = list(np.meshgrid(*axes))
+    if {"cycle_length", "stock_time"} == set(names):
+        # Points beyond t1 = T move on to that line, which gives the map a straight edge.
+        mesh[names.index("stock_time")] = np.minimum(*mesh)
     x = {symbol: np.full((mesh[0].size, 1), value) for symbol, value in here.items()}
     x |= {free[name]: values.reshape(-1, 1) for name, values in zip(names, mesh)}
     if "T" in x and "t1" in x and "stock_time" not in names:
@@ -131,7 +135,7 @@ def landscape(model: Any, state: State, names: Sequence[str] | None) -> Landscap
             [g.small <= g.big + 1e-9 * abs(g.big) + 0 * x[free[names[0]]] for g in guards if not g.equal],
             axis=0,
         )
-        values = np.where(valid, state.spread.objective(readings.ends(OBJECTIVE)), np.nan).reshape(shape)  # type: ignore[arg-type]
+        values = np.where(valid, state.spread.objective(readings.ends(OBJECTIVE)), np.nan).reshape(shape)
         broken = (
             Scorer(batch, state.spread, SEARCH_GRID, places, terms).violation(readings)
             + 0 * x[free[names[0]]]
@@ -143,7 +147,15 @@ def landscape(model: Any, state: State, names: Sequence[str] | None) -> Landscap
     best = state.objective([template.readings(template.extremes())])
     allowed = ~(np.reshape(broken, shape) > 1e-6) | np.isnan(values)
     return Landscape(
-        list(names), axes, values, allowed, limits, [here[free[n]] for n in names], best, state.maximises
+        list(names),
+        axes,
+        mesh,
+        values,
+        allowed,
+        limits,
+        [here[free[n]] for n in names],
+        best,
+        state.maximises,
     )
 
 

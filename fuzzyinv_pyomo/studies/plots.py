@@ -139,14 +139,14 @@ def _draw_map(ax: Axes, view: curves.Landscape, title: str) -> None:
     ends = np.percentile(finite, (25, 100) if view.maximises else (0, 75))
     levels = MaxNLocator(12).tick_values(*ends)
     colours, extend = ("YlGnBu_r", "min") if view.maximises else ("YlGnBu", "max")
-    filled = ax.contourf(*view.axes, view.values, levels, cmap=colours, extend=extend, alpha=0.85)  # type: ignore[arg-type]
+    filled = ax.contourf(*view.mesh, view.values, levels, cmap=colours, extend=extend, alpha=0.85)  # type: ignore[arg-type]
     ax.figure.colorbar(filled, ax=ax, label=title)
     if not view.allowed.all():
-        ax.contourf(*view.axes, ~view.allowed, [0.5, 1.5], colors="white", alpha=0.55, hatches=["//"])
+        ax.contourf(*view.mesh, ~view.allowed, [0.5, 1.5], colors="white", alpha=0.55, hatches=["//"])
         ax.fill([], [], facecolor="white", edgecolor="grey", hatch="///", label="breaks a constraint")
     for name, over in view.limits.items():
         if np.nanmin(over) < 0 < np.nanmax(over):
-            ax.contour(*view.axes, over, [0], colors=_LIMIT_COLOURS[name])
+            ax.contour(*view.mesh, over, [0], colors=_LIMIT_COLOURS[name])
             ax.plot([], [], color=_LIMIT_COLOURS[name], label=f"{name} limit")
 
 
