@@ -2,7 +2,8 @@
 
     python benchmarks/catalogue.py [--items 10000] [--formulation published|exact]
 
-Each route runs in a process of its own, one after the other, so that its peak memory is its own.
+Each run has a process of its own, so that its peak memory is its own. The routes take turns, and the
+figures are medians over the rounds.
 """
 
 from __future__ import annotations
@@ -14,12 +15,15 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
+from statistics import median
 from typing import Any
 
 import pyomo.environ as pyo
 from plain import plain_model, pounce, scaled_rows
 
 import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.algebra import evaluate
 
 BUDGET = 900.0
 """For each item. Without a limit they would take about 1,200."""
@@ -40,12 +44,15 @@ def centroid(rows: list[dict[str, Any]], formulation: str) -> float:
     return library(rows, formulation, "centroid")
 
 
-def baseline(rows: list[dict[str, Any]], formulation: str) -> float:
-    """The printed formula in plain Pyomo, or the library's own exact model, solved by pounce."""
+def baseline(rows: list[dict[str, Any]], formulation: str) -> Any:
+    """The printed formula in plain Pyomo, or the library's own exact model, solved by pounce.
+
+    It gives the objective's expression, so that working out its value does not count against it.
+    """
     logging.getLogger("pyomo").setLevel(logging.ERROR)
     model = plain_model(rows, BUDGET * len(rows)) if formulation == "published" else _built(rows, formulation)
     pyo.assert_optimal_termination(pounce().solve(model))
-    return pyo.value(next(model.component_data_objects(pyo.Objective)))
+    return next(model.component_data_objects(pyo.Objective)).expr
 
 
 def _measure(route: Any, count: int, formulation: str) -> tuple[float, float, float]:
@@ -54,35 +61,31 @@ def _measure(route: Any, count: int, formulation: str) -> tuple[float, float, fl
     objective = route(rows, formulation)
     seconds = time.perf_counter() - begun
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), objective
-
-
-def measure(label: str, route: Any, count: int, formulation: str) -> tuple[float, float, float]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        seconds, peak, objective = pool.submit(_measure, route, count, formulation).result()
-    print(
-        f"{label:<22}{count:>8} items{seconds:>9.2f} s{peak:>8.0f} MB   objective {objective:.4f}", flush=True
-    )
-    return seconds, peak, objective
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), float(evaluate(objective))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, default=10_000)
     parser.add_argument("--formulation", choices=("published", "exact"), default="published")
-    parser.add_argument(
-        "--larger", action="store_true", help="also ten times the items, with the library only"
-    )
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--larger", action="store_true", help="also ten times the items, in the library")
     args = parser.parse_args()
-    small = measure("library", library, args.items // 10, args.formulation)
-    ours = measure("library", library, args.items, args.formulation)
-    measure("library, centroid", centroid, args.items, args.formulation)
-    theirs = measure("pounce through .nl", baseline, args.items, args.formulation)
+    sizes = [args.items // 10, args.items] + [args.items * 10] * args.larger
+    cases = [(library, size) for size in sizes] + [(centroid, args.items), (baseline, args.items)]
+    runs: dict[Any, list[tuple[float, float, float]]] = {case: [] for case in cases}
+    for route, count in cases * args.rounds:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            runs[route, count].append(pool.submit(_measure, route, count, args.formulation).result())
+    medians = {case: [median(column) for column in zip(*found)] for case, found in runs.items()}
+    for (route, count), (seconds, peak, objective) in medians.items():
+        each = ", ".join(f"{run[0]:.1f}" for run in runs[route, count])
+        print(
+            f"{route.__name__:<9}{count:>7} items{seconds:>8.2f} s ({each}){peak:>6.0f} MB  {objective:.4f}"
+        )
+    ours, theirs = medians[library, args.items], medians[baseline, args.items]
     print(f"speed: {theirs[0] / ours[0]:.1f} times; the optima differ by {abs(ours[2] / theirs[2] - 1):.1e}")
-    pairs = [(small, ours)] + (
-        [(ours, measure("library", library, args.items * 10, args.formulation))] if args.larger else []
-    )
-    for few, many in pairs:
+    for few, many in pairwise(medians[library, size] for size in sizes):
         print(f"ten times the items: time × {many[0] / few[0]:.1f}, memory × {many[1] / few[1]:.1f}")
 
 

@@ -98,11 +98,12 @@ def test_the_defuzzifier_applies_to_the_total(defuzzifier):
     assert result.objective == pytest.approx(sign * best.fun, rel=1e-6)
 
 
-@pytest.mark.parametrize("formulation", ["published", "exact"])
-def test_the_benchmarks_routes_agree(formulation):
-    rows = scaled_rows(20)
+@pytest.mark.parametrize(("formulation", "count"), [("published", 751), ("exact", 20)])
+def test_the_benchmarks_routes_agree(formulation, count):
+    """751 items are enough to be shared among threads, and do not divide evenly."""
+    rows = scaled_rows(count)
     assert benchmark.library(rows, formulation) == pytest.approx(
-        benchmark.baseline(rows, formulation), rel=1e-7
+        pyo.value(benchmark.baseline(rows, formulation)), rel=1e-7
     )
 
 

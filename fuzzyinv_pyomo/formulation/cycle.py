@@ -174,15 +174,13 @@ class Cycle(Item):
             price = self._range("demand")[0] / self._range("price_slope")[1]
             if price == 0:
                 raise InputError("demand goes down to 0, so any price leaves no demand; raise its low end")
+            if not laws.produced:
+                return
         low, high = {}, {}
         for name, value in values.items():
             low[name], high[name] = support(value)
         with np.errstate(all="ignore"):
-            rates = (
-                [float(rate) for rate in demand_rates(laws, low, high, 0.0, price)]
-                if (laws.produced or price is None)
-                else []
-            )
+            rates = [float(rate) for rate in demand_rates(laws, low, high, 0.0, price)]
         if slope and price is None and (min(rates) < -1e-12 * high["demand"] or max(rates) <= 0):
             raise InputError(
                 f"price {high['price']:g} leaves no demand: demand - price_slope*price goes down to "

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pyomo.core import NonNegativeReals
 
 from .batch import Arrays
 from .extremes import OBJECTIVE
@@ -68,12 +69,21 @@ def rescale(state: State, readings: Sequence[Readings]) -> None:
         )
 
 
+def bounds_of(var: Any) -> tuple[Any, Any]:
+    """``var.bounds``, several times faster in the usual case. A catalogue reads them very often."""
+    low, high = var._lb, var._ub
+    plain = (
+        float is type(low) is type(high) and var._domain is NonNegativeReals and 0 <= low < high < math.inf
+    )
+    return (low, high) if plain else var.bounds
+
+
 def user_bounds(template: BatchTemplate) -> dict[str, np.ndarray]:
     """For each variable, the bounds that the user set or fixed it at, and infinity where there is none."""
     found = {}
     for symbol in template.batch.formula.variables:
         members = template.variables(Slot("x", symbol))
-        bounds = np.array([(v.value, v.value) if v.fixed else v.bounds for v in members], dtype=float).T
+        bounds = np.array([(v.value, v.value) if v.fixed else bounds_of(v) for v in members], dtype=float).T
         own = template.state.bounds[symbol][:, template.batch.rows]
         fixed = np.array([v.fixed for v in members])
         theirs = ~np.isnan(bounds) & (fixed | ((bounds != own) & ~np.isnan(own)))
@@ -100,7 +110,7 @@ def set_own_bounds(template: BatchTemplate, bounds: dict[str, np.ndarray]) -> No
         for var, new_low, new_high, (old_low, old_high) in zip(
             template.variables(Slot("x", symbol)), low.tolist(), high.tolist(), old
         ):
-            lb, ub = var.bounds
+            lb, ub = bounds_of(var)
             if lb == old_low or math.isnan(old_low):
                 var.setlb(new_low if ub is None or ub == old_high else min(new_low, ub))
             if ub is None or ub == old_high or math.isnan(old_high):

@@ -60,11 +60,13 @@ def _height(alpha: float) -> float:
     return alpha
 
 
+def _sound(a: Any, b: Any, c: Any, d: Any) -> bool:
+    """The quick test for corners that need no conversion. A catalogue makes very many numbers."""
+    return float is type(a) is type(b) is type(c) is type(d) and -math.inf < a <= b <= c <= d < math.inf
+
+
 def _set_corners(number: FuzzyNumber, names: str) -> None:
-    corners = [getattr(number, name) for name in names]
-    if set(map(type, corners)) == {float} and math.isfinite(sum(corners)) and corners == sorted(corners):
-        return
-    corners = [finite("each corner", corner) for corner in corners]
+    corners = [finite("each corner", getattr(number, name)) for name in names]
     if corners != sorted(corners):
         raise InputError(f"corners {corners} are out of order; write them from lowest to highest")
     for name, corner in zip(names, corners):
@@ -84,7 +86,8 @@ class Triangle(FuzzyNumber):
     c: float
 
     def __post_init__(self) -> None:
-        _set_corners(self, "abc")
+        if not _sound(self.a, self.b, self.b, self.c):
+            _set_corners(self, "abc")
 
     @property
     def support(self) -> tuple[float, float]:
@@ -104,7 +107,8 @@ class Trapezoid(FuzzyNumber):
     d: float
 
     def __post_init__(self) -> None:
-        _set_corners(self, "abcd")
+        if not _sound(self.a, self.b, self.c, self.d):
+            _set_corners(self, "abcd")
 
     @property
     def support(self) -> tuple[float, float]:
@@ -181,14 +185,17 @@ def as_value(field: str, given: Any) -> Value:
     """Read a number, three or four corners, ``{"lu_bud": [...], "n": 2}`` or an object with ``cut``."""
     if type(given) in (Triangle, Trapezoid, LUBud, Moved):
         return given
-    if getattr(given, "ndim", 0) == 1:
-        given = list(given)
-    if not isinstance(given, list | tuple | dict) and not hasattr(given, "cut"):
+    if type(given) is float or type(given) is int:
         return finite(field, given)
+    if not isinstance(given, (list, tuple, dict)):
+        if getattr(given, "ndim", 0) == 1:
+            given = list(given)
+        elif not hasattr(given, "cut"):
+            return finite(field, given)
     try:
         if isinstance(given, dict):
             return _read_bud(given)
-        if isinstance(given, list | tuple):
+        if isinstance(given, (list, tuple)):
             if len(given) not in (3, 4):
                 raise InputError(f"give 3 corners (a triangle) or 4 (a trapezoid), not {len(given)}")
             return Triangle(*given) if len(given) == 3 else Trapezoid(*given)

@@ -42,7 +42,8 @@ def money(flows: Flows, v: Scenario, length: Num, sells: bool) -> dict[str, Num]
     }
     if sells:
         per_cycle["revenue"] = v["price"] * (flows.sold + flows.backordered)
-    rates = {name: amount / length for name, amount in per_cycle.items()}
+    frequency = 1 / length
+    rates = {name: amount * frequency for name, amount in per_cycle.items()}
     return rates | {"order_quantity": flows.received, "peak_stock": flows.peak}
 
 

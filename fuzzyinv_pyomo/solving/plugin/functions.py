@@ -5,6 +5,7 @@ The solver sees z = x·s, f·s_f and g·s_g. The factors are parameters, so chan
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import casadi as ca
@@ -55,7 +56,8 @@ class Functions:
         )
         lam_f, lam_g = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", m)
         multipliers = ca.vertcat(lam_f, lam_g) * factors
-        f, g = ca.MX(0), ca.MX.zeros(m)
+        # Each of the two is summed twice: on its own, and from the values that come with the slopes.
+        f, g = [ca.MX(0)] * 2, [ca.MX.zeros(m)] * 2
         gradient, jacobian, hessian = _Sparse(1, n), _Sparse(m, n), _Sparse(n, n)
         for kernel, block in zip(kernels, blocks):
             piece, count = kernel.piece, len(kernel.piece.columns)
@@ -65,22 +67,22 @@ class Functions:
                 else ca.MX(0, count)
             )
             inputs = local, ca.reshape(block, -1, count) if block.numel() else ca.MX(0, count)
-            values = ca.vec(kernel.value.map(count)(*inputs))
-            slopes = ca.vec(kernel.slope.map(count)(*inputs))
+            alongside, slopes = map(ca.vec, _mapped(kernel.slope, count)(*inputs))
+            values = ca.vec(_mapped(kernel.value, count)(*inputs)), alongside
             if piece.weights[0].nnz:
-                f += ca.mtimes(_constant(piece.weights[0]), values)
+                f = _added(f, piece.weights[0], values)
                 gradient.add(slopes, *kernel.slope_entries(piece.weights[0]))
             if piece.weights[1:].nnz:
-                g += ca.mtimes(_constant(piece.weights[1:]), values)
+                g = _added(g, piece.weights[1:], values)
                 jacobian.add(slopes, *kernel.slope_entries(piece.weights[1:]))
             if kernel.bend.nnz_out(0):
                 pulls = ca.reshape(ca.densify(ca.mtimes(_constant(piece.weights.T), multipliers)), -1, count)
-                hessian.add(ca.vec(kernel.bend.map(count)(*inputs, pulls)), *kernel.bend_entries())
-        f, g = ca.densify(f * factors[0]), ca.densify(g * factors[1:, 0])
-        self.problem = {"x": z, "p": p, "f": f, "g": g}
+                hessian.add(ca.vec(_mapped(kernel.bend, count)(*inputs, pulls)), *kernel.bend_entries())
+        f, g = [ca.densify(s * factors[0]) for s in f], [ca.densify(s * factors[1:, 0]) for s in g]
+        self.problem = {"x": z, "p": p, "f": f[0], "g": g[0]}
         self.options = {
-            "grad_f": ca.Function("grad_f", [z, p], [f, ca.densify(gradient.matrix(factors[0]).T)]),
-            "jac_g": ca.Function("jac_g", [z, p], [g, jacobian.matrix(factors[1:, 0])]),
+            "grad_f": ca.Function("grad_f", [z, p], [f[1], ca.densify(gradient.matrix(factors[0]).T)]),
+            "jac_g": ca.Function("jac_g", [z, p], [g[1], jacobian.matrix(factors[1:, 0])]),
             "hess_lag": ca.Function("hess_lag", [z, p, lam_f, lam_g], [hessian.matrix(None)]),
         }
 
@@ -98,12 +100,15 @@ class _Kernel:
         q, pulls = ca.vertcat(ca.SX(0, 1), *symbols), ca.SX.sym("pull", outputs.numel())
         self._prepare = ca.Function("prepare", [given], [ca.densify(ca.vertcat(ca.SX(0, 1), *parts))])
         self.size = q.numel() * len(piece.columns)
-        slope, bend = ca.jacobian(outputs, z), ca.triu(ca.hessian(ca.dot(pulls, outputs), z)[0])
+        # With few variables, forward differentiation twice takes the fewest operations.
+        mode = {"allow_reverse": z.numel() > 3}
+        slope = ca.cse(ca.jacobian(outputs, z, mode))
+        bend = ca.triu(ca.jacobian(ca.cse(ca.jacobian(ca.dot(pulls, outputs), z, mode).T), z, mode))
         self._slope_at, self._bend_at = (
             np.array(m.sparsity().get_triplet(), dtype=int) for m in (slope, bend)
         )
         self.value = ca.Function("value", [z, q], [ca.densify(outputs)])
-        self.slope = ca.Function("slope", [z, q], [_entries(slope)], {"cse": True})
+        self.slope = ca.Function("slope", [z, q], [ca.densify(outputs), _entries(slope)], {"cse": True})
         self.bend = ca.Function("bend", [z, q, pulls], [_entries(bend)], {"cse": True})
 
     def parameters(self, units: np.ndarray) -> np.ndarray:
@@ -164,6 +169,18 @@ class _Sparse:
             entries *= ca.vec(row_factors[rows.tolist()])
         starts = np.searchsorted(columns, np.arange(self.shape[1] + 1))
         return ca.MX(ca.Sparsity(*self.shape, starts.tolist(), rows.tolist()), ca.densify(entries))
+
+
+def _mapped(function: ca.Function, count: int) -> ca.Function:
+    """On up to four cores, if each has work enough to pay for starting its thread."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = min(cores, 4, count, count * function.n_instructions() // 250_000)
+    return function.map(count, "thread", threads) if threads > 1 else function.map(count)
+
+
+def _added(sums: list[ca.MX], weights: sparse.csr_matrix, vectors: tuple[ca.MX, ...]) -> list[ca.MX]:
+    matrix = _constant(weights)
+    return [total + ca.mtimes(matrix, vector) for total, vector in zip(sums, vectors)]
 
 
 def _entries(matrix: ca.SX) -> ca.SX:
