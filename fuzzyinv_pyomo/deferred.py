@@ -38,12 +38,8 @@ class Template(Protocol):
         """Each row's current value in the place of a stand-in parameter."""
 
 
-class Reference(NamedTuple):
-    """The sum of one output over some rows of a template."""
-
-    template: Template
-    output: Hashable
-    rows: Sequence[int]
+Reference = tuple[Template, Hashable, Sequence[int]]
+"""The sum of one output of a template over some of its rows."""
 
 
 class DeferredData(ExpressionData):
@@ -74,14 +70,16 @@ class DeferredData(ExpressionData):
         return self(*args, **kwargs)
 
 
-def defer(component: Any, references: Iterable[tuple[Hashable, Reference]]) -> None:
-    """Point members of an indexed ``Expression`` at templates. Members that exist keep their identity."""
+def defer(
+    component: Any, template: Template, output: Hashable, groups: Iterable[tuple[Hashable, Sequence[int]]]
+) -> None:
+    """Point members of an indexed ``Expression``, by index, at rows. Those that exist keep their identity."""
     owner, members = weakref.ref(component), component._data
-    for index, reference in references:
+    for index, rows in groups:
         member = members.get(index)
         if member is None:
             member = members[index] = DeferredData.__new__(DeferredData)
             member._component, member._index = owner, index
         else:
             member.__class__ = DeferredData
-        member._arg = reference
+        member._arg = template, output, rows

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..deferred import Reference, defer
+from ..deferred import defer
 from .batch import Batch, Heights
 from .extremes import OBJECTIVE
 from .formula import PARTS, QUANTITIES
@@ -117,7 +117,7 @@ def _terms(
         return [template.expression(output, 0)]
     term = state.block.inner.term
     indices = range(len(term), len(term) + len(groups))
-    defer(term, ((i, Reference(template, output, rows)) for i, rows in zip(indices, groups)))
+    defer(term, template, output, zip(indices, groups))
     return [term[i] for i in indices]
 
 
@@ -143,16 +143,14 @@ def _add_guards(state: State, template: BatchTemplate) -> None:
 
 
 def _fill_named(state: State, template: BatchTemplate) -> None:
+    rows = template.batch.rows.tolist()
+    kept = [(i,) if stocked else () for i, stocked in enumerate(state.stocked[rows].tolist())]
+    codes = [state.codes[row] for row in rows] if state.codes else []
     for component, key, prefix in named_members(state):
-        if not state.codes:
+        if codes:
+            defer(component, template, key, zip([(*prefix, c) for c in codes] if prefix else codes, kept))
+        else:
             component[prefix or None] = template.expression(key, 0)
-            continue
-        rows = template.batch.rows.tolist()
-        kept = [(i,) if stocked else () for i, stocked in enumerate(state.stocked[rows].tolist())]
-        indices = [(*prefix, state.codes[row]) if prefix else state.codes[row] for row in rows]
-        defer(
-            component, ((index, Reference(template, key, members)) for index, members in zip(indices, kept))
-        )
 
 
 def _sum(state: State, key: Key) -> Any:

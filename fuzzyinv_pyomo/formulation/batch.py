@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra import Num
-from ..fuzzy.shapes import CRISP, Shape, shape_of
+from ..fuzzy.shapes import CRISP, STRAIGHT, Shape, shape_of
 from .formula import Formula
 from .items import Item
 from .parameters import COSTS, VOCABULARY
@@ -67,7 +68,7 @@ class Batch:
 
     def chunks(self, scenarios: int) -> Iterator[tuple[slice, Batch]]:
         """Pieces small enough that ``scenarios`` values for each item stay in the processor's cache."""
-        step = max(1, 40_000 // scenarios)
+        step = max(1, 16_000 // scenarios)
         if step >= self.size:
             yield slice(None), self
             return
@@ -133,9 +134,7 @@ def group(items: Sequence[Item], formulas: Sequence[Formula], columns: Mapping[s
     members: dict[tuple, list[int]] = {}
     for row, (item, formula) in enumerate(zip(items, formulas)):
         curved = tuple(
-            (name, shape)
-            for name, value in item._values.items()
-            if type(value) is not float and not (shape := shape_of(value)).straight
+            (name, shape_of(value)) for name, value in item._values.items() if type(value) not in STRAIGHT
         )
         members.setdefault((formula, curved), []).append(row)
     batches = []
@@ -144,8 +143,7 @@ def group(items: Sequence[Item], formulas: Sequence[Formula], columns: Mapping[s
         data = {}
         for name, shape in shapes.items():
             default = VOCABULARY[name].default if name in VOCABULARY else None
-            data[name] = np.array(
-                [shape.coordinates(items[r]._values.get(name, default)) for r in rows]
-            ).T.copy()
+            values = chain.from_iterable(shape.coordinates(items[r]._values.get(name, default)) for r in rows)
+            data[name] = np.array(list(values), dtype=float).reshape(len(rows), -1).T.copy()
         batches.append(Batch(formula, shapes, data, np.array(rows)))
     return batches

@@ -98,14 +98,14 @@ class Cycle(Item):
             backlog = None if one_of("backlog", backlog, BACKLOGS) == "none" else Backlog(backlog)
         return CycleLaws(demand, decay, backlog, "decay_delay" in values, "production_rate" in values)
 
-    @property
+    @cached_property
     def _responds(self) -> bool:
         law = self._laws.demand
         if isinstance(law, DemandLaw):
             return "price" in law.function.arguments
         return law.response is not None and self._range(law.response)[1] > 0
 
-    @property
+    @cached_property
     def _sense(self) -> str:
         inferred = "profit" if "price" in self._values or self._responds else "cost"
         given = self._presets.get("objective") or self._given.get("objective", inferred)

@@ -80,7 +80,7 @@ class Item(ABC):
         return name in self._values and support(self._values[name]) != (VOCABULARY[name].default,) * 2
 
     def _range(self, name: str) -> tuple[float, float]:
-        return support(self._values.get(name, VOCABULARY[name].default or 0.0))
+        return support(self._values[name] if name in self._values else VOCABULARY[name].default or 0.0)
 
     @property
     def parameters(self) -> Mapping[str, Value]:

@@ -177,7 +177,7 @@ def _search_chunk(scorer: Scorer, axes: list[np.ndarray], stencil: np.ndarray, t
     mesh = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1, 1)
     size = scorer.batch.size
     blocks = np.array_split(
-        mesh, max(1, mesh.shape[1] * size * len(scorer.spread.heights.alphas) // 20_000), 1
+        mesh, max(1, mesh.shape[1] * size * len(scorer.spread.heights.alphas) // 8_000), 1
     )
     scores = np.vstack([scorer.score(scorer.locate(block)) for block in blocks if block.size])
     picks = _local_minima(scores, mesh, axes) if thorough else np.argmin(scores, axis=0)[None]

@@ -121,8 +121,11 @@ class State:
     def grouped(self, items: Sequence[Item]) -> list[Batch]:
         formulas = []
         for row, item in enumerate(items):
-            with self.naming(row):
+            try:
                 formulas.append(self.formula(item))
+            except InputError:
+                with self.naming(row):
+                    raise
         return group(items, formulas, column_shapes(items))
 
     def _check(self, batches: Sequence[Batch]) -> None:

@@ -79,8 +79,8 @@ class BatchTemplate:
     def variables(self, slot: Any) -> Sequence[Any]:
         if slot.kind == "state":
             return self.states[slot]
-        members = self.state.variables[slot.name]
-        return [members[row] for row in self.batch.rows.tolist()]
+        members, rows = self.state.variables[slot.name], self.batch.rows
+        return members if len(rows) == len(members) else [members[row] for row in rows.tolist()]
 
     def values(self, slot: Any) -> np.ndarray:
         if slot.kind == "data":
@@ -91,7 +91,7 @@ class BatchTemplate:
     def point(self) -> Arrays:
         """The decisions that the model's variables hold now."""
         return {
-            symbol: np.array([var.value for var in self.variables(Slot("x", symbol))], dtype=float)
+            symbol: np.array([var._value for var in self.variables(Slot("x", symbol))], dtype=float)
             for symbol in self.batch.formula.variables
         }
 

@@ -81,12 +81,12 @@ class Shape:
 
 
 CRISP, TRIANGLE, TRAPEZOID = Shape(1), Shape(3), Shape(4)
-_STRAIGHT: dict[type, Shape] = {float: CRISP, Triangle: TRIANGLE, Trapezoid: TRAPEZOID}
+STRAIGHT: dict[type, Shape] = {float: CRISP, Triangle: TRIANGLE, Trapezoid: TRAPEZOID}
 
 
 def shape_of(value: Any) -> Shape:
-    if type(value) in _STRAIGHT:
-        return _STRAIGHT[type(value)]
+    if type(value) in STRAIGHT:
+        return STRAIGHT[type(value)]
     if type(value) is LUBud:
         return Shape(3, order=value.n)
     return Shape(2, own=_Identity(value.base if isinstance(value, Moved) else value))

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import ctypes
 import io
-import os
-import signal
-import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TextIO
 
@@ -20,6 +16,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition as End
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
 from .functions import Functions
+from .process import captured, interruptible, one_blas_thread
 from .program import Program, active_parts
 
 Vectors = dict[str, np.ndarray]
@@ -178,15 +175,16 @@ class Engine:
         method, settings, key, streams = setup[:4]
         log, new = io.StringIO(), key not in self._solvers
         noisy = streams or method == "bonmin" or new or settings[method].get("print_level")
-        with _ONE_AT_A_TIME, _captured(log, streams) if noisy else nullcontext():
+        with _ONE_AT_A_TIME, captured(log, streams) if noisy else nullcontext():
             try:
-                with _interruptible():
+                with interruptible():
                     if new:
                         options = settings | self._functions.options
                         self._solvers[key] = _Call(
                             ca.nlpsol("solver", method, self._functions.problem, options)
                         )
-                    found, stats = self._solvers[key](inputs), self._solvers[key].buffer.stats()
+                    with one_blas_thread() if self._functions.program.mapped else nullcontext():
+                        found, stats = self._solvers[key](inputs), self._solvers[key].buffer.stats()
             except RuntimeError as error:
                 if key not in self._solvers or "option" in str(error).lower():
                     raise OptionError(_last_line(error)) from None
@@ -211,70 +209,6 @@ class _Call:
             self._inputs[name][:] = inputs[name]
         self._evaluate()
         return self._outputs
-
-
-class _Fan(io.TextIOBase):
-    def __init__(self, streams: Sequence[TextIO]) -> None:
-        self.streams = streams
-
-    def write(self, text: str) -> int:
-        for stream in self.streams:
-            stream.write(text)
-        return len(text)
-
-
-@contextmanager
-def _captured(log: TextIO, streams: Sequence[TextIO]) -> Iterator[None]:
-    """Send the solver's output to the log and the streams. With no streams, drop what bypasses Python.
-
-    Pyomo's own capture would hang: its thread cannot empty the pipe while the solver holds the interpreter.
-    """
-    fan: Any = _Fan([log, *streams])
-    with nullcontext() if streams else _muted(), redirect_stdout(fan), redirect_stderr(fan):
-        yield
-
-
-@contextmanager
-def _muted() -> Iterator[None]:
-    if sys.__stdout__ is None or sys.__stdout__.closed:
-        yield
-        return
-    sys.__stdout__.flush()
-    saved = os.dup(1)
-    try:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-        yield
-    finally:
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """CasADi takes Ctrl-C for a failed solve. This raises it again."""
-    previous = signal.getsignal(signal.SIGINT)
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or previous is not signal.default_int_handler
-    ):
-        yield
-        return
-    pressed = []
-
-    def note(*_: Any) -> None:
-        pressed.append(True)
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGINT, note)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-        if pressed:
-            raise KeyboardInterrupt
 
 
 def _last_line(error: Exception) -> str:
