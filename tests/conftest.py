@@ -9,10 +9,10 @@ from fuzzyinv_pyomo.cli import main
 
 @pytest.fixture
 def cli(monkeypatch, capfd):
-    """Runs the command line in this process, from the project's root."""
+    """Runs the command line in this process, by default from the project's root."""
 
-    def call(*args):
-        monkeypatch.chdir(ROOT)
+    def call(*args, cwd=ROOT):
+        monkeypatch.chdir(cwd)
         monkeypatch.setenv("COLUMNS", "200")
         monkeypatch.setattr(sys, "argv", ["fuzzyinv", *map(str, args)])
         with pytest.raises(SystemExit) as ended:
