@@ -7,6 +7,7 @@ import pytest
 from support import EOQ, crisp, example, refusal, solved
 
 import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.inventory.stock import Stock
 from fuzzyinv_pyomo.solving import backends
 
 
@@ -36,6 +37,24 @@ def test_no_optimum_is_unbounded_with_its_reason(item, words):
     assert before == [
         (var.value, var.bounds) for var in model.component_data_objects(pyo.Var, descend_into=False)
     ]
+
+
+def test_a_local_optimum_beside_a_runaway_is_noted_and_can_be_had():
+    model = fi.build(fi.Cycle(**EOQ, demand_growth=-0.01))
+    result = refusal(model)
+    assert result.status == "unbounded" and "demand_growth" in result.message
+    assert "cycle_length 0.200" in result.notes[0]
+    model.T.setub(10)
+    assert fi.solve(model).decisions["cycle_length"] == pytest.approx(0.2, rel=2e-3)  # nearly the EOQ
+
+
+def test_a_peak_taken_at_the_wrong_time_is_caught_by_stepping(monkeypatch):
+    """Decay overtakes this long harvest, so stock is highest well before its end."""
+    model = fi.build(crisp("harvest"))
+    assert fi.evaluate(model, harvest_end=2).status == "evaluated"
+    monkeypatch.setattr(Stock, "crest", lambda *_: 1.0)
+    result = fi.evaluate(model, harvest_end=2)
+    assert result.status == "failed" and "stock_balance" in result.message
 
 
 def test_a_limit_or_a_bound_tames_a_runaway():

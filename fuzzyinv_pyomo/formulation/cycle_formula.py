@@ -18,7 +18,10 @@ from .formula import FAR, Formula, Guard, log_axis
 from .parameters import COSTS
 
 _NO_DEMAND = "the price is held at the highest that leaves demand non-negative in every scenario"
-_ON_SHOW = "the best cycle runs off to infinity: with this stock_effect, more stock always earns more"
+_ON_SHOW = (
+    "the best policy runs off to infinity: with this stock_effect, more stock or a higher price earns more"
+)
+_DYING = "the best cycle runs off to infinity: with this demand_growth, demand dies out and so costs nothing"
 _AT_CAPACITY = "the policy is held where demand reaches the production rate in some scenario"
 
 
@@ -157,6 +160,7 @@ class CycleFormula(Formula):
         return anchors | {
             "T": length,
             "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
+            "dying": (np.asarray(v.get("demand_growth", 0.0)) < 0) & (self.sense == "cost"),
         }
 
     def _price_anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
@@ -209,6 +213,7 @@ class CycleFormula(Formula):
         dear = x["p"] > anchors["p"] * far if self.priced else False
         stocked = x["t1"] >= x["T"] / 100 if self._free_t1 else True
         ways[_ON_SHOW] = anchors["on_show"] & ((long & stocked & ("top" not in anchors)) | dear)
+        ways[_DYING] = anchors["dying"] & long
         if self.priced and "top" not in anchors:
             ways["the best price runs off to infinity: demand falls too slowly as the price rises"] = (
                 x["p"] > anchors["p"] * far

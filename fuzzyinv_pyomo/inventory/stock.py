@@ -133,25 +133,33 @@ class Stock:
         It is 1 unless demand and decay overtake the inflow before the fill ends.
         """
 
+        def loss(share: Num) -> Num:
+            age = start + share * (end - start) - (0.0 if self.delay is None else self.delay)
+            return self.effect + np.where(age > 0, self.decay(np.maximum(age, 0.0)), 0.0)
+
         def rising(share: Num) -> Num:
-            time = start + share * (end - start)
-            age = time if self.delay is None else time - self.delay
-            loss = self.effect + np.where(age > 0, self.decay(np.maximum(age, 0.0)), 0.0)
             # Late in a long fill the two sides agree to within rounding, which must not count as a rise.
-            return inflow - self.demand(time) >= loss * level(share) * (1 + 1e-6)
+            net = inflow - self.demand(start + share * (end - start))
+            return net >= loss(share) * level(share) * (1 + 1e-6)
 
         def level(share: Num) -> Num:
             return self.fill(start, start + share * (end - start), inflow, grid, level_only=True).level
 
-        shares = np.linspace(0, 1, 9)[1:]
-        climbing = np.broadcast_arrays(*map(rising, shares))
+        # In a very long fill the crest comes early, and later on a slow fall is lost in the quadrature.
+        early: Num = 1.0
+        while np.any(spent := (loss(early / 2) * early / 2 * (end - start) > _MEMORY) & (early > 1e-12)):
+            early = np.where(spent, early / 2, early)
+        eighths = np.linspace(0, 1, 9)[1:]
+        shares = [early * s for s in eighths] + [np.maximum(early, s) for s in eighths if np.any(early < 1)]
+        *climbing, _ = np.broadcast_arrays(*map(rising, shares), early)
         if np.all(climbing):
             return np.ones(climbing[0].shape)
         # The first fall brackets the first crest; only the end of the fill can be higher.
-        high = shares[np.argmin(climbing, axis=0)]
-        low = high - shares[0]
+        edges = np.array([np.broadcast_to(share, climbing[0].shape) for share in (0.0, *shares)])
+        fall = np.argmin(climbing, axis=0)[None]
+        low, high = (np.take_along_axis(edges, fall + side, 0)[0] for side in (0, 1))
         for _ in range(28):
             middle = (low + high) / 2
             up = rising(middle)
             low, high = np.where(up, middle, low), np.where(up, high, middle)
-        return np.where(level(high) > level(1.0), high, 1.0)
+        return np.where(level(high) <= level(1.0), 1.0, high)

@@ -131,7 +131,7 @@ class Audit:
         if errors["balance"]:
             checks.append(
                 _check(
-                    "stock_balance", errors["balance"], ACCURATE, "received less sold and decayed, relative"
+                    "stock_balance", errors["balance"], ACCURATE, "relative error in the units or the peak"
                 )
             )
         against = (

@@ -62,10 +62,21 @@ def physics(readings: Readings) -> Physics:
         ledger = Ledger(readings.full(0.0).shape)
         error = time_error(readings, formula.step(v, readings.x, ledger))
         balance = abs(own["order_quantity"] - ledger.sold - ledger.backordered - ledger.decayed) / lot
+        if formula.hints:
+            balance = np.maximum(balance, _peak_error(readings))
         rate = lot * formula.derived(readings.batch.centre, readings.x)["orders"]
         return Physics(
             error, worst(balance), worst(np.maximum(-ledger.lowest / lot, -ledger.lowest_demand / rate))
         )
+
+
+def _peak_error(readings: Readings) -> Num:
+    """Where stock may crest before its inflow stops: the peak against the highest stepped level."""
+    formula, family = readings.batch.formula, Family("peak_stock")
+    own = readings.outcome(family)
+    v = readings.scenarios(family) | {name: own[name] for name in formula.states + formula.hints}
+    stepped = formula.step(v, readings.x, Ledger(readings.full(0.0).shape))["peak_stock"]
+    return abs(own["peak_stock"] - stepped) / (abs(stepped).max(axis=(0, 1)) + 1e-300)
 
 
 def guard_excess(readings: Readings) -> dict[str, tuple[np.ndarray, str | None]]:

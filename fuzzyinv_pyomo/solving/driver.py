@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InputError, SolveError, finite
 from ..formulation.assembly import is_sharp
 from ..formulation.extremes import OBJECTIVE
+from ..formulation.search import search
 from ..formulation.state import State
 from ..memory import collection_paused
 from .assortment import solve_catalogue
@@ -133,18 +134,12 @@ def _agree(job: Job, state: State, first: Outcome) -> Outcome:
         first.notes += [flat.format(round(index))] * (not 1e-9 < index < 1 - 1e-9)
         return _in_money(state, first)
     state.enter("index")
-    best = (
-        settle(job)
-        if state.codes and index > 0
-        else solve_single(job, state, True)
-        if not state.codes
-        else None
-    )
-    if best is None or (index <= 1e-9 and not (best.optimal and -best.merit > 1e-9)):
+    if index <= 1e-9 and not _reachable(job, state):
         state.enter("measure")
         job.restore(first.point)
         first.notes.append(flat.format(0))
         return _in_money(state, first)
+    best = settle(job) if state.codes else solve_single(job, state, True)
     if not best.optimal or -best.merit < 1 - 1e-6:
         return best
     state.enter("within")
@@ -156,6 +151,14 @@ def _agree(job: Job, state: State, first: Outcome) -> Outcome:
     state.enter("index")
     job.restore(best.point)
     return best
+
+
+def _reachable(job: Job, state: State) -> bool:
+    """Whether a wide search finds a policy with an index above 0. There is none for a whole catalogue."""
+    if state.codes:
+        return False
+    template = state.templates[0]
+    return bool(search(template.batch, state.spread, job.terms(template), thorough=True).score.min() < -1e-7)
 
 
 def _in_money(state: State, outcome: Outcome) -> Outcome:

@@ -30,12 +30,13 @@ def run_whole(job: Job) -> Attempt:
             "solver; use solver 'bonmin' or 'scip'"
         )
     trials = _Trials(job, own + theirs)
-    start = [np.round(var.value or 0) for var in trials.variables]
+    # The start comes first, since branching may end on a plateau from which no solve finds its way back.
+    trials.solve([np.round(var.value or 0) for var in trials.variables])
     if job.backend.integers and (theirs or len(own) <= MOST_BRANCHED):
+        trials.return_to_best()
         branched = job.run(branch=True)
         if branched.loaded:
             trials.solve(np.round([var.value or 0 for var in trials.variables]))
-    trials.solve(start)
     if trials.best is None or len(own) > 1 and not job.backend.integers or len(own) > MOST_BRANCHED:
         trials.return_to_best()
         with _relaxed(job, trials.variables):

@@ -14,6 +14,8 @@ from .assortment import NOT_STOCKED, required
 from .checks import BEATEN, measured
 from .diagnosis import diagnose, restart
 from .job import Job, Outcome
+from .report import policies
+from .result import show
 from .settle import settle
 
 
@@ -59,9 +61,9 @@ def solve_single(job: Job, state: State, must_stock: bool) -> Outcome:
         )
         size = _yardstick(state) if best.optimal else 0.0
     if gone and not best.merit <= gone.merit + 1e-9 * size:
-        return gone
+        return _with_local(job, state, gone, best)
     if runaway == order[0] and job.screened and scores[order[0]] < best.merit - 1e-9 * size:
-        return Outcome("unbounded", found.runaway[runaway, 0])
+        return _with_local(job, state, Outcome("unbounded", found.runaway[runaway, 0]), best)
     if not best.optimal:
         return best
     assert best.point is not None
@@ -78,6 +80,16 @@ def solve_single(job: Job, state: State, must_stock: bool) -> Outcome:
                 checks=best.checks,
             )
     return best
+
+
+def _with_local(job: Job, state: State, unbounded: Outcome, local: Outcome) -> Outcome:
+    """A local optimum of ordinary size may be what the user is after, so say where it is."""
+    if local.optimal and local.point is not None:
+        job.restore(local.point)
+        decisions = policies(state.templates[0].readings())[0]["decisions"]
+        where = ", ".join(f"{name} {show(value)}" for name, value in decisions.items())
+        unbounded.notes.append(f"there is a merely local optimum at {where}; bound the cycle to get it")
+    return unbounded
 
 
 def _from(job: Job, state: State, x: Arrays) -> Outcome:
