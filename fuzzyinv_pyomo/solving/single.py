@@ -8,7 +8,16 @@ from ..formulation import accuracy
 from ..formulation.batch import Arrays
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.readings import Key
-from ..formulation.search import INFEASIBLE, SEARCH_GRID, Candidates, Scorer, Terms, natural_point, search
+from ..formulation.search import (
+    INFEASIBLE,
+    SEARCH_GRID,
+    Candidates,
+    Scorer,
+    Terms,
+    how_far,
+    natural_point,
+    search,
+)
 from ..formulation.state import State
 from .assortment import NOT_STOCKED, required
 from .checks import BEATEN, measured
@@ -33,6 +42,14 @@ def solve_single(job: Job, state: State, must_stock: bool) -> Outcome:
     if runaway is not None and job.screened and not any(scores[rank] < INFEASIBLE for rank in finite):
         return Outcome("unbounded", found.runaway[runaway, 0])
 
+    loss = None
+    if job.screened and scores.min() < INFEASIBLE and not state.seeks_index and not must_stock:
+        loss = _not_stocked(state, -float(scores.min()), 0.0)
+        loss = None if not loss or required(job, state, np.zeros(1, dtype=bool)) else loss
+    if loss:
+        # The way to not stocking is a long, narrow valley, in which solvers stall. Only the rest is solved.
+        finite = [rank for rank in finite if not how_far(template.batch, terms, found.at(rank), 30.0)[0]]
+
     outcomes: list[Outcome] = []
     best, size = Outcome("failed"), 0.0
     for rank in finite[:4]:
@@ -43,18 +60,15 @@ def solve_single(job: Job, state: State, must_stock: bool) -> Outcome:
             best, size = outcomes[-1], _yardstick(state)
         if scores[rank] >= INFEASIBLE and not best.optimal:
             break
-    spare = [given, natural_point(template.batch, terms, state.spread)]
+    spare = [] if loss else [given, natural_point(template.batch, terms, state.spread)]
     for x in spare if not job.screened or (not best.optimal and scores.min() < INFEASIBLE) else ():
         if all(np.isfinite(values).all() for values in x.values()):
             outcomes.append(_from(job, state, x))
             if outcomes[-1].optimal and outcomes[-1].merit < best.merit - 1e-9 * size:
                 best, size = outcomes[-1], _yardstick(state)
     gone = min((o for o in outcomes if o.status == "unbounded"), key=lambda o: o.merit, default=None)
-    if job.screened and scores.min() < min(best.merit - BEATEN * size, INFEASIBLE) and not state.seeks_index:
-        # The way to not stocking is a long, narrow valley, in which solvers stall.
-        loss = _not_stocked(state, -float(scores.min()), 0.0)
-        if loss and not must_stock and not required(job, state, np.zeros(1, dtype=bool)):
-            return Outcome("unbounded", found.runaway[order[0], 0] or loss)
+    if loss and scores.min() < best.merit - BEATEN * size:
+        return Outcome("unbounded", found.runaway[order[0], 0] or loss)
     if not best.optimal and gone is None:
         best = (
             restart(job, outcomes) if job.screened and scores.min() < INFEASIBLE else diagnose(job, outcomes)
