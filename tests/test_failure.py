@@ -57,6 +57,18 @@ def test_a_peak_taken_at_the_wrong_time_is_caught_by_stepping(monkeypatch):
     assert result.status == "failed" and "stock_balance" in result.message
 
 
+@pytest.mark.parametrize("decay_rate", [0, 0.07])
+@pytest.mark.parametrize("response", [{"price_elasticity": 3.05}, {"price_slope": 1000}], ids=str)
+def test_a_plant_that_is_best_never_stopped(decay_rate, response):
+    """At the best price demand equals capacity. No stock builds up, so fewer set-ups are always better."""
+    costs = {"order_cost": 111, "unit_cost": 2.67, "holding_cost": 0.096, "holding_growth": 0.0055}
+    item = fi.Cycle(demand=1.1e6, production_rate=13000, decay_rate=decay_rate, **costs, **response)
+    result = refusal(fi.build(item))
+    assert result.status == "unbounded" and "cycle runs off" in result.message
+    longest = solved(item, limits={"budget": 1e5}).decisions["cycle_length"]
+    assert longest == pytest.approx(1e5 / (2.67 * 13000), rel=1e-3)
+
+
 def test_a_limit_or_a_bound_tames_a_runaway():
     item = fi.Cycle(demand=10, order_cost=5)
     assert solved(item, limits={"storage": 1e7}).decisions["cycle_length"] == pytest.approx(1e6)

@@ -20,7 +20,7 @@ from ..formulation.search import (
 )
 from ..formulation.state import State
 from .assortment import NOT_STOCKED, required
-from .checks import BEATEN, measured
+from .checks import BEATEN, FEASIBLE, measured
 from .diagnosis import diagnose, restart
 from .job import Job, Outcome
 from .report import policies
@@ -82,6 +82,8 @@ def solve_single(job: Job, state: State, must_stock: bool) -> Outcome:
         return best
     assert best.point is not None
     job.restore(best.point)
+    if job.screened and not state.seeks_index and (reason := _on_a_plateau(state, terms, size)):
+        return Outcome("unbounded", reason)
     if job.screened and state.stage != "within":
         gain = max(best.merit - float(scores.min()), 0.0) / size
         best.checks.append(
@@ -94,6 +96,23 @@ def solve_single(job: Job, state: State, must_stock: bool) -> Outcome:
                 checks=best.checks,
             )
     return best
+
+
+def _on_a_plateau(state: State, terms: Terms, size: float) -> str:
+    """How the policy runs off, if the solver stopped only because there is so little left to gain.
+
+    That is so if the cycle is far past its natural size, and longer ones do no worse until they overflow.
+    """
+    batch, x = state.templates[0].batch, state.templates[0].point()
+    reason = how_far(batch, terms, x, 1e3)[0]
+    if not reason or "T" not in x or x["T"] < 1e3 * batch.anchors["T"]:
+        return ""
+    points = (x | {s: factor * x[s] for s in x.keys() & {"T", "t1"}} for factor in (1.0, 1.02, 10.0))
+    here, *longer = (
+        Scorer.at(batch, state.spread, SEARCH_GRID, at, terms).score(at, FEASIBLE).item() for at in points
+    )
+    level = all(score == np.inf or score <= here + BEATEN / 10 * size for score in longer)
+    return reason if here < INFEASIBLE and level else ""
 
 
 def _with_local(job: Job, state: State, unbounded: Outcome, local: Outcome) -> Outcome:
