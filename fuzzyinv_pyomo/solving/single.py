@@ -107,11 +107,11 @@ def _on_a_plateau(state: State, terms: Terms, size: float) -> str:
     reason = how_far(batch, terms, x, 1e3)[0]
     if not reason or "T" not in x or x["T"] < 1e3 * batch.anchors["T"]:
         return ""
-    points = (x | {s: factor * x[s] for s in x.keys() & {"T", "t1"}} for factor in (1.0, 1.02, 10.0))
+    points = (x | {s: factor * x[s] for s in x.keys() & {"T", "t1"}} for factor in (1.0, 1.02, 2.0))
     here, *longer = (
         Scorer.at(batch, state.spread, SEARCH_GRID, at, terms).score(at, FEASIBLE).item() for at in points
     )
-    level = all(score == np.inf or score <= here + BEATEN / 10 * size for score in longer)
+    level = all(score == np.inf or score <= here + BEATEN * size for score in longer)
     return reason if here < INFEASIBLE and level else ""
 
 
