@@ -15,9 +15,11 @@ from .formulation.formula import QUANTITIES
 from .formulation.items import Item
 from .formulation.limits import Limits, as_limits
 from .formulation.readings import PRODUCTS
+from .formulation.scaling import scale_objective
 from .formulation.state import State, state_of
 from .fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
 from .memory import collection_paused
+from .searching.survey import plain_survey
 
 
 def build(
@@ -37,7 +39,10 @@ def build(
         goal: ``{"accept": ..., "reject": ...}``, which selects the agreement index.
     """
     model = pyo.ConcreteModel()
-    state = _fill(model, item, defuzzifier, formulation, limits, goal, with_objective=True)
+    state = _fill(model, item, defuzzifier, formulation, limits, goal)
+    sense = pyo.maximize if state.maximises else pyo.minimize
+    model.objective = pyo.Objective(expr=model.objective_value, sense=sense)
+    scale_objective(state)
     model.name = state.items[0].model
     return model
 
@@ -52,7 +57,7 @@ def block(
 ) -> Any:
     """A ``Block`` for your own model, with all that ``build`` makes except the objective."""
     made = pyo.Block(concrete=True)
-    _fill(made, item, defuzzifier, formulation, limits, goal, with_objective=False)
+    _fill(made, item, defuzzifier, formulation, limits, goal)
     return made
 
 
@@ -63,9 +68,7 @@ def as_model(given: Any) -> Any:
     return given.build() if hasattr(given, "sources") else build(given)
 
 
-def _fill(
-    target: Any, item: Any, defuzzifier: Any, formulation: str, limits: Any, goal: Any, with_objective: bool
-) -> State:
+def _fill(target: Any, item: Any, defuzzifier: Any, formulation: str, limits: Any, goal: Any) -> State:
     if not isinstance(item, Item | Catalogue):
         raise InputError(
             f"expected an item such as fi.Cycle(...) or a fi.Catalogue, not {type(item).__name__}"
@@ -73,7 +76,8 @@ def _fill(
     items, codes = ([item], None) if isinstance(item, Item) else (list(item._items.values()), list(item))
     chosen = as_defuzzifier(defuzzifier, goal, items[0]._defuzzifier)
     with collection_paused():
-        state = State(target, items, codes, formulation, chosen, as_limits(limits), with_objective)
+        state = State(target, items, codes, formulation, chosen, as_limits(limits))
+        state.show(plain_survey(state).valuation)
     if isinstance(item, Catalogue):
         state.extra, state.notes = item._columns, item._notes
     return state
@@ -90,7 +94,7 @@ def update(model: Any, item: Hashable | None = None, /, **changes: Any) -> None:
     if item is not None and item not in state.data.row_of:
         raise unknown("item", item, map(str, (state.codes or [])[:50]))
     state.change(*state.changed(changes, None if item is None else state.data.row_of[item]))
-    state.align()
+    state.show(state.valued())
 
 
 def cut(model: Any, name: str, alpha: float, item: Hashable | None = None) -> tuple[Any, Any]:
@@ -108,7 +112,7 @@ def cut(model: Any, name: str, alpha: float, item: Hashable | None = None) -> tu
         raise unknown("item", item, map(str, (state.codes or [])[:50]))
     if key not in state.cuts:
         state.cuts.append(key)
-        state.rebuild()
+        state.show(state.valued())
     members = [()] if not state.codes else [(code,) for code in (state.codes if item is None else [item])]
     lower, upper = (sum(state.block.cut_end[(*key, end, *member)] for member in members) for end in ENDS)
     return lower, upper

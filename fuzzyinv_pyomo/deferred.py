@@ -2,17 +2,19 @@
 
 A catalogue repeats one formula for every item. Its expressions start as references to a template.
 Any Pyomo writer or solver that looks inside one turns it into an ordinary expression. The bundled
-solvers do not look: they compile the template once and map it over the items.
+solvers do not look: they compile the template once and map it over the items. A component with a member
+for each item does not even make those members until one of them is asked for.
 """
 
 from __future__ import annotations
 
 import weakref
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.constraint import IndexedConstraint
+from pyomo.core.base.expression import ExpressionData, IndexedExpression
 
 
 class Prototype(NamedTuple):
@@ -33,6 +35,10 @@ class Template(Protocol):
 
     def variables(self, slot: Hashable) -> Sequence[Any]:
         """Each row's variable in the place of a stand-in."""
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
 
     def values(self, slot: Hashable) -> np.ndarray:
         """Each row's current value in the place of a stand-in parameter."""
@@ -83,3 +89,62 @@ def defer(
         else:
             member.__class__ = DeferredData
         member._arg = template, output, rows
+
+
+def _members(component: Any) -> Any:
+    """Make the members of a waiting component, which is an ordinary one from then on."""
+    component.__class__ = type(component).__base__
+    fill = vars(component).pop("_fill", None)
+    if fill is not None:
+        fill(component)
+    return component._data
+
+
+def _set_members(component: Any, members: Any) -> None:
+    vars(component)["_data"] = members
+
+
+class _WaitingExpression(IndexedExpression):
+    _data = property(_members, _set_members)
+
+
+class _WaitingConstraint(IndexedConstraint):
+    _data = property(_members, _set_members)
+
+
+def fill_later(component: Any, fill: Callable[[Any], None]) -> None:
+    """Have ``fill`` set the members of an indexed component when they are first needed: now, if it has any."""
+    if vars(component)["_data"]:
+        fill(component)
+        return
+    component.__class__ = (
+        _WaitingConstraint if isinstance(component, IndexedConstraint) else _WaitingExpression
+    )
+    component._fill = fill
+
+
+class EveryRow(NamedTuple):
+    """An output of a template, for each of its rows."""
+
+    template: Template
+    output: Hashable
+
+    def __call__(self, expression: Any) -> None:
+        defer(expression, self.template, self.output, ((row, (row,)) for row in range(self.template.size)))
+
+
+class RowConstraints(NamedTuple):
+    """Each member of ``bodies``, which ``rows`` describes, is at most 0 or is ``equal`` to 0."""
+
+    rows: EveryRow
+    bodies: Any
+    equal: bool
+
+    def __call__(self, constraint: Any) -> None:
+        for row, body in self.bodies.items():
+            constraint[row] = (0 if self.equal else None, body, 0)
+
+
+def waiting_rows(constraint: Any) -> RowConstraints | None:
+    """What the members of a constraint will be, if they have not been made."""
+    return vars(constraint).get("_fill") if type(constraint) is _WaitingConstraint else None

@@ -110,7 +110,7 @@ def test_a_users_constraint_is_named_in_a_conflict():
     assert (
         result.status == "infeasible" and "full_truck" in result.message and "at least 150" in result.message
     )
-    assert model.objective.active and model.full_truck.active and model.component("_fuzzyinv_elastic") is None
+    assert model.objective.active and model.full_truck.active and model.component("_fuzzyinv_task") is None
     model.full_truck.deactivate()
     assert fi.solve(model).quantities["order_quantity"] == pytest.approx(100)
 

@@ -70,6 +70,7 @@ def _totals(result: Result) -> dict[str, Records]:
         name: getattr(result, name) for name in ("status", "model", "formulation", "defuzzifier", "sense")
     }
     totals |= {"objective": result.objective, "objective_low": low, "objective_high": high}
+    totals |= {name: result.solver[name] for name in ("bound", "gap") if result.solver.get(name) is not None}
     pairs = [
         *(totals | result.quantities | result.breakdown).items(),
         *(("note", note) for note in result.notes),

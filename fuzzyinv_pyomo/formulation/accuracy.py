@@ -1,34 +1,36 @@
-"""How many quadrature nodes, in time and in height, a model needs at its current point."""
+"""How many quadrature nodes, in time and in height, each item needs at its policy, and where they go."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
-from .batch import Arrays, Batch
 from .extremes import OBJECTIVE
 from .formula import QUANTITIES
-from .readings import Family, Key, Readings, find_places
+from .kinks import switches
+from .readings import FEW, Family, Key, Readings
 from .spread import ORDERS, Spread
-
-if TYPE_CHECKING:
-    from .state import State
+from .valuation import Valuation
 
 NODES = (4, 6, 8, 12, 16, 24, 32, 48, 64)
 FAMILIES = [Family(name) for name in (OBJECTIVE, *QUANTITIES)]
-_SAMPLE = 100
+_KEYS = [Key(family.output) for family in FAMILIES]
+_MOST_HEIGHTS = 128
 
 
-def finer(ladder: Sequence[int], order: int) -> int | None:
-    return next((step for step in ladder if step > order), None)
+def fit(valuation: Valuation, families: Sequence[Family]) -> Valuation:
+    """The same policies in their extreme scenarios, with nodes enough. No item gets fewer than it had."""
+    valuation = valuation.map(lambda part: part.extreme(families))
+    orders = valuation.gather(_time_orders, trials=4).astype(int)
+    valuation = regridded(valuation, orders)
+    return with_heights_mended(valuation, height_errors(valuation))
 
 
-def true_readings(batch: Batch, spread: Spread, x: Arrays, grid: Grid) -> Readings:
-    return Readings(batch, spread, x, grid, find_places(batch, spread, x, grid, FAMILIES))
+# Time
 
 
 def time_error(readings: Readings, other: Mapping[str, Num]) -> np.ndarray:
@@ -42,75 +44,171 @@ def time_error(readings: Readings, other: Mapping[str, Num]) -> np.ndarray:
     return readings.full(np.maximum(money, units)).max(axis=(0, 1, 2))
 
 
-def height_errors(readings: Readings) -> tuple[np.ndarray, np.ndarray, Readings]:
-    """How the objective and the quantities change with twice the heights: sizes of the changes, what
-    each is relative to, and the finer readings."""
-    spread = readings.spread
-    fine = true_readings(
-        readings.batch, spread.at_order(2 * spread.levels.order), dict(readings.x), readings.grid
-    )
-    keys = [Key(family.output) for family in FAMILIES]
-    changes = np.vstack([abs(readings.read(key) - fine.read(key)) for key in keys])
-    return changes, np.vstack([fine.yardstick, *(abs(fine.read(key)) for key in keys[1:])]), fine
+def finer_grid(readings: Readings) -> int | None:
+    """The next order in time, unless the model would take minutes to compile."""
+    order = next((step for step in NODES if step > readings.grid.order), None)
+    too_large = order and readings.batch.formula.states and order**2 * readings.spread.count > 14_000
+    return None if too_large else order
 
 
-def height_error(state: State, readings: Sequence[Readings]) -> float:
-    """The relative error of the integrals over the height, over all the stocked items in ``readings``."""
-    if not state.spread.refinable:
-        return 0.0
-    changes, sizes, fine = zip(*map(height_errors, readings))
-    kept = [state.stocked[r.batch.rows] for r in readings]
-    change, size = (sum(e[:, k].sum(axis=1) for e, k in zip(errors, kept)) for errors in (changes, sizes))
-    with np.errstate(all="ignore"):
-        error = float(np.max(change / (size + 1e-300)))
-        if state.spread.goal:
-            index = fine[0].spread.objective(state.total_ends(fine, OBJECTIVE))
-            error = max(error, abs(float(index) - state.objective(readings)))
-    return error
-
-
-def height_tolerance(order: int) -> float:
-    """Smooth cuts meet the tight figure with few nodes. Past those the cuts have a kink, where an
-    extreme moves to another corner, and each doubling gains only a factor of four."""
-    return 5e-8 if order < 12 else 1e-6
-
-
-def more_heights(state: State, error: float) -> int | None:
-    """The next order to try, or None if this one will do or is the last."""
-    order = state.spread.levels.order
-    most = ORDERS[-1] if len(state.items) <= 20 else 24 if len(state.items) <= 1000 else 8
-    return finer(ORDERS, order) if error > height_tolerance(order) and order < most else None
-
-
-def fit(state: State) -> bool:
-    """Raise the orders until a sample of the items looks accurate, and say whether any changed.
-
-    This saves rebuilds. The checks after a solve judge every item.
-    """
-    before = [state.spread.levels.order] + [template.grid for template in state.templates]
-    samples = []
-    for template in state.templates:
-        rows = np.flatnonzero(state.stocked[template.batch.rows])
-        rows = rows[:: max(1, len(rows) // _SAMPLE)]
-        batch, x = template.batch.take(rows), {s: values[rows] for s, values in template.point().items()}
-        near = ~np.any(
-            [gone * np.ones(len(rows)) for gone in batch.formula.runaways(x, batch.anchors, 1e3).values()],
-            axis=0,
-        )
-        if not near.any():
-            continue
-        batch, x = batch.take(near), {s: values[near] for s, values in x.items()}
-        close = true_readings(batch, state.spread, x, Grid(32, numeric=True))
-        while template.grid.order < 24:
-            own = Readings(batch, state.spread, x, template.grid, close.places)
-            if not np.any(time_error(own, close.outcome(Family(OBJECTIVE))) > 1e-8):
-                break
-            template.grid = Grid(finer(NODES, template.grid.order) or NODES[-1])
-        samples.append((batch, x, template.grid))
-    while samples and state.spread.refinable and state.spread.levels.order < 12:
-        readings = [true_readings(batch, state.spread, x, grid) for batch, x, grid in samples]
-        order = more_heights(state, height_error(state, readings))
-        if order is None:
+def _time_orders(readings: Readings) -> np.ndarray:
+    """Orders that agree with much finer arithmetic. The stepping after a solve may ask for more."""
+    close = readings.on(Grid(32, numeric=True)).outcome(Family(OBJECTIVE))
+    orders = np.full(readings.batch.size, readings.grid.order)
+    while readings.grid.order < 24 and (order := finer_grid(readings)):
+        coarse = (time_error(readings, close) > 1e-8) & (orders == readings.grid.order)
+        if not coarse.any():
             break
-        state.spread = state.spread.at_order(order)
-    return before != [state.spread.levels.order] + [template.grid for template in state.templates]
+        orders[coarse], readings = order, readings.on(Grid(order))
+    return orders
+
+
+def regridded(valuation: Valuation, orders: np.ndarray) -> Valuation:
+    """With at least the given order in time for each item."""
+    parts = []
+    for part in valuation.parts:
+        own = np.maximum(orders[part.batch.rows], part.grid.order)
+        for index in _classes(own):
+            taken = part if len(index) == len(own) else part.take(index)
+            parts.append(taken.on(Grid(int(own[index].max()))))
+    return _with_parts(valuation, parts)
+
+
+def _classes(work: np.ndarray) -> Iterator[np.ndarray]:
+    """Items that need about the same work, so that a few awkward ones do not slow down all the others."""
+    classes = np.floor(np.log(work / work.min()) / np.log(1.9)) * (len(work) > FEW)
+    return (np.flatnonzero(classes == own) for own in np.unique(classes))
+
+
+def _with_parts(valuation: Valuation, parts: Sequence[Readings]) -> Valuation:
+    same = len(parts) == len(valuation.parts) and all(a is b for a, b in zip(parts, valuation.parts))
+    return valuation if same else Valuation(parts, valuation.size)
+
+
+# Height
+
+
+class HeightErrors(NamedTuple):
+    """The relative change with twice the nodes and an edge at each switch: of the total, and of each item
+    if it has its own edges. ``switches`` has an array for each part."""
+
+    total: float
+    items: np.ndarray
+    switches: list[np.ndarray]
+
+
+def height_errors(valuation: Valuation, apart: bool = False) -> HeightErrors:
+    if not valuation.spread.refinable:
+        return HeightErrors(0.0, np.zeros(valuation.size), [])
+    found = [switches(part, FAMILIES) for part in valuation.parts]
+    if not valuation.spread.own_edges and not apart:
+        return HeightErrors(_shared_error(valuation, found), np.zeros(valuation.size), found)
+    changes, sizes = np.zeros((2, len(_KEYS), valuation.size))
+    for part, edges in zip(valuation.parts, found):
+        rows, fine = part.batch.rows, part.spread.at_order(2 * part.spread.order)
+        fine = fine.with_edges(edges if fine.own_edges else _shared_edges(valuation, found, 16))
+        values, sizes[:, rows] = _own_values(part, fine)
+        with np.errstate(invalid="ignore"):
+            changes[:, rows] = abs(values - [valuation.column(key)[rows] for key in _KEYS])
+    with np.errstate(invalid="ignore"):
+        total = np.max(changes.sum(axis=1) / (sizes.sum(axis=1) + 1e-300))
+        return HeightErrors(float(total), (changes / (sizes + 1e-300)).max(axis=0), found)
+
+
+def _own_values(part: Readings, spread: Spread) -> tuple[np.ndarray, np.ndarray]:
+    """Each item's objective and quantities at other heights, and the sizes that their errors refer to."""
+    values, sizes = np.empty((2, len(_KEYS), part.batch.size))
+    for at, piece in Readings(part.batch, spread, part.x, part.grid, {}).pieces():
+        true = piece.extreme(FAMILIES)
+        values[:, at] = [true.read(key)[0] for key in _KEYS]
+        sizes[:, at] = [true.yardstick[0], *abs(values[1:, at])]
+    return values, sizes
+
+
+def _shared_error(valuation: Valuation, found: Sequence[np.ndarray]) -> float:
+    spread = valuation.spread
+    edges = {*spread.edges, *_shared_edges(valuation, found, 8 + 3 * len(spread.edges))}
+    finer = spread.with_edges(sorted(edges)).at_order(2 * spread.order)
+    fine = valuation.map(lambda part: part.extreme(FAMILIES, finer))
+    sizes = [fine.yardsticks.sum(), *(abs(fine.total(key)) for key in _KEYS[1:])]
+    with np.errstate(invalid="ignore"):
+        errors = [abs(valuation.total(key) - fine.total(key)) / (s + 1e-300) for key, s in zip(_KEYS, sizes)]
+        return float(np.max([*errors, abs(valuation.objective - fine.objective) if spread.goal else 0.0]))
+
+
+def _shared_edges(valuation: Valuation, found: Sequence[np.ndarray], count: int) -> list[float]:
+    """All the switches if they are no more than ``count``, and else the largest items' and an even grid."""
+    heights = np.concatenate([edges.ravel() for edges in found])
+    sizes = [np.tile(valuation.yardsticks[p.batch.rows], len(e)) for p, e in zip(valuation.parts, found)]
+    heights = heights[np.argsort(-np.concatenate(sizes), kind="stable")]
+    edges = list(dict.fromkeys(heights[heights < 1].tolist()))
+    if len(edges) > count:
+        edges = edges[: count // 2] + np.linspace(0, 1, count // 2 + 2)[1:-1].tolist()
+    return sorted(set(edges))
+
+
+def _tolerance(spread: Spread, kinked: Num) -> Num:
+    """Smooth cuts meet the tight figure with few nodes. The check after a solve allows 5e-6."""
+    return 1e-6 if spread.count >= 24 else np.where(kinked, 2e-7, 5e-8)
+
+
+def with_heights_mended(valuation: Valuation, errors: HeightErrors, insist: bool = False) -> Valuation:
+    """With edges and orders that remove the errors: the very same valuation if there is nothing to mend.
+
+    To ``insist`` is to add nodes as well, for where the edges keep moving with the policy.
+    """
+    if not valuation.spread.refinable:
+        return valuation
+    if not valuation.spread.own_edges:
+        return _shared_heights(valuation, errors, insist)
+    parts = []
+    for part, edges in zip(valuation.parts, errors.switches):
+        coarse = errors.items[part.batch.rows] > _tolerance(part.spread, (edges < 1).any(axis=0))
+        parts += _own_heights(part, edges, coarse, insist) if coarse.any() else [part]
+    return _with_parts(valuation, parts)
+
+
+def _finer_order(spread: Spread) -> int | None:
+    order = next((step for step in ORDERS if step > spread.order), None)
+    return order if order and spread.at_order(order).count <= _MOST_HEIGHTS else None
+
+
+def _own_heights(part: Readings, edges: np.ndarray, coarse: np.ndarray, insist: bool) -> list[Readings]:
+    spare = np.ones((max(len(part.spread.edges) - len(edges), 0), part.batch.size))
+    edges = np.vstack([edges, spare])
+    bare = Readings(part.batch, part.spread.with_edges(edges), part.x, part.grid, {})
+    orders, index, spread = np.full(part.batch.size, part.spread.order), np.flatnonzero(coarse), bare.spread
+    while index.size and (order := _finer_order(spread)):
+        some = bare.take(index)
+        own, _ = _own_values(some, some.spread.at_order(spread.order))
+        fine, sizes = _own_values(some, some.spread.at_order(2 * spread.order))
+        with np.errstate(invalid="ignore"):
+            index = index[insist | (abs(own - fine) > _tolerance(spread, False) * sizes).any(axis=0)]
+        orders[index], spread, insist = order, spread.at_order(order), False
+    parts = []
+    for index in _classes(orders * (1 + bare.edge_counts)):
+        taken = bare if len(index) == len(orders) else bare.take(index)
+        parts.append(taken.extreme(part.places, taken.spread.at_order(int(orders[index].max()))))
+    return parts
+
+
+def _shared_heights(valuation: Valuation, errors: HeightErrors, insist: bool) -> Valuation:
+    """First the edges move to the switches, then there are more of them, and then more nodes between."""
+    found, error, spread = errors.switches, errors.total, valuation.spread
+    kinked = any(edges.size for edges in found)
+    count, tried = max(len(spread.edges), 4), not kinked
+    if insist and error > _tolerance(spread, kinked):
+        spread = spread.at_order(_finer_order(spread) or spread.order)
+    while error > _tolerance(spread, kinked):
+        more = _shared_edges(valuation, found, 2 * count)
+        if not tried:
+            spread, tried = spread.with_edges(_shared_edges(valuation, found, count)), True
+        elif len(more) > len(spread.edges) and spread.with_edges(more).count <= _MOST_HEIGHTS:
+            spread, count = spread.with_edges(more), 2 * count
+        elif order := _finer_order(spread):
+            spread = spread.at_order(order)
+        else:
+            break
+        valuation = Valuation((part.extreme(spread=spread) for part in valuation.parts), valuation.size)
+        error = _shared_error(valuation, found)
+    return valuation

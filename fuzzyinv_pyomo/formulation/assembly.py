@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyomo.environ as pyo
 
-from ..deferred import defer
+from ..deferred import EveryRow, RowConstraints, defer, fill_later
 from .batch import Batch, Heights
 from .extremes import OBJECTIVE
-from .formula import PARTS, QUANTITIES
+from .formula import PARTS, QUANTITIES, Formula
 from .readings import FUZZY_NAMES, PRODUCTS, Family, Key, defuzzify
 from .writer import GapKey, GuardKey, Slot
 
@@ -20,6 +20,12 @@ if TYPE_CHECKING:
     from .template import BatchTemplate
 
 ENDS = ("lower", "upper")
+
+
+def domain_of(formula: Formula, symbol: str) -> Any:
+    if symbol in formula.integers:
+        return pyo.PositiveIntegers
+    return pyo.UnitInterval if symbol in formula.shares else pyo.NonNegativeReals
 
 
 def declare_variables(
@@ -31,58 +37,57 @@ def declare_variables(
     variables = {}
     for symbol, formula in {s: b.formula for b in batches for s in b.formula.variables}.items():
         rows = sorted(row for b in batches if symbol in b.formula.variables for row in b.rows.tolist())
-        domain = pyo.UnitInterval if symbol in formula.shares else pyo.NonNegativeReals
         index = [] if not codes else [block.codes] if len(rows) == len(codes) else [[codes[r] for r in rows]]
-        var = pyo.Var(*index, domain=pyo.PositiveIntegers if symbol in formula.integers else domain)
+        var = pyo.Var(*index, domain=domain_of(formula, symbol))
         block.add_component(symbol, var)
-        members = dict(zip(rows, var.values()))
+        members = dict(zip(rows, var._data.values()))
         variables[symbol] = [members.get(row) for row in range(len(codes or [0]))]
     return variables
 
 
 def expression_keys(state: State) -> dict[str, Key]:
     """The named expressions that each item has."""
-    readings = state.templates[0].readings()
-    parts = [part for part in PARTS if part in readings.outcome(Family(OBJECTIVE))]
-    derived = [set(t.batch.formula.derived(t.batch.centre, t.point())) for t in state.templates]
+    sample = state.shown.parts[0].take(slice(1))
+    parts = [part for part in PARTS if part in sample.outcome(Family(OBJECTIVE))]
+    derived = [
+        set(batch.formula.derived(batch.take(slice(1)).centre, dict.fromkeys(batch.formula.variables, 1.0)))
+        for batch in state.batches
+    ]
     symbols = sorted(set.intersection(*derived) - set(state.variables))
     return {state.sense: Key(OBJECTIVE)} | {
         name: Key(name) for name in (*parts, *QUANTITIES, *PRODUCTS, *symbols)
     }
 
 
-def named_members(state: State) -> Iterator[tuple[Any, Key, Any]]:
-    """Each named component whose members the user may put in constraints, its key and an index prefix."""
-    for name, key in state.names.items():
-        yield state.block.component(name), key, ()
-    for name, alpha in state.cuts:
-        for end, word in enumerate(ENDS):
-            yield state.block.cut_end, Key(name, end, cut=Heights((alpha,))), (name, alpha, word)
-
-
 def assemble(state: State) -> None:
+    """Write the expressions anew. Variables and named expressions keep their identity, so that the user's
+    constraints on them stay valid."""
     block = state.block
     first = block.component("inner") is None
     if first:
         block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     else:
-        for component in block.inner.component_data_objects((pyo.Var, pyo.Constraint)):
-            block.scaling_factor.pop(component, None)
+        for name, (middle, width) in state.lifts.items():
+            for member in (
+                *middle.values(),
+                *width.values(),
+                *block.inner.component(f"{name}_ties").values(),
+            ):
+                block.scaling_factor.pop(member, None)
         block.del_component("inner")
     block.inner = pyo.Block(doc="scenarios and helpers, rewritten when the model's structure changes")
     block.inner.place = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
     block.inner.term = pyo.Expression(pyo.Any)
     block.inner.state = pyo.VarList(bounds=(0, 1.01), initialize=0.5)
-    block.inner.balance = pyo.ConstraintList()
-    block.inner.guard = pyo.Constraint(pyo.Any)
     state.compiled.get("engine", {}).clear()
     state.names, state.lifts = expression_keys(state), {}
     if first:
         _declare_named(state)
-    for template in state.templates:
-        _add_states(state, template)
-        _add_guards(state, template)
-        _fill_named(state, template)
+    for number, template in enumerate(state.templates):
+        _add_states(state, template, number)
+        for name, guard in template.guards().items():
+            _add_rows(state, template, f"guard_{name}_{number}", GuardKey(name), guard.equal)
+    _fill_named(state)
     _link(state)
 
 
@@ -105,62 +110,69 @@ def _declare_named(state: State) -> None:
     block.within_limit = pyo.Constraint(pyo.Any)
 
 
-def _stocked(state: State, template: BatchTemplate) -> list[int]:
-    return np.flatnonzero(state.stocked[template.batch.rows]).tolist()
-
-
-def _terms(
-    state: State, template: BatchTemplate, output: Hashable, groups: Sequence[Sequence[int]]
-) -> list[Any]:
-    """An expression for the sum of ``output`` over each group of rows."""
+def _add_rows(state: State, template: BatchTemplate, name: str, output: Hashable, equal: bool) -> None:
+    """A constraint for each item of a template: its ``output`` is at most 0, or is equal to 0."""
+    inner = state.block.inner
     if not state.codes:
-        return [template.expression(output, 0)]
-    term = state.block.inner.term
-    indices = range(len(term), len(term) + len(groups))
-    defer(term, template, output, zip(indices, groups))
-    return [term[i] for i in indices]
+        inner.add_component(
+            name, pyo.Constraint(expr=(0 if equal else None, template.expression(output, 0), 0))
+        )
+        return
+    bodies, constraint, rows = pyo.Expression(pyo.Any), pyo.Constraint(pyo.Any), EveryRow(template, output)
+    inner.add_component(f"{name}_body", bodies)
+    inner.add_component(name, constraint)
+    fill_later(bodies, rows)
+    fill_later(constraint, RowConstraints(rows, bodies, equal))
 
 
-def _add_states(state: State, template: BatchTemplate) -> None:
-    inner, rows = state.block.inner, _stocked(state, template)
+def _add_states(state: State, template: BatchTemplate, number: int) -> None:
     cases = list(dict.fromkeys(case for family in state.families for case in template.state_cases(family)))
     for case in cases:
         for name in template.batch.formula.states:
-            template.states[Slot("state", name, case)] = [
-                inner.state.add() for _ in range(template.batch.size)
-            ]
-    for case in cases:
-        for gap in _terms(state, template, GapKey(case), [(row,) for row in rows]):
-            inner.balance.add(gap == 0)
+            members = [state.block.inner.state.add() for _ in range(template.size)]
+            template.states[Slot("state", name, case)] = members
+    for i, case in enumerate(cases):
+        _add_rows(state, template, f"balance_{number}_{i}", GapKey(case), equal=True)
 
 
-def _add_guards(state: State, template: BatchTemplate) -> None:
-    rows, constraint = _stocked(state, template), state.block.inner.guard
-    for name, guard in template.guards(template.point()).items():
-        bodies = _terms(state, template, GuardKey(name), [(row,) for row in rows])
-        for row, body in zip(template.batch.rows[rows].tolist(), bodies):
-            constraint[name, row] = (0, body, 0) if guard.equal else (None, body, 0)
+def _fill_named(state: State) -> None:
+    block = state.block
+    ends = {
+        (name, alpha, word): Key(name, end, cut=Heights((alpha,)))
+        for name, alpha in state.cuts
+        for end, word in enumerate(ENDS)
+    }
+    named = [(block.component(name), {(): key}) for name, key in state.names.items()]
+    for component, keys in (*named, (block.cut_end, ends)):
+        if state.codes:
+            fill_later(component, partial(_point_members, state, keys))
+        for prefix, key in () if state.codes else keys.items():
+            component[prefix or None] = state.templates[0].expression(key, 0)
 
 
-def _fill_named(state: State, template: BatchTemplate) -> None:
-    rows = template.batch.rows.tolist()
-    kept = [(i,) if stocked else () for i, stocked in enumerate(state.stocked[rows].tolist())]
-    codes = [state.codes[row] for row in rows] if state.codes else []
-    for component, key, prefix in named_members(state):
-        if codes:
-            defer(component, template, key, zip([(*prefix, c) for c in codes] if prefix else codes, kept))
-        else:
-            component[prefix or None] = template.expression(key, 0)
+def _point_members(state: State, keys: dict[tuple, Key], component: Any) -> None:
+    """Each item's member refers to its template's row, or to no row if it is not stocked."""
+    assert state.codes
+    for prefix, key in keys.items():
+        indices = [(*prefix, code) for code in state.codes] if prefix else state.codes
+        defer(component, state.templates[0], key, ((index, ()) for index in indices))
+        for template in state.templates:
+            rows = enumerate(template.batch.rows.tolist())
+            defer(component, template, key, ((indices[row], (i,)) for i, row in rows))
 
 
 def _sum(state: State, key: Key) -> Any:
     """The sum over the stocked items of something that adds up."""
-    groups = ((template, _stocked(state, template)) for template in state.templates)
-    return sum(_terms(state, template, key, [rows])[0] for template, rows in groups if rows)
+    if not state.codes:
+        return state.templates[0].expression(key, 0)
+    term, first = state.block.inner.term, len(state.block.inner.term)
+    for index, template in enumerate(state.templates, first):
+        defer(term, template, key, [(index, range(template.size))])
+    return sum(term[index] for index in range(first, len(term)))
 
 
 def _ends(state: State, name: str) -> list[list[Any]]:
-    levels = range(len(state.spread.heights.alphas))
+    levels = range(state.shown.spread.count)
     return [[_sum(state, Key(name, end, level)) for level in levels] for end in (0, 1)]
 
 
@@ -183,35 +195,27 @@ def _lifted_ends(state: State, name: str) -> list[list[Any]]:
     return [[middle[level] + side * width[level] for level in middle] for side in (-0.5, 0.5)]
 
 
-def is_sharp(state: State, name: str) -> bool:
-    """Whether a total has no width, although some parameter is fuzzy."""
-    ends = state.total_ends([template.readings() for template in state.templates], name)
-    return bool(np.all(abs(ends[1] - ends[0]) <= 1e-11 * abs(ends).max()))
-
-
 def _total(state: State, key: Key, lift: bool) -> Any:
-    adds_up = key.end is not None or key.name not in FUZZY_NAMES or key.name in PARTS or state.spread.linear
-    if adds_up or not state.codes:
+    shown = state.shown
+    if shown.adds_up(key):
         return _sum(state, key)
-    if is_sharp(state, key.name):
-        return state.spread.share(_ends(state, key.name), False)
-    return defuzzify(state.spread, key.name, (_lifted_ends if lift else _ends)(state, key.name))
+    if shown.is_sharp(key.name):
+        return shown.spread.share(_ends(state, key.name), False)
+    return defuzzify(shown.spread, key.name, (_lifted_ends if lift else _ends)(state, key.name))
 
 
 def _link(state: State) -> None:
     """Write the totals, the limits and the objective."""
-    block, spread, levels = state.block, state.spread, state.limits.levels
+    block, spread, levels = state.block, state.shown.spread, state.limits.levels
+    objective = state.own_objective
     if state.codes:
         solved_for = [Key(OBJECTIVE), *map(state.limit_key, levels)]
         for name in block.total:
             block.total[name] = _total(state, state.names[name], lift=state.names[name] in solved_for)
-    measure = block.total[state.sense] if state.codes else block.component(state.sense)
-    objective = state.own_objective
-    if not state.seeks_index:
-        block.objective_value.set_value(measure)
-    elif spread.crisp or is_sharp(state, OBJECTIVE):
-        assert spread.goal is not None
-        block.objective_value.set_value(spread.goal.of_crisp(measure, spread.profit))
+    if not spread.goal:
+        block.objective_value.set_value(state.measure)
+    elif state.shown.is_sharp(OBJECTIVE):
+        block.objective_value.set_value(spread.goal.of_crisp(state.measure, spread.profit))
     else:
         block.objective_value.set_value(spread.objective(_lifted_ends(state, OBJECTIVE)))
     for name in set(block.within_limit) - set(levels):
@@ -222,12 +226,14 @@ def _link(state: State) -> None:
         block.limit_use[name] = _total(state, state.limit_key(name), lift=True)
         if name not in block.within_limit:
             block.within_limit[name] = block.limit_use[name] <= block.limit_level[name]
-    if spread.goal and state.stage == "within":
-        block.inner.within_goal = pyo.ConstraintList()
-        for margin in spread.goal.margins(spread.cuts(_lifted_ends(state, OBJECTIVE), spread.profit))[1]:
-            block.inner.within_goal.add(
-                margin / (abs(spread.goal.accept) + abs(spread.goal.reject) or 1) >= 0
-            )
-    state.maximises = spread.profit or state.seeks_index
-    if objective is not None:
+    state.maximises = spread.profit or spread.goal is not None
+    if objective is not None and objective.expr is block.objective_value:
         objective.sense = pyo.maximize if state.maximises else pyo.minimize
+
+
+def goal_margins(state: State) -> list[Any]:
+    """Expressions that are all 0 or more exactly where the agreement index is 1."""
+    spread = state.shown.spread
+    assert spread.goal is not None
+    _, worse = spread.goal.margins(spread.cuts(_lifted_ends(state, OBJECTIVE), spread.profit))
+    return [margin / (abs(spread.goal.accept) + abs(spread.goal.reject) or 1) for margin in worse]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import chain
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from .items import Item
 from .parameters import COSTS, VOCABULARY
 
 Arrays = dict[str, np.ndarray]
+Index = np.ndarray | slice
 
 
 class Heights(NamedTuple):
@@ -24,6 +25,19 @@ class Heights(NamedTuple):
 
     alphas: tuple[float, ...]
     hull: bool = False
+
+    def take(self, index: Index) -> Heights:
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class OwnHeights:
+    """Heights that differ from item to item: ``alphas`` is indexed by height and item."""
+
+    alphas: np.ndarray
+
+    def take(self, index: Index) -> OwnHeights:
+        return OwnHeights(self.alphas[:, index])
 
 
 SUPPORT, CORE = Heights((0.0,), True), Heights((1.0,), True)
@@ -62,9 +76,19 @@ class Batch:
         """The fuzzy parameters whose direction is not known beforehand."""
         return tuple(name for name in self.fuzzy if name not in COSTS and name != "space")
 
-    def take(self, index: np.ndarray | slice) -> Batch:
+    def take(self, index: Index) -> Batch:
         data = {name: values[:, index] for name, values in self.data.items()}
-        return replace(self, data=data, rows=self.rows[index], _cuts={})
+        taken = Batch(self.formula, self.shapes, data, self.rows[index])
+        if "anchors" in self.__dict__:
+            taken.__dict__["anchors"] = {name: values[index] for name, values in self.anchors.items()}
+        return taken
+
+    @staticmethod
+    def joined(batches: Sequence[Batch]) -> Batch:
+        """Batches of one structure as one."""
+        first = batches[0]
+        data = {name: np.hstack([batch.data[name] for batch in batches]) for name in first.data}
+        return Batch(first.formula, first.shapes, data, np.concatenate([batch.rows for batch in batches]))
 
     def chunks(self, scenarios: int) -> Iterator[tuple[slice, Batch]]:
         """Pieces small enough that ``scenarios`` values for each item stay in the processor's cache."""
@@ -75,15 +99,17 @@ class Batch:
         for start in range(0, self.size, step):
             yield slice(start, start + step), self.take(slice(start, start + step))
 
-    def ends(self, heights: Heights) -> tuple[Arrays, Arrays]:
+    def ends(self, heights: Heights | OwnHeights) -> tuple[Arrays, Arrays]:
         """The lower and the upper ends of every parameter. A crisp one is the same array in both."""
-        if heights not in self._cuts:
-            low = {name: values[0] for name, values in self.data.items()}
-            high = dict(low)
-            for name in self.fuzzy:
-                low[name], high[name] = (bases(self.shapes[name], heights) @ self.data[name])[:, :, None, :]
+        if heights in self._cuts:
+            return self._cuts[heights]  # type: ignore[index]
+        low = {name: values[0] for name, values in self.data.items()}
+        high = dict(low)
+        for name in self.fuzzy:
+            low[name], high[name] = _cut(self.shapes[name], self.data[name], heights)[:, :, None, :]
+        if isinstance(heights, Heights):
             self._cuts[heights] = low, high
-        return self._cuts[heights]
+        return low, high
 
     @cached_property
     def support(self) -> tuple[Arrays, Arrays]:
@@ -100,6 +126,21 @@ class Batch:
         with np.errstate(all="ignore"):
             anchors = self.formula.anchors(self.centre, *self.support)
         return {name: np.broadcast_to(value, self.size) for name, value in anchors.items()}
+
+
+def _cut(shape: Shape, coordinates: np.ndarray, heights: Heights | OwnHeights) -> np.ndarray:
+    """One parameter's cuts, indexed by end, height and item."""
+    if isinstance(heights, Heights):
+        return bases(shape, heights) @ coordinates
+    if shape.straight:
+        return np.array(straight_cut(coordinates, heights.alphas))
+    matrices = np.array([[shape.basis(alpha) for alpha in row] for row in heights.alphas.tolist()])
+    return np.einsum("hiec,ci->ehi", matrices, coordinates)
+
+
+def straight_cut(corners: Sequence[Num] | np.ndarray, alpha: Num) -> tuple[Num, Num]:
+    """The cut of a triangle or a trapezoid."""
+    return corners[0] + alpha * (corners[1] - corners[0]), corners[-1] + alpha * (corners[-2] - corners[-1])
 
 
 def scenario(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -14,7 +14,7 @@ from ..inventory.cycle import CycleLaws, money
 from ..inventory.laws import Scenario
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
-from .formula import FAR, Formula, Guard, log_axis
+from .formula import FAR, PRICED_AWAY, Formula, Guard, log_axis
 from .parameters import COSTS
 
 _NO_DEMAND = "the price is held at the highest that leaves demand non-negative in every scenario"
@@ -23,6 +23,12 @@ _ON_SHOW = (
 )
 _DYING = "the best cycle runs off to infinity: with this demand_growth, demand dies out and so costs nothing"
 _AT_CAPACITY = "the policy is held where demand reaches the production rate in some scenario"
+_LEAST_STOCK = {
+    **dict.fromkeys(("demand", "demand_growth", "stock_effect", "decay_rate", "stock_fraction"), 0.0),
+    **dict.fromkeys(("price", "price_slope", "decay_delay", "impatience"), 1.0),
+}
+_NO_SHORTAGE = -7.0
+"""The search's coordinate at which a shortage has length 0."""
 
 
 def demand_rates(laws: CycleLaws, low: Scenario, high: Scenario, t: Num, price: Num | None) -> Iterator[Num]:
@@ -89,6 +95,13 @@ class CycleFormula(Formula):
     def straight(self) -> frozenset[str]:
         return frozenset(() if self.laws.produced else ("demand", "price_slope"))
 
+    @property
+    def least_stock(self) -> Mapping[str, float]:
+        laws = self.laws
+        if laws.produced or any(isinstance(law, Law) for law in (laws.demand, laws.decay, laws.backlog)):
+            return {}
+        return _LEAST_STOCK
+
     def _t1(self, v: Scenario, x: Scenario) -> Num:
         return x["t1"] if self._free_t1 else v["stock_fraction"] * x["T"] if self.has_fraction else x["T"]
 
@@ -116,9 +129,9 @@ class CycleFormula(Formula):
 
     def guards(self, low: Scenario, high: Scenario, x: Scenario, grid: Grid) -> dict[str, Guard]:
         laws, length, price = self.laws, x["T"], x.get("p")
-        guards = {"stock_time": Guard(x["t1"], length)} if self._free_t1 else {}
+        guards = {"stock_time": Guard(x["t1"], length, implied=True)} if self._free_t1 else {}
         if self.priced and laws.demand.response == "price_slope":
-            guards["price"] = Guard(high["price_slope"] * price, low["demand"], _NO_DEMAND)
+            guards["price"] = Guard(high["price_slope"] * price, low["demand"], _NO_DEMAND, implied=True)
         times = [0.0] * self.priced + [length] * (not laws.demand.steady)
         if isinstance(laws.demand, DemandLaw):
             times += [minimum(high[name], length) for name in laws.demand.breaks]
@@ -171,7 +184,9 @@ class CycleFormula(Formula):
             best = (v["demand"] / v["price_slope"] + cost) / 2
             return {
                 "p": np.clip(best, floor + (choke - floor) / 20, choke * 0.98 + floor * 0.02),
-                "top": choke,
+                # Right at the choke price, rounding could make demand negative.
+                "top": choke * (1 - 1e-9),
+                "chokes": high["demand"] <= low["price_slope"] * choke * (1 + 1e-12),
             }
         base = _shortest(np.where(cost > 0, cost, v["holding_cost"]))
         base = np.where(np.isfinite(base), base, 1.0)
@@ -182,8 +197,14 @@ class CycleFormula(Formula):
         return {"p": 1.2 * base}
 
     def axes(self, thorough: bool) -> list[np.ndarray]:
-        axes = [log_axis(thorough)] * (1 + self._free_t1)
-        if self.priced:
+        times = log_axis(thorough)
+        axes = [times]
+        if self._free_t1:
+            axes.append(np.array([_NO_SHORTAGE, *times[times > _NO_SHORTAGE + 1]]))
+        if self.priced and self.laws.demand.response == "price_slope":
+            wide = [-300, -16, -6, -3, -1.5, -0.7, -0.3, 0, 0.25, 0.5, 0.75, 0.9, 0.98, 1]
+            axes.append(np.array(wide if thorough else [-300, 0, 0.5, 1], dtype=float))
+        elif self.priced:
             wide = [-16, -6, -3, -1.5, -0.7, -0.3, 0, 0.3, 0.7, 1.2, 2, 4, 8, 16]
             axes.append(np.array(wide if thorough else [-16, 0, 1, 16], dtype=float))
         return axes
@@ -191,9 +212,9 @@ class CycleFormula(Formula):
     def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
         x = {"T": anchors["T"] * np.exp(z[0])}
         if self._free_t1:
-            x = {"t1": x["T"], "T": x["T"] + anchors["T"] * np.exp(z[1])}
+            x = {"t1": x["T"], "T": x["T"] + anchors["T"] * (np.exp(z[1]) - np.exp(_NO_SHORTAGE))}
         if "top" in anchors:
-            x["p"] = anchors["top"] / (1 + (anchors["top"] / anchors["p"] - 1) * np.exp(-z[-1]))
+            x["p"] = anchors["top"] * np.exp((1 - z[-1]) * np.log(anchors["p"] / anchors["top"]))
         elif self.priced:
             x["p"] = anchors["p"] * np.exp(z[-1])
         return x
@@ -224,9 +245,8 @@ class CycleFormula(Formula):
                 x["t1"] < x["T"] / 100
             )
         if "top" in anchors:
-            ways["it is better not stocked: the best policy prices demand away and never orders"] = long & (
-                x["p"] > anchors["top"] * (1 - 1e-3)
-            )
+            unsold = anchors["chokes"] & (x["p"] > anchors["top"] * (1 - 1e-6))
+            ways[PRICED_AWAY] = unsold | (long & (x["p"] > anchors["top"] * (1 - 1e-3)))
         return ways | {
             "the best cycle runs off to infinity: a longer cycle always does better": long,
             "the best cycle shrinks to zero; give an order_cost or an orders limit": x["T"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from ..errors import InputError
 from ..fuzzy.shapes import CRISP, Shape, shape_of
-from .batch import Batch, column_shapes
+from .batch import Batch
 from .items import Item
 from .parameters import VOCABULARY
 
@@ -25,12 +25,12 @@ class Data:
         self.block, self.codes = block, codes
         self.row_of = {code: row for row, code in enumerate(codes or ())}
         self.items: Sequence[Item] = ()
-        self.columns: dict[str, Shape] = {}
+        self.columns: Mapping[str, Shape] = {}
         self.widths: dict[str, int] = {}
 
-    def load(self, items: Sequence[Item], batches: Sequence[Batch]) -> None:
+    def load(self, items: Sequence[Item], columns: Mapping[str, Shape], batches: Sequence[Batch]) -> None:
         """Show these items. A ``Param`` is replaced only if its number of coordinates changes."""
-        self.items, self.columns = items, column_shapes(items)
+        self.items, self.columns = items, columns
         optional = {name for name in items[0]._accepts if VOCABULARY[name].default is not None}
         widths = dict.fromkeys(sorted(optional), 1) | {name: s.size for name, s in self.columns.items()}
         for batch in batches:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
-from .batch import Arrays, Batch, Heights, scenario
+from .batch import Arrays, Batch, Heights, OwnHeights, scenario
 from .parameters import COSTS
 
 OBJECTIVE = "objective"
@@ -25,7 +25,7 @@ _SIGN = 1 - 2 * _LOW_HIGH
 def known_places(batch: Batch, output: str) -> dict[str, float]:
     """The places, at the output's lower end, of the fuzzy parameters that need no search."""
     if output != OBJECTIVE:
-        return {}
+        return {name: end for name, end in batch.formula.least_stock.items() if name in batch.fuzzy}
     cost_place = 1.0 if batch.formula.sense == "profit" else 0.0
     places = {name: cost_place for name in batch.fuzzy if name in COSTS}
     return places | {name: end for name, end in batch.formula.two_sided.items() if name in batch.fuzzy}
@@ -36,11 +36,14 @@ def searched(batch: Batch, output: str) -> list[str]:
 
 
 def scenarios(
-    batch: Batch, heights: Heights, output: str, places: Mapping[str, np.ndarray]
+    batch: Batch, heights: Heights | OwnHeights, output: str, places: Mapping[str, np.ndarray]
 ) -> dict[str, Num]:
     """The parameters in the output's lower and upper scenario at each height."""
-    at = {name: abs(end - _LOW_HIGH) for name, end in known_places(batch, output).items()}
-    return scenario(batch.formula, *batch.ends(heights), {**at, **places})
+    return scenario(batch.formula, *batch.ends(heights), {**_known(batch, output), **places})
+
+
+def _known(batch: Batch, output: str) -> Arrays:
+    return {name: abs(end - _LOW_HIGH) for name, end in known_places(batch, output).items()}
 
 
 def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, peak: bool) -> dict[str, Num]:
@@ -52,27 +55,30 @@ def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, p
         return values | auxiliaries | {OBJECTIVE: formula.total(values)}
 
 
-def find(batch: Batch, heights: Heights, x: Arrays, grid: Grid, output: str) -> Arrays:
+def find(batch: Batch, heights: Heights | OwnHeights, x: Arrays, grid: Grid, output: str) -> Arrays:
     """The place of each searched parameter, indexed by end, height, 0 and item."""
     shape = (2, len(heights.alphas), 1, batch.size)
     places = {name: np.empty(shape) for name in searched(batch, output)}
     trials = min(2 ** len(places), _MOST_CORNERS)
     for part, chunk in batch.chunks(2 * shape[1] * trials) if places else ():
         point = {symbol: values[part] for symbol, values in x.items()}
-        for name, place in _Box(chunk, heights, point, grid, output).extremes().items():
+        for name, place in _Box(chunk, heights.take(part), point, grid, output).extremes().items():
             places[name][..., part] = place
     return places
 
 
 class _Box:
-    def __init__(self, batch: Batch, heights: Heights, x: Arrays, grid: Grid, output: str) -> None:
-        self.batch, self.heights, self.x, self.grid, self.output = batch, heights, x, grid, output
+    def __init__(
+        self, batch: Batch, heights: Heights | OwnHeights, x: Arrays, grid: Grid, output: str
+    ) -> None:
+        self.batch, self.x, self.grid, self.output = batch, x, grid, output
+        self.ends, self.known = batch.ends(heights), _known(batch, output)
         self.names = searched(batch, output)
         self.shape = (2, len(heights.alphas), 1, batch.size)
 
     def _signed(self, places: Arrays) -> np.ndarray:
         """The output with the upper end's sign turned, so that both ends are minima."""
-        v = scenarios(self.batch, self.heights, self.output, places)
+        v = scenario(self.batch.formula, *self.ends, self.known | places)
         values = _SIGN * outcome(self.batch, v, self.x, self.grid, self.output == "peak_stock")[self.output]
         trials = max(place.shape[2] for place in places.values())
         return np.broadcast_to(

@@ -23,6 +23,8 @@ FAR = 1e6
 REACH = 1e3
 """The library's own bounds lie this factor either side of the current point, and move with it."""
 
+PRICED_AWAY = "it is better not stocked: the best policy prices demand away and never orders"
+
 _DECADES = (-7, -5, -3.5, -2.5, -2, -1.5, -1, -0.66, -0.33, 0, 0.33, 0.66, 1, 1.5, 2, 2.5, 3, 4, 5, 7)
 
 
@@ -32,12 +34,16 @@ def log_axis(thorough: bool) -> np.ndarray:
 
 
 class Guard(NamedTuple):
-    """``small <= big``, or an equation. ``note`` is what to tell the user when it decides the answer."""
+    """``small <= big``, or an equation. ``note`` is what to tell the user when it decides the answer.
+
+    An ``implied`` guard holds at every point that ``Formula.locate`` gives.
+    """
 
     small: Num
     big: Num
     note: str | None = None
     equal: bool = False
+    implied: bool = False
 
 
 class Formula(ABC):
@@ -87,6 +93,12 @@ class Formula(ABC):
         """Parameters in which every result is linear, so that its extremes lie at their ends."""
         return frozenset({"price"})
 
+    @property
+    def least_stock(self) -> Mapping[str, float]:
+        """Parameters that move the lot and the peak one way only, with the end (0 low, 1 high) at which
+        both are least."""
+        return {}
+
     @abstractmethod
     def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
         """Those of ``PARTS`` that the model has, and the ``QUANTITIES``."""
@@ -114,7 +126,7 @@ class Formula(ABC):
 
     @abstractmethod
     def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
-        """The decisions at a point of the search."""
+        """The decisions at a point of the search: smooth within ``axes``, with integers not yet rounded."""
 
     def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
         return x

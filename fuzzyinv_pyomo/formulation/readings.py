@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ..algebra import Num
 from ..inventory.quadrature import Grid
 from . import extremes
-from .batch import Arrays, Batch, Heights
+from .batch import Arrays, Batch, Heights, Index
 from .extremes import OBJECTIVE
 from .formula import PARTS, QUANTITIES
 from .spread import Spread
@@ -49,37 +49,114 @@ class Key(NamedTuple):
 Places = dict[Family, Arrays]
 
 
-def find_places(batch: Batch, spread: Spread, x: Arrays, grid: Grid, families: list[Family]) -> Places:
-    return {
-        family: extremes.find(batch, family.cut or spread.heights, x, grid, family.output)
-        for family in families
-    }
+FEW = 64
+"""Up to this many items are not worth sorting by the work that each needs."""
 
 
 class Readings:
-    """Evaluates on demand. Each value is indexed by trial point and item, after any end and height."""
+    """Some items at a policy ``x``, with the heights, time grid and scenarios by which they are valued.
+
+    It evaluates on demand and never changes. Each value is indexed by trial point and item, after any end
+    and height.
+    """
 
     def __init__(
         self, batch: Batch, spread: Spread, x: Mapping[str, Num], grid: Grid, places: Places
     ) -> None:
         self.batch, self.spread, self.x, self.grid, self.places = batch, spread, x, grid, places
         self.points = np.broadcast_shapes((1, batch.size), *(np.shape(values) for values in x.values()))
+        self._scenarios: dict[Family, dict[str, Num]] = {}
         self._outcomes: dict[Family, dict[str, Num]] = {}
 
-    def parts(self, index: np.ndarray, trials: int = 2) -> Iterator[tuple[np.ndarray, Readings]]:
-        """The readings of some of the items at one policy, in pieces of a size that is quick to work on."""
-        step = max(1, 40_000 // (2 * len(self.spread.heights.alphas) * trials))
-        if len(index) == self.batch.size <= step:
-            yield index, self
-            return
-        for rows in (index[start : start + step] for start in range(0, len(index), step)):
-            x = {symbol: values[..., rows] for symbol, values in self.x.items()}
-            places = {f: {name: p[..., rows] for name, p in own.items()} for f, own in self.places.items()}
-            yield rows, Readings(self.batch.take(rows), self.spread, x, self.grid, places)
+    def at(self, x: Mapping[str, Num]) -> Readings:
+        """At other policies, in the same scenarios."""
+        moved = Readings(self.batch, self.spread, x, self.grid, self.places)
+        moved._scenarios = self._scenarios
+        return moved
+
+    def holding(self, places: Places) -> Readings:
+        return Readings(self.batch, self.spread, self.x, self.grid, places)
+
+    def on(self, grid: Grid) -> Readings:
+        return self if grid == self.grid else Readings(self.batch, self.spread, self.x, grid, self.places)
+
+    def extreme(self, families: Iterable[Family] | None = None, spread: Spread | None = None) -> Readings:
+        """In the scenarios that are in fact extreme at this policy, at the heights of ``spread`` if given."""
+        spread = spread or self.spread
+        places = {
+            family: extremes.find(self.batch, family.cut or spread.heights, self.x, self.grid, family.output)
+            for family in (self.places if families is None else families)
+        }
+        if spread is self.spread and _same(places, self.places):
+            return self
+        return Readings(self.batch, spread, self.x, self.grid, places)
+
+    @property
+    def edge_counts(self) -> np.ndarray:
+        """For each item, how many edges of its own it uses."""
+        own = self.spread.edges if self.spread.varies else ()
+        return sum((edge < 1 for edge in own), np.zeros(self.batch.size, dtype=int))
+
+    def take(self, index: Index) -> Readings:
+        """Some of the items, without the panels that none of them uses."""
+        spread = self.spread.take(index)
+        if spread.varies:
+            spread = spread.with_edges([edge for edge in spread.edges if (edge < 1).any()])
+        places = {
+            family: {
+                name: place[:, : 1 if family.cut else spread.count, :, index] for name, place in own.items()
+            }
+            for family, own in self.places.items()
+        }
+        x = {symbol: values[..., index] for symbol, values in self.x.items()}
+        return Readings(self.batch.take(index), spread, x, self.grid, places)
+
+    def pieces(self, trials: int = 1, index: np.ndarray | None = None) -> Iterator[tuple[Index, Readings]]:
+        """The items, or those at ``index``, in pieces that are quick to work on at ``trials`` points each.
+
+        Each comes with its positions among them.
+        """
+        size = self.batch.size if index is None else len(index)
+        counts = self.edge_counts[slice(None) if index is None else index] if self.spread.varies else None
+        groups: list[np.ndarray | None] = [None]
+        if counts is not None and size > FEW:
+            groups = [np.flatnonzero(counts == count) for count in np.unique(counts)]
+        for group in groups:
+            heights = self.spread.count if group is None else self.spread.order * (1 + counts[group[0]])  # type: ignore[index]
+            step = max(1, 24_000 // (2 * heights * trials))
+            if group is None and size == self.batch.size <= step:
+                yield slice(None), self
+                return
+            for start in range(0, size if group is None else len(group), step):
+                at = slice(start, start + step) if group is None else group[start : start + step]
+                yield at, self.take(at if index is None or size == self.batch.size else index[at])
+
+    @staticmethod
+    def joined(parts: Sequence[Readings]) -> Readings:
+        """Parts that differ only in their items and in those items' own edges, as one."""
+        first, spread = parts[0], max((part.spread for part in parts), key=lambda own: len(own.edges))
+        if spread.varies:
+            edges = [np.reshape(part.spread.edges, (-1, part.batch.size)) for part in parts]
+            spread = spread.with_edges(np.hstack([_padded(own, 0, len(spread.edges)) for own in edges]))
+        places = {
+            family: {
+                name: np.concatenate(
+                    [_padded(p.places[family][name], 1, 1 if family.cut else spread.count) for p in parts], 3
+                )
+                for name in own
+            }
+            for family, own in first.places.items()
+        }
+        x = {symbol: np.concatenate([part.x[symbol] for part in parts]) for symbol in first.x}
+        return Readings(Batch.joined([part.batch for part in parts]), spread, x, first.grid, places)
 
     def scenarios(self, family: Family) -> dict[str, Num]:
-        heights = family.cut or self.spread.heights
-        return extremes.scenarios(self.batch, heights, family.output, self.places[family])
+        if family not in self._scenarios:
+            heights = family.cut or self.spread.heights
+            self._scenarios[family] = extremes.scenarios(
+                self.batch, heights, family.output, self.places[family]
+            )
+        return self._scenarios[family]
 
     def outcome(self, family: Family) -> dict[str, Num]:
         if family not in self._outcomes:
@@ -90,20 +167,18 @@ class Readings:
         return self._outcomes[family]
 
     def full(self, values: Num, cut: Heights | None = None) -> np.ndarray:
-        return np.broadcast_to(values, (2, len((cut or self.spread.heights).alphas), *self.points))
+        return np.broadcast_to(values, (2, len(cut.alphas) if cut else self.spread.count, *self.points))
 
     def ends(self, name: str, cut: Heights | None = None) -> np.ndarray:
         if name not in FUZZY_NAMES:
             return self.full(self.batch.formula.derived(self.batch.centre, self.x)[name], cut)
         quantity, factor = PRODUCTS.get(name, (name, None))
         values = self.outcome(Key(name, cut=cut).family).get(quantity, 0.0)
-        if factor:
-            values = values * np.stack(
-                [
-                    self.full(end.get(factor, 0.0), cut)[0]
-                    for end in self.batch.ends(cut or self.spread.heights)
-                ]
-            )
+        if factor in self.batch.fuzzy:
+            low, high = self.batch.ends(cut or self.spread.heights)
+            values = values * np.stack([low[factor], high[factor]])
+        elif factor:
+            values = values * self.batch.data.get(factor, [0.0])[0]
         return self.full(values, cut)
 
     def read(self, key: Key) -> np.ndarray:
@@ -122,6 +197,17 @@ class Readings:
     def yardstick(self) -> np.ndarray:
         """What relative tolerances on the objective refer to, also where it happens to be near 0."""
         return np.maximum(abs(self.read(Key(OBJECTIVE))), self.turnover / 100)
+
+
+def _same(a: Places, b: Places) -> bool:
+    return a.keys() == b.keys() and all(
+        np.array_equal(place, b[family][name]) for family in a for name, place in a[family].items()
+    )
+
+
+def _padded(values: np.ndarray, axis: int, length: int) -> np.ndarray:
+    widths = [(0, length - size if i == axis else 0) for i, size in enumerate(values.shape)]
+    return np.pad(values, widths, constant_values=1.0) if widths[axis][1] else values
 
 
 def defuzzify(spread: Spread, name: str, ends: Num) -> Num:

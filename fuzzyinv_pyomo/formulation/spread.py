@@ -10,8 +10,8 @@ import numpy as np
 
 from ..algebra import Num, dot
 from ..fuzzy.cuts import Cuts, Levels
-from ..fuzzy.defuzzifiers import NAMED, AgreementIndex, Defuzzifier, SignedDistance
-from .batch import Batch, Heights
+from ..fuzzy.defuzzifiers import NAMED, AgreementIndex, Centroid, Defuzzifier, GradedMean, SignedDistance
+from .batch import Batch, Heights, Index, OwnHeights
 
 ORDERS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 
@@ -21,34 +21,79 @@ Ends = Sequence[Sequence[Num]] | np.ndarray
 
 @dataclass(frozen=True, eq=False)
 class Spread:
+    """The integral over the height is split into panels at ``edges``, where the extreme scenario switches.
+
+    With ``own_edges`` each item has its own, as arrays padded with 1, which a model holds as parameters.
+    That needs straight sides, and items whose values are worked out one by one. Otherwise the edges are
+    numbers that all items share. ``alone`` marks a single item, whose total is just itself.
+    """
+
     defuzzifier: Defuzzifier
-    levels: Levels
+    base: Levels
     profit: bool
     crisp: bool
     corners: bool
+    alone: bool
+    own_edges: bool
+    edges: tuple[Num, ...] = ()
 
     @classmethod
-    def of(cls, batches: Sequence[Batch], defuzzifier: Defuzzifier, order: int) -> Spread:
+    def of(cls, batches: Sequence[Batch], defuzzifier: Defuzzifier, alone: bool) -> Spread:
         shapes = {shape for batch in batches for shape in batch.shapes.values()}
-        corners = all(b.formula.corners for b in batches) and all(shape.straight for shape in shapes)
+        straight = all(shape.straight for shape in shapes)
+        one_by_one = (GradedMean, SignedDistance, Centroid) if alone else (GradedMean, SignedDistance)
         return cls(
             defuzzifier,
-            Levels.for_shapes(shapes, order),
+            Levels.for_shapes(shapes, 3),
             profit=batches[0].formula.sense == "profit",
             crisp=not any(batch.fuzzy for batch in batches),
-            corners=corners,
+            corners=straight and all(batch.formula.corners for batch in batches),
+            alone=alone,
+            own_edges=straight and type(defuzzifier) in one_by_one,
         )
 
+    @property
+    def order(self) -> int:
+        return self.base.order
+
     def at_order(self, order: int) -> Spread:
-        return replace(self, levels=replace(self.levels, order=order))
+        return self if order == self.order else replace(self, base=replace(self.base, order=order))
+
+    def with_edges(self, edges: Sequence[Num] | np.ndarray) -> Spread:
+        return replace(self, edges=tuple(edges)) if len(edges) or self.edges else self
+
+    @property
+    def varies(self) -> bool:
+        """Whether the heights differ from item to item."""
+        return self.own_edges and bool(self.edges)
+
+    def take(self, index: Index) -> Spread:
+        return self.with_edges([edge[index] for edge in self.edges]) if self.varies else self
+
+    @cached_property
+    def levels(self) -> Levels:
+        breaks = self.edges if self.own_edges else sorted({*self.base.breaks, *self.edges})
+        return replace(self.base, breaks=tuple(breaks)) if self.edges else self.base
+
+    @property
+    def kinked(self) -> bool:
+        """Whether a switch of the extreme scenario would show in the cuts."""
+        return not (self.crisp or self.corners)
 
     @property
     def refinable(self) -> bool:
         """Whether more heights could change a value. The built-in integrals are exact on straight sides."""
         return not self.crisp and not (self.corners and type(self.defuzzifier) in NAMED.values())
 
+    @property
+    def count(self) -> int:
+        """The number of heights."""
+        return 1 if self.crisp else 2 if self.corners else self.order * (1 + len(self.levels.breaks))
+
     @cached_property
-    def heights(self) -> Heights:
+    def heights(self) -> Heights | OwnHeights:
+        if self.varies:
+            return OwnHeights(np.array(self.levels.alphas))
         return Heights((1.0,) if self.crisp else (0.0, 1.0) if self.corners else tuple(self.levels.alphas))
 
     @property
@@ -77,10 +122,12 @@ class Spread:
     @cached_property
     def _weights(self) -> dict[bool, list[float]]:
         """A linear defuzzifier's weight on each end, so that a model holds each scenario once."""
-        count = len(self.heights.alphas)
-        units = np.eye(2 * count).reshape(2, count, -1)
-        measure = self.measure if self.measure.linear else SignedDistance()
-        return {up: np.asarray(measure.reduce(self.cuts(units, up))).tolist() for up in (False, True)}
+        units = np.eye(2 * self.count).reshape(2, self.count, -1)
+        return {up: np.asarray(self._additive.reduce(self.cuts(units, up))).tolist() for up in (False, True)}
+
+    @property
+    def _additive(self) -> Defuzzifier:
+        return self.measure if self.measure.linear else SignedDistance()
 
     def value(self, ends: Ends, higher_is_better: bool = False) -> Num:
         if self.linear:
@@ -94,6 +141,8 @@ class Spread:
         """
         if self.crisp:
             return ends[0][0]
+        if self.varies:
+            return self._additive.reduce(self.cuts(ends, higher_is_better))
         return dot(self._weights[higher_is_better], [*ends[0], *ends[1]])
 
     def objective(self, ends: Ends) -> Num:
@@ -103,3 +152,13 @@ class Spread:
         if self.crisp:
             return self.goal.of_crisp(ends[0][0], self.profit)
         return self.goal.reduce(self.cuts(ends, self.profit))
+
+    def shortfall(self, ends: Ends) -> Num:
+        """What a search for the highest agreement index minimises. Arrays only.
+
+        It is minus the index. Where that is flat at 0, the distance to the goal shows the way.
+        """
+        assert self.goal is not None
+        better, _ = self.goal.margins(self.cuts(ends, self.profit))
+        size = abs(self.goal.accept) + abs(self.goal.reject) or 1.0
+        return np.maximum(-better.max(axis=-1), 0) / size - self.objective(ends)

@@ -12,18 +12,18 @@ import pyomo.environ as pyo
 
 from ..errors import InputError, finite, one_of
 from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier
-from ..inventory.quadrature import Grid
-from . import accuracy, assembly, scaling
+from ..fuzzy.shapes import Shape
+from . import accuracy, assembly, scaling, variables
 from .batch import Arrays, Batch, Heights, column_shapes, group
 from .data import Data
 from .extremes import OBJECTIVE
 from .formula import QUANTITIES, Formula
 from .items import Item
 from .limits import LIMITS, Limits
-from .readings import FUZZY_NAMES, Family, Key, Places, Readings, defuzzify
-from .search import Candidates, Terms, search
+from .readings import FUZZY_NAMES, Family, Key, Readings
 from .spread import Spread
 from .template import BatchTemplate
+from .valuation import Valuation
 
 FORMULATIONS = ("exact", "published")
 _ATTRIBUTE = "_fuzzyinv"
@@ -48,9 +48,13 @@ def state_of(block: Any) -> State:
 
 
 class State:
-    """``codes`` is None for a single item, whose components then have no index."""
+    """The items and limits of a block, and the Pyomo components that show one policy for them.
 
-    spread: Spread
+    ``codes`` is None for a single item, whose components then have no index. Only ``show`` writes a policy
+    into the model, and the block is complete once it has been called.
+    """
+
+    shown: Valuation
 
     def __init__(
         self,
@@ -60,7 +64,6 @@ class State:
         formulation: str,
         defuzzifier: Defuzzifier,
         limits: Limits,
-        with_objective: bool,
     ) -> None:
         self.block, self.codes, self.defuzzifier, self.limits = block, codes, defuzzifier, limits
         self.formulation = one_of("formulation", formulation, FORMULATIONS)
@@ -69,35 +72,23 @@ class State:
         """A catalogue's other columns, which pass through to results."""
         self.notes: list[str] = []
         self.cuts: list[tuple[str, float]] = []
-        self.stocked = np.ones(len(items), dtype=bool)
-        self.reasons: dict[int, str] = {}
-        """Why each item that is not stocked was left out."""
-        self.required: set[int] = set()
-        """The items that may not be left out."""
+        self.reasons: Mapping[int, str] = {}
+        """Why each item that the model shows as not stocked was left out."""
         self.lifts: dict[str, tuple[Any, Any]] = {}
         self.names: dict[str, Key] = {}
-        self.stage = "index"
-        """What a model with a goal optimises: the "index", or to break its ties the "measure" (the signed
-        distance), or that "within" the policies of index 1."""
+        self.templates: list[BatchTemplate] = []
         self.maximises = False
         """The direction in which ``objective_value`` is better."""
         self.compiled = _Transient()
-        batches = self.grouped(self.items)
-        self._check(batches)
-        self.variables = assembly.declare_variables(block, codes, batches)
-        self.bounds = {symbol: np.full((2, len(items)), np.nan) for symbol in self.variables}
-        """The library's own lower and upper bounds. Any other bound on a variable is the user's."""
+        self._structure: tuple = ()
+        columns = column_shapes(self.items)
+        self.batches = self.grouped(self.items, columns)
+        self._check(self.batches)
+        self.spread = Spread.of(self.batches, defuzzifier, alone=not codes)
+        self.variables = assembly.declare_variables(block, codes, self.batches)
         self.data = Data(block, codes)
-        self.data.load(self.items, batches)
+        self.data.load(self.items, columns, self.batches)
         setattr(block, _ATTRIBUTE, self)
-        self.spread = Spread.of(batches, defuzzifier, 3)
-        self.templates = [BatchTemplate(self, batch, Grid(4 if codes else 6)) for batch in batches]
-        self._surveys: dict[int, Candidates] = {}
-        for template in self.templates:
-            found = self.survey(template)
-            template.move(found.at(found.finite_first()))
-        accuracy.fit(self)
-        self.rebuild(with_objective)
 
     @property
     def sense(self) -> str:
@@ -118,7 +109,7 @@ class State:
     def formula(self, item: Item) -> Formula:
         return item._exact() if self.formulation == "exact" else item._published()
 
-    def grouped(self, items: Sequence[Item]) -> list[Batch]:
+    def grouped(self, items: Sequence[Item], columns: Mapping[str, Shape]) -> list[Batch]:
         formulas = []
         for row, item in enumerate(items):
             try:
@@ -126,7 +117,7 @@ class State:
             except InputError:
                 with self.naming(row):
                     raise
-        return group(items, formulas, column_shapes(items))
+        return group(items, formulas, columns)
 
     def _check(self, batches: Sequence[Batch]) -> None:
         senses = {batch.formula.sense: batch.rows[0] for batch in batches}
@@ -165,31 +156,46 @@ class State:
     def cut_keys(self) -> list[Key]:
         return [Key(name, cut=Heights((alpha,))) for name, alpha in self.cuts]
 
-    def survey(self, template: BatchTemplate) -> Candidates:
-        """A quick search for each item's optimum on its own, kept until the data change."""
-        index = self.templates.index(template)
-        if index not in self._surveys:
-            caps = {} if self.codes else {self.limit_key(n): level for n, level in self.limits.levels.items()}
-            self._surveys[index] = search(template.batch, self.spread, Terms(caps), thorough=False)
-        return self._surveys[index]
+    @property
+    def measure(self) -> Any:
+        """The expression for the whole profit or cost."""
+        return self.block.total[self.sense] if self.codes else self.block.component(self.sense)
 
-    def rebuild(self, add_objective: bool = False) -> None:
-        """Write the expressions anew. Variables and named expressions keep their identity, so that the
-        user's constraints on them stay valid."""
+    def point(self) -> Arrays:
+        """The decisions that the model's variables hold now, and NaN where an item has none."""
+        return {symbol: variables.values(members) for symbol, members in self.variables.items()}
+
+    def valued(self, x: Arrays | None = None, stocked: np.ndarray | None = None) -> Valuation:
+        """A policy in its extreme scenarios, accurately. The default is the one in the model."""
+        stocked = self.shown.stocked if stocked is None else stocked
+        return accuracy.fit(
+            Valuation.of(self.batches, self.spread, x or self.point(), stocked), self.families
+        )
+
+    def show(self, valuation: Valuation) -> None:
+        """Put a policy into the model, with its scenarios, scaling and bounds.
+
+        The expressions are written anew only if the items or their numbers of nodes have changed.
+        """
+        self.shown = valuation
+        structure = self._structure_of(valuation)
+        if structure == self._structure:
+            for template, part in zip(self.templates, valuation.parts):
+                template.adopt(part)
+        else:
+            self.templates = [BatchTemplate(self, part) for part in valuation.parts]
+            assembly.assemble(self)
+            self._structure = structure
         for template in self.templates:
-            template.forget()
-            template.adopt(template.extremes())
-        assembly.assemble(self)
-        if add_objective:
-            sense = pyo.maximize if self.maximises else pyo.minimize
-            self.block.objective = pyo.Objective(expr=self.block.objective_value, sense=sense)
-        self.align([template.places for template in self.templates])
+            template.place_variables()
+        scaling.rescale(self)
 
-    def align(self, places: Sequence[Places] | None = None) -> None:
-        """Bring scenarios, helper variables, scaling and the library's bounds in line with the decisions."""
-        for i, template in enumerate(self.templates):
-            template.adopt(places[i] if places else template.extremes())
-        scaling.rescale(self, [template.readings() for template in self.templates])
+    def _structure_of(self, valuation: Valuation) -> tuple:
+        """All that the form of the expressions depends on."""
+        totals = [Key(OBJECTIVE), *map(self.limit_key, self.limits.levels)]
+        sharp = [valuation.is_sharp(k.name) for k in totals if not valuation.adds_up(k)]
+        sharp += [valuation.is_sharp(OBJECTIVE)] if self.spread.goal else []
+        return self.defuzzifier, totals, list(self.cuts), sharp, [_layout(part) for part in valuation.parts]
 
     def refresh(self) -> None:
         """Take over what the user has changed in the ``Param``s since the last solve."""
@@ -221,7 +227,8 @@ class State:
         self, items: Sequence[Item], limits: Limits | None = None, defuzzifier: Defuzzifier | None = None
     ) -> bool:
         """Take new data, and say whether the expressions had to be rebuilt. Bad data change nothing."""
-        batches, old = self.grouped(items), (self.limits, self.defuzzifier)
+        columns = column_shapes(items)
+        batches, old = self.grouped(items, columns), (self.limits, self.defuzzifier)
         for batch in batches:
             for symbol, members in self.variables.items():
                 if any((members[row] is None) == (symbol in batch.formula.variables) for row in batch.rows):
@@ -237,105 +244,44 @@ class State:
         same = (
             old[1] is self.defuzzifier
             and (old[0].levels.keys(), old[0].necessity) == (self.limits.levels.keys(), self.limits.necessity)
-            and len(batches) == len(self.templates)
-            and all(_alike(new, template.batch) for new, template in zip(batches, self.templates))
+            and len(batches) == len(self.batches)
+            and all(_alike(new, before) for new, before in zip(batches, self.batches))
         )
-        self.items, self._surveys = list(items), {}
-        self.data.load(self.items, batches)
+        self.items, self.batches = list(items), batches
+        self.data.load(self.items, columns, batches)
         if same:
-            for template, batch in zip(self.templates, batches):
-                template.batch = batch
+            for template in self.templates:
+                template.take_data(batches)
             for name, level in self.limits.levels.items():
                 self.block.limit_level[name] = level
             return False
-        self.spread = Spread.of(batches, self.defuzzifier, 3)
-        self.templates = [BatchTemplate(self, batch, Grid(4 if self.codes else 6)) for batch in batches]
-        accuracy.fit(self)
-        self.rebuild()
+        self.spread, self._structure = Spread.of(batches, self.defuzzifier, alone=not self.codes), ()
+        self.show(self.valued())
         return True
-
-    def restock(self, stocked: np.ndarray) -> bool:
-        """Leave the unmarked items out of the model, bring the marked ones back, and say if any changed."""
-        changed = bool((stocked != self.stocked).any())
-        if changed:
-            self.stocked = stocked.copy()
-            self.rebuild()
-        return changed
-
-    def reset_bounds(self, bounds: Mapping[str, np.ndarray]) -> None:
-        """Return to an earlier copy of ``bounds``."""
-        for template in self.templates:
-            own = {
-                symbol: bounds[symbol][:, template.batch.rows] for symbol in template.batch.formula.variables
-            }
-            scaling.set_own_bounds(template, own)
-
-    def unstocked(self) -> np.ndarray:
-        """For each item, the profit of not stocking it, or NaN where that is no alternative."""
-        found = (template.batch.formula.unstocked(template.batch.centre) for template in self.templates)
-        return self.column([np.nan if profit is None else profit for profit in found])
-
-    def column(self, values: Sequence[Any]) -> np.ndarray:
-        """An array for each template, as one array in the items' order."""
-        whole = np.empty(len(self.items))
-        for template, own in zip(self.templates, values):
-            whole[template.batch.rows] = np.ravel(own)
-        return whole
-
-    def total_ends(self, readings: Sequence[Readings], name: str, cut: Heights | None = None) -> np.ndarray:
-        """The ends of a quantity summed over the stocked items, indexed by end and height."""
-        with np.errstate(all="ignore"):
-            sums = [r.ends(name, cut)[:, :, 0, self.stocked[r.batch.rows]].sum(axis=-1) for r in readings]
-            return np.sum(sums, axis=0)
-
-    def total(self, readings: Sequence[Readings], key: Key) -> float:
-        ends = self.total_ends(readings, key.name, key.cut)
-        with np.errstate(all="ignore"):
-            return float(
-                defuzzify(self.spread, key.name, ends) if key.end is None else ends[key.end, key.level]
-            )
-
-    def objective(self, readings: Sequence[Readings]) -> float:
-        with np.errstate(all="ignore"):
-            return float(self.spread.objective(self.total_ends(readings, OBJECTIVE)))  # type: ignore[arg-type]
-
-    def sum(self, values: Sequence[np.ndarray]) -> float:
-        """The sum over the stocked items of an array for each template."""
-        return float(sum(v.ravel()[self.stocked[t.batch.rows]].sum() for v, t in zip(values, self.templates)))
-
-    def points(self) -> list[Arrays]:
-        return [template.point() for template in self.templates]
-
-    def move(self, points: Sequence[Arrays]) -> None:
-        for template, x in zip(self.templates, points):
-            template.move(x)
 
     @property
     def own_objective(self) -> Any:
         """The model's objective if that is to optimise this block's own value, and else None."""
         block = self.block
-        values = [block.objective_value]
-        values += (
-            []
-            if self.spread.goal
-            else [block.total[self.sense] if self.codes else block.component(self.sense)]
-        )
         for objective in (block.model() or block).component_data_objects(pyo.Objective, active=True):
-            if (
-                any(objective.expr is v for v in values)
-                and (objective.sense == pyo.maximize) == self.maximises
-            ):
+            upwards = objective.sense == pyo.maximize
+            if objective.expr is block.objective_value and upwards == self.maximises:
+                return objective
+            if objective.expr is self.measure and upwards == self.spread.profit:
                 return objective
         return None
 
     @property
     def seeks_index(self) -> bool:
-        return self.spread.goal is not None and self.stage == "index"
+        """Whether the model's objective is this block's agreement index."""
+        objective = self.own_objective if self.spread.goal else None
+        return objective is not None and objective.expr is self.block.objective_value
 
-    def enter(self, stage: str) -> None:
-        if stage != self.stage:
-            self.stage = stage
-            self.rebuild()
+
+def _layout(part: Readings) -> tuple:
+    batch, spread = part.batch, part.spread
+    edges = len(spread.edges) if spread.own_edges else spread.edges
+    return batch.formula, batch.shapes, batch.rows.tobytes(), part.grid, spread.order, edges
 
 
 def _other_decisions() -> InputError:

@@ -1,4 +1,4 @@
-"""One batch of items inside a model: its arrays, and the Pyomo components that mirror them."""
+"""Some items of one structure inside a model: their arrays, and the Pyomo components that mirror them."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..deferred import Prototype
-from ..inventory.quadrature import Grid
+from . import variables
 from .batch import Arrays, Batch
-from .formula import Guard
-from .readings import Family, Places, Readings, find_places
+from .formula import REACH, Guard
+from .readings import Family, Readings
 from .writer import Case, Slot, Writer, state_case
 
 if TYPE_CHECKING:
@@ -20,32 +20,65 @@ if TYPE_CHECKING:
 
 
 class BatchTemplate:
-    """Writes the batch's expressions on request (see ``deferred.Template``). Rows count within the batch."""
+    """Writes its items' expressions on request (see ``deferred.Template``). Rows count within the template."""
 
-    def __init__(self, state: State, batch: Batch, grid: Grid) -> None:
-        self.state, self.batch, self.grid = state, batch, grid
-        self.places: Places = {}
+    def __init__(self, state: State, readings: Readings) -> None:
+        self.state = state
         self.states: dict[Slot, list[Any]] = {}
-        self._hints: dict[Family, Arrays] = {}
         self._params: dict[tuple[Slot, int], Any] = {}
         self._writer: tuple[int, Writer] | None = None
+        self.adopt(readings)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_writer": None}
 
-    def forget(self) -> None:
-        """Drop what refers to the model's inner block, before that is rebuilt."""
-        self.states, self._params, self._writer = {}, {}, None
+    @property
+    def size(self) -> int:
+        return self.batch.size
+
+    def adopt(self, readings: Readings) -> None:
+        """Take the scenarios, edges and sizes of another policy with the same structure."""
+        self.readings, self.batch = readings, readings.batch
+        self._scales: Arrays = {}
+        for name, guard in self.guards().items():
+            sizes = np.maximum(abs(guard.small), abs(guard.big)) * np.ones(self.size)
+            self._scales[name] = 1 / variables.usable(sizes)
+        for (slot, row), param in self._params.items():
+            param.set_value(float(self.values(slot)[row]))
+
+    def take_data(self, batches: Sequence[Batch]) -> None:
+        """Follow a change in the parameters' values."""
+        rows = self.batch.rows
+        whole = next(batch for batch in batches if rows[0] in batch.rows)
+        self.batch = whole if whole.size == len(rows) else whole.take(np.searchsorted(whole.rows, rows))
+
+    def place_variables(self, reach: float = REACH) -> None:
+        """Move the decisions, their bounds and scaling factors, and the states to the adopted policy."""
+        formula, x, suffix = self.batch.formula, dict(self.readings.x), self.state.block.scaling_factor
+        bounds, sizes = variables.own_bounds(formula, x, reach), formula.sizes(x)
+        for symbol in formula.variables:
+            members = self.variables(Slot("x", symbol))
+            variables.place(members, x[symbol], bounds[symbol], symbol in formula.integers)
+            if symbol not in formula.integers:
+                factors = 1 / variables.usable(sizes[symbol] * np.ones(self.size))
+                suffix.update(zip(members, factors.tolist()))
+        for slot, members in self.states.items():
+            for var, value in zip(members, self.values(slot).tolist()):
+                var.set_value(value, skip_validation=True)
+
+    def guards(self) -> dict[str, Guard]:
+        with np.errstate(all="ignore"):
+            return self.batch.formula.guards(*self.batch.support, self.readings.x, self.readings.grid)
 
     def state_cases(self, family: Family) -> list[Case]:
-        levels = range(len((family.cut or self.state.spread.heights).alphas))
+        levels = range(1 if family.cut else self.readings.spread.count)
         cases = (state_case(self.batch, Case(family, end, level)) for end in (0, 1) for level in levels)
         return list(dict.fromkeys(cases)) if self.batch.formula.states else []
 
     def expression(self, output: Hashable, row: int) -> Any:
         if self._writer is None or self._writer[0] != row:
-            writer = Writer(self.batch, self.state.spread, self.grid, lambda slot: self._component(slot, row))
-            self._writer = row, writer
+            spread, grid = self.readings.spread, self.readings.grid
+            self._writer = row, Writer(self.batch, spread, grid, lambda slot: self._component(slot, row))
         return self._writer[1].write(output)
 
     def _component(self, slot: Slot, row: int) -> Any:
@@ -63,18 +96,18 @@ class BatchTemplate:
         return self._params[slot, row]
 
     def prototype(self, outputs: Sequence[Hashable]) -> Prototype:
-        variables: dict[Hashable, Any] = {}
+        unknowns: dict[Hashable, Any] = {}
         parameters: dict[Hashable, Any] = {}
 
         def leaf(slot: Slot) -> Any:
-            known = variables if slot.kind in ("x", "state") else parameters
+            known = unknowns if slot.kind in ("x", "state") else parameters
             if slot not in known:
-                known[slot] = pyo.Var() if known is variables else pyo.Param(mutable=True, initialize=1.0)
+                known[slot] = pyo.Var() if known is unknowns else pyo.Param(mutable=True, initialize=1.0)
                 known[slot].construct()
             return known[slot]
 
-        writer = Writer(self.batch, self.state.spread, self.grid, leaf)
-        return Prototype([writer.write(output) for output in outputs], variables, parameters)
+        writer = Writer(self.batch, self.readings.spread, self.readings.grid, leaf)
+        return Prototype([writer.write(output) for output in outputs], unknowns, parameters)
 
     def variables(self, slot: Any) -> Sequence[Any]:
         if slot.kind == "state":
@@ -83,64 +116,31 @@ class BatchTemplate:
         return members if len(rows) == len(members) else [members[row] for row in rows.tolist()]
 
     def values(self, slot: Any) -> np.ndarray:
+        readings = self.readings
         if slot.kind == "data":
             return self.state.data.column(self.batch, slot.name, slot.where)
+        if slot.kind == "edge":
+            return readings.spread.edges[slot.where]
+        if slot.kind == "scale":
+            return self._scales[slot.name]
         family, end, level = slot.where
-        return (self.places if slot.kind == "place" else self._hints)[family][slot.name][end, level, 0]
+        if slot.kind == "place":
+            return readings.places[family][slot.name][end, level, 0]
+        solved = readings.full(readings.outcome(family)[slot.name], family.cut)[end, level, 0]
+        return np.nan_to_num(solved, nan=0.5)
 
-    def point(self) -> Arrays:
-        """The decisions that the model's variables hold now."""
-        return {
-            symbol: np.array([var._value for var in self.variables(Slot("x", symbol))], dtype=float)
-            for symbol in self.batch.formula.variables
-        }
 
-    def move(self, x: Arrays) -> None:
-        """Put the variables that are not fixed at ``x``."""
-        for symbol, values in x.items():
-            whole = symbol in self.batch.formula.integers
-            for var, value in zip(self.variables(Slot("x", symbol)), np.ravel(values).tolist()):
-                if not var.fixed:
-                    var.set_value(round(value) if whole else value, skip_validation=True)
-
-    def guards(self, x: Arrays) -> dict[str, Guard]:
-        with np.errstate(all="ignore"):
-            return self.batch.formula.guards(*self.batch.support, x, self.grid)
-
-    def readings(self, places: Places | None = None, x: Arrays | None = None) -> Readings:
-        """The quantities at the current point and in the model's own scenarios, unless others are given."""
-        return Readings(self.batch, self.state.spread, x or self.point(), self.grid, places or self.places)
-
-    def extremes(self) -> Places:
-        """The scenarios that are in fact extreme at the current point."""
-        return find_places(self.batch, self.state.spread, self.point(), self.grid, self.state.families)
-
-    def adopt(self, places: Places) -> None:
-        """Make these the model's scenarios, and bring states and hints in line with the current point."""
-        self.places = places
-        formula = self.batch.formula
-        if formula.states or formula.hints:
-            readings = self.readings()
-
-            def solved(family: Family, name: str) -> np.ndarray:
-                return np.nan_to_num(readings.full(readings.outcome(family)[name], family.cut), nan=0.5)
-
-            peaks = [family for family in places if family.output == "peak_stock"]
-            self._hints = {family: {name: solved(family, name) for name in formula.hints} for family in peaks}
-            for slot, members in self.states.items():
-                family, end, level = slot.where
-                for var, value in zip(members, solved(family, slot.name)[end, level, 0].tolist()):
-                    var.set_value(value, skip_validation=True)
-        for (slot, row), param in self._params.items():
-            param.set_value(float(self.values(slot)[row]))
-
-    def stale_hints(self, readings: Readings) -> bool:
-        """Whether the model's hints give another peak stock than the right ones, as in ``readings``."""
-        for family, hints in self._hints.items() if self.batch.formula.hints else ():
-            right = readings.outcome(family)
-            v = readings.scenarios(family) | {name: right[name] for name in self.batch.formula.states} | hints
+def stale_hints(held: Readings, true: Readings) -> bool:
+    """Whether the hints that a model took from ``held`` give another peak stock than those of ``true``."""
+    formula = true.batch.formula
+    for family in true.places if formula.hints else ():
+        if family.output == "peak_stock":
+            right, hints = true.outcome(family), held.outcome(family)
+            v = true.scenarios(family) | {name: right[name] for name in formula.states}
             with np.errstate(all="ignore"):
-                peak = self.batch.formula.outcome(v, readings.x, self.grid)["peak_stock"]
-            if np.any(abs(peak - right["peak_stock"]) > 1e-9 * right["peak_stock"]):
-                return True
-        return False
+                peak = formula.outcome(v | {n: hints[n] for n in formula.hints}, true.x, true.grid)[
+                    "peak_stock"
+                ]
+                if np.any(abs(peak - right["peak_stock"]) > 1e-9 * right["peak_stock"]):
+                    return True
+    return False

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,23 @@ from numpy.polynomial import legendre
 from .shapes import Shape
 
 
+@cache
+def _gauss(order: int) -> list[tuple[float, float]]:
+    """Each node on [0, 1], with its weight."""
+    nodes, weights = legendre.leggauss(order)
+    return list(zip(((nodes + 1) / 2).tolist(), (weights / 2).tolist()))
+
+
 @dataclass(frozen=True)
 class Levels:
-    """Gauss nodes on [0, 1], ``order`` of them between each two breaks.
+    """Gauss nodes on [0, 1], ``order`` of them on each panel between two breaks.
 
-    With ``cusp`` the nodes crowd towards height ½, where an LU-bud's outline is not smooth.
+    A break is a number, or else an array or a Pyomo parameter where each item has its own. With ``cusp``
+    the nodes crowd towards height ½, where an LU-bud's outline is not smooth.
     """
 
     order: int
-    breaks: tuple[float, ...] = ()
+    breaks: tuple[Any, ...] = ()
     cusp: bool = False
     segments: int = 96
 
@@ -31,44 +40,58 @@ class Levels:
         breaks = sorted({float(b) for shape in shapes for b in shape.breaks if 0 < b < 1})
         return cls(order, tuple(breaks), any(shape.order is not None for shape in shapes), segments)
 
-    def _place(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Heights and their slopes, a row for each panel, at the positions ``s`` in [0, 1]."""
-        edges = (0.0, *self.breaks, 1.0)
-        heights, slopes = [], []
-        for low, high in zip(edges, edges[1:]):
-            share, slope = s, np.ones_like(s)
-            if self.cusp and low == 0.5:
-                share, slope = s**2, 2 * s
-            elif self.cusp and high == 0.5:
-                share, slope = 1 - (1 - s) ** 2, 2 * (1 - s)
-            heights.append(low + (high - low) * share)
-            slopes.append((high - low) * slope)
-        return np.array(heights), np.array(slopes)
+    @property
+    def _panels(self) -> list[tuple[Any, Any]]:
+        return list(pairwise((0.0, *self.breaks, 1.0)))
+
+    def _place(self, low: Any, high: Any, s: Any) -> tuple[Any, Any]:
+        """The height at position ``s`` in [0, 1] of a panel, and its slope in ``s``."""
+        share, slope = s, 1.0
+        if self.cusp and low == 0.5:
+            share, slope = s**2, 2 * s
+        elif self.cusp and high == 0.5:
+            share, slope = 1 - (1 - s) ** 2, 2 * (1 - s)
+        return low + (high - low) * share, (high - low) * slope
 
     @cached_property
-    def _rule(self) -> tuple[list[float], list[float]]:
-        nodes, weights = legendre.leggauss(self.order)
-        heights, slopes = self._place((nodes + 1) / 2)
-        return heights.ravel().tolist(), (slopes * weights / 2).ravel().tolist()
+    def _rule(self) -> tuple[list[Any], list[Any]]:
+        alphas, weights = [], []
+        for low, high in self._panels:
+            for s, weight in _gauss(self.order):
+                alpha, slope = self._place(low, high, s)
+                alphas.append(alpha)
+                weights.append(slope * weight)
+        return alphas, weights
 
     @property
-    def alphas(self) -> list[float]:
+    def alphas(self) -> list[Any]:
         return self._rule[0]
 
     @property
-    def weights(self) -> list[float]:
+    def weights(self) -> list[Any]:
         return self._rule[1]
 
     @cached_property
-    def outline(self) -> tuple[np.ndarray, np.ndarray]:
-        """Closely spaced heights, and the matrix that interpolates values at the nodes to them."""
-        s = np.linspace(0, 1, self.segments + 1)
+    def _traces(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each panel, closely spaced heights and the matrix that interpolates its nodes to them."""
         at_nodes = legendre.legvander(legendre.leggauss(self.order)[0], self.order - 1)
-        panel = legendre.legvander(2 * s - 1, self.order - 1) @ np.linalg.inv(at_nodes)
-        heights = self._place(s)[0]
-        keep = np.ones(heights.shape, dtype=bool)
-        keep[1:, 0] = False
-        return heights[keep], np.kron(np.eye(len(heights)), panel)[keep.ravel()]
+        traces = []
+        for low, high in self._panels:
+            pairs = max(4, round(self.segments * min(high - low, 0.5)))
+            s = np.linspace(0, 1, 2 * pairs + 1)[0 if low == 0 else 1 :]
+            matrix = legendre.legvander(2 * s - 1, self.order - 1) @ np.linalg.inv(at_nodes)
+            traces.append((self._place(low, high, s)[0], matrix))
+        return traces
+
+    @cached_property
+    def outline(self) -> np.ndarray:
+        """Closely spaced heights from 0 to 1, an even number of steps on each panel."""
+        return np.concatenate([heights for heights, _ in self._traces])
+
+    def traced(self, values: np.ndarray) -> np.ndarray:
+        """Values at the nodes, along the last axis, interpolated to the heights of ``outline``."""
+        panels = np.split(values, len(self._traces), axis=-1)
+        return np.concatenate([own @ matrix.T for own, (_, matrix) in zip(panels, self._traces)], axis=-1)
 
 
 @dataclass(frozen=True)

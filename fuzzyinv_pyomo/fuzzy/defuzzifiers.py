@@ -98,10 +98,9 @@ class AgreementIndex(Defuzzifier):
         The index is 0 where no margin of the better end is positive, and 1 where no margin of the
         worse end is negative.
         """
-        heights, matrix = cuts.levels.outline
         sign = self._sign(cuts.higher_is_better)
-        goal = self.reject - heights * (self.reject - self.accept)
-        lower, upper = (sign * (goal - _stack(ends) @ matrix.T) for ends in (cuts.lower, cuts.upper))
+        goal = self.reject - cuts.levels.outline * (self.reject - self.accept)
+        lower, upper = (sign * (goal - cuts.levels.traced(_stack(ends))) for ends in (cuts.lower, cuts.upper))
         return (lower, upper) if sign > 0 else (upper, lower)
 
     def of_crisp(self, value: Any, higher_is_better: bool = False) -> Any:
@@ -113,7 +112,7 @@ class AgreementIndex(Defuzzifier):
         return (abs(share) - abs(share - 1) + 1) / 2
 
     def reduce(self, cuts: Cuts) -> Any:
-        heights = cuts.levels.outline[0]
+        heights = cuts.levels.outline
         better, worse = self.margins(cuts)
         area = _integral(heights, better - worse, _mean)
         inside = _integral(heights, better, _positive_mean) - _integral(heights, worse, _positive_mean)

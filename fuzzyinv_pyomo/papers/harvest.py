@@ -101,15 +101,15 @@ class HarvestFormula(Formula):
         return {"orders": 1 / x["t4"], "T": x["t4"]}
 
     def guards(self, low: Scenario, high: Scenario, x: Scenario, grid: Grid) -> dict[str, Guard]:
-        guards = {"harvest_time": Guard(x["t1"], x["t2"])}
+        guards = {"harvest_time": Guard(x["t1"], x["t2"], implied=True)}
         # Both windows are written as times since sowing, so that one of length 0 still has a scale.
         for name, start, end in (
             ("growing_time", x["t2"], x["t1"] + x["t2"]),
             ("storage_time", x["t2"], x["t3"]),
         ):
-            guards[name] = Guard(start + low[name], end, equal=name not in self.windows)
+            guards[name] = Guard(start + low[name], end, equal=name not in self.windows, implied=True)
             if name in self.windows:
-                guards[f"{name}_max"] = Guard(end, start + low[f"{name}_max"])
+                guards[f"{name}_max"] = Guard(end, start + low[f"{name}_max"], implied=True)
         stock, need = harvest.for_sale(low, x, grid), harvest.needed(low, x["t3"], x["t4"] - x["t3"], grid)
         return guards | {"sold_out": Guard(stock, need, equal=True)}
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -86,6 +86,11 @@ class InflationFormula(Formula):
     def straight(self) -> frozenset[str]:
         return frozenset(("demand", "price"))
 
+    @property
+    def least_stock(self) -> Mapping[str, float]:
+        money = dict.fromkeys(("price", "inflation_rate", "discount_rate"), 0.0)
+        return money | {"demand": 0.0, "decay_rate": 0.0, "impatience": 1.0}
+
     def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
         return horizon.present_values(v, x["n"], x["k"], grid)
 
@@ -108,10 +113,10 @@ class InflationFormula(Formula):
         return [np.array([-12, -8, -6, -4.5, *near, 4.5, 6, 8, 12, 16]), np.array(shares, dtype=float)]
 
     def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
-        return {"n": np.maximum(np.round(anchors["n"] * np.exp(z[0])), 1), "k": np.clip(z[1], 0, 1)}
+        return {"n": anchors["n"] * np.exp(z[0]), "k": z[1]}
 
     def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
-        return {"n": np.maximum(np.round(x["n"]), 1), "k": np.clip(x["k"], 0, 1)}
+        return x | {"k": np.clip(x["k"], 0, 1)}
 
     def sizes(self, x: Scenario) -> dict[str, Num]:
         return {"n": x["n"], "k": 1.0}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..algebra import Num, exp
@@ -50,6 +51,11 @@ class PublishedWeibull(CycleFormula):
     @property
     def straight(self) -> frozenset[str]:
         return frozenset(("demand", "price", "decay_rate", "impatience"))
+
+    @property
+    def least_stock(self) -> Mapping[str, float]:
+        """None is known, since the series need not move as the model does."""
+        return {}
 
     def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
         length, t1 = x["T"], self._t1(v, x)

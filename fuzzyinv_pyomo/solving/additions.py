@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +17,12 @@ from ..formulation.batch import Heights
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.readings import Key, Readings
 from ..formulation.state import State
+from ..formulation.valuation import Valuation
 
 INDEX = Key("objective_value")
+
+Known = Callable[[Any], Any]
+"""For ``evaluate``: the value of a node of an expression, or None to have it worked out."""
 
 
 class Mention(NamedTuple):
@@ -109,27 +113,39 @@ class Additions:
         found = self.mentions[id(constraint)]
         return {m.row for m in found if m.state is state and type(m.what) is not tuple}
 
-    def at(self, readings: Sequence[Sequence[Readings]]) -> Callable[[Any], Any]:
-        """For ``evaluate``: the library's expressions at the current point, without writing them out."""
-        columns: dict[tuple[int, Any], np.ndarray] = {}
+    def decided(self, state: State, constraint: Any) -> list[int]:
+        """The items whose own variables a constraint uses."""
+        found = self.mentions[id(constraint)]
+        return [m.row for m in found if m.state is state and isinstance(m.what, str) and m.row is not None]
+
+    def at(
+        self,
+        valuations: Sequence[Valuation],
+        values: Mapping[int, float | None],
+        out: np.ndarray | None = None,
+    ) -> Known:
+        """The library's components under these policies, without writing its expressions out.
+
+        ``values`` are those of the user's variables. The items marked in ``out`` count as not stocked.
+        """
 
         def known(node: Any) -> Any:
             mention = self.mention(node)
-            if mention is None or not isinstance(mention.what, Key):
-                return None
-            state, key, row = mention.state, mention.what, mention.row
-            own = readings[self.states.index(state)]
-            if key == INDEX:
-                return state.objective(own) if state.seeks_index else state.total(own, Key(OBJECTIVE))
-            if row is None:
-                return state.total(own, key)
-            if (id(state), key) not in columns:
-                columns[id(state), key] = state.column([r.read(key) for r in own]) * state.stocked
-            return columns[id(state), key][row]
+            if mention is None or type(mention.what) is tuple:
+                return None if values.get(id(node)) is None else np.float64(values[id(node)])
+            valuation, what, row = valuations[self.states.index(mention.state)], mention.what, mention.row
+            if isinstance(what, str):
+                return valuation.x[what][row] if valuation.stocked[row] else None
+            assert isinstance(what, Key)
+            if what == INDEX:
+                return np.float64(valuation.objective)
+            if row is not None:
+                return valuation.column(what)[row] * (out is None or not out[row])
+            return np.float64(valuation.total(what) if out is None else valuation.column(what)[~out].sum())
 
         return known
 
-    def over(self, readings: Readings) -> Callable[[Any], Any]:
+    def over(self, readings: Readings) -> Known:
         """For ``evaluate``: a single item's components at all the trial points of ``readings``."""
 
         def known(node: Any) -> Any:
@@ -138,8 +154,7 @@ class Additions:
                 return None
             what, spread = mention.what, readings.spread
             if what == INDEX:
-                index = mention.state.seeks_index
-                return spread.objective(readings.ends(OBJECTIVE)) if index else readings.read(Key(OBJECTIVE))
+                return spread.objective(readings.ends(OBJECTIVE))
             if isinstance(what, Key):
                 return readings.read(what)
             if isinstance(what, str):
@@ -150,7 +165,7 @@ class Additions:
         return known
 
 
-def excess(constraint: Any, known: Callable[[Any], Any]) -> tuple[Num, Num]:
+def excess(constraint: Any, known: Known) -> tuple[Num, Num]:
     """By how much a constraint is broken (negative if it is slack), and the size of its terms."""
     lower, body, upper = constraint.to_bounded_expression()
     try:

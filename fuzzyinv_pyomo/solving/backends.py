@@ -39,6 +39,17 @@ INTERIOR = {
 }
 """The options of Ipopt and its relatives, unless the user gives others."""
 
+WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-11,
+    "max_iter": 12,
+    **{f"warm_start_{name}": 1e-9 for name in ("bound_push", "bound_frac")},
+    **{f"warm_start_{name}": 1e-11 for name in ("slack_bound_push", "slack_bound_frac")},
+    "warm_start_mult_bound_push": 1e-15,
+    "nlp_scaling_method": "none",
+}
+"""For a start that is all but optimal, multipliers included."""
+
 BRANCHING = {"algorithm": "B-BB", "node_limit": 1000, "max_iter": 200}
 _CONTINUOUS = ("ipopt", "pounce", "conopt", "snopt", "minos", "uno")
 
@@ -86,11 +97,17 @@ class Bundled(Backend):
         super().__init__(options, tee)
         self.name, self.integers, self.engine = name, name == "bonmin", engine
 
-    def run(self, model: Any, time_limit: float | None, branch: bool) -> Attempt:
+    def run(
+        self, model: Any, time_limit: float | None, branch: bool, duals: Mapping[int, float] | None = None
+    ) -> Attempt:
+        """``duals``, by the constraint's id, ask for a warm start."""
         method = "bonmin" if branch else "ipopt"
-        options = (BRANCHING if branch else INTERIOR) | (self.options if method == self.name else {})
+        options: dict[str, Any] = BRANCHING if branch else INTERIOR if duals is None else INTERIOR | WARM
+        options = options | (self.options if method == self.name else {})
         try:
-            found = self.engine.solve(model, method, options, time_limit, [sys.stdout] * self.tee, relax=True)
+            found = self.engine.solve(
+                model, method, options, time_limit, [sys.stdout] * self.tee, True, duals
+            )
         except OptionError as error:
             raise InputError(f"options: {method} refuses them ({error}); check names and values") from None
         except IncompatibleModelError as error:
@@ -104,7 +121,11 @@ class Bundled(Backend):
     @staticmethod
     def _load(found: Solution) -> Attempt:
         ending = found.ending
-        attempt = Attempt(ending is TerminationCondition.convergenceCriteriaSatisfied, found.message)
+        # Steps too small to change the point are as far as rounding lets a solver get. The checks judge it.
+        arrived = ending is TerminationCondition.minStepLength and found.feasible
+        attempt = Attempt(
+            arrived or ending is TerminationCondition.convergenceCriteriaSatisfied, found.message
+        )
         attempt.infeasible = ending in (
             TerminationCondition.locallyInfeasible,
             TerminationCondition.provenInfeasible,

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra import Num
-from ..formulation.accuracy import time_error
-from ..formulation.batch import Arrays
+from ..formulation.accuracy import HeightErrors, height_errors, time_error
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.readings import Family, Readings
+from ..formulation.valuation import Valuation
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
 
@@ -36,15 +35,38 @@ def measured(name: str, error: float, tolerance: float, what: str) -> Check:
     return Check(name, bool(error <= tolerance), f"{what}: {error + 0.0:.1e} (allowed {tolerance:.0e})")
 
 
-class Physics(NamedTuple):
-    """Relative errors for each item. ``balance`` is None for a printed formula, which is not stepped."""
+class Errors(NamedTuple):
+    """How far a model's arithmetic is from the truth, relative, for each item.
+
+    ``balance`` is None for a printed formula, which is not stepped.
+    """
 
     value: np.ndarray
     balance: np.ndarray | None
     negative: np.ndarray
+    heights: HeightErrors
+
+    def beyond(self, tolerance: float) -> np.ndarray:
+        """The items whose integrals over time are not as accurate as this."""
+        worst = self.value if self.balance is None else np.maximum(self.value, self.balance)
+        return np.flatnonzero(~(worst <= tolerance))
 
 
-def physics(readings: Readings) -> Physics:
+def errors_of(valuation: Valuation, apart: bool = False) -> Errors:
+    """With ``apart`` the items are separate problems, so that each has a height error of its own."""
+    errors = np.zeros((3, valuation.size))
+    pieces = [piece for part in valuation.parts for _, piece in part.pieces(2)]
+    while pieces:
+        piece = pieces.pop()
+        errors[:, piece.batch.rows] = found = _physics(piece)
+        if piece.batch.size > 1 and np.isnan(found).any():
+            # Items are stepped together, so one that cannot be stepped stops the others.
+            pieces += [piece.take(half) for half in np.array_split(np.arange(piece.batch.size), 2)]
+    stepped = valuation.parts[0].batch.formula.steps
+    return Errors(errors[0], errors[1] if stepped else None, errors[2], height_errors(valuation, apart))
+
+
+def _physics(readings: Readings) -> np.ndarray:
     """Compare an exact model with its stepped stock equation, and a printed one with finer arithmetic."""
     formula, family = readings.batch.formula, Family(OBJECTIVE)
     own = readings.outcome(family)
@@ -58,16 +80,15 @@ def physics(readings: Readings) -> Physics:
         if not formula.steps:
             lowest = np.minimum(own["peak_stock"], own["order_quantity"])
             error = time_error(readings, formula.outcome(v, readings.x, Grid(32, numeric=True)))
-            return Physics(error, None, worst(-lowest / lot))
+            return np.array([error, np.zeros(len(error)), worst(-lowest / lot)])
         ledger = Ledger(readings.full(0.0).shape)
         error = time_error(readings, formula.step(v, readings.x, ledger))
         balance = abs(own["order_quantity"] - ledger.sold - ledger.backordered - ledger.decayed) / lot
         if formula.hints:
             balance = np.maximum(balance, _peak_error(readings))
         rate = lot * formula.derived(readings.batch.centre, readings.x)["orders"]
-        return Physics(
-            error, worst(balance), worst(np.maximum(-ledger.lowest / lot, -ledger.lowest_demand / rate))
-        )
+        negative = np.maximum(-ledger.lowest / lot, -ledger.lowest_demand / rate)
+        return np.array([error, worst(balance), worst(negative)])
 
 
 def _peak_error(readings: Readings) -> Num:
@@ -79,16 +100,19 @@ def _peak_error(readings: Readings) -> Num:
     return abs(own["peak_stock"] - stepped) / (abs(stepped).max(axis=(0, 1)) + 1e-300)
 
 
-def guard_excess(readings: Readings) -> dict[str, tuple[np.ndarray, str | None]]:
+def guard_excess(valuation: Valuation) -> dict[str, tuple[np.ndarray, str | None]]:
     """For each of the model's own constraints, its relative violation for each item, and its note."""
-    batch, found = readings.batch, {}
-    with np.errstate(all="ignore"):
-        for name, guard in batch.formula.guards(*batch.support, readings.x, readings.grid).items():
-            size = np.maximum(abs(guard.small), abs(guard.big)) + 1e-300
-            if not np.ndim(guard.small) and guard.small == 0:
-                size = _typical_demand(readings)
-            over = (guard.small - guard.big) / size * np.ones(batch.size)
-            found[name] = np.ravel(abs(over) if guard.equal else over), guard.note
+    found: dict[str, tuple[np.ndarray, str | None]] = {}
+    for part in valuation.parts:
+        with np.errstate(all="ignore"):
+            for name, guard in part.batch.formula.guards(*part.batch.support, part.x, part.grid).items():
+                size = np.maximum(abs(guard.small), abs(guard.big)) + 1e-300
+                if not np.ndim(guard.small) and guard.small == 0:
+                    size = _typical_demand(part)
+                over, _ = found.setdefault(name, (np.full(valuation.size, -np.inf), guard.note))
+                over[part.batch.rows] = (abs if guard.equal else np.positive)(
+                    (guard.small - guard.big) / size
+                )
     return found
 
 
@@ -97,28 +121,7 @@ def _typical_demand(readings: Readings) -> Num:
     return abs(readings.ends("order_quantity")).max(axis=(0, 1, 2)) * orders + 1e-300
 
 
-def neighbours(readings: Readings) -> Arrays:
-    """The policy itself, then small steps either way in each continuous decision and in the whole cycle."""
-    formula = readings.batch.formula
-    x = {symbol: np.ravel(values) for symbol, values in readings.x.items()}
-    sizes = formula.sizes(x)
-    free = [s for s in formula.variables if s not in formula.integers and s not in formula.dependents]
-    moves: list[Mapping[str, Num]] = [{}]
-    for step in (-2e-2, -1e-3, 1e-3, 2e-2):
-        moves += [{symbol: step * sizes[symbol]} for symbol in free]
-        moves += [{"T": step * x["T"], "t1": step * x["t1"]}] if {"T", "t1"} <= x.keys() else []
-    return {s: np.maximum([x[s] + move.get(s, 0.0) for move in moves], 0.0) for s in x}
-
-
-def worst_of(pairs: list[tuple[float, Callable[[], str]]]) -> tuple[float, str]:
-    """The largest error, NaN counting as largest, and what it is in."""
-    error, name = max(pairs, key=lambda pair: np.inf if np.isnan(pair[0]) else pair[0], default=(0.0, str))
-    return (0.0, "") if error <= 0 else (float(error), f" in {name()}")
-
-
-def bound_excess(variables: list[Any]) -> np.ndarray:
-    values = np.array([v.value for v in variables], dtype=float)
-    low, high = np.array([v.bounds for v in variables], dtype=float).reshape(-1, 2).T
+def bound_excess(values: np.ndarray, low: Num, high: Num) -> np.ndarray:
     over = np.fmax(np.fmax(low - values, values - high), 0.0)
     # Next to a bound at 0, the only size to relate to is that of the bound opposite.
     at_zero = np.where(low > values, low, high) == 0

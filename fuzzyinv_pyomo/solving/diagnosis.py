@@ -2,105 +2,108 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ..algebra import evaluate
-from ..formulation import scaling
-from ..formulation.search import natural_point
+from ..searching.survey import natural_policies
 from .additions import excess
-from .backends import Bundled
-from .job import Job, Outcome
+from .polish import polish
 from .result import show
-from .settle import settle
+from .runner import Runner
+from .task import Plan, Task, restated
+from .verify import Verdict, verify
 
 _MET = 1e-7
 _MOST_NAMED = 8
 
 
-def _start_anew(job: Job, factor: float = 1.0) -> None:
-    """Move to the decisions' natural sizes, with the cycle ``factor`` times as long."""
-    for template in job.templates():
-        template.move(
-            natural_point(template.batch, job.terms(template), template.state.spread, np.log(factor))
-        )
-    job.align()
+def _natural(task: Task, like: Plan, factor: float) -> Plan:
+    """The decisions' natural sizes, with the cycle ``factor`` times as long."""
+    points = [natural_policies(b.state.batches, task.terms(b), np.log(factor)) for b in task.blocks]
+    return task.plan_at(points, like)
 
 
-def restart(job: Job, earlier: Sequence[Outcome]) -> Outcome:
+def _restart(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequence[Verdict]) -> Verdict:
     """Solve from other points. If none helps, the first failure is the one reported."""
-    outcomes = list(earlier)
-    for factor in (0.5, 3.0, 0.05):
-        if not job.expired:
-            _start_anew(job, factor)
-            outcomes.append(settle(job))
-            if outcomes[-1].status in ("optimal", "unbounded"):
-                return outcomes[-1]
-    first = next(
-        (o for o in outcomes if o.checks),
-        outcomes[0] if outcomes else Outcome("failed", "the time limit was reached"),
-    )
-    return Outcome(
-        "failed", f"{first.message}; {len(outcomes)} starting points were tried", checks=first.checks
+    verdicts = list(earlier)
+    for factor in (1.0, 0.5, 3.0, 0.05):
+        if not runner.weary:
+            polished = polish(task, _natural(task, starts[0], factor), runner)
+            verdicts.append(verify(task, polished, runner.backend.name, starts))
+            if verdicts[-1].status in ("optimal", "unbounded"):
+                return verdicts[-1]
+    first = next((verdict for verdict in verdicts if verdict.checks), verdicts[0])
+    return Verdict(
+        "failed", f"{first.message}; {len(verdicts)} starting points were tried", checks=first.checks
     )
 
 
-def diagnose(job: Job, earlier: Sequence[Outcome]) -> Outcome:
+def diagnose(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequence[Verdict]) -> Verdict:
     """Look for any feasible policy. Solve from it if there is one, and else say what conflicts."""
-    job.report("Looking for a feasible policy")
-    limits = {id(s.block.within_limit[n]): (s, n) for s in job.states for n in s.active_limits}
-    constraints = [s.block.within_limit[n] for s, n in limits.values()] + job.additions.constraints
-    bounded = any(np.isfinite(b).any() for t in job.templates() for b in scaling.user_bounds(t).values())
-    if job.expired or not (constraints or bounded):
-        return restart(job, earlier)
-    status, slack = _loosen(job, constraints)
-    if status == "infeasible":
-        return Outcome(
+    runner.report("Looking for a feasible policy")
+    constraints = [b.state.block.within_limit[name] for b in task.blocks for name in b.limits]
+    constraints += task.additions.constraints
+    if runner.expired or not (constraints or any(block.bounds for block in task.blocks)):
+        return _restart(task, runner, starts, earlier)
+    nearest, slack = _loosen(task, runner, constraints, starts[0], (1.0, 0.05, 20.0))
+    if nearest is None and slack == np.inf:
+        return Verdict(
             "infeasible", "the bounds or fixed values of the variables leave no valid policy; loosen them"
         )
-    if status != "optimal":
-        return restart(job, earlier)
-    if max(slack, default=0.0) <= _MET:
-        job.align()
-        outcome = settle(job)
-        return outcome if outcome.status in ("optimal", "unbounded") else restart(job, [*earlier, outcome])
+    if nearest is None:
+        return _restart(task, runner, starts, earlier)
+    if slack > _MET:
+        return _conflict(task, runner, constraints, nearest)
+    verdict = verify(task, polish(task, nearest, runner), runner.backend.name, starts)
+    return (
+        verdict
+        if verdict.status in ("optimal", "unbounded")
+        else _restart(task, runner, starts, [*earlier, verdict])
+    )
+
+
+def _conflict(task: Task, runner: Runner, constraints: Sequence[Any], nearest: Plan) -> Verdict:
+    limits = {id(b.state.block.within_limit[name]): (b, name) for b in task.blocks for name in b.limits}
 
     def label(constraint: Any) -> str:
         if id(constraint) not in limits:
             return f"constraint '{constraint.name}'"
-        state, name = limits[id(constraint)]
-        owner = f" of {state.block.name}" * (len(job.states) > 1)
-        return f"{name} = {show(state.limits.levels[name])}{owner}"
+        block, name = limits[id(constraint)]
+        return f"{name} = {show(block.limits[name][1])}" + f" of {block.state.block.name}" * (
+            len(task.blocks) > 1
+        )
 
-    tight = _tight(job, constraints)
-    outcome, remedies = Outcome("infeasible"), []
+    tight, least, remedies = _tight(task, nearest, constraints), {}, []
     culprits: list[Any] = []
     for constraint in tight[:_MOST_NAMED]:
-        if _loosen(job, [constraint], anew=False)[0] != "optimal":
+        if (plan := _loosen(task, runner, [constraint], nearest, (None, 1.0))[0]) is None:
             continue
         # What stops it from being met is part of the conflict, even if loosening that alone would not do.
-        culprits += [c for c in _tight(job, constraints) if not any(c is other for other in culprits)]
-        over = float(excess(constraint, job.additions.at(job.readings()))[0])
+        culprits += [c for c in _tight(task, plan, constraints) if not any(c is other for other in culprits)]
+        over = float(excess(constraint, task.known(plan))[0])
         if id(constraint) in limits:
-            state, name = limits[id(constraint)]
-            outcome.least[id(constraint)] = state.limits.levels[name] + over
-            remedies.append(f"raise {name} to at least {_rounded_up(outcome.least[id(constraint)])}")
+            block, name = limits[id(constraint)]
+            least[id(constraint)] = block.limits[name][1] + over
+            remedies.append(f"raise {name} to at least {_rounded_up(least[id(constraint)])}")
         else:
             remedies.append(f"loosen {label(constraint)} by {_rounded_up(over)}")
-    named = [label(c) for c in (culprits or tight)[:_MOST_NAMED]] + ["the variables' bounds"] * bounded
-    outcome.message = f"no policy meets {' and '.join(named)}" + " together" * (len(named) > 1)
-    outcome.message += f"; {', or '.join(remedies) or 'more than one of them must be loosened'}"
-    return outcome
+    named = [label(c) for c in (culprits or tight)[:_MOST_NAMED]]
+    named += ["the variables' bounds"] * any(block.bounds for block in task.blocks)
+    message = f"no policy meets {' and '.join(named)}" + " together" * (len(named) > 1)
+    return Verdict(
+        "infeasible",
+        f"{message}; {', or '.join(remedies) or 'more than one of them must be loosened'}",
+        least=least,
+    )
 
 
-def _tight(job: Job, constraints: Sequence[Any]) -> list[Any]:
-    """The constraints that bind, or are broken, at the current point."""
-    known = job.additions.at(job.readings())
-    return [c for c in constraints if (pair := excess(c, known))[0] > -1e-4 * pair[1]]
+def _tight(task: Task, plan: Plan, constraints: Sequence[Any]) -> list[Any]:
+    """The constraints that bind, or are broken."""
+    return [c for c in constraints if (pair := excess(c, task.known(plan)))[0] > -1e-4 * pair[1]]
 
 
 def _rounded_up(value: float) -> str:
@@ -109,52 +112,46 @@ def _rounded_up(value: float) -> str:
     return f"{np.ceil(value / unit - 1e-3) * unit:.6g}"
 
 
-def _loosen(job: Job, constraints: Sequence[Any], anew: bool = True) -> tuple[str, list[float]]:
-    """Break these constraints as little as possible while keeping the others."""
-    start, status = job.snapshot(), "failed"
-    for factor in (1.0, 0.05, 20.0) if anew else (None, 1.0):
-        if factor:
-            _start_anew(job, factor)
-        with _elastic(job, constraints) as slack:
+def _loosen(
+    task: Task, runner: Runner, constraints: Sequence[Any], near: Plan, factors: Sequence[float | None]
+) -> tuple[Plan | None, float]:
+    """The plan that breaks these constraints least while keeping the others, and its largest relative slack.
 
-            def values() -> list[float]:
-                return [var.value for var in slack.values()]
+    It starts from natural sizes times each factor, or for None from ``near``. With no plan, the slack is
+    infinite if the other constraints conflict.
+    """
+    slack = np.nan
+    for factor in factors:
+        start = _natural(task, near, factor) if factor else near
+        added = _elastic(task, start, constraints)
 
-            status = settle(job, done=lambda: max(values(), default=0.0) <= _MET).status
-            if status in ("optimal", "unbounded"):
-                return "optimal", values()
-    job.restore(start)
-    return status, []
+        def largest(added: Any = added) -> float:
+            return max((var.value for var in added.slack.values()), default=0.0)
+
+        with restated(task, added, constraints) as elastic, runner.bundled(task):
+            start = Plan(start.valuations, {**elastic.values(), **start.values}, start.reasons)
+            polished = polish(elastic, start, runner, until=lambda: largest() <= _MET)
+        if polished.plan is not None:
+            return polished.plan, largest()
+        slack = np.inf if polished.attempt.infeasible else np.nan
+    return None, slack
 
 
-@contextmanager
-def _elastic(job: Job, constraints: Sequence[Any]) -> Iterator[Any]:
-    """The model with a slack on each constraint, and the sum of those as its objective."""
-    model, objective, backend = job.model, job.objective, job.backend
-    known = job.additions.at(job.readings())
+def _elastic(task: Task, plan: Plan, constraints: Sequence[Any]) -> Any:
+    """A block with each constraint and a slack on it, and the sum of those as its objective."""
     block = pyo.Block(concrete=True)
     block.slack = pyo.Var(range(len(constraints)), bounds=(0, None))
     block.rows = pyo.ConstraintList()
+    block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     for slack, constraint in zip(block.slack.values(), constraints):
         lower, body, upper = constraint.to_bounded_expression()
-        over, size = map(float, excess(constraint, known))
+        over, size = map(float, excess(constraint, task.known(plan)))
         levels = [abs(float(evaluate(bound))) for bound in (lower, upper) if bound is not None]
         size = next((s for s in (*levels, size) if 1e-100 < s < 1e100), 1.0)
         slack.value = max(over / size, 0.0) if np.isfinite(over) else 1.0
         for bound, sign in ((lower, -1), (upper, 1)):
             if bound is not None:
-                block.rows.add(sign / size * (body - bound) <= slack)
+                block.scaling_factor[block.rows.add(sign / size * (body - bound) <= slack)] = 1.0
     block.objective = pyo.Objective(expr=sum(block.slack.values()))
-    model.add_component("_fuzzyinv_elastic", block)
-    job.backend = Bundled("bonmin", {}, False, job.engine)
-    job.additions.variables += block.slack.values()
-    for part in (objective, *constraints):
-        part.deactivate()
-    try:
-        yield block.slack
-    finally:
-        for part in (objective, *constraints):
-            part.activate()
-        del job.additions.variables[len(job.additions.variables) - len(constraints) :]
-        model.del_component(block)
-        job.backend = backend
+    block.scaling_factor[block.objective] = 1.0
+    return block

@@ -1,30 +1,35 @@
-"""``solve``: pick the solver, find the optimum, check it, and report it or say why there is none."""
+"""``solve``: read the model, search, polish, verify and report."""
 
 from __future__ import annotations
 
 import os
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
-import numpy as np
+import pyomo.environ as pyo
 
 from ..errors import InputError, SolveError, finite
-from ..formulation.assembly import is_sharp
 from ..formulation.extremes import OBJECTIVE
-from ..formulation.search import search
-from ..formulation.state import State
+from ..formulation.variables import saved
 from ..memory import collection_paused
-from .assortment import solve_catalogue
-from .backends import Bundled, choose
+from .backends import choose
 from .diagnosis import diagnose
-from .job import Job, Outcome
+from .integers import free_integers
+from .polish import polish
 from .profiles import read_profile
 from .proof import prove
-from .report import describe
+from .report import bound_facts, describe
 from .result import Result
-from .settle import settle
-from .single import solve_single, worth_stocking
+from .runner import Runner, engine_of
+from .search import Findings, search
+from .task import Plan, Task, read, restated
+from .verify import Verdict, verify
+
+_MOST_STARTS = 16
+_FLAT = "the agreement index is {:g} for a range of policies, so the signed distance chose among them"
 
 
 def solve(
@@ -53,115 +58,121 @@ def solve(
     Raises:
         SolveError: if there is no usable optimum. The variables are then as they were.
     """
-    begun = time.monotonic()
     if time_limit is not None and finite("time_limit", time_limit) <= 0:
         raise InputError(f"time_limit must be above 0 seconds, not {time_limit}")
     if options is not None and not isinstance(options, Mapping):
         raise InputError("options must be a mapping such as {'max_iter': 500}; for a file, use profile")
     with collection_paused():
-        job = Job(model, progress)
-        backend = choose(solver, {}, tee, job.engine, any(job.integers()))
+        task = read(model, must_stock)
+        backend = choose(solver, {}, tee, engine_of(task), any(free_integers(task)))
         backend.options |= (read_profile(profile, backend.name) if profile else {}) | dict(options or {})
-        # A global solver starts from what the bundled ones find.
-        job.backend = Bundled("bonmin", {}, False, job.engine) if backend.proves else backend
-        job.deadline = None if time_limit is None or backend.proves else begun + time_limit
-        start = job.snapshot()
-        facts: dict[str, Any] = {}
-        bounds = [{s: b.copy() for s, b in state.bounds.items()} for state in job.states]
-        result = None
-        try:
-            outcome = _optimise(job, must_stock)
-            if backend.proves and outcome.optimal:
-                outcome, facts = prove(job, backend, outcome, time_limit)
-            for state in job.states:
-                state.enter("index")
-            result = describe(job, outcome, with_policy=outcome.optimal)
-        finally:
-            if result is None or result.status != "optimal":
-                for state in job.states:
-                    state.enter("index")
-                job.restore(start)
-                for state, own in zip(job.states, bounds):
-                    state.reset_bounds(own)
-    result.solver = {"name": backend.name, "optimality": "local" if outcome.optimal else None, **facts}
-    result.solver |= {"runs": job.runs, "seconds": round(time.monotonic() - begun, 3)}
-    if not outcome.optimal:
-        raise SolveError(result)
+        runner = Runner(backend, None if backend.proves else time_limit, progress)
+        with _undone_on_failure(task):
+            verdict, facts = _answer(task, runner, time_limit)
+            result = describe(task, verdict)
+            result.solver = {
+                "name": backend.name,
+                "optimality": "local" if verdict.optimal else None,
+                **facts,
+            }
+            result.solver |= {"runs": runner.runs, "seconds": round(runner.seconds, 3)}
+            if verdict.plan is None or not verdict.optimal:
+                raise SolveError(result)
+            task.show(verdict.plan)
     return result
 
 
-def _optimise(job: Job, must_stock: bool) -> Outcome:
-    state = job.lone
-    if state is None:
-        return _from_here(job)
-    if state.spread.goal:
-        state.enter("measure")
-    if state.codes:
-        outcome = solve_catalogue(job, state, must_stock)
-    else:
-        outcome = solve_single(job, state, must_stock)
-        outcome = worth_stocking(job, state, outcome, must_stock) if outcome.optimal else outcome
-    return _agree(job, state, outcome) if state.spread.goal and outcome.optimal else outcome
+@contextmanager
+def _undone_on_failure(task: Task) -> Iterator[None]:
+    states = [block.state for block in task.blocks]
+    shown = [(state.shown, state.reasons) for state in states]
+    members = [var for state in states for own in state.variables.values() for var in own if var is not None]
+    restore = saved(members + task.additions.variables)
+    try:
+        yield
+    except BaseException as error:
+        for state, (valuation, reasons) in zip(states, () if isinstance(error, MemoryError) else shown):
+            if state.shown is not valuation:
+                state.show(state.valued(valuation.x, valuation.stocked))
+            state.reasons = reasons
+        restore()
+        raise
 
 
-def _from_here(job: Job) -> Outcome:
-    """For an objective of the user's own: solve from the current point and from each item's own optimum."""
-    outcomes = []
-    for surveyed in (True, False):
-        given = job.snapshot()
-        for template in job.templates() if surveyed else ():
-            found = template.state.survey(template)
-            template.move(found.at(found.finite_first()))
-        points = [x for state in job.states for x in state.points()]
-        if all(np.isfinite(values).all() for x in points for values in x.values()):
-            job.align()
-            outcomes.append(settle(job))
-        job.restore(given)
-    best = min(outcomes, key=lambda outcome: (outcome.merit, outcome.status != "unbounded"))
+def _answer(task: Task, runner: Runner, time_limit: float | None) -> tuple[Verdict, dict[str, Any]]:
+    """The verdict, and what to say of its bound."""
+    solved = _agree if task.index else optimise
+    if not runner.backend.proves:
+        return bound_facts(task, solved(task, runner))
+    # A global solver starts from what the bundled ones find.
+    with runner.bundled(task):
+        verdict = solved(task, runner)
+    return prove(task, runner, verdict, time_limit) if verdict.optimal else (verdict, {})
+
+
+def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdict:
+    """Polish the search's plans for as long as one of them could win, and give the best verdict."""
+    runner.report("Searching for the best plan")
+    found = found or search(task)
+    if found.runaway:
+        return Verdict("unbounded", found.runaway, notes=found.notes)
+    starts: list[Plan] = []
+    verdicts: list[Verdict] = []
+    for start in islice(found.starts, _MOST_STARTS):
+        if any(v.optimal and v.merit <= start.merit for v in verdicts):
+            continue
+        starts.append(start.plan())
+        verdicts.append(verify(task, polish(task, starts[-1], runner), runner.backend.name, starts))
+        if not any(v.optimal for v in verdicts) and (runner.weary or (task.lone and task.lone.state.codes)):
+            break
+    best = min(
+        verdicts, key=lambda v: (v.merit + 1e-9 * abs(v.merit) * (v.status == "unbounded"), not v.optimal)
+    )
     if best.status in ("failed", "infeasible"):
-        return diagnose(job, outcomes)
-    if best.point is not None:
-        job.restore(best.point)
-    return best
-
-
-def _agree(job: Job, state: State, first: Outcome) -> Outcome:
-    """Maximise the agreement index. ``first`` is the optimum of the signed distance, which breaks ties."""
-    assert first.point is not None
-    index = state.objective(job.readings()[0])
-    flat = "the agreement index is {:g} for a range of policies, so the signed distance chose among them"
-    if state.spread.crisp or is_sharp(state, OBJECTIVE) or index >= 1 - 1e-9:
-        first.notes += [flat.format(round(index))] * (not 1e-9 < index < 1 - 1e-9)
-        return _in_money(state, first)
-    state.enter("index")
-    if index <= 1e-9 and not _reachable(job, state):
-        state.enter("measure")
-        job.restore(first.point)
-        first.notes.append(flat.format(0))
-        return _in_money(state, first)
-    best = settle(job) if state.codes else solve_single(job, state, True)
-    if not best.optimal or -best.merit < 1 - 1e-6:
+        best = diagnose(task, runner, starts, verdicts)
+    if (
+        found.gap is None
+        or best.plan is None
+        or not best.plan.reasons.keys() <= set().union(*(s.reasons for s in starts))
+    ):
         return best
-    state.enter("within")
-    inside = settle(job)
-    if inside.optimal:
-        inside.notes.append(flat.format(1))
-        return _in_money(state, inside)
-    assert best.point is not None
-    state.enter("index")
-    job.restore(best.point)
-    return best
+    return replace(best, gap=max(found.gap + best.merit - task.merit(starts[0]), 0.0))
 
 
-def _reachable(job: Job, state: State) -> bool:
-    """Whether a wide search finds a policy with an index above 0. There is none for a whole catalogue."""
-    if state.codes:
-        return False
-    template = state.templates[0]
-    return bool(search(template.batch, state.spread, job.terms(template), thorough=True).score.min() < -1e-7)
+def _agree(task: Task, runner: Runner) -> Verdict:
+    """Maximise the agreement index. Where it is flat, a second task has the signed distance decide."""
+    with _in_money(task) as money:
+        first = replace(optimise(money, runner), gap=None)
+    if first.plan is None:
+        return first
+    index = first.plan.valuations[0].objective
+    if first.plan.valuations[0].is_sharp(OBJECTIVE) or index >= 1 - 1e-9:
+        return _priced_in_money(task, first, None if 1e-9 < index < 1 - 1e-9 else round(index))
+    found = search(task, first.plan)
+    starts = sorted(islice(found.starts, _MOST_STARTS), key=lambda start: start.merit)
+    if index <= 1e-9 and not found.runaway and task.value(starts[0].plan()) <= 1e-7:
+        return _priced_in_money(task, first, 0)
+    best = replace(optimise(task, runner, replace(found, starts=starts)), gap=None)
+    if best.plan is None or -best.merit < 1 - 1e-6:
+        return best
+    with _in_money(task, within_goal=True) as money:
+        inside = replace(optimise(money, runner, search(money, best.plan)), gap=None)
+    return _priced_in_money(task, inside, 1) if inside.optimal else best
 
 
-def _in_money(state: State, outcome: Outcome) -> Outcome:
-    if state.active_limits:
-        outcome.notes.append(f"shadow prices are in {state.sense}, not in the index")
-    return outcome
+def _in_money(task: Task, within_goal: bool = False) -> Any:
+    state, added = task.blocks[0].state, pyo.Block(concrete=True)
+    added.objective = pyo.Objective(
+        expr=state.measure, sense=pyo.maximize if state.spread.profit else pyo.minimize
+    )
+    return restated(task, added, within_goal=within_goal)
+
+
+def _priced_in_money(task: Task, verdict: Verdict, flat_at: int | None) -> Verdict:
+    block = task.blocks[0]
+    verdict = verdict if flat_at is None else verdict.noting(_FLAT.format(flat_at))
+    return (
+        verdict.noting(f"shadow prices are in {block.state.sense}, not in the index")
+        if block.limits
+        else verdict
+    )

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from ..building import as_model
 from ..errors import InputError, finite, unknown
-from ..formulation import accuracy, scaling
-from ..formulation.batch import Arrays
-from ..formulation.search import SEARCH_GRID
+from ..formulation.batch import Arrays, Batch
 from ..formulation.state import State, state_of
-from ..formulation.template import BatchTemplate
-from .audit import Audit
-from .job import Job, Outcome
+from ..memory import collection_paused
+from ..searching.terms import SEARCH_GRID
+from .checks import errors_of
+from .polish import refined
 from .report import describe
 from .result import Result
-from .settle import refine
+from .task import Plan, read
+from .verify import Verdict, value_checks
 
 _FEASIBILITY = ("constraints", "bounds", "no_negative_stock_or_demand")
 
@@ -33,40 +34,30 @@ def evaluate(model: Any, decisions: Mapping[Any, Any] | None = None, /, **named:
     The status is "evaluated", or "infeasible" if the policy breaks a constraint.
     """
     model = as_model(model)
-    job = Job(model)
-    given = {**(decisions or {}), **named}
-    start = job.snapshot()
-    bounds = [{s: b.copy() for s, b in state.bounds.items()} for state in job.states]
-    fixed = [
-        (v, v.value)
-        for s in job.states
-        for members in s.variables.values()
-        for v in members
-        if v is not None and v.fixed
-    ]
-    try:
+    with collection_paused():
+        task, given = read(model), {**(decisions or {}), **named}
         if given:
-            _place(state_of(model), given)
-        for state in job.states:
-            accuracy.fit(state)
-            state.rebuild()
-        while refine(job, audit := Audit(job)):
-            pass
-        checks = audit.checks()
+            valuation = (state := state_of(model)).valued(*_policies(state, given))
+            out = np.flatnonzero(~valuation.stocked).tolist()
+            plan = Plan((valuation,), task.values(), dict.fromkeys(out, "it is not stocked in this policy"))
+        else:
+            valuations = tuple(block.state.valued() for block in task.blocks)
+            plan = Plan(valuations, task.values(), task.blocks[0].state.reasons)
+        for refits in count():
+            errors = tuple(map(errors_of, plan.valuations))
+            coarser, plan = plan, refined(plan, errors, refits)
+            if plan is coarser:
+                break
+        checks = value_checks(task, plan, errors)
         failed = [check for check in checks if not check.passed]
-        broken = [check for check in failed if check.name in _FEASIBILITY and np.isfinite(audit.value)]
+        broken = [check for check in failed if check.name in _FEASIBILITY and np.isfinite(task.value(plan))]
         status = "infeasible" if broken else "failed" if failed else "evaluated"
         message = "; ".join(f"{check.name}: {check.detail}" for check in broken or failed)
-        return describe(job, Outcome(status, message, checks=checks), with_policy=True)
-    finally:
-        for var, value in fixed:
-            var.set_value(value, skip_validation=True)
-        job.restore(start)
-        for state, own in zip(job.states, bounds):
-            state.reset_bounds(own)
+        return describe(task, Verdict(status, message, plan=plan, checks=checks))
 
 
-def _place(state: State, given: Mapping[Any, Any]) -> None:
+def _policies(state: State, given: Mapping[Any, Any]) -> tuple[Arrays, np.ndarray]:
+    """The decisions of all items, and which of them are stocked."""
     policies: dict[int, Any] = {0: given}
     if state.codes:
         for code in given.keys() - state.data.row_of.keys():
@@ -74,25 +65,21 @@ def _place(state: State, given: Mapping[Any, Any]) -> None:
         policies = {state.data.row_of[code]: policy for code, policy in given.items() if policy}
         if not policies:
             raise InputError("no item has a policy; give decisions for at least one")
-    for template in state.templates:
-        x = template.point()
-        for i, row in enumerate(template.batch.rows.tolist()):
+    x = state.point()
+    for batch in state.batches:
+        for i, row in enumerate(batch.rows.tolist()):
             if row in policies:
                 with state.naming(row):
-                    for symbol, value in _read(template, i, policies[row]).items():
-                        x[symbol][i] = value[0]
-                        state.variables[symbol][row].set_value(float(value[0]), skip_validation=True)
-        scaling.set_own_bounds(template, scaling.own_bounds(template, x))
-    state.stocked = np.array([row in policies for row in range(len(state.items))])
-    state.reasons = dict.fromkeys(np.flatnonzero(~state.stocked).tolist(), "it is not stocked in this policy")
+                    now = {symbol: x[symbol][[row]] for symbol in batch.formula.variables}
+                    for symbol, value in _read(state, batch.take(np.array([i])), now, policies[row]).items():
+                        x[symbol][row] = value[0]
+    return x, np.array([row in policies for row in range(len(state.items))])
 
 
-def _read(template: BatchTemplate, i: int, policy: Any) -> Arrays:
+def _read(state: State, batch: Batch, now: Arrays, policy: Any) -> Arrays:
     if not isinstance(policy, Mapping):
         raise InputError(f"a policy is a mapping such as {{'cycle_length': 0.5}}, not {policy!r}")
-    batch = template.batch.take(np.array([i]))
     formula, labels = batch.formula, batch.formula.labels
-    now = {symbol: values[[i]] for symbol, values in template.point().items()}
     names = {
         **dict(zip(formula.decisions(batch.centre, now), formula.decisions(batch.centre, now))),
         **{s: n for n, s in labels.items()},
@@ -109,7 +96,7 @@ def _read(template: BatchTemplate, i: int, policy: Any) -> Arrays:
     x = {symbol: np.array([values[name]]) for name, symbol in labels.items() if name in values}
     x = formula.suggest(batch.centre, x)
     for name, symbol in labels.items():
-        if symbol not in x and template.state.variables[symbol][batch.rows[0]].fixed:
+        if symbol not in x and state.variables[symbol][batch.rows[0]].fixed:
             x[symbol] = now[symbol]
         if symbol not in x and symbol not in formula.dependents:
             raise InputError(f"{name} is missing from the policy; give {name}=...")

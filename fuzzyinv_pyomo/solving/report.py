@@ -1,133 +1,153 @@
-"""A model's current point as a ``Result``."""
+"""Stage 5, report: a verdict as a ``Result``."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..formulation.batch import SUPPORT
-from ..formulation.extremes import OBJECTIVE, find
+from ..formulation.extremes import OBJECTIVE
 from ..formulation.formula import PARTS, QUANTITIES
-from ..formulation.readings import Family, Key, Readings
+from ..formulation.readings import Family, Key
 from ..formulation.state import State
+from ..formulation.valuation import Valuation
+from ..searching.decomposition import NOT_STOCKED
+from ..searching.survey import idle_merits
 from .checks import guard_excess
-from .job import Job, Outcome
-from .result import Result
+from .polish import UNCHECKED
+from .result import Result, show
+from .task import Task
+from .verify import Verdict
 
 _INSIDE = "the {} is most extreme with {} inside its range, not at a corner; the model uses that inner value"
+_WIDE_GAP = 1e-4
 
 
-def describe(job: Job, outcome: Outcome, with_policy: bool) -> Result:
-    result = Result(outcome.status, outcome.message, checks=[check._asdict() for check in outcome.checks])
-    first, several = job.states[0], len(job.states) > 1
+def describe(task: Task, verdict: Verdict) -> Result:
+    result = Result(verdict.status, verdict.message, checks=[check._asdict() for check in verdict.checks])
+    first, several, plan = task.blocks[0].state, len(task.blocks) > 1, verdict.plan
+    own = task.lone is not None and task.index == bool(first.spread.goal)
     if not several:
         result.model, result.formulation = first.items[0].model, first.formulation
-        result.defuzzifier, result.sense = first.defuzzifier.name, first.sense if job.lone else None
-    readings = job.readings() if with_policy else [[] for _ in job.states]
-    for state, own in zip(job.states, readings):
-        for name, level in state.active_limits.items():
-            number = id(state.block.within_limit[name])
-            use = state.total(own, state.limit_key(name)) if own else None
-            binding = use is not None and use > level * (1 - 1e-5)
-            price = outcome.prices.get(number)
+        result.defuzzifier, result.sense = first.defuzzifier.name, first.sense if own else None
+    for i, block in enumerate(task.blocks):
+        for name, (key, level) in block.limits.items():
+            number = id(block.state.block.within_limit[name])
+            use = plan.valuations[i].total(key) if plan else None
+            binding, price = use is not None and use > level * (1 - 1e-5), verdict.prices.get(number)
             limit = {
                 "limit": level,
                 "use": use,
                 "binding": binding,
                 "shadow_price": price and price * binding,
             }
-            least = {"least": outcome.least[number]} if number in outcome.least else {}
-            result.limits[f"{state.block.name}.{name}" if several else name] = limit | least
-    result.notes = outcome.notes + [note for state in job.states for note in state.notes]
-    if not with_policy:
+            limit |= {"least": verdict.least[number]} if number in verdict.least else {}
+            result.limits[f"{block.state.block.name}.{name}" if several else name] = limit
+    result.notes = [*verdict.notes, *(note for block in task.blocks for note in block.state.notes)]
+    if plan is None:
         return result
-    result.objective, entries = job.value(readings), []
-    for state, own in zip(job.states, readings):
-        entries += item_entries(state, own, state.block.name if several else None)
-        result.notes += _notes(state, own)
+    result.objective, entries = task.value(plan), []
+    for block, valuation in zip(task.blocks, plan.valuations):
+        entries += _entries(block.state, valuation, plan.reasons, block.state.block.name if several else None)
+        result.notes += _notes(block.state, valuation, plan.reasons, task.must_stock)
     if not several:
-        result.quantities = {name: first.total(readings[0], Key(name)) for name in QUANTITIES}
-        result.breakdown = {
-            name: first.total(readings[0], Key(name)) for name in PARTS if name in first.names
-        }
-        if job.lone:
-            result.objective_support = [sum(e["objective_support"][end] for e in entries) for end in (0, 1)]
+        result.quantities = {name: valuation.total(Key(name)) for name in QUANTITIES}
+        result.breakdown = {name: valuation.total(Key(name)) for name in PARTS if name in first.names}
+    if own:
+        result.objective_support = [
+            sum(entry["objective_support"][end] for entry in entries) for end in (0, 1)
+        ]
     if several or first.codes:
         result.items = entries
     else:
         result.decisions = entries[0]["decisions"]
+        result.notes[:0] = _loss(first, valuation) if task.lone and verdict.optimal else []
     return result
 
 
-def support(readings: Readings) -> np.ndarray:
-    """The lowest and the highest profit or cost of each item."""
-    batch, x = readings.batch, {symbol: np.ravel(values) for symbol, values in readings.x.items()}
-    places = {Family(OBJECTIVE, SUPPORT): find(batch, SUPPORT, x, readings.grid, OBJECTIVE)}
-    return Readings(batch, readings.spread, x, readings.grid, places).ends(OBJECTIVE, SUPPORT)[:, 0, 0]
+def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
+    """For a catalogue, its bound and relative gap, with a note where they need one."""
+    if task.lone is None or not task.lone.state.codes or verdict.plan is None:
+        return verdict, {}
+    state, value = task.lone.state, task.value(verdict.plan)
+    if verdict.gap is None:
+        apart = task.index or not state.spread.linear
+        cause = f"the {state.defuzzifier.name.replace('_', ' ')} does not add up over items" if apart else ""
+        note = f"there is no bound on the best plan, since {cause or 'the search could not place every item'}"
+        return verdict.noting(note), {"bound": None, "gap": None}
+    gap = verdict.gap / max(abs(value), 1e-300)
+    if gap > _WIDE_GAP:
+        cause = "; the bound takes no account of your own constraints" * bool(task.additions.constraints)
+        verdict = verdict.noting(f"a better plan may exist, by up to {show(verdict.gap)} ({gap:.2%}){cause}")
+    idle = idle_merits(state.batches, len(state.items))
+    if verdict.plan.reasons and np.any(np.isfinite(idle) & (idle != 0)):
+        verdict = verdict.noting("plans are compared, and bounded, with the lost sales of the items left out")
+    return verdict, {"bound": value - task.sign * verdict.gap, "gap": gap}
 
 
-def policies(readings: Readings) -> list[dict[str, Any]]:
-    """For each item of a batch, its decisions, quantities and objective."""
-    batch, formula = readings.batch, readings.batch.formula
-
-    def column(values: Any) -> list[Any]:
-        return np.broadcast_to(np.ravel(values), batch.size).tolist()
-
-    with np.errstate(all="ignore"):
-        decisions = {
-            name: column(values) for name, values in formula.decisions(batch.centre, readings.x).items()
-        }
-    for name, symbol in formula.labels.items():
-        if symbol in formula.integers:
-            decisions[name] = [round(value) for value in decisions[name]]
-    quantities = {name: column(readings.read(Key(name))) for name in QUANTITIES}
-    objective, ends = column(readings.read(Key(OBJECTIVE))), support(readings).T.tolist()
-    return [
-        {
-            "objective": objective[i],
-            "objective_support": ends[i],
-            "decisions": {name: values[i] for name, values in decisions.items()},
-            "quantities": {name: values[i] for name, values in quantities.items()},
-        }
-        for i in range(batch.size)
-    ]
+def _loss(state: State, valuation: Valuation) -> list[str]:
+    profit, floor = valuation.total(Key(OBJECTIVE)), 0.0 - idle_merits(state.batches, 1)[0]
+    if not state.spread.profit or profit >= 0:
+        return []
+    return [NOT_STOCKED.format(profit, floor) if profit < floor else "even the best policy loses money"]
 
 
-def item_entries(state: State, readings: Sequence[Readings], owner: str | None) -> list[dict[str, Any]]:
-    found = {row: policy for r in readings for row, policy in zip(r.batch.rows.tolist(), policies(r))}
-    entries = []
-    for row, stocked in enumerate(state.stocked.tolist()):
+def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
+    """For each stocked item, its objective, decisions and quantities."""
+    found: list[dict[str, Any] | None] = [None] * valuation.size
+    lots, peaks = (valuation.column(Key(name)) for name in QUANTITIES)
+    for piece in (piece for part in valuation.parts for _, piece in part.pieces()):
+        formula, rows = piece.batch.formula, piece.batch.rows
+        with np.errstate(all="ignore"):
+            decisions = formula.decisions(piece.batch.centre, piece.x)
+        whole = [name for name, symbol in formula.labels.items() if symbol in formula.integers]
+        decisions |= {name: np.round(decisions[name]).astype(int) for name in whole}
+        support = piece.extreme([Family(OBJECTIVE, SUPPORT)]).ends(OBJECTIVE, SUPPORT)[:, 0, 0].T
+        columns = (rows, valuation.column(Key(OBJECTIVE))[rows], support, lots[rows], peaks[rows])
+        decided = zip(*(np.broadcast_to(values, len(rows)).tolist() for values in decisions.values()))
+        for row, objective, ends, lot, peak, policy in zip(*(column.tolist() for column in columns), decided):
+            found[row] = {
+                "objective": objective,
+                "objective_support": ends,
+                "decisions": dict(zip(decisions, policy)),
+                "quantities": {"order_quantity": lot, "peak_stock": peak},
+            }
+    return found
+
+
+def _entries(
+    state: State, valuation: Valuation, reasons: Mapping[int, str], owner: str | None
+) -> Iterator[dict[str, Any]]:
+    for row, policy in enumerate(policies(valuation)):
         code = state.codes[row] if state.codes else None
-        entry: dict[str, Any] = {
-            "item": code if owner is None else owner if code is None else f"{owner}[{code}]"
-        }
-        if stocked:
-            entry |= {"status": "stocked", "message": "", **found[row]}
-        else:
-            reason = state.reasons.get(row, "")
-            entry |= {"status": "not_stocked" if "not stocked" in reason else "unbounded", "message": reason}
-            entry |= {"objective": 0.0, "objective_support": [0.0, 0.0], "decisions": {}}
-            entry |= {"quantities": dict.fromkeys(QUANTITIES, 0.0)}
-        entries.append(entry | {"columns": dict(state.extra[row]) if state.extra else {}})
-    return entries
+        name = code if owner is None else owner if code is None else f"{owner}[{code}]"
+        status, reason = "stocked", ""
+        if policy is None:
+            reason = reasons.get(row, "")
+            status = (
+                "not_stocked" if "not stocked" in reason else "failed" if reason == UNCHECKED else "unbounded"
+            )
+            policy = {"objective": 0.0, "objective_support": [0.0, 0.0], "decisions": {}}
+            policy["quantities"] = dict.fromkeys(QUANTITIES, 0.0)
+        columns = dict(state.extra[row]) if state.extra else {}
+        yield {"item": name, "status": status, "message": reason, **policy, "columns": columns}
 
 
-def _notes(state: State, readings: Sequence[Readings]) -> list[str]:
+def _notes(state: State, valuation: Valuation, reasons: Mapping[int, str], must_stock: bool) -> list[str]:
     rows: dict[str, list[int]] = {}
-    for r in readings:
-        kept = state.stocked[r.batch.rows]
-        for over, note in guard_excess(r).values():
-            if note:
-                rows.setdefault(note, []).extend(r.batch.rows[kept & (over > -1e-5)].tolist())
-        for family, places in r.places.items():
+    for over, note in guard_excess(valuation).values():
+        if note:
+            rows.setdefault(note, []).extend(np.flatnonzero(over > -1e-5).tolist())
+    for part in valuation.parts:
+        for family, places in part.places.items():
             for name, place in places.items():
                 what = state.sense if family.output == OBJECTIVE else family.output.replace("_", " ")
                 inside = ((place > 1e-6) & (place < 1 - 1e-6)).any(axis=(0, 1, 2))
-                rows.setdefault(_INSIDE.format(what, name), []).extend(r.batch.rows[kept & inside].tolist())
-    for row, reason in state.reasons.items():
-        if "not stocked" not in reason and not state.stocked[row]:
+                rows.setdefault(_INSIDE.format(what, name), []).extend(part.batch.rows[inside].tolist())
+    for row, reason in reasons.items():
+        if "not stocked" not in reason or must_stock:
             rows.setdefault(f"left out of the totals, since {reason}", []).append(row)
     notes = []
     for note, where in rows.items():

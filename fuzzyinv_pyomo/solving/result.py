@@ -30,7 +30,8 @@ class Result:
             objective from one more unit. Where limits conflict, ``least`` is the least that would do.
         checks: each with ``name``, ``passed`` and ``detail``.
         solver: its ``name``, the ``optimality`` ("local", or "global" within ``gap`` of a proven ``bound``),
-            the number of ``runs`` and the ``seconds`` taken.
+            the number of ``runs`` and the ``seconds`` taken. For a catalogue, no plan that the search can
+            find does better than ``bound``, and ``gap`` is the relative distance to it; both may be None.
         notes: what a reader of this answer should know.
         items: for a catalogue or several blocks, an entry for each item in input order.
     """
@@ -123,9 +124,14 @@ class Result:
             lines += [("checks", "failed", text) for text in failed]
         if self.solver.get("optimality"):
             words = f"{self.solver['optimality']} optimum"
-            if self.solver.get("bound") is not None:
-                words += f", proven bound {show(self.solver['bound'])}, gap {self.solver['gap']:.2g}"
+            bound, proven = self.solver.get("bound"), "incumbent" in self.solver
+            if bound is not None and proven:
+                words += f", proven bound {show(bound)}, gap {self.solver['gap']:.2g}"
             lines.append(("solver", self.solver["name"], words))
+            if bound is not None and not proven:
+                beyond = "earns more" if self.sense == "profit" else "costs less"
+                words = f"no plan {beyond} than {show(bound)} (gap {self.solver['gap']:.4%})"
+                lines.append(("solver", "bound", words))
         return lines + [("notes", "", note) for note in self.notes]
 
     def __str__(self) -> str:

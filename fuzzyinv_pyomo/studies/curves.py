@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, one_of
-from ..formulation import extremes
 from ..formulation.batch import Heights, scenario
 from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Family, Readings, find_places
-from ..formulation.search import SEARCH_GRID, Scorer
+from ..formulation.readings import Family
 from ..formulation.state import State
+from ..formulation.valuation import Valuation
 from ..inventory.stepping import Ledger
-from ..solving.job import Job
+from ..searching.terms import INFEASIBLE, SEARCH_GRID
+from ..solving.task import read
 
 _SAMPLES = 60
 _MOST_CYCLES = 12
@@ -31,12 +31,13 @@ class StockPath(NamedTuple):
 
 
 def stock_path(state: State, item: Hashable | None) -> StockPath:
-    if state.codes and (item not in state.data.row_of or not state.stocked[state.data.row_of[item]]):
+    if state.codes and (item not in state.data.row_of or not state.shown.stocked[state.data.row_of[item]]):
         raise InputError(f"name a stocked item of the catalogue as item=..., not {item!r}")
     row = state.data.row_of[item] if state.codes else 0
-    template = next(t for t in state.templates if row in t.batch.rows)
-    batch = template.batch.take(template.batch.rows == row)
-    x = {symbol: values[template.batch.rows == row] for symbol, values in template.point().items()}
+    batch = next(batch.take(batch.rows == row) for batch in state.batches if row in batch.rows)
+    x = {
+        symbol: values[[row]] for symbol, values in state.point().items() if symbol in batch.formula.variables
+    }
     formula, names = batch.formula, batch.searched
     corners = np.array([(0.5,) * len(names), *islice(product((0.0, 1.0), repeat=len(names)), 256)])
     at = {name: corners[:, i, None] for i, name in enumerate(names)}
@@ -67,18 +68,15 @@ def stock_path(state: State, item: Hashable | None) -> StockPath:
     return StockPath(time, paths[2, 0], [(paths[i].min(axis=0), paths[i].max(axis=0)) for i in (0, 1)])
 
 
-def outline(state: State) -> tuple[np.ndarray, np.ndarray]:
+def outline(valuation: Valuation) -> tuple[np.ndarray, np.ndarray]:
     """Closely spaced heights, and the two ends of the total profit or cost at each."""
-    alphas = np.linspace(0, 1, 81 if len(state.items) <= 100 else 11)
-    heights = Heights((0.0, 1.0) if state.spread.corners else tuple(alphas.tolist()))
-    readings = [
-        t.readings(
-            {Family(OBJECTIVE, heights): extremes.find(t.batch, heights, t.point(), t.grid, OBJECTIVE)}
-        )
-        for t in state.templates
-    ]
-    ends = state.total_ends(readings, OBJECTIVE, heights)
-    return alphas, np.array([np.interp(alphas, heights.alphas, side) for side in ends])
+    alphas = np.linspace(0, 1, 81 if valuation.size <= 100 else 11)
+    heights = Heights((0.0, 1.0) if valuation.spread.corners else tuple(alphas.tolist()))
+    pieces = (piece for part in valuation.parts for _, piece in part.pieces(4))
+    ends = sum(
+        p.extreme([Family(OBJECTIVE, heights)]).ends(OBJECTIVE, heights)[:, :, 0].sum(axis=-1) for p in pieces
+    )
+    return alphas, np.array([np.interp(alphas, heights.alphas, side) for side in np.asarray(ends)])
 
 
 class Landscape(NamedTuple):
@@ -96,21 +94,20 @@ class Landscape(NamedTuple):
 
 
 def landscape(model: Any, state: State, names: Sequence[str] | None) -> Landscape:
-    template = state.templates[0]
-    formula, here = template.batch.formula, {s: float(v[0]) for s, v in template.point().items()}
+    task, valuation = read(model), state.valued()
+    own = valuation.parts[0]
+    formula, here = own.batch.formula, {s: float(v[0]) for s, v in own.x.items()}
     free = {name: s for name, s in formula.labels.items() if s not in formula.dependents}
     if "t4" in here:
         free = {
-            name: s
-            for name, s in reversed(free.items())
-            if s == "t2" or "growing_time_max" in template.batch.data
+            name: s for name, s in reversed(free.items()) if s == "t2" or "growing_time_max" in own.batch.data
         }
     if names is None:
         names = ["shortage_fraction", "cycles"] if "cycles" in free else [*free][:1] + [*free][1:][-1:]
     names = sorted((one_of("decision", name, free) for name in names), key=lambda name: name == "cycles")
     if len(set(names)) != len(names) or len(names) not in (1, 2) or names == ["cycles"]:
         raise InputError(f"decisions must be one or two of {', '.join(free)}")
-    axes = [_axis(free[name], here, template.batch.data, 161 if len(names) == 1 else 81) for name in names]
+    axes = [_axis(free[name], here, own.batch.data, 161 if len(names) == 1 else 81) for name in names]
     mesh = list(np.meshgrid(*axes))
     if {"cycle_length", "stock_time"} == set(names):
         # Points beyond t1 = T move on to that line, which gives the map a straight edge.
@@ -119,33 +116,28 @@ def landscape(model: Any, state: State, names: Sequence[str] | None) -> Landscap
     x |= {free[name]: values.reshape(-1, 1) for name, values in zip(names, mesh)}
     if "T" in x and "t1" in x and "stock_time" not in names:
         x["t1"] = x["T"] * here["t1"] / here["T"]
-    terms = Job(model).terms(template)
+    copies = np.zeros(mesh[0].size, dtype=int)
+    terms = task.terms(task.blocks[0]).take(copies)
     with np.errstate(all="ignore"):
         if "t4" in here:
-            x = formula.complete(
-                template.batch.centre, x | {"t3": x["t2"] + here["t3"] - here["t2"]}, SEARCH_GRID
-            )
+            x = formula.complete(own.batch.centre, x | {"t3": x["t2"] + here["t3"] - here["t2"]}, SEARCH_GRID)
         # As the items of one batch, the points each get their own extreme scenarios.
-        batch, x = template.batch.take(np.zeros(mesh[0].size, dtype=int)), {s: v[:, 0] for s, v in x.items()}
-        places = find_places(batch, state.spread, x, SEARCH_GRID, terms.needed())
-        readings = Readings(batch, state.spread, x, SEARCH_GRID, places)
+        x = {symbol: values[:, 0] for symbol, values in x.items()}
+        readings = own.take(copies).on(SEARCH_GRID).at(x).extreme(terms.needed)
+        batch = readings.batch
         shape = (-1, len(axes[0]))
         guards = formula.guards(*batch.support, x, SEARCH_GRID).values()
         valid = np.all(
             [g.small <= g.big + 1e-9 * abs(g.big) + 0 * x[free[names[0]]] for g in guards if not g.equal],
             axis=0,
         )
-        values = np.where(valid, state.spread.objective(readings.ends(OBJECTIVE)), np.nan).reshape(shape)
-        broken = (
-            Scorer(batch, state.spread, SEARCH_GRID, places, terms).violation(readings)
-            + 0 * x[free[names[0]]]
-        )
+        values = np.where(valid, readings.spread.objective(readings.ends(OBJECTIVE)), np.nan).reshape(shape)
+        score = terms.score(readings, slack=1e-6)
         limits = {
             n: (readings.read(state.limit_key(n)) - level).reshape(shape)
             for n, level in state.active_limits.items()
         }
-    best = state.objective([template.readings(template.extremes())])
-    allowed = ~(np.reshape(broken, shape) > 1e-6) | np.isnan(values)
+    allowed = (np.reshape(score, shape) < INFEASIBLE) | np.isnan(values)
     return Landscape(
         list(names),
         axes,
@@ -154,7 +146,7 @@ def landscape(model: Any, state: State, names: Sequence[str] | None) -> Landscap
         allowed,
         limits,
         [here[free[n]] for n in names],
-        best,
+        valuation.objective,
         state.maximises,
     )
 

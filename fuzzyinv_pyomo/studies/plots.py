@@ -71,18 +71,18 @@ def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = No
 def plot_membership(model: Any, ax: Axes | None = None) -> Axes:
     """The membership function of the profit or cost, with its defuzzified value and any goal."""
     state = state_of(model)
-    alphas, (low, high) = curves.outline(state)
-    ax, spread, readings = _axes(ax), state.spread, [t.readings(t.extremes()) for t in state.templates]
+    ax, spread, valuation = _axes(ax), state.spread, state.valued()
+    alphas, (low, high) = curves.outline(valuation)
     ax.fill_betweenx(alphas, low, high, color=_BLUE, alpha=0.18, linewidth=0)
     ax.plot([*low, *high[::-1]], [*alphas, *alphas[::-1]], color=_BLUE, label=f"fuzzy {state.sense}")
-    value = state.total(readings, Key(OBJECTIVE))
+    value = valuation.total(Key(OBJECTIVE))
     ax.axvline(
         value, color=_RED, linestyle="--", label=f"{spread.measure.name.replace('_', ' ')} {show(value)}"
     )
     if goal := spread.goal:
         line = goal.reject - alphas * (goal.reject - goal.accept)
         inside = (np.clip(line, low, high), high) if spread.profit else (low, np.clip(line, low, high))
-        label = f"within the goal: index {state.objective(readings):.4f}"
+        label = f"within the goal: index {valuation.objective:.4f}"
         ax.fill_betweenx(alphas, *inside, color=_GREEN, alpha=0.35, linewidth=0, label=label)
         far = max(high.max(), goal.accept) if spread.profit else min(low.min(), goal.accept)
         ax.plot([*line, far], [*alphas, 1], color=_GREEN, label="goal")

@@ -14,9 +14,9 @@ from ..formulation.items import Item
 from ..formulation.limits import Limits
 from ..formulation.state import state_of
 from ..solving.driver import solve
-from ..solving.job import Job
 from ..solving.result import Result
 from ..solving.series import Series
+from ..solving.task import read
 
 Point = Mapping[str, Any]
 """New values by name: of parameters, of limits, or of the user's own mutable ``Param``s."""
@@ -60,7 +60,7 @@ class _Walker:
         plain = settings.get("solver") in (None, "ipopt") and not any(
             map(settings.get, ("options", "profile", "tee"))
         )
-        self.quick = plain and not self.own and Series.suits(Job(model))
+        self.quick = plain and not self.own and Series.suits(read(model))
         self.series: Series | None = None
         self.waiting: list[int] = []
 
@@ -113,7 +113,7 @@ class _Walker:
                 yield number, row
                 if not self.quick or row["status"] != "optimal":
                     continue
-                self.series, failed = Series(Job(self.model)), []  # type: ignore[var-annotated]
+                self.series, failed = Series(read(self.model)), []  # type: ignore[var-annotated]
                 while queue and not failed:
                     while queue and len(self.waiting) < length and not failed:
                         number = queue.popleft()

@@ -74,6 +74,7 @@ class _Setup(NamedTuple):
     whole: np.ndarray
     scale: np.ndarray
     rows: np.ndarray
+    multipliers: np.ndarray
 
 
 class Engine:
@@ -96,14 +97,19 @@ class Engine:
         time_limit: float | None = None,
         streams: Sequence[TextIO] = (),
         relax: bool = False,
+        duals: Mapping[int, float] | None = None,
     ) -> Solution:
-        """Solve from the variables' values, and leave them as they are. ``relax`` ignores integrality."""
-        objective, constraints = active_parts(model)
-        if self._functions is None or not self._functions.program.matches(objective, constraints):
-            self._functions, self._solvers = Functions(Program(objective, constraints)), {}
+        """Solve from the variables' values, and leave them as they are.
+
+        ``relax`` ignores integrality. ``duals``, by the constraint's id, are for a warm start.
+        """
+        objective, parts = active_parts(model, expand=False)
+        if self._functions is None or not self._functions.program.matches(objective, parts):
+            self.clear()
+            self._functions = Functions(Program(objective, parts))
             self.compilations += 1
         program = self._functions.program
-        variables = program.variables
+        variables, constraints = program.variables, program.constraints
         low, high = _bounds([(v.value, v.value) if v.fixed else v.bounds for v in variables])
         whole = np.array([not v.is_continuous() for v in variables], dtype=bool)
         if method == "ipopt" and not relax and np.any(whole & (low != high)):
@@ -113,27 +119,38 @@ class Engine:
             )
         factors = scaling_factors(model)
         scale = np.where(whole, 1.0, [factors.get(id(v), 1.0) for v in variables])
-        rows = np.array([factors.get(id(part), 1.0) for part in (objective, *constraints)])
+        rows = np.ones(program.height + 1)
+        rows[: len(constraints) + 1] = [factors.get(id(part), 1.0) for part in (objective, *constraints)]
         if objective is not None and objective.sense == pyo.maximize:
             rows[0] = -rows[0]
         settings = _settings(method, options, time_limit, bool(streams), whole, len(variables))
+        multipliers = np.zeros(program.height)
+        if duals:
+            multipliers[: len(constraints)] = [-duals.get(id(c), 0.0) for c in constraints]
         self._setup = _Setup(
-            method, settings, repr((method, settings)), streams, low, high, whole, scale, rows
+            *(method, settings, repr((method, settings)), streams),
+            *(low, high, whole, scale, rows, multipliers * rows[0] / rows[1:]),
         )
         return self.again()
 
     def again(self) -> Solution:
         """The last solve once more, with the values that parameters and variables have now."""
         assert self._functions is not None and self._setup is not None
-        method, _, _, _, low, high, whole, scale, rows = self._setup
+        method, _, _, _, low, high, whole, scale, rows, multipliers = self._setup
         program = self._functions.program
         objective, constraints, variables = program.objective, program.constraints, program.variables
         floor, ceiling = _bounds([(_number(lower), _number(upper)) for lower, _, upper in program.ranges])
+        if program.floors.size:
+            floor, ceiling = (
+                np.append(floor, program.floors),
+                np.append(ceiling, np.zeros(program.floors.size)),
+            )
         if (low > high).any() or (floor > ceiling).any():
             return Solution(End.provenInfeasible, "a lower bound lies above its upper bound")
         start = np.array([v.value or 0.0 for v in variables], dtype=float)
         inputs = {
             "x0": np.fmin(np.fmax(start, low), high) * scale,
+            "lam_g0": multipliers,
             "p": self._functions.parameters(scale, rows),
             **{"lbx": low * scale, "ubx": high * scale, "lbg": floor * rows[1:], "ubg": ceiling * rows[1:]},
         }

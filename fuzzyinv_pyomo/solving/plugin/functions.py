@@ -23,7 +23,7 @@ class Functions:
         self.options: dict[str, Any] = {}
         if program.mapped:
             self._kernels = [_Kernel(piece) for piece in program.pieces]
-            self._assemble(len(program.variables), len(program.constraints))
+            self._assemble(len(program.variables), program.height)
             return
         piece = program.pieces[0]
         z, unit = ca.SX.sym("z", piece.x.numel()), ca.SX.sym("unit", piece.x.numel())

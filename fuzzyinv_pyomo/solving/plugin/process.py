@@ -6,11 +6,12 @@ import ctypes
 import io
 import os
 import signal
-import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from typing import Any, TextIO
+
+from ...quiet import muted
 
 
 class _Fan(io.TextIOBase):
@@ -30,26 +31,8 @@ def captured(log: TextIO, streams: Sequence[TextIO]) -> Iterator[None]:
     Pyomo's own capture would hang: its thread cannot empty the pipe while the solver holds the interpreter.
     """
     fan: Any = _Fan([log, *streams])
-    with nullcontext() if streams else _muted(), redirect_stdout(fan), redirect_stderr(fan):
+    with nullcontext() if streams else muted(), redirect_stdout(fan), redirect_stderr(fan):
         yield
-
-
-@contextmanager
-def _muted() -> Iterator[None]:
-    if sys.__stdout__ is None or sys.__stdout__.closed:
-        yield
-        return
-    sys.__stdout__.flush()
-    saved = os.dup(1)
-    try:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-        yield
-    finally:
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
 
 
 @contextmanager

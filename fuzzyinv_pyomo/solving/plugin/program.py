@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import casadi as ca
@@ -15,13 +16,16 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from scipy import sparse
 
 from ...algebra import UnsupportedExpression, fold
-from ...deferred import DeferredData, Template
+from ...deferred import DeferredData, RowConstraints, Template, waiting_rows
 
 _PASSIVE = {pyo.Block, pyo.Var, pyo.Param, pyo.Expression, pyo.Suffix, pyo.Set, pyo.RangeSet, pyo.SetOf}
 
 
-def active_parts(model: Any) -> tuple[Any, list[Any]]:
-    """The objective, if there is one, and the constraints. Anything else that would bind is refused."""
+def active_parts(model: Any, expand: bool = True) -> tuple[Any, list[Any]]:
+    """The objective, if there is one, and the constraints. Anything else that would bind is refused.
+
+    Without ``expand``, constraints that have not been made yet come last, as ``RowConstraints``.
+    """
     for kind in model.collect_ctypes(active=True) - _PASSIVE - {pyo.Constraint, pyo.Objective}:
         for component in model.component_objects(kind, active=True):
             if hasattr(component, "deactivate") and kind.__name__ != "Port":
@@ -36,9 +40,13 @@ def active_parts(model: Any) -> tuple[Any, list[Any]]:
             f"({', '.join(o.name for o in objectives[:3])}); "
             "deactivate all but one"
         )
-    return objectives[0] if objectives else None, list(
-        model.component_data_objects(pyo.Constraint, active=True)
-    )
+    constraints, waiting = [], []
+    for component in model.component_objects(pyo.Constraint, active=True):
+        if not expand and (rows := waiting_rows(component)):
+            waiting.append(rows)
+        else:
+            constraints += [member for member in component.values() if member.active]
+    return objectives[0] if objectives else None, constraints + waiting
 
 
 @dataclass
@@ -59,38 +67,52 @@ class Piece:
 class Program:
     """Read once, and good for as long as ``matches`` says. Values and bounds are fetched at each solve."""
 
-    def __init__(self, objective: Any, constraints: Sequence[Any]) -> None:
-        self.objective, self.constraints = objective, constraints
-        self._roots = [part.expr for part in self._parts(objective, constraints)]
+    def __init__(self, objective: Any, parts: Sequence[Any]) -> None:
+        self.objective, self._parts = objective, parts
+        self.constraints = [part for part in parts if type(part) is not RowConstraints]
+        self._roots = [(part, part.expr) for part in (objective, *self.constraints) if part is not None]
         self._named: dict[int, tuple[Any, Any]] = {}
         self.variables: list[Any] = []
         self._column: dict[int, int] = {}
         self._held: list[tuple[Any, bool]] = []
         self._uses: dict[tuple[int, bool], tuple[Template, dict[Hashable, list[Any]]]] = {}
-        self.ranges = [constraint.to_bounded_expression() for constraint in constraints]
+        self.ranges = [constraint.to_bounded_expression() for constraint in self.constraints]
         bodies = [objective.expr if objective is not None else 0.0, *(body for _, body, _ in self.ranges)]
         rests = [self._peel(body, row) for row, body in enumerate(bodies)]
+        self.floors = np.empty(0)
+        """The lower bounds of the rows that follow ``constraints``. Their upper bounds are 0."""
+        for waiting in parts[len(self.constraints) :]:
+            template, output = waiting.rows
+            self._use(template, output, np.arange(template.size) + self.height + 1, 1.0, range(template.size))
+            self.floors = np.append(self.floors, np.full(template.size, 0.0 if waiting.equal else -np.inf))
         self.pieces = [
             piece for template, uses in self._uses.values() for piece in self._mapped(template, uses)
         ]
         self.mapped = bool(self.pieces)
-        self.pieces += self._plain(rests, [objective, *constraints])
+        self.pieces += self._plain(rests, [objective, *self.constraints])
         del self._uses
 
-    @staticmethod
-    def _parts(objective: Any, constraints: Sequence[Any]) -> list[Any]:
-        return [objective, *constraints] if objective is not None else list(constraints)
+    @property
+    def height(self) -> int:
+        """The number of constraints that the solver sees."""
+        return len(self.constraints) + len(self.floors)
 
-    def matches(self, objective: Any, constraints: Sequence[Any]) -> bool:
-        parts = self._parts(objective, constraints)
+    def matches(self, objective: Any, parts: Sequence[Any]) -> bool:
         return (
             objective is self.objective
-            and len(constraints) == len(self.constraints)
-            and all(new is old for new, old in zip(constraints, self.constraints))
-            and all(part.expr is root for part, root in zip(parts, self._roots))
+            and len(parts) == len(self._parts)
+            and all(new is old for new, old in zip(parts, self._parts))
+            and all(part.expr is root for part, root in self._roots)
             and all(node._arg is content for node, content in self._named.values())
             and all(var.fixed == fixed for var, fixed in self._held)
         )
+
+    def _use(
+        self, template: Template, output: Hashable, target: Any, factor: float, rows: Sequence[int]
+    ) -> None:
+        """Note that ``rows`` of an output are added to the program's row ``target``, or each to its own."""
+        uses = self._uses.setdefault((id(template), type(target) is int and target == 0), (template, {}))[1]
+        uses.setdefault(output, []).append((target, factor, rows))
 
     def _index(self, var: Any) -> int:
         if id(var) not in self._column:
@@ -106,8 +128,7 @@ class Program:
             if type(node) is DeferredData:
                 template, output, rows = node.reference
                 self._named[id(node)] = node, node.reference
-                uses = self._uses.setdefault((id(template), row == 0), (template, {}))[1]
-                uses.setdefault(output, []).append((row, factor, rows))
+                self._use(template, output, row, factor, rows)
             elif type(node) in native_types or not node.is_expression_type():
                 rest.append((factor, node))
             elif node.is_named_expression_type() and node.args[0] is not None:
@@ -132,8 +153,9 @@ class Program:
         entries, together = {}, {}  # type: ignore[var-annotated]
         for output, terms in uses.items():
             counts = [len(rows) for _, _, rows in terms]
-            targets, factors = (np.repeat([term[i] for term in terms], counts) for i in (0, 1))
-            rows = np.array([row for _, _, rows in terms for row in rows], dtype=int)
+            factors = np.repeat([factor for _, factor, _ in terms], counts)
+            targets = np.concatenate([np.full(len(rows), target) for target, _, rows in terms])
+            rows = np.fromiter(chain.from_iterable(rows for _, _, rows in terms), int, sum(counts))
             if rows.size:
                 needed, position = np.unique(rows, return_inverse=True)
                 entries[output] = targets, factors, position
@@ -153,7 +175,7 @@ class Program:
         )
         targets, factors, positions = (np.concatenate([entries[o][i] for o in outputs]) for i in range(3))
         offsets = np.concatenate([np.full(len(entries[o][0]), i) for i, o in enumerate(outputs)])
-        shape = len(self.constraints) + 1, len(rows) * len(outputs)
+        shape = self.height + 1, len(rows) * len(outputs)
         weights = sparse.csr_matrix((factors, (targets, positions * len(outputs) + offsets)), shape=shape)
 
         def values() -> np.ndarray:
@@ -181,7 +203,7 @@ class Program:
             (leaf, leaf.fixed) for leaf, _ in reader.variables + reader.parameters if leaf.is_variable_type()
         ]
         columns = np.array([[self._index(var) for var, _ in reader.variables]], dtype=int)
-        weights = sparse.identity(len(rests), format="csc")[:, rows].tocsr()
+        weights = sparse.identity(self.height + 1, format="csc")[:, rows].tocsr()
         leaves = [leaf for leaf, _ in reader.parameters]
 
         def values() -> np.ndarray:

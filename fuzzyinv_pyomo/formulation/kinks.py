@@ -1,0 +1,100 @@
+"""Where in the height the extreme scenario switches, and how a model's scenarios follow a moving policy.
+
+When a unit cost's cut reaches the price, the worst case jumps from low demand to high demand at some
+height. The end of the cut has a kink there, which no number of Gauss nodes integrates well, so that height
+becomes the edge of a panel. The end is continuous, so an edge that is slightly off costs only second order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from . import extremes
+from .batch import Heights, OwnHeights
+from .readings import Family, Places, Readings
+
+MOST_EDGES = 8
+_INSET = 3e-5
+"""The outermost probes stay this far inside, since at the top of a triangle all scenarios tie."""
+
+
+def switches(readings: Readings, families: Iterable[Family], zooms: int = 4) -> np.ndarray:
+    """The heights of each item's switches, in rising order and padded with 1: indexed by switch and item."""
+    batch = readings.batch
+    outputs = {f.output for f in families if f.cut is None and extremes.searched(batch, f.output)}
+    found = [_switches_of(readings, output, zooms) for output in sorted(outputs) if readings.spread.kinked]
+    if not any(items.size for items, _ in found):
+        return np.empty((0, batch.size))
+    items, heights = (np.concatenate(columns) for columns in zip(*found))
+    order = np.lexsort((heights, items))
+    items, heights = items[order], heights[order]
+    distinct = np.append(True, (np.diff(items) > 0) | (np.diff(heights) > 1e-4))
+    items, heights = items[distinct], heights[distinct]
+    ranks = _ranks(items)
+    edges = np.ones((ranks.max() + 1, batch.size))
+    edges[ranks, items] = heights
+    return edges[:MOST_EDGES]
+
+
+def _switches_of(readings: Readings, output: str, zooms: int) -> tuple[np.ndarray, np.ndarray]:
+    """Items and heights. Each pair of probes whose scenarios differ is probed again, eight times as closely."""
+    batch, items = readings.batch, np.arange(readings.batch.size)
+    first = np.linspace(_INSET, 1 - _INSET, 9 if batch.size <= 1000 else 4)
+    probes = np.broadcast_to(first[:, None], (len(first), batch.size))
+    for zoom in range(zooms + 1):
+        heights = OwnHeights(probes) if zoom else Heights(tuple(first.tolist()))
+        x = {symbol: values[items] for symbol, values in readings.x.items()}
+        places = extremes.find(batch.take(items), heights, x, readings.grid, output)
+        differs = np.zeros((len(probes) - 1, len(items)), dtype=bool)
+        for place in places.values():
+            side = (place[:, :, 0] > 1e-6).astype(np.int8) + (place[:, :, 0] > 1 - 1e-6)
+            differs |= (np.diff(side, axis=1) != 0).any(axis=0)
+        column, gap = np.nonzero(differs.T)
+        kept = _ranks(items[column]) < MOST_EDGES
+        column, gap = column[kept], gap[kept]
+        items, low, high = items[column], probes[gap, column], probes[gap + 1, column]
+        if not items.size:
+            break
+        probes = np.linspace(low, high, 9)
+    return items, (low + high) / 2
+
+
+def _ranks(items: np.ndarray) -> np.ndarray:
+    """For sorted items, how many equal ones come before each."""
+    return np.arange(len(items)) - np.searchsorted(items, items)
+
+
+def misjudged(held: Readings, true: Readings, families: Iterable[Family]) -> np.ndarray:
+    """By how much the scenarios that are held fall short of the true extremes, on average over the heights,
+    and the size that this is relative to: indexed by those two, family and item."""
+    found = np.zeros((2, len(families := list(families)), held.batch.size))
+    for at, old in held.pieces():
+        new = old if held is true else true if old is held else true.take(at)
+        for i, family in enumerate(families):
+            ends = new.ends(family.output, family.cut)
+            with np.errstate(invalid="ignore"):
+                found[0, i, at] = abs(old.ends(family.output, family.cut) - ends).mean(axis=1).max(axis=(0, 1))
+            found[1, i, at] = new.yardstick if family == Family(extremes.OBJECTIVE) else abs(ends).max(axis=(0, 1))
+    return found
+
+
+class Damper:
+    """Where the optimum lies at a kink, two scenarios take turns at being extreme. Halving the step at
+    each turn finds the mixture of the two for which the model's optimum is that kink."""
+
+    def __init__(self) -> None:
+        self._last: dict[tuple, tuple[np.ndarray, np.ndarray]] = {}
+
+    def towards(self, old: Places, new: Places) -> Places:
+        mixed: Places = {}
+        for family, places in new.items():
+            mixed[family] = {}
+            for name, place in places.items():
+                change = place - old[family][name]
+                step, last = self._last.get((family, name, change.shape), (1.0, 0.0))
+                step = np.where(change * last < 0, step / 2, np.minimum(1.2 * step, 1.0))
+                self._last[family, name, change.shape] = step, np.where(change == 0, last, change)
+                mixed[family][name] = old[family][name] + step * change
+        return mixed

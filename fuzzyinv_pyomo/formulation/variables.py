@@ -1,0 +1,89 @@
+"""The decision variables' values and bounds: which bounds are the user's, and where the library's go."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import RegisterNumericType
+
+from .batch import Arrays
+from .formula import REACH, Formula
+
+
+class OwnBound(float):
+    """A bound that the library has set, to keep a solver where the model is defined. Any other is the user's."""
+
+    __slots__ = ()
+
+
+RegisterNumericType(OwnBound)
+_own = cache(OwnBound)
+_NOT_THE_USERS = (OwnBound, type(None))
+
+
+def usable(sizes: np.ndarray) -> np.ndarray:
+    """Orders of magnitude, with 1 where there is none."""
+    return np.where(np.isfinite(sizes) & (sizes > 1e-150), sizes, 1.0)
+
+
+def values(members: Sequence[Any]) -> np.ndarray:
+    return np.array([None if var is None else var._value for var in members], dtype=float)
+
+
+def user_bounds(members: Sequence[Any], domain: Any) -> np.ndarray:
+    """The lower and upper bounds that the user set or fixed each variable at, and infinity where none."""
+    bounds = np.full((2, len(members)), [[-np.inf], [np.inf]])
+    for i, var in enumerate(members):
+        if var is None:
+            continue
+        if var._fixed:
+            bounds[:, i] = var.value
+        elif type(var._lb) is not OwnBound or type(var._ub) is not OwnBound or var._domain is not domain:
+            ends = var.domain.bounds() if var._domain is not domain else (None, None)
+            lows, highs = (
+                [pyo.value(bound) for bound in pair if type(bound) not in _NOT_THE_USERS]
+                for pair in zip((var._lb, var._ub), ends)
+            )
+            bounds[:, i] = max(lows, default=-math.inf), min(highs, default=math.inf)
+    return bounds
+
+
+def own_bounds(formula: Formula, x: Arrays, reach: float = REACH) -> dict[str, np.ndarray]:
+    """A factor of ``reach`` either side of the policy, in round figures so that items share them."""
+    found = {}
+    for symbol, size in formula.sizes(x).items():
+        size = usable(size * np.ones(x[symbol].shape))
+        low = 2.0 ** np.floor(np.log2(size / reach)) if symbol in formula.open_below else np.zeros_like(size)
+        high = 2.0 ** np.ceil(np.log2(size * reach))
+        if symbol in formula.integers:
+            low, high = np.ones_like(size), np.ceil(size * min(reach, 10)) + 20
+        found[symbol] = np.array([low, np.ones_like(size) if symbol in formula.shares else high])
+    return found
+
+
+def place(members: Sequence[Any], at: np.ndarray, bounds: np.ndarray, whole: bool) -> None:
+    """Move the variables that are not fixed, and the bounds that are not the user's."""
+    numbers = [round(value) for value in at.tolist()] if whole else at.tolist()
+    for var, value, low, high in zip(members, numbers, *(map(_own, side) for side in bounds.tolist())):
+        if not var._fixed:
+            var._value = value
+        if type(var._lb) in _NOT_THE_USERS:
+            var._lb = low
+        if type(var._ub) in _NOT_THE_USERS:
+            var._ub = high
+
+
+def saved(members: Sequence[Any]) -> Callable[[], None]:
+    """A function that gives these variables back the values and bounds that they have now."""
+    values, lows, highs = ([getattr(var, name) for var in members] for name in ("_value", "_lb", "_ub"))
+
+    def restore() -> None:
+        for var, value, low, high in zip(members, values, lows, highs):
+            var._value, var._lb, var._ub = value, low, high
+
+    return restore

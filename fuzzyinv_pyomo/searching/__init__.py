@@ -1,0 +1,1 @@
+"""The search for the best policies and the best choice of items, on arrays. No solver runs here."""

@@ -1,0 +1,171 @@
+"""What the items of a catalogue would each do at given prices of the shared limits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formulation.batch import Arrays
+from .newton import Minima
+from .survey import first_of_each
+from .tracks import Tracks
+from .wide import PRECISION, Basins
+
+
+class Response(NamedTuple):
+    """By offer: its merit with its uses charged (infinite if it is not on offer), its uses, and how those
+    fall with the prices."""
+
+    prices: np.ndarray
+    priced: np.ndarray
+    uses: np.ndarray
+    give: np.ndarray
+
+
+@dataclass
+class Group:
+    """The tracks of one batch. ``tracks.z`` is where each starts from, and ``found`` is where it last ended."""
+
+    tracks: Tracks
+    found: Minima
+    offers: np.ndarray
+    allowed: np.ndarray | None = None
+    """By item, the bounds of an integer decision, once each track is held at one value of it."""
+
+
+class Market:
+    """A list of offers, which grows as the search goes on. The first ones leave each item out, for the merit
+    ``idle``. Each of the others is a track.
+
+    An item's offers are grouped into options, which are what a choice of items chooses among. An option has
+    the number of its first offer.
+    """
+
+    def __init__(self, basins: Sequence[Basins], idle: np.ndarray, levels: np.ndarray) -> None:
+        self.size, self.levels, limits = len(idle), levels, len(levels)
+        self.item, self.option = np.arange(self.size), np.arange(self.size)
+        self.merit, self.open = idle.copy(), np.isfinite(idle)
+        self.uses, self.give = np.zeros((limits, self.size)), np.zeros((limits, limits, self.size))
+        self.asked = np.zeros((limits, self.size))
+        """The prices at which each offer was last worked out."""
+        self.most_used = np.zeros((limits, self.size))
+        self.rooted = np.zeros(self.size, dtype=bool)
+        """The offers that always start from the same point."""
+        self.groups: list[Group] = []
+        for found in basins:
+            offers = self._list(found.tracks, found.minima, np.zeros(limits))
+            self.groups.append(
+                Group(found.tracks, Minima(*(values.copy() for values in found.minima)), offers)
+            )
+            self._one_option_each(offers)
+
+    @property
+    def idle(self) -> np.ndarray:
+        return self.merit[: self.size]
+
+    def _list(self, tracks: Tracks, found: Minima, prices: np.ndarray) -> np.ndarray:
+        offers = len(self.item) + np.arange(tracks.size)
+        columns = {
+            **{"item": tracks.batch.rows, "option": offers, "merit": found.merit, "uses": found.uses},
+            **{"give": found.give, "most_used": found.uses, "open": np.ones(tracks.size, dtype=bool)},
+            **{
+                "asked": np.repeat(prices[:, None], tracks.size, 1),
+                "rooted": np.zeros(tracks.size, dtype=bool),
+            },
+        }
+        for name, values in columns.items():
+            setattr(self, name, np.concatenate([getattr(self, name), values], axis=-1))
+        return offers
+
+    def _one_option_each(self, offers: np.ndarray) -> None:
+        _, first, position = np.unique(self.item[offers], return_index=True, return_inverse=True)
+        self.option[offers] = offers[first][position]
+
+    def add(
+        self,
+        group: Group,
+        tracks: Tracks,
+        options: np.ndarray | int | None = None,
+        found: Minima | None = None,
+    ) -> np.ndarray:
+        """Offer further tracks, within existing ``options`` or each as its own. Gives their numbers."""
+        found = found or Minima.blank(tracks.z, len(self.levels))
+        offers = self._list(tracks, found, np.full(len(self.levels), np.nan))
+        self.option[offers] = offers if options is None else options
+        group.tracks, group.offers = group.tracks.plus(tracks), np.append(group.offers, offers)
+        group.found = Minima(*(np.concatenate(pair, axis=-1) for pair in zip(group.found, found)))
+        return offers
+
+    def tracks_of(self, wanted: np.ndarray) -> Iterator[tuple[Group, np.ndarray]]:
+        """The positions in each group of the offers that are marked."""
+        for group in self.groups:
+            if (index := np.flatnonzero(wanted[group.offers])).size:
+                yield group, index
+
+    def marked(self, offers: np.ndarray) -> np.ndarray:
+        mask = np.zeros(len(self.item), dtype=bool)
+        mask[offers] = True
+        return mask
+
+    def picks(self, priced: np.ndarray) -> np.ndarray:
+        """Each item's best offer."""
+        return first_of_each(self.item, priced)
+
+    def respond(self, prices: np.ndarray, among: np.ndarray | None = None) -> Response:
+        """Work out the offers that are marked. By default that is all which could beat leaving out."""
+        wanted = self.open if among is None else among
+        due, rival = wanted & (self.asked != prices[:, None]).any(axis=0), np.full(len(self.item), np.inf)
+        due |= wanted & np.isnan(self.asked).any(axis=0)
+        if among is None:
+            # Lower prices help an item by no more than on all that it would use if they were 0.
+            relief = (self.most_used * np.maximum(self.asked - prices[:, None], 0)).sum(axis=0)
+            rival = self.idle[self.item]
+            due &= ~(self.merit + (self.asked * self.uses).sum(axis=0) - relief > rival)
+        for group, index in self.tracks_of(due):
+            self._follow(group, index, prices, rival[group.offers])
+        return Response(
+            prices,
+            np.where(wanted, self.merit + prices @ self.uses, np.inf),
+            self.uses.copy(),
+            self.give.copy(),
+        )
+
+    def _follow(self, group: Group, index: np.ndarray, prices: np.ndarray, rival: np.ndarray) -> None:
+        standing = (group.tracks.z == group.found.z).all(axis=0) & ~self.rooted[group.offers]
+        start = group.tracks.z + np.where(standing, self._drift(group, prices).clip(-0.7, 0.7), 0.0)
+        tracks, found = group.tracks.follow(prices, PRECISION, rival, index, start)
+        offers = group.offers[index]
+        group.found.put(index, found)
+        self.merit[offers], self.uses[:, offers], self.give[:, :, offers] = (
+            found.merit,
+            found.uses,
+            found.give,
+        )
+        self.asked[:, offers], self.most_used[:, offers] = (
+            prices[:, None],
+            np.maximum(self.most_used[:, offers], found.uses),
+        )
+        # A track that no longer pays slides towards not stocking the item, and could not climb back from there.
+        pays = found.merit + prices @ found.uses < self.idle[self.item[offers]]
+        stays = pays & ~self.rooted[offers] & (found.z[0] < tracks.z[0, index] + 5)
+        z = tracks.z.copy()
+        z[:, index[stays]] = found.z[:, stays]
+        group.tracks = replace(tracks, z=z)
+
+    def _drift(self, group: Group, prices: np.ndarray) -> np.ndarray:
+        change = np.nan_to_num(prices[:, None] - self.asked[:, group.offers])
+        return (group.found.drift * change).sum(axis=1)
+
+    def policies(self, picks: np.ndarray, prices: np.ndarray) -> Arrays:
+        """The decisions of the picked offers, at prices next to those last asked. NaN where left out."""
+        x: Arrays = {}
+        for group, index in self.tracks_of(self.marked(picks)):
+            z = np.clip(group.found.z + self._drift(group, prices), *group.tracks.box)
+            for symbol, values in group.tracks.policies(z).items():
+                x.setdefault(symbol, np.full(self.size, np.nan))[self.item[group.offers[index]]] = values[
+                    index
+                ]
+        return x

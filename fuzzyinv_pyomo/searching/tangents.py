@@ -1,0 +1,112 @@
+"""Catalogues whose totals are not sums over items, as under the centroid and the agreement index.
+
+Near a plan, such a total moves like a weighted sum of the ends of the items' cuts. The catalogue is
+decomposed under those weights, and again under those of the plan that comes out. That gives good plans, but
+no bound. A linear defuzzifier whose items share their heights takes the same road, with no weights.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..formulation import accuracy
+from ..formulation.batch import Batch
+from ..formulation.extremes import OBJECTIVE
+from ..formulation.readings import Key
+from ..formulation.valuation import Valuation
+from .decomposition import Decomposition, Freedom
+from .prices import Choice
+from .survey import explore_all
+from .terms import SEARCH_GRID, Terms
+
+
+def along_tangents(
+    batches: Sequence[Batch], near: Valuation, terms: Terms, freedom: Freedom, levels: np.ndarray, index: bool
+) -> tuple[Decomposition, list[Choice]]:
+    """The last decomposition with the best choice of all as its own, and the runners-up.
+
+    The merits of these are the true totals', less a margin for what polishing may gain.
+    """
+    found: dict[bytes, Choice] = {}
+    for _ in range(4):
+        slopes, rate = _slopes(near, terms, index)
+        offsets = [
+            near.total(k) - (slopes[k] * near.ends(k.name)).sum() if k in slopes else 0.0
+            for k in terms.limits
+        ]
+        plans = Decomposition(
+            explore_all(batches, near.spread, replace(terms, slopes=slopes)), freedom, levels - offsets
+        )
+        if (
+            plans.choice is None
+            or not (stocked := plans.choice.picks >= near.size).any()
+            or plans.stranded.any()
+        ):
+            return plans, []
+        if not slopes and np.array_equal(stocked, near.stocked) and not near.spread.edges:
+            return plans, []
+        choices = [plans.choice, *plans.rivals(8 if slopes and near.size <= 300 else 0)]
+        for choice in choices:
+            if (own := choice.picks >= near.size).any():
+                merit = _true_merit(_valued(batches, near, choice), choice, terms, levels, rate, freedom.idle)
+                label = own.tobytes() + b"".join(choice.x[s].tobytes() for s in batches[0].formula.integers)
+                found[label] = choice._replace(merit=merit)
+        best = min(found.values(), key=lambda choice: choice.merit) if slopes else plans.choice
+        before, near = (
+            near,
+            Valuation.of(batches, near.spread.with_edges(()), best.x, best.picks >= near.size),
+        )
+        near = accuracy.fit(near, terms.needed + accuracy.FAMILIES)
+        if np.array_equal(near.stocked, before.stocked) and _close(near, before):
+            break
+    if not slopes:
+        return plans, []
+    ranked = sorted(found.values(), key=lambda choice: choice.merit)
+    plans.choice, *rest = (
+        choice._replace(merit=choice.merit - 2e-4 * abs(choice.merit)) for choice in ranked[:4]
+    )
+    plans.smooth = False
+    return plans, rest
+
+
+def _close(a: Valuation, b: Valuation) -> bool:
+    """Whether the same tangents will do. In a large catalogue, no one item's policy moves them much."""
+    return a.size > 300 or all(np.allclose(a.x[s], b.x[s], rtol=0.05, atol=0, equal_nan=True) for s in a.x)
+
+
+def _slopes(near: Valuation, terms: Terms, index: bool) -> tuple[dict[Key, np.ndarray], float | None]:
+    """The weights for each total that needs them, and for the index its rate of exchange with money."""
+    slopes = {key: near.slopes(key) for key in (Key(OBJECTIVE), *terms.limits) if not near.adds_up(key)}
+    if not index:
+        return slopes, None
+    weights = near.slopes(Key(OBJECTIVE), index=True)
+    if not abs(weights.sum()) > 0:
+        weights = near.spread.share(np.eye(weights.size).reshape(*weights.shape, -1), False).reshape(
+            weights.shape
+        )
+        return slopes | {Key(OBJECTIVE): weights}, 0.0
+    return slopes | {Key(OBJECTIVE): weights / weights.sum()}, float(abs(weights.sum()))
+
+
+def _valued(batches: Sequence[Batch], near: Valuation, choice: Choice) -> Valuation:
+    bare = Valuation.of(batches, near.spread, choice.x, choice.picks >= near.size)
+    return bare.map(lambda part: part.on(SEARCH_GRID).extreme(near.parts[0].places))
+
+
+def _true_merit(
+    valuation: Valuation,
+    choice: Choice,
+    terms: Terms,
+    levels: np.ndarray,
+    rate: float | None,
+    idle: np.ndarray,
+) -> float:
+    """With what it would cost to bring the true uses to the limits."""
+    overuse = float(choice.prices @ ([valuation.total(key) for key in terms.limits] - levels))
+    if rate is not None:
+        return float(valuation.spread.shortfall(valuation.ends(OBJECTIVE))) + rate * overuse
+    lost = idle[~valuation.stocked & np.isfinite(idle)].sum()
+    return (-1 if valuation.spread.profit else 1) * valuation.objective + overuse + lost

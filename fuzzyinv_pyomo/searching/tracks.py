@@ -1,0 +1,176 @@
+"""Local optima of items, followed as the prices of the limits change."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..formulation.batch import Arrays, Batch
+from ..formulation.kinks import Damper, misjudged, switches
+from ..formulation.readings import Readings
+from ..formulation.spread import Spread
+from .newton import Minima, minimise
+from .terms import SEARCH_GRID, Terms
+
+_BLOCK = 20_000
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Each track is one item, in one basin of its merit. An item may have several.
+
+    ``z`` is where each stands in the search's coordinates. ``readings`` holds its scenarios, which were the
+    extreme ones at ``seen``.
+    """
+
+    readings: Readings
+    terms: Terms
+    z: np.ndarray
+    seen: np.ndarray
+
+    @classmethod
+    def at(cls, batch: Batch, spread: Spread, terms: Terms, z: np.ndarray) -> Tracks:
+        """With no edges yet, so that the scenarios count as seen nowhere."""
+        readings = Readings(batch, spread, terms.locate(batch, z, clip=True), SEARCH_GRID, {})
+        return cls(readings.extreme(terms.needed), terms, z, np.full(z.shape, np.inf))
+
+    @property
+    def batch(self) -> Batch:
+        return self.readings.batch
+
+    @property
+    def size(self) -> int:
+        return self.z.shape[1]
+
+    @property
+    def box(self) -> np.ndarray:
+        axes = self.batch.formula.axes(True)
+        return np.array([[axis.min() for axis in axes], [axis.max() for axis in axes]])[:, :, None]
+
+    def policies(self, z: np.ndarray | None = None) -> Arrays:
+        x = self.terms.locate(self.batch, self.z if z is None else z, clip=True)
+        return {symbol: np.broadcast_to(values, self.size) for symbol, values in x.items()}
+
+    def take(self, index: np.ndarray) -> Tracks:
+        if np.array_equal(index, np.arange(self.size)):
+            return self
+        return Tracks(
+            self.readings.take(index), self.terms.take(index), self.z[:, index], self.seen[:, index]
+        )
+
+    def plus(self, other: Tracks) -> Tracks:
+        """With further tracks, whose terms have the same form."""
+        a, b = self.terms, other.terms
+        names = [name for name in ("most", "least", "worst") if getattr(a, name) is not None]
+        arrays = {name: np.concatenate([getattr(a, name), getattr(b, name)], axis=-1) for name in names}
+        terms = replace(
+            a, bounds={s: np.hstack([ends, b.bounds[s]]) for s, ends in a.bounds.items()}, **arrays
+        )
+        readings = Readings.joined([self.readings, other.readings])
+        return Tracks(readings, terms, np.hstack([self.z, other.z]), np.hstack([self.seen, other.seen]))
+
+    def pinned(self, symbol: str, values: np.ndarray) -> Tracks:
+        """With one decision held at these values."""
+        return replace(
+            self, terms=replace(self.terms, bounds={**self.terms.bounds, symbol: np.array([values] * 2)})
+        )
+
+    def follow(
+        self,
+        prices: np.ndarray,
+        precision: float,
+        rival: np.ndarray | None = None,
+        index: np.ndarray | None = None,
+        start: np.ndarray | None = None,
+    ) -> tuple[Tracks, Minima]:
+        """The minima of all tracks, or of those at ``index``, and the tracks with their scenarios there.
+
+        ``rival`` has a merit for each track, beside which a much worse minimum is of no interest.
+        """
+        index = np.arange(self.size) if index is None else index
+        rival = np.full(self.size, np.inf) if rival is None else rival
+        found = Minima.blank(self.z if start is None else start, len(prices))
+        tracks, going, damper = self, index, Damper()
+        for round_ in range(16):
+            for first in range(0, len(going), _BLOCK):
+                block = going[first : first + _BLOCK]
+                evaluate = partial(tracks._evaluate, block)
+                found.put(
+                    block, minimise(evaluate, found.z[:, block], self.box, prices, precision, rival[block])
+                )
+            if not tracks.readings.spread.kinked or not self.batch.searched:
+                break
+            if round_ < 3:
+                tracks, going = tracks._looked_again(going, found)
+            else:
+                tracks, going = tracks._mixed(going, found, damper)
+            if not going.size:
+                break
+        return tracks, found.take(index)
+
+    def _evaluate(self, block: np.ndarray, problems: np.ndarray, z: np.ndarray) -> np.ndarray:
+        index = block[problems]
+        if self.size <= 8:
+            # Taking a few tracks apart costs more than evaluating them all.
+            points = np.repeat(z[:, :, :1], self.size, axis=2)
+            points[:, :, index] = z
+            return self.terms.values(self.readings.at(self.terms.locate(self.batch, points)))[:, :, index]
+        values = np.empty(0)
+        for at, piece in self.readings.pieces(z.shape[1], index):
+            terms = self.terms.take(index[at])
+            own = terms.values(piece.at(terms.locate(piece.batch, z[:, :, at])))
+            values = values if values.size else np.empty((*own.shape[:2], len(index)))
+            values[:, :, at] = own
+        return values
+
+    def _held(self, index: np.ndarray, z: np.ndarray) -> Readings:
+        some = self.take(index)
+        return some.readings.at(some.policies(z[:, index]))
+
+    def _with(self, index: np.ndarray, readings: Readings) -> Readings:
+        """The tracks' readings, with those at ``index`` replaced."""
+        if len(index) == self.size:
+            return readings
+        order = np.arange(self.size)
+        order[index] = self.size + np.arange(len(index))
+        return Readings.joined([self.readings, readings]).take(order)
+
+    def _looked_again(self, index: np.ndarray, found: Minima) -> tuple[Tracks, np.ndarray]:
+        """With new edges and scenarios for the tracks that have moved, and those for which they differ."""
+        patience = np.where(self.readings.edge_counts[index] > 0, 1e-3, 2e-2 if self.size > 1000 else 1e-3)
+        moved = abs(found.z[:, index] - self.seen[:, index]).max(axis=0) > patience
+        index = index[moved & np.isfinite(found.merit[index])]
+        if not index.size:
+            return self, index
+        held, seen = self._held(index, found.z), self.seen.copy()
+        spread, seen[:, index] = held.spread, found.z[:, index]
+        if spread.own_edges:
+            spread = spread.with_edges(switches(held, held.places, zooms=3))
+        true = held.extreme(spread=spread)
+        if true is held:
+            return replace(self, seen=seen), index[:0]
+        differs = np.zeros(len(index), dtype=bool)
+        for (at, old), (_, new) in zip(_in_step(held), _in_step(true)):
+            terms, rows = self.terms.take(index[at]), 1 + len(self.terms.limits)
+            before, after = terms.values(old)[:rows, 0], terms.values(new)[:rows, 0]
+            with np.errstate(invalid="ignore"):
+                differs[at] = (abs(before - after) > 1e-8 * abs(after)).any(axis=0)
+        return Tracks(self._with(index, true), self.terms, self.z, seen), index[differs]
+
+    def _mixed(self, index: np.ndarray, found: Minima, damper: Damper) -> tuple[Tracks, np.ndarray]:
+        """For tracks whose scenarios keep changing: a step towards the extreme ones, with the edges held."""
+        held = self._held(index, found.z)
+        true = held.extreme()
+        short, sizes = misjudged(held, true, held.places).sum(axis=2)
+        if not np.any(short > 2e-7 * sizes):
+            return self, index[:0]
+        mixed = held.holding(damper.towards(held.places, true.places))
+        return replace(self, readings=self._with(index, mixed)), index
+
+
+def _in_step(readings: Readings) -> list[tuple[slice, Readings]]:
+    """Pieces that line up whatever the items' edges are."""
+    pieces = [slice(start, start + 2000) for start in range(0, readings.batch.size, 2000)]
+    return [(at, readings.take(at) if len(pieces) > 1 else readings) for at in pieces]

@@ -1,0 +1,178 @@
+"""The wide search, which finds each item's basins, and tells which policies run off.
+
+Every model has at most three free decisions, so a grid over many decades is affordable. Newton's method
+then descends from the grid's local minima.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra import Num
+from ..formulation.batch import Arrays, Batch
+from ..formulation.formula import FAR
+from ..formulation.readings import Readings
+from ..formulation.spread import Spread
+from .newton import Minima
+from .terms import INFEASIBLE, Terms
+from .tracks import Tracks
+
+PRECISION = 1e-3
+
+
+class Basins(NamedTuple):
+    """Tracks that stand at their minima. ``runaway`` is empty, or says how a track's policy runs off."""
+
+    tracks: Tracks
+    minima: Minima
+    runaway: np.ndarray
+
+    def take(self, index: np.ndarray) -> Basins:
+        return Basins(self.tracks.take(index), self.minima.take(index), self.runaway[index])
+
+    def plus(self, other: Basins | None) -> Basins:
+        if other is None:
+            return self
+        minima = Minima(*(np.concatenate(pair, axis=-1) for pair in zip(self.minima, other.minima)))
+        return Basins(self.tracks.plus(other.tracks), minima, np.append(self.runaway, other.runaway))
+
+
+def natural_tracks(batch: Batch, spread: Spread, terms: Terms) -> Tracks:
+    """Each decision at its natural size."""
+    return Tracks.at(batch, spread, terms, np.zeros((len(batch.formula.axes(False)), batch.size)))
+
+
+def descend(tracks: Tracks, prices: np.ndarray, rival: np.ndarray | None = None) -> Basins:
+    tracks, minima = tracks.follow(prices, PRECISION, rival)
+    tracks = replace(tracks, z=minima.z)
+    reasons = runaways(tracks.readings.at(tracks.policies()), tracks.terms, prices)
+    return Basins(tracks, minima, np.where(np.isfinite(minima.merit), reasons, ""))
+
+
+def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins | None:
+    """The minima that a grid leads to, besides the ``known`` track of each item, whose merit is ``best``.
+
+    The fewer the items, the finer the grid, and the more of its points are followed.
+    """
+    formula = known.batch.formula
+    points = prod(map(len, formula.axes(True)))
+    thorough = known.size == 1 or known.size * points <= 60_000
+    axes = formula.axes(thorough or len(known.z) == 1)
+    mesh = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
+    items, picks = [], []
+    for at, piece in known.readings.pieces(min(mesh.shape[1], 32)):
+        index = np.arange(known.size)[at]
+        scores = _scores(piece, known.terms.take(at), mesh, prices)
+        chosen = _starts(scores, mesh, axes, known.z[:, at], best[at], thorough)
+        point, column = np.nonzero(chosen)
+        items.append(index[column])
+        picks.append(point)
+    index, z = np.concatenate(items), mesh[:, np.concatenate(picks)]
+    if not index.size:
+        return None
+    starts = replace(known.take(index), z=z, seen=np.full(z.shape, np.inf))
+    found = descend(starts, prices, None if known.size == 1 else best[index])
+    return found.take(_distinct(found, index, known.z[:, index]))
+
+
+def _scores(readings: Readings, terms: Terms, mesh: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """Indexed by the grid's point and item."""
+    scenarios = 2 * readings.spread.count * readings.batch.size
+    blocks = np.array_split(mesh, max(1, min(mesh.shape[1], mesh.shape[1] * scenarios // 24_000)), axis=1)
+    return np.vstack(
+        [terms.score(readings.at(terms.locate(readings.batch, z[:, :, None])), prices) for z in blocks]
+    )
+
+
+def _starts(
+    scores: np.ndarray,
+    mesh: np.ndarray,
+    axes: list[np.ndarray],
+    known: np.ndarray,
+    best: np.ndarray,
+    thorough: bool,
+) -> np.ndarray:
+    """Which of the grid's points to descend from, for each item."""
+    cube = scores.reshape(*map(len, axes), -1)
+    lowest, beside = np.isfinite(cube), np.ones(cube.shape, dtype=bool)
+    for number, axis in enumerate(axes):
+        along, flags = np.moveaxis(cube, number, 0), np.moveaxis(lowest, number, 0)
+        flags[1:] &= along[1:] < along[:-1]
+        flags[:-1] &= along[:-1] <= along[1:]
+        cell = np.interp(known[number], axis, np.arange(len(axis)))
+        np.moveaxis(beside, number, -2)[...] &= abs(np.arange(len(axis))[:, None] - cell) <= 1
+    better, inner = scores < best, (mesh.max(axis=0) < 9.5)[:, None]
+    new = lowest.reshape(scores.shape) & (better | ~beside.reshape(scores.shape) | (best == np.inf))
+    if not thorough:
+        return _best(scores, new & (better | (inner & (scores < INFEASIBLE))), 2)
+    central = [_best(scores, (abs(mesh).max(axis=0) <= radius)[:, None], 1) for radius in (0.8, 4.7)]
+    return _best(scores, new, 4) | _best(scores, new & inner, 2) | central[0] | central[1]
+
+
+def _best(scores: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:
+    chosen, columns = np.zeros(scores.shape, dtype=bool), np.arange(scores.shape[1])
+    scores = np.where(among, scores, np.inf)
+    for _ in range(count):
+        pick = scores.argmin(axis=0)
+        chosen[pick, columns] |= np.isfinite(scores[pick, columns])
+        scores[pick, columns] = np.inf
+    return chosen
+
+
+def _distinct(found: Basins, items: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The feasible minima that are neither the known one nor one that came before."""
+    z = found.tracks.z
+    fresh = np.isfinite(found.minima.merit) & (abs(z - known).max(axis=0) > 1e-4)
+    index = np.flatnonzero(fresh)
+    index = index[np.argsort(found.minima.merit[index], kind="stable")]
+    _, first = np.unique(np.vstack([items[index], np.round(z[:, index] * 20)]), axis=1, return_index=True)
+    return np.sort(index[first])
+
+
+def how_far(batch: Batch, terms: Terms, x: Arrays, far: Num = FAR) -> np.ndarray:
+    """For each policy, the first way in which it has run off, or an empty string."""
+    reasons, unset = np.full(batch.size, "", dtype=object), np.ones(batch.size, dtype=bool)
+    length = batch.formula.variables[0]
+    for end in terms.bounds.get(length, ()):
+        # A policy that rests on the user's own bound is where the user wants it.
+        unset &= ~np.isclose(x[length], end, rtol=1e-3, atol=0)
+    for reason, gone in batch.formula.runaways(x, batch.anchors, far).items():
+        reasons[unset & gone] = reason
+        unset &= ~np.asarray(gone)
+    return reasons
+
+
+def runaways(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:
+    """For each policy, how it runs off, or an empty string.
+
+    It does if nothing holds it, and it is a million times its natural size; or a thousand times, on a
+    plateau where longer cycles do no worse; or three times, and still gains steeply or overflows.
+    """
+    reasons = how_far(readings.batch, terms, dict(readings.x), 3.0)
+    if not (index := np.flatnonzero(reasons != "")).size:
+        return reasons
+    readings, terms = readings.take(index), terms.take(index)
+    batch, x = readings.batch, dict(readings.x)
+    cycle = [symbol for symbol in ("T", "t1") if symbol in x] if "T" in x else []
+    moves = [dict.fromkeys(cycle, factor) for factor in (1.0, 1.02, 2.0, 1.1, 0.98)]
+    moves += [{symbol: 1.1} for symbol in x if symbol not in batch.formula.dependents]
+    trials = {
+        symbol: np.array([move.get(symbol, 1.0) for move in moves])[:, None] * x[symbol] for symbol in x
+    }
+    scores = terms.score(readings.at(terms.admit(batch, trials)), prices, slack=1e-6)
+    here, size = scores[0], 1.0 if terms.index else readings.yardstick[0]
+    far = np.full(batch.size, FAR)
+    with np.errstate(invalid="ignore"):
+        if cycle:
+            level = (np.isinf(scores[1:3]) | (scores[1:3] <= here + 1e-6 * size)).all(axis=0)
+            far[level & (here < INFEASIBLE) & (x["T"] > 1e3 * batch.anchors["T"])] = 1e3
+            far[scores[1] < here - 0.05 * size] = 3.0
+        far[np.isinf(scores[3:]).any(axis=0)] = 3.0
+    if len(x) == 1:
+        far[(np.isfinite(scores) & (scores >= INFEASIBLE))[[1, 4]].any(axis=0)] = np.inf
+    reasons[index] = how_far(batch, terms, x, far)
+    return reasons

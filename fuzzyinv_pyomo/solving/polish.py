@@ -1,0 +1,186 @@
+"""Stage 3, polish: from a plan to the solver's own optimum, mending the model on the way.
+
+After each run the model may turn out to have held the wrong extreme scenarios, too few quadrature nodes,
+or bounds and scaling that no longer fit. Each is put right, and the model solved again.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..formulation import accuracy, variables
+from ..formulation.extremes import OBJECTIVE
+from ..formulation.kinks import Damper, misjudged
+from ..formulation.readings import Family
+from ..formulation.template import stale_hints
+from ..formulation.valuation import Valuation
+from ..searching.wide import how_far, runaways
+from .backends import Attempt
+from .checks import ACCURATE, Errors, errors_of
+from .integers import run_whole
+from .runner import Runner
+from .task import Plan, Task
+
+_ROUNDS = 60
+_MOVES = 4
+UNCHECKED = "its best policy could not be worked out accurately enough to pass the checks"
+
+
+@dataclass(frozen=True)
+class Polished:
+    """``plan`` is None if the solver got nowhere. If it has run off, ``runaway`` says how."""
+
+    attempt: Attempt
+    plan: Plan | None = None
+    errors: tuple[Errors, ...] = ()
+    runaway: str = ""
+
+
+def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | None = None) -> Polished:
+    """With ``until``, stop as soon as that holds, and leave the accuracy unmeasured."""
+    moves = stalls = refits = 0
+    dampers: dict[tuple, Damper] = defaultdict(Damper)
+    for _ in range(_ROUNDS):
+        task.show(plan)
+        attempt = run_whole(task, plan, runner)
+        if not attempt.loaded:
+            return Polished(attempt)
+        points = [block.state.point() for block in task.blocks]
+        valuations = tuple(valuation.at(x) for valuation, x in zip(plan.valuations, points))
+        before, held = plan, Plan(valuations, task.values(), plan.reasons)
+        strayed = _strayed(before, held)
+        if attempt.converged and (not strayed or (until and until())):
+            plan, settled = _true_scenarios(task, before, held, dampers)
+            if not settled:
+                continue
+            if until:
+                return Polished(attempt, plan)
+        else:
+            moves, stalls, plan = moves + strayed, stalls + (not strayed), held
+        if gone := _ran_off(task, before, plan, attempt, insistent=moves > _MOVES):
+            if (fewer := _without(task, plan, gone)) is None:
+                return Polished(attempt, plan if attempt.converged else None, runaway=_named(task, gone))
+            plan, moves = task.plan_at(points, fewer), 0
+        elif moves > 2 * _MOVES or stalls > (0 if attempt.infeasible else 1):
+            return Polished(attempt)
+        elif strayed or not attempt.converged:
+            plan = task.plan_at(points, plan)
+        else:
+            runner.report("Checking the answer")
+            errors = tuple(map(errors_of, plan.valuations))
+            finer = refined(plan, errors, refits)
+            awkward = {(0, row): UNCHECKED for row in errors[0].beyond(ACCURATE).tolist()}
+            if finer is plan and not (finer := awkward and _without(task, plan, awkward)):  # type: ignore[assignment]
+                return Polished(attempt, plan, errors)
+            plan, refits = finer, refits + 1
+            dampers.clear()
+    return Polished(Attempt(False, "the extreme scenarios kept changing from one solve to the next"))
+
+
+def refined(plan: Plan, errors: tuple[Errors, ...], refits: int) -> Plan:
+    """With more nodes where there were too few, or the very same plan if none can be added."""
+    valuations = []
+    for valuation, found in zip(plan.valuations, errors):
+        orders = valuation.gather(lambda part: accuracy.finer_grid(part) or 0).astype(int)
+        orders[np.setdiff1d(np.arange(valuation.size), found.beyond(ACCURATE / 4))] = 0
+        finer = accuracy.regridded(valuation, orders)
+        if finer is valuation and (refits < 3 or found.heights.total > 1e-6) and refits < 12:
+            finer = accuracy.with_heights_mended(valuation, found.heights, insist=refits >= 3)
+        valuations.append(finer)
+    same = all(new is old for new, old in zip(valuations, plan.valuations))
+    return plan if same else replace(plan, valuations=tuple(valuations))
+
+
+def _at_own_bounds(before: Valuation, after: Valuation) -> np.ndarray:
+    """For each item, whether a bound of the library's, and not the problem, holds a variable."""
+    held = np.zeros(after.size, dtype=bool)
+    for part in before.parts:
+        formula, rows = part.batch.formula, part.batch.rows
+        for symbol, (low, high) in variables.own_bounds(formula, dict(part.x)).items():
+            if symbol not in formula.shares:
+                values = after.x[symbol][rows]
+                held[rows] |= (values > 0.98 * high) | (
+                    (values < 1.02 * low) & (symbol in formula.open_below)
+                )
+    return held
+
+
+def _strayed(before: Plan, after: Plan) -> bool:
+    """Whether a policy has reached the library's own bounds, or moved too far for its scaling."""
+    for old, new in zip(before.valuations, after.valuations):
+        for then, now in zip(old.parts, new.parts):
+            sizes = zip(now.batch.formula.sizes(then.x).values(), now.batch.formula.sizes(now.x).values())
+            if any(np.any((a > 20 * b) | (b > 20 * a)) for a, b in sizes):
+                return True
+    return any(_at_own_bounds(old, new).any() for old, new in zip(before.valuations, after.valuations))
+
+
+def _true_scenarios(task: Task, before: Plan, held: Plan, dampers: dict[tuple, Damper]) -> tuple[Plan, bool]:
+    """The plan in its extreme scenarios, if the model's were as extreme. If not, a step towards those."""
+    true = [valuation.map(lambda part: part.extreme()) for valuation in held.valuations]
+    wrong = False
+    for block, *valuations in zip(task.blocks, before.valuations, held.valuations, true):
+        families = list({Family(OBJECTIVE), *(key.family for key, _ in block.limits.values())})
+        families = block.state.families if task.additions.constraints or not task.lone else families
+        shown, old, new = (valuation.parts for valuation in valuations)
+        if valuations[1] is not valuations[2]:
+            short, sizes = sum(misjudged(a, b, families).sum(axis=2) for a, b in zip(old, new))
+            wrong |= bool(np.any(short > 1e-7 * sizes))
+        wrong |= len(families) > 1 and any(map(stale_hints, shown, new))
+    for i, (old, new) in enumerate(zip(held.valuations, true) if wrong else ()):
+        parts = enumerate(zip(old.parts, new.parts))
+        true[i] = Valuation(
+            (a.holding(dampers[i, j].towards(a.places, b.places)) for j, (a, b) in parts), old.size
+        )
+    return replace(held, valuations=tuple(true)), not wrong
+
+
+def _ran_off(
+    task: Task, before: Plan, plan: Plan, attempt: Attempt, insistent: bool
+) -> dict[tuple[int, int], str]:
+    """How policies have run off, by block and item. One that keeps on reaching the bounds counts, however near."""
+    gone = {}
+    for number, (block, old, valuation) in enumerate(zip(task.blocks, before.valuations, plan.valuations)):
+        far = np.where(_at_own_bounds(old, valuation) & insistent, 30.0, 1e6)
+        prices = [abs(attempt.duals.get(id(block.state.block.within_limit[n]), 0.0)) for n in block.limits]
+        for part in valuation.parts:
+            terms, rows = task.terms(block).for_batch(part.batch), part.batch.rows
+            if (
+                task.screened
+                and attempt.converged
+                and not insistent
+                and not (task.index and block.state.codes)
+            ):
+                reasons = runaways(part, terms, np.array(prices) * bool(block.state.codes))
+            else:
+                reasons = how_far(part.batch, terms, dict(part.x), far[rows])
+            gone |= {(number, int(rows[i])): reasons[i] for i in np.flatnonzero(reasons != "")}
+    return gone
+
+
+def _without(task: Task, plan: Plan, gone: dict[tuple[int, int], str]) -> Plan | None:
+    """The catalogue without these items, if others remain and nothing of the user's refers to them."""
+    if task.lone is None or len(gone) == plan.valuations[0].stocked.sum():
+        return None
+    state, reasons = task.lone.state, {row: reason for (_, row), reason in gone.items()}
+    if any(
+        task.additions.rows(state, constraint) & reasons.keys() for constraint in task.additions.constraints
+    ):
+        return None
+    stocked = plan.valuations[0].stocked.copy()
+    stocked[list(reasons)] = False
+    return Plan((plan.valuations[0].only(stocked),), plan.values, {**plan.reasons, **reasons})
+
+
+def _named(task: Task, gone: dict[tuple[int, int], str]) -> str:
+    (number, row), reason = next(iter(gone.items()))
+    state = task.blocks[number].state
+    return (
+        f"{state.name(row)}: {reason}"
+        if state.codes
+        else f"{state.block.name}: " * (len(task.blocks) > 1) + reason
+    )

@@ -1,0 +1,177 @@
+"""Stage 2, search: the plans that are worth polishing, and how far the best of them can be from optimal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formulation.extremes import OBJECTIVE
+from ..formulation.readings import Key
+from ..formulation.valuation import Valuation
+from ..searching.decomposition import NO_ROOM, Decomposition, Freedom
+from ..searching.prices import Choice
+from ..searching.survey import Survey, idle_merits, natural_policies, plain_survey, sharpened, survey
+from ..searching.tangents import along_tangents
+from .additions import excess
+from .checks import FEASIBLE
+from .result import show
+from .task import Block, Plan, Task
+
+
+class Start(NamedTuple):
+    """A plan that is made on request. Polishing it is not expected to beat ``merit``."""
+
+    merit: float
+    plan: Callable[[], Plan]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """``starts`` come best first. No plan beats the first by more than ``gap``, if that is known.
+
+    If there is nothing to polish, ``runaway`` says why there is no optimum.
+    """
+
+    starts: Iterable[Start] = ()
+    gap: float | None = None
+    runaway: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def search(task: Task, given: Plan | None = None) -> Findings:
+    """``given`` is the answer to an earlier task on the same model."""
+    block = task.lone
+    if block is None:
+        surveyed = [_survey(task, block).valuation.x for block in task.blocks]
+        return Findings([Start(-np.inf, partial(task.plan_at, surveyed)), *_from_the_variables(task)])
+    earlier = [Start(task.merit(given), lambda: given)] if given else []
+    if task.within_goal and block.state.codes:
+        return Findings(earlier)
+    found = _survey(task, block)
+    freedom, terms = _freedom(task, block, found.valuation), task.terms(block)
+    levels, state = np.array([level for _, level in block.limits.values()]), block.state
+    adds_up = not state.codes or (state.spread.linear and not task.index)
+    if not state.codes or state.spread.own_edges or (adds_up and not state.spread.refinable):
+        plans = Decomposition(sharpened(found, state.batches, terms), freedom, levels)
+        rivals: Iterable[Choice] = plans.rivals(
+            3 if not state.codes else 0 if task.screened else _rivals(block)
+        )
+    else:
+        first = given.valuations[0] if given else found.valuation
+        plans, rivals = along_tangents(state.batches, first, terms, freedom, levels, task.index)
+    if runaway := _nothing_to_polish(block, plans):
+        return Findings(runaway=runaway, notes=tuple(_local_optimum(block, found, runaway)))
+    if plans.choice is None or (plans.choice.picks < len(state.items)).all():
+        # Nothing that the search has found fits. The solver has the last word on that.
+        needed = plans.stranded | [
+            plans.reasons.get(row, NO_ROOM) == NO_ROOM for row in range(len(state.items))
+        ]
+        needed = (
+            needed & ~np.isfinite(freedom.idle) if (needed & ~np.isfinite(freedom.idle)).any() else needed
+        )
+        reasons = {row: plans.reasons.get(row, NO_ROOM) for row in np.flatnonzero(~needed).tolist()}
+        plan = Plan((found.valuation.only(needed),), task.values(), reasons)
+        return Findings([Start(-np.inf, lambda: plan), *earlier, *_spare_starts(task, block)])
+    starts = (_start(task, block, found, plans, choice) for choice in chain([plans.choice], rivals))
+    return Findings(chain(starts, earlier, _spare_starts(task, block)), plans.gap if adds_up else None)
+
+
+def _survey(task: Task, block: Block) -> Survey:
+    state, terms = block.state, task.terms(block)
+    if terms.bounds or terms.sides or terms.index or len(block.limits) < len(state.limits.levels):
+        return survey(state.batches, state.spread, terms, state.families)
+    return plain_survey(state)
+
+
+def _rivals(block: Block) -> int:
+    """How many marginal items to try the other way, where the user's constraints may change the choice."""
+    return 0 if not block.limits else 8 if len(block.state.items) <= 1000 else 1
+
+
+def _freedom(task: Task, block: Block, alone: Valuation) -> Freedom:
+    """Which items the user's bounds and constraints need to be stocked, given each item's own optimum."""
+    state, additions, size = block.state, task.additions, len(block.state.items)
+    idle, (required, touched) = idle_merits(state.batches, size), np.zeros((2, size), dtype=bool)
+    if (length := state.batches[0].formula.variables[0]) in block.bounds:
+        # Not stocking is an endless cycle, which only an upper bound on its length rules out.
+        required |= np.isfinite(block.bounds[length][1])
+    losers = np.isfinite(idle) & (alone.column(Key(OBJECTIVE)) < -idle)
+    for constraint in additions.constraints:
+        rows = additions.rows(state, constraint)
+        named = np.isin(np.arange(size), [row for row in rows if row is not None])
+        touched |= named & (bool(state.codes) or not additions.screenable(constraint))
+        required[additions.decided(state, constraint)] = True
+        before, _ = excess(constraint, additions.at([alone], task.values()))
+        for out in (losers, np.isfinite(idle)):
+            over, scale = excess(constraint, additions.at([alone], task.values(), out))
+            harmed = not over <= FEASIBLE * scale and not over < before
+            if harmed or not additions.screenable(constraint):
+                required |= out & (named | (None in rows))
+    kept = required | task.must_stock | ((task.index or task.within_goal) and not state.codes)
+    return Freedom(np.where(kept, np.inf, idle), required, touched)
+
+
+def _nothing_to_polish(block: Block, plans: Decomposition) -> str:
+    state = block.state
+    for row, reason in plans.runs_off.items():
+        return f"{state.name(row)}: {reason}" if state.codes else reason
+    if plans.choice is None or plans.stranded.any() or (plans.choice.picks >= len(state.items)).any():
+        return ""
+    reason = plans.reasons_in(plans.choice)[0]
+    if NO_ROOM in plans.reasons.values():
+        return ""
+    if not state.codes:
+        return reason + "; to stock it all the same, use must_stock" * ("best policy found" in reason)
+    if len(plans.reasons) < len(state.items):
+        return "no item is worth stocking within the limits; to stock them, use must_stock"
+    return f"no item has a policy worth keeping ({state.name(0)}: {reason})"
+
+
+def _local_optimum(block: Block, found: Survey, runaway: str) -> Iterator[str]:
+    """A local optimum of ordinary size may be what the user is after, so say where it is."""
+    basins, part = found.basins[0], found.valuation.parts[0]
+    finite = np.isfinite(basins.minima.merit) & (basins.runaway == "")
+    if not block.state.codes and finite.any() and "best policy found" not in runaway:
+        decisions = part.batch.formula.decisions(part.batch.centre, part.x)
+        where = ", ".join(f"{name} {show(float(values[0]))}" for name, values in decisions.items())
+        yield f"there is a merely local optimum at {where}; bound the cycle to get it"
+
+
+def _start(task: Task, block: Block, found: Survey, plans: Decomposition, choice: Choice) -> Start:
+    state, alone = block.state, found.valuation
+
+    def plan() -> Plan:
+        stocked = (choice.picks >= alone.size) | plans.stranded
+        x = {s: np.where(np.isnan(new := choice.x.get(s, old)), old, new) for s, old in alone.x.items()}
+        unchanged = stocked.all() and all(np.allclose(x[s], alone.x[s], 1e-12, 0, equal_nan=True) for s in x)
+        valuation = alone if unchanged else state.valued(x, stocked)
+        prices = dict(zip(block.limits, choice.prices.tolist())) if plans.smooth and task.screened else None
+        return Plan((valuation,), task.values(), plans.reasons_in(choice), prices)
+
+    if not state.codes and not task.screened:
+        return Start(-np.inf, plan)
+    return Start(choice.merit - (1e-3 if not state.codes else 1e-7) * abs(choice.merit), plan)
+
+
+def _spare_starts(task: Task, block: Block) -> Iterator[Start]:
+    """For a single item with constraints that the search does not see."""
+    if not block.state.codes and not task.screened:
+        yield from islice(_from_the_variables(task), 1)
+        yield Start(
+            -np.inf, partial(task.plan_at, [natural_policies(block.state.batches, task.terms(block))])
+        )
+
+
+def _from_the_variables(task: Task) -> list[Start]:
+    points = [block.state.point() for block in task.blocks]
+    for block, x in zip(task.blocks, points):
+        if any(
+            np.isnan(x[s][batch.rows]).any() for batch in block.state.batches for s in batch.formula.variables
+        ):
+            return []
+    return [Start(-np.inf, partial(task.plan_at, points))]
