@@ -17,7 +17,6 @@ from scipy.optimize import minimize
 from scipy.stats import qmc
 
 Values = dict[str, Any]
-DENSE = np.linspace(0, 1, 2001)
 COSTS = (
     "order_cost",
     "unit_cost",
@@ -170,8 +169,19 @@ def harvest(v: Scenario, x: Values, count: int) -> Values:
 
 
 @cache
-def _spline(count: int) -> np.ndarray:
-    return CubicSpline(np.linspace(0, 1, count), np.eye(count))(DENSE).T
+def _spline(count: int, dense: int) -> np.ndarray:
+    return CubicSpline(np.linspace(0, 1, count), np.eye(count))(np.linspace(0, 1, dense)).T
+
+
+def _ends(values: np.ndarray, dense: int) -> np.ndarray:
+    """From values by policy, height and scenario to the two ends at ``dense`` heights and the last one.
+
+    Each scenario is smooth in the height, but an end has a kink where another scenario takes over. So the
+    scenarios are interpolated, and not the ends.
+    """
+    if values.shape[1] > 1:
+        values = np.hstack([_spline(values.shape[1] - 1, dense).T @ values[:, :-1], values[:, -1:]])
+    return np.array([values.min(axis=2), values.max(axis=2)])
 
 
 def _cut(corners: list[float], alphas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -203,7 +213,7 @@ class Judge:
         """The ends of each result, indexed by end, policy and height. The last height is necessity's."""
         fuzzy = [name for name, value in self.given.items() if isinstance(value, list)]
         alphas = (
-            np.append(np.linspace(0, 1, 33 if fine else 4), 1 - (self.necessity or 0))
+            np.append(np.linspace(0, 1, 33 if fine else 5), 1 - (self.necessity or 0))
             if fuzzy
             else np.ones(1)
         )
@@ -222,35 +232,37 @@ class Judge:
             else:
                 found = cycle(v, x, self.backlog, self.profit, count)
             found |= {"budget": found["lot"] * v["unit_cost"], "storage": found["peak"] * v["space"]}
-        shape = max(map(len, x.values())), len(alphas), len(lattice), 1
-        full = {name: np.broadcast_to(values, shape) for name, values in found.items()}
-        return {name: np.array([a.min(axis=(2, 3)), a.max(axis=(2, 3))]) for name, a in full.items()}
+            shape = max(map(len, x.values())), len(alphas), len(lattice), 1
+            return {
+                name: _ends(np.broadcast_to(found[name], shape)[..., 0], 4001 if fine else 201)
+                for name in ("value", "slack", *self.limits)
+            }
 
     def defuzzify(self, ends: np.ndarray, method: str) -> np.ndarray:
         if ends.shape[-1] == 1:
             return ends[0, :, 0]
-        low, high = ends[..., :-1] @ _spline(ends.shape[-1] - 1)
-        middle, width = (low + high) / 2, high - low
+        low, high = ends[..., :-1]
+        middle, width, heights = (low + high) / 2, high - low, np.linspace(0, 1, low.shape[-1])
 
         def integral(values: np.ndarray) -> np.ndarray:
-            return simpson(values, dx=DENSE[1])
+            return simpson(values, dx=heights[1])
 
         if method == "agreement_index":
             accept, reject = self.problem["goal"]["accept"], self.problem["goal"]["reject"]
-            line = np.clip(reject - DENSE * (reject - accept), low, high)
+            line = np.clip(reject - heights * (reject - accept), low, high)
             return integral(high - line if self.profit else line - low) / integral(width)
         if method == "centroid":
             area = integral(width)
             return np.where(
                 area > 1e-9 * abs(integral(middle)), integral(middle * width) / area, integral(middle)
             )
-        return integral(middle * (2 * DENSE if method == "graded_mean" else 1))
+        return integral(middle * (2 * heights if method == "graded_mean" else 1))
 
     def assess(self, x: Values, fine: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The objective of each policy, and the relative slack of each constraint."""
         ends = self.outcomes(x, fine)
         measure = self.method.replace("agreement_index", "signed_distance")
-        slacks = [ends["slack"][0].min(axis=-1)]
+        slacks = [ends["slack"][0, :, 0]]
         with np.errstate(all="ignore"):
             for name, level in self.limits.items():
                 use = self.defuzzify(ends[name], measure) if self.necessity is None else ends[name][1, :, -1]

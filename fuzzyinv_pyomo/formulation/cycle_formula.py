@@ -22,6 +22,11 @@ _ON_SHOW = (
     "the best policy runs off to infinity: with this stock_effect, more stock or a higher price earns more"
 )
 _DYING = "the best cycle runs off to infinity: with this demand_growth, demand dies out and so costs nothing"
+_NEVER_STOPS = (
+    "the best cycle runs off: the plant does best never to stop, and to let all that it cannot sell decay"
+)
+_SPENT = 300.0
+"""The hazard of a production run beyond which its stock is next to nothing, and cannot be integrated."""
 _AT_CAPACITY = "the policy is held where demand reaches the production rate in some scenario"
 _LEAST_STOCK = {
     **dict.fromkeys(("demand", "demand_growth", "stock_effect", "decay_rate", "stock_fraction"), 0.0),
@@ -172,6 +177,7 @@ class CycleFormula(Formula):
         elastic = v.get("price_elasticity", 2.0) > 1
         return anchors | {
             "T": length,
+            "spent": (delay + (_SPENT / np.asarray(scale)) ** (1 / shape)) / v.get("stock_fraction", 1.0),
             "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
             "dying": (np.asarray(v.get("demand_growth", 0.0)) < 0) & (self.sense == "cost"),
         }
@@ -234,6 +240,8 @@ class CycleFormula(Formula):
         dear = x["p"] > anchors["p"] * far if self.priced else False
         stocked = x["t1"] >= x["T"] / 100 if self._free_t1 else True
         ways[_ON_SHOW] = anchors["on_show"] & ((long & stocked & ("top" not in anchors)) | dear)
+        if self.states and not isinstance(self.laws.decay, DecayLaw):
+            ways[_NEVER_STOPS] = x.get("t1", x["T"]) > anchors["spent"]
         ways[_DYING] = anchors["dying"] & long
         if self.priced and "top" not in anchors:
             ways["the best price runs off to infinity: demand falls too slowly as the price rises"] = (

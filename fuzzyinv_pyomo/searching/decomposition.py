@@ -95,7 +95,7 @@ class Decomposition:
                 continue
             if wins and freedom.required[item]:
                 self.runs_off.setdefault(item, reason)
-            elif wins and not (fades and prices.any()):
+            elif wins and not (prices.any() and (fades or priced[offer] >= market.idle[item])):
                 self.reasons.setdefault(item, reason)
             elif fades and not freedom.required[item] and not market.open[item]:
                 self.escapes[item], changed = reason, True
@@ -150,7 +150,7 @@ class Decomposition:
             if (picked := np.flatnonzero(priced[offers] <= best[market.item[offers]])).size:
                 own = known.take(picked)
                 found.append((offers[picked], runaways(own.readings.at(own.policies()), own.terms, prices)))
-            if (new := other_basins(known, prices, best[known.batch.rows])) is not None and new.tracks.size:
+            if (new := other_basins(known, prices, best[known.batch.rows])) is not None:
                 options = market.option[offers[np.searchsorted(known.batch.rows, new.tracks.batch.rows)]]
                 found.append((market.add(group, new.tracks, options, new.minima), new.runaway))
         runaway = np.full(len(market.item), "", dtype=object)

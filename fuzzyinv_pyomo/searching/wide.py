@@ -22,6 +22,8 @@ from .terms import INFEASIBLE, Terms
 from .tracks import Tracks
 
 PRECISION = 1e-3
+_ASTRONOMIC = 1e30
+"""Only stock that grows exponentially reaches such sums, and the search's quadrature then loses track."""
 
 
 class Basins(NamedTuple):
@@ -76,7 +78,8 @@ def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins 
         return None
     starts = replace(known.take(index), z=z, seen=np.full(z.shape, np.inf))
     found = descend(starts, prices, None if known.size == 1 else best[index])
-    return found.take(_distinct(found, index, known.z[:, index]))
+    distinct = _distinct(found, index, known.z[:, index])
+    return found.take(distinct) if distinct.size else None
 
 
 def _scores(readings: Readings, terms: Terms, mesh: np.ndarray, prices: np.ndarray) -> np.ndarray:
@@ -150,28 +153,29 @@ def runaways(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray
     """For each policy, how it runs off, or an empty string.
 
     It does if nothing holds it, and it is a million times its natural size; or a thousand times, on a
-    plateau where longer cycles do no worse; or three times, and still gains steeply or overflows.
+    plateau where longer cycles do no worse; or three times, and still gains steeply or all but overflows.
     """
     reasons = how_far(readings.batch, terms, dict(readings.x), 3.0)
     if not (index := np.flatnonzero(reasons != "")).size:
         return reasons
     readings, terms = readings.take(index), terms.take(index)
     batch, x = readings.batch, dict(readings.x)
-    cycle = [symbol for symbol in ("T", "t1") if symbol in x] if "T" in x else []
+    cycle: list[str] = [symbol for symbol in ("T", "t1") if symbol in x] if "T" in x else []
     moves = [dict.fromkeys(cycle, factor) for factor in (1.0, 1.02, 2.0, 1.1, 0.98)]
     moves += [{symbol: 1.1} for symbol in x if symbol not in batch.formula.dependents]
     trials = {
         symbol: np.array([move.get(symbol, 1.0) for move in moves])[:, None] * x[symbol] for symbol in x
     }
     scores = terms.score(readings.at(terms.admit(batch, trials)), prices, slack=1e-6)
-    here, size = scores[0], 1.0 if terms.index else readings.yardstick[0]
-    far = np.full(batch.size, FAR)
+    here, money = scores[0], readings.yardstick[0]
+    size, far = 1.0 if terms.index else money, np.full(batch.size, FAR)
     with np.errstate(invalid="ignore"):
         if cycle:
+            length = np.where(here < INFEASIBLE, x["T"] / batch.anchors["T"], 0.0)
             level = (np.isinf(scores[1:3]) | (scores[1:3] <= here + 1e-6 * size)).all(axis=0)
-            far[level & (here < INFEASIBLE) & (x["T"] > 1e3 * batch.anchors["T"])] = 1e3
-            far[scores[1] < here - 0.05 * size] = 3.0
-        far[np.isinf(scores[3:]).any(axis=0)] = 3.0
+            far[level & (length > 1e3)] = 1e3
+            far[(scores[1] < here - 0.05 * size) & (length > 1)] = 3.0
+        far[np.isinf(scores[3:]).any(axis=0) | (money > _ASTRONOMIC)] = 3.0
     if len(x) == 1:
         far[(np.isfinite(scores) & (scores >= INFEASIBLE))[[1, 4]].any(axis=0)] = np.inf
     reasons[index] = how_far(batch, terms, x, far)
