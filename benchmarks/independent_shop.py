@@ -30,7 +30,9 @@ def item_ends(v: dict[str, Any], z: np.ndarray, heights: np.ndarray) -> dict[str
     demand, cost, holding, decay = (
         _cut(v[name], heights) for name in ("demand", "unit_cost", "holding_cost", "decay_rate")
     )
-    sales = np.maximum(demand - v.get("price_slope", 0.0) * price, 0) / price ** v.get("price_elasticity", 0.0)
+    sales = np.maximum(demand - v.get("price_slope", 0.0) * price, 0) / price ** v.get(
+        "price_elasticity", 0.0
+    )
     price = price if "price_slope" in v or "price_elasticity" in v else v.get("price", 0.0)
     held, wait = share * length, (1 - share) * length
     u = np.minimum(decay * held, 200.0)

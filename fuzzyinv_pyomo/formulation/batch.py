@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..algebra import Num
-from ..fuzzy.shapes import CRISP, STRAIGHT, Shape, shape_of
+from ..fuzzy.shapes import CRISP, Packed, Shape, shape_of, unpacked
 from .formula import Formula
 from .items import Item
 from .parameters import COSTS, VOCABULARY
@@ -159,32 +159,63 @@ def scenario(
     return v
 
 
-def column_shapes(items: Sequence[Item]) -> dict[str, Shape]:
-    """For each parameter, the simplest straight shape that holds every item's straight value."""
-    widest: dict[str, Shape] = {}
-    samples = {(name, type(value)): value for item in items for name, value in item._values.items()}
-    for (name, _), value in samples.items():
-        shape = shape_of(value) if shape_of(value).straight else CRISP
-        if name not in widest or shape.size > widest[name].size:
-            widest[name] = shape
-    return widest
-
-
-def group(items: Sequence[Item], formulas: Sequence[Formula], columns: Mapping[str, Shape]) -> list[Batch]:
-    """Sort items into batches. Straight values take their column's shape, so that few batches arise."""
+def group(items: Sequence[Item], formulas: Sequence[Formula]) -> tuple[list[Batch], dict[str, Shape]]:
+    """Sort items into batches, and give each parameter's column the simplest straight shape that holds all
+    its straight values. They take that shape, so that few batches arise."""
+    numbers = [item._numbers for item in items]
+    columns = {name: _Column(name, numbers) for name in dict.fromkeys(chain.from_iterable(numbers))}
+    curved: dict[int, tuple[tuple[str, Shape], ...]] = {}
+    for name, column in columns.items():
+        for row, value in column.curved.items():
+            curved[row] = (*curved.get(row, ()), (name, shape_of(value)))
+    # Hashing a formula is slow, and items with equal formulas mostly hold the very same one.
+    first: dict[Formula, int] = {}
+    kinds = {key: first.setdefault(f, row) for key, (row, f) in _distinct(formulas).items()}
     members: dict[tuple, list[int]] = {}
-    for row, (item, formula) in enumerate(zip(items, formulas)):
-        curved = tuple(
-            (name, shape_of(value)) for name, value in item._values.items() if type(value) not in STRAIGHT
-        )
-        members.setdefault((formula, curved), []).append(row)
+    for row, formula in enumerate(formulas):
+        members.setdefault((kinds[id(formula)], curved.get(row, ())), []).append(row)
     batches = []
-    for (formula, curved), rows in members.items():
-        shapes = {name: dict(curved).get(name) or columns.get(name, CRISP) for name in formula.names}
-        data = {}
-        for name, shape in shapes.items():
-            default = VOCABULARY[name].default if name in VOCABULARY else None
-            values = chain.from_iterable(shape.coordinates(items[r]._values.get(name, default)) for r in rows)
-            data[name] = np.array(list(values), dtype=float).reshape(len(rows), -1).T.copy()
-        batches.append(Batch(formula, shapes, data, np.array(rows)))
-    return batches
+    for (sample, own), rows in members.items():
+        formula, shapes, data, index = formulas[sample], {}, {}, np.array(rows)
+        for name in formula.names:
+            column = columns.get(name)
+            if name in dict(own) and column:
+                shapes[name] = dict(own)[name]
+                data[name] = np.array([shapes[name].coordinates(column.curved[r]) for r in rows]).T.copy()
+            elif column:
+                shapes[name], data[name] = column.shape, column.corners.take(index, axis=1)
+            else:
+                shapes[name], data[name] = CRISP, np.full((1, len(rows)), _default(name))
+        batches.append(Batch(formula, shapes, data, index))
+    return batches, {name: column.shape for name, column in columns.items()}
+
+
+def _distinct(formulas: Sequence[Formula]) -> dict[int, tuple[int, Formula]]:
+    """By identity, each formula and a row that has it."""
+    return dict(zip(map(id, formulas), enumerate(formulas)))
+
+
+def _default(name: str) -> float:
+    default = VOCABULARY[name].default if name in VOCABULARY else None
+    return np.nan if default is None else default
+
+
+class _Column:
+    """One parameter of every item: ``corners`` of the straight values, and by row the ``curved`` ones."""
+
+    def __init__(self, name: str, numbers: Sequence[Mapping[str, Packed]]) -> None:
+        default = _default(name)
+        values: list[Any] = [own.get(name, default) for own in numbers]
+        self.curved: dict[int, Any] = {}
+        if (kinds := set(map(type, values))) - {float, tuple}:
+            self.curved = {row: v for row, v in enumerate(values) if type(v) not in (float, tuple)}
+            values = [np.nan if row in self.curved else value for row, value in enumerate(values)]
+        if tuple not in kinds:
+            self.shape, self.corners = CRISP, np.array([values])
+            return
+        widths = set(map(len, values)) if len(kinds) == 1 else {len(v) for v in values if type(v) is tuple}
+        self.shape = Shape(max(widths))
+        if len(kinds) > 1 or len(widths) > 1:
+            values = [self.shape.coordinates(unpacked(value)) for value in values]
+        flat = np.fromiter(chain.from_iterable(values), float, len(values) * self.shape.size)
+        self.corners = flat.reshape(len(values), -1).T

@@ -2,27 +2,64 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..errors import InputError, one_of
-from ..fuzzy.numbers import support
 from ..inventory.custom import BacklogLaw, DecayLaw, DemandLaw, Law
 from ..inventory.cycle import CycleLaws
 from ..inventory.laws import Backlog, Decay, Demand
 from .cycle_formula import CycleFormula, demand_rates
 from .items import Item
-from .parameters import COSTS, VOCABULARY
+from .parameters import COSTS, SETTINGS, VOCABULARY
 
 BACKLOGS = ("none", "full", "hyperbolic", "exponential")
 _SLOTS: dict[str, type[Law]] = {"demand": DemandLaw, "decay": DecayLaw, "backlog": BacklogLaw}
+_RESPONSES = ("price_slope", "price_elasticity")
+_UNUSED = {"none": ("impatience", "shortage_cost", "lost_sale_cost"), "full": ("impatience",)}
 _REPLACED = {
     "demand": ("price_slope", "price_elasticity", "demand_growth"),
     "decay": ("decay_rate", "decay_shape"),
     "backlog": ("impatience",),
 }
+
+
+FormulaT = TypeVar("FormulaT", bound=CycleFormula)
+
+
+class _Form(NamedTuple):
+    """All that an item's formula depends on. Most items of a catalogue have the same, and share one formula."""
+
+    names: tuple[str, ...]
+    demand: DemandLaw | None
+    decay: DecayLaw | None
+    backlog: BacklogLaw | str
+    objective: str | None
+    responds: bool
+    """Whether demand changes with the price."""
+    bend: int
+
+
+@lru_cache(maxsize=256)
+def _formula(kind: Any, form: _Form) -> Any:
+    names, backlog, fixed = form.names, form.backlog, "price" in form.names
+    response = next((name for name in _RESPONSES if name in names), None)
+    laws = CycleLaws(
+        form.demand or Demand(response, "demand_growth" in names),
+        form.decay or Decay("decay_shape" in names, form.bend),
+        backlog if isinstance(backlog, BacklogLaw) else None if backlog == "none" else Backlog(backlog),
+        delayed="decay_delay" in names,
+        produced="production_rate" in names,
+    )
+    return kind(
+        laws,
+        sense=form.objective or ("profit" if fixed or form.responds else "cost"),
+        priced=form.responds and not fixed,
+        has_price=fixed,
+        has_fraction="stock_fraction" in names and laws.backlog is not None,
+    )
 
 
 class Cycle(Item):
@@ -60,16 +97,21 @@ class Cycle(Item):
         *("decay_rate", "decay_shape", "decay_delay", "production_rate", "impatience", "stock_fraction"),
     }
 
+    _form: _Form
+
     def _numeric(self, given: dict[str, Any]) -> dict[str, Any]:
-        rest = {name: value for name, value in given.items() if name not in ("backlog", "objective")}
+        rest = given.copy()
+        for name in SETTINGS:
+            rest.pop(name, None)
         own: dict[str, Any] = {}
         for slot, kind in _SLOTS.items():
-            law = given.get(slot)
+            if (law := given.get(slot)) is None:
+                continue
             if isinstance(law, kind):
                 rest.pop(slot, None)
                 self._check_own(slot, law, own, given)
                 own |= {name: rest.pop(name, value) for name, value in law.parameters.items()}
-            elif isinstance(law, Law) or (slot == "decay" and law is not None):
+            elif isinstance(law, Law) or slot == "decay":
                 hint = "; for a constant rate use decay_rate" if slot == "decay" else ""
                 raise InputError(f"{slot} takes a {kind.__name__}, not {law!r}{hint}")
         return super()._numeric(rest) | own
@@ -82,54 +124,46 @@ class Cycle(Item):
         for name in given.keys() & _REPLACED[slot]:
             raise InputError(f"{name} has no meaning with your own {slot} law; put it in the law")
 
-    @cached_property
-    def _laws(self) -> CycleLaws:
-        given, values = self._given, self._values
-        demand, decay = given["demand"], given.get("decay")
-        if not isinstance(demand, DemandLaw):
-            response = next((name for name in ("price_slope", "price_elasticity") if name in values), None)
-            demand = Demand(response, "demand_growth" in values)
-        if decay is None:
+    def _read_form(self) -> _Form:
+        given, numbers, bend = self._given, self._numbers, 1
+        demand = given["demand"] if isinstance(given["demand"], DemandLaw) else None
+        if demand:
+            responds = "price" in demand.function.arguments
+        else:
+            responds = self._range("price_slope" if "price_slope" in numbers else "price_elasticity")[1] > 0
+        if "decay_shape" in numbers:
             low, high = self._range("decay_shape")
             smooth = low >= 3 or (low == high and low.is_integer())
-            decay = Decay("decay_shape" in values, 1 if smooth else 2 if low >= 1 else 3)
+            bend = 1 if smooth else 2 if low >= 1 else 3
         backlog = self._presets.get("backlog") or given.get("backlog", "none")
         if not isinstance(backlog, BacklogLaw):
-            backlog = None if one_of("backlog", backlog, BACKLOGS) == "none" else Backlog(backlog)
-        return CycleLaws(demand, decay, backlog, "decay_delay" in values, "production_rate" in values)
-
-    @cached_property
-    def _responds(self) -> bool:
-        law = self._laws.demand
-        if isinstance(law, DemandLaw):
-            return "price" in law.function.arguments
-        return law.response is not None and self._range(law.response)[1] > 0
-
-    @cached_property
-    def _sense(self) -> str:
-        inferred = "profit" if "price" in self._values or self._responds else "cost"
-        given = self._presets.get("objective") or self._given.get("objective", inferred)
-        return one_of("objective", given, ("profit", "cost"))
+            backlog = one_of("backlog", backlog, BACKLOGS)
+        objective = self._presets.get("objective") or given.get("objective")
+        if objective is not None:
+            objective = one_of("objective", objective, ("profit", "cost"))
+        return _Form(tuple(numbers), demand, given.get("decay"), backlog, objective, responds, bend)
 
     def _validate(self) -> None:
-        self._validate_price()
-        self._validate_shortage()
-        self._validate_demand()
+        self.__dict__["_form"] = self._read_form()
+        formula = self._exact()
+        self._validate_price(formula)
+        self._validate_shortage(formula.laws)
+        self._validate_demand(formula)
 
-    def _validate_price(self) -> None:
-        values, laws = self._values, self._laws
+    def _validate_price(self, formula: CycleFormula) -> None:
+        values, laws = self._numbers, formula.laws
         if "price_slope" in values and "price_elasticity" in values:
             raise InputError("price_slope and price_elasticity are two laws of demand; give only one")
-        selling = self._sense == "profit"
+        selling = formula.sense == "profit"
         if "price" in values:
             if "price_elasticity" in values and self._range("price")[0] == 0:
                 raise InputError("price must be above 0 when demand has a price_elasticity")
-        elif selling and not self._responds:
+        elif selling and not formula.priced:
             raise InputError(
                 "price is missing: give it, or give a price_slope or price_elasticity above 0 "
                 "to have it chosen"
             )
-        elif not selling and (self._responds or laws.demand.response):
+        elif not selling and (formula.priced or laws.demand.response):
             raise InputError(
                 "price is missing: demand depends on it, and only the profit objective can choose a price"
             )
@@ -137,13 +171,11 @@ class Cycle(Item):
             if isinstance(law, Law) and "price" in law.function.arguments and "price" not in values:
                 raise InputError(f"{type(law).__name__} takes 'price', so give a fixed price")
 
-    def _validate_shortage(self) -> None:
-        backlog = self._laws.backlog
-        kind = backlog.kind if backlog else "none"
+    def _validate_shortage(self, laws: CycleLaws) -> None:
+        kind = laws.backlog.kind if laws.backlog else "none"
         if self._range("stock_fraction")[1] > 1:
             raise InputError("stock_fraction is a share of the cycle, and cannot be above 1")
-        unused = {"none": ("impatience", "shortage_cost", "lost_sale_cost"), "full": ("impatience",)}
-        culprits = [name for name in unused.get(kind, ()) if self._differs(name)]
+        culprits = [name for name in _UNUSED.get(kind, ()) if self._differs(name)]
         if kind == "none" and self._differs("stock_fraction") and self._range("stock_fraction")[0] < 1:
             culprits.append("stock_fraction")
         if culprits:
@@ -155,20 +187,20 @@ class Cycle(Item):
                     else "'full' or a partial law"
                 )
             )
-        if self._laws.produced and kind not in ("none", "full"):
+        if laws.produced and kind not in ("none", "full"):
             raise InputError(
                 f"production_rate cannot be combined with backlog '{kind}'; "
                 "remove it, or use a model with backlog 'none' or 'full'"
             )
 
-    def _validate_demand(self) -> None:
-        values, laws = self._values, self._laws
+    def _validate_demand(self, formula: CycleFormula) -> None:
+        laws = formula.laws
         slope = laws.demand.response == "price_slope"
         if not (slope or laws.produced):
             return
         capacity = self._range("production_rate")[0] if laws.produced else np.inf
         price = None
-        if self._responds and "price" not in values:
+        if formula.priced:
             if not slope:
                 return
             price = self._range("demand")[0] / self._range("price_slope")[1]
@@ -177,8 +209,8 @@ class Cycle(Item):
             if not laws.produced:
                 return
         low, high = {}, {}
-        for name, value in values.items():
-            low[name], high[name] = support(value)
+        for name in self._numbers:
+            low[name], high[name] = self._range(name)
         with np.errstate(all="ignore"):
             rates = [float(rate) for rate in demand_rates(laws, low, high, 0.0, price)]
         if slope and price is None and (min(rates) < -1e-12 * high["demand"] or max(rates) <= 0):
@@ -192,21 +224,13 @@ class Cycle(Item):
                 "in every scenario; raise it"
             )
 
-    def _structure(self) -> dict[str, Any]:
-        """The fields of this item's ``CycleFormula``."""
-        fixed = "price" in self._values
-        return {
-            "laws": self._laws,
-            "sense": self._sense,
-            "priced": self._responds and not fixed,
-            "has_price": fixed,
-            "has_fraction": "stock_fraction" in self._values and self._laws.backlog is not None,
-        }
+    def _written_as(self, kind: type[FormulaT]) -> FormulaT:
+        return _formula(kind, self._form)
 
     def _exact(self) -> CycleFormula:
-        return CycleFormula(**self._structure())
+        return self._written_as(CycleFormula)
 
-    def _only_built_in(self, names: tuple[str, ...]) -> None:
+    def _only_built_in(self, names: frozenset[str]) -> None:
         self._only(names)
-        if any(isinstance(value, Law) for value in self._given.values()):
+        if self._form.demand or self._form.decay or isinstance(self._form.backlog, Law):
             raise InputError(f"the published {self.model} formula takes no law of your own; use 'exact'")

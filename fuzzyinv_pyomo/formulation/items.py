@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from ..errors import InputError, unknown
 from ..fuzzy.numbers import Value, support
-from .parameters import SETTINGS, VOCABULARY, read_parameter
+from ..fuzzy.shapes import Packed, unpacked
+from .parameters import SETTINGS, VOCABULARY, read_parameters
 
 if TYPE_CHECKING:
     from .formula import Formula
@@ -30,7 +32,7 @@ class Item(ABC):
     _defuzzifier: ClassVar[str] = "graded_mean"
 
     _given: dict[str, Any]
-    _values: dict[str, Value]
+    _numbers: dict[str, Packed]
 
     def __init__(self, **parameters: Any) -> None:
         given = {name: value for name, value in parameters.items() if value is not None}
@@ -40,17 +42,19 @@ class Item(ABC):
                     f"{name} is always '{preset}' in the {self.model} model, not {choice!r}; "
                     "remove it, or use the cycle model"
                 )
-        self.__dict__.update(_given=given, _values={})
-        for name, value in self._numeric(given).items():
-            self._values[name] = read_parameter(name, value)
+        self.__dict__.update(_given=given, _numbers=read_parameters(self._numeric(given)))
         for name in self._requires:
             if name not in given:
                 raise InputError(f"{name} is missing; the {self.model} model needs it")
         self._validate()
 
+    @cached_property
+    def _values(self) -> dict[str, Value]:
+        return {name: unpacked(number) for name, number in self._numbers.items()}
+
     def _numeric(self, given: dict[str, Any]) -> dict[str, Any]:
         """The numeric parameters among ``given``, refusing any that this model does not use."""
-        for name in given.keys() - self._accepts:
+        for name in () if self._accepts.issuperset(given) else given.keys() - self._accepts:
             if name in VOCABULARY or name in SETTINGS:
                 raise InputError(f"{name} is not used by the {self.model} model; remove it")
             raise unknown("parameter", name, [*self._accepts, *self._presets])
@@ -66,9 +70,9 @@ class Item(ABC):
     def _published(self) -> Formula:
         raise InputError(f"the {self.model} model comes from no paper; use formulation 'exact'")
 
-    def _only(self, names: Iterable[str]) -> None:
+    def _only(self, names: frozenset[str]) -> None:
         """Refuse parameters that a printed formula has no place for."""
-        for name in self._values.keys() - {*names, "space"}:
+        for name in () if names.issuperset(self._numbers) else self._numbers.keys() - names - {"space"}:
             if name not in VOCABULARY or self._differs(name):
                 raise InputError(
                     f"{name} is not in the published {self.model} formula; "
@@ -77,10 +81,11 @@ class Item(ABC):
 
     def _differs(self, name: str) -> bool:
         """Whether a parameter is given, and not at the value that its absence stands for."""
-        return name in self._values and support(self._values[name]) != (VOCABULARY[name].default,) * 2
+        return name in self._numbers and self._range(name) != (VOCABULARY[name].default,) * 2
 
     def _range(self, name: str) -> tuple[float, float]:
-        return support(self._values[name] if name in self._values else VOCABULARY[name].default or 0.0)
+        number = self._numbers[name] if name in self._numbers else VOCABULARY[name].default or 0.0
+        return (number[0], number[-1]) if isinstance(number, tuple) else support(number)
 
     @property
     def parameters(self) -> Mapping[str, Value]:

@@ -75,8 +75,12 @@ def misjudged(held: Readings, true: Readings, families: Iterable[Family]) -> np.
         for i, family in enumerate(families):
             ends = new.ends(family.output, family.cut)
             with np.errstate(invalid="ignore"):
-                found[0, i, at] = abs(old.ends(family.output, family.cut) - ends).mean(axis=1).max(axis=(0, 1))
-            found[1, i, at] = new.yardstick if family == Family(extremes.OBJECTIVE) else abs(ends).max(axis=(0, 1))
+                found[0, i, at] = (
+                    abs(old.ends(family.output, family.cut) - ends).mean(axis=1).max(axis=(0, 1))
+                )
+            found[1, i, at] = (
+                new.yardstick if family == Family(extremes.OBJECTIVE) else abs(ends).max(axis=(0, 1))
+            )
     return found
 
 

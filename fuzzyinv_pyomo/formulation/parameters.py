@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from math import inf
 from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..fuzzy.numbers import Value, as_value, support
+from ..fuzzy.shapes import Packed, packed
 
 
 class Parameter(NamedTuple):
@@ -70,3 +73,20 @@ def read_parameter(name: str, given: Any) -> Value:
         if sign == "positive" and low == 0 and not touches_zero:
             raise InputError(f"{name} must be above 0")
     return value
+
+
+def read_parameters(given: Mapping[str, Any]) -> dict[str, Packed]:
+    """All of an item's values. Positive floats in rising order suit every parameter, and are taken as they
+    come, since a catalogue has very many."""
+    numbers: dict[str, Packed] = {}
+    for name, value in given.items():
+        if type(value) is float and 0 < value < inf:
+            numbers[name] = value
+            continue
+        if type(value) is list and 3 <= len(value) <= 4:
+            a, b, c, d = value[0], value[1], value[-2], value[-1]
+            if float is type(a) is type(b) is type(c) is type(d) and 0 < a <= b <= c <= d < inf:
+                numbers[name] = tuple(value)
+                continue
+        numbers[name] = packed(read_parameter(name, value))
+    return numbers

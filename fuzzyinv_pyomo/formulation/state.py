@@ -14,7 +14,7 @@ from ..errors import InputError, finite, one_of
 from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier
 from ..fuzzy.shapes import Shape
 from . import accuracy, assembly, scaling, variables
-from .batch import Arrays, Batch, Heights, column_shapes, group
+from .batch import Arrays, Batch, Heights, group
 from .data import Data
 from .extremes import OBJECTIVE
 from .formula import QUANTITIES, Formula
@@ -81,8 +81,7 @@ class State:
         """The direction in which ``objective_value`` is better."""
         self.compiled = _Transient()
         self._structure: tuple = ()
-        columns = column_shapes(self.items)
-        self.batches = self.grouped(self.items, columns)
+        self.batches, columns = self.grouped(self.items)
         self._check(self.batches)
         self.spread = Spread.of(self.batches, defuzzifier, alone=not codes)
         self.variables = assembly.declare_variables(block, codes, self.batches)
@@ -109,7 +108,7 @@ class State:
     def formula(self, item: Item) -> Formula:
         return item._exact() if self.formulation == "exact" else item._published()
 
-    def grouped(self, items: Sequence[Item], columns: Mapping[str, Shape]) -> list[Batch]:
+    def grouped(self, items: Sequence[Item]) -> tuple[list[Batch], dict[str, Shape]]:
         formulas = []
         for row, item in enumerate(items):
             try:
@@ -117,7 +116,7 @@ class State:
             except InputError:
                 with self.naming(row):
                     raise
-        return group(items, formulas, columns)
+        return group(items, formulas)
 
     def _check(self, batches: Sequence[Batch]) -> None:
         senses = {batch.formula.sense: batch.rows[0] for batch in batches}
@@ -227,8 +226,8 @@ class State:
         self, items: Sequence[Item], limits: Limits | None = None, defuzzifier: Defuzzifier | None = None
     ) -> bool:
         """Take new data, and say whether the expressions had to be rebuilt. Bad data change nothing."""
-        columns = column_shapes(items)
-        batches, old = self.grouped(items, columns), (self.limits, self.defuzzifier)
+        batches, columns = self.grouped(items)
+        old = self.limits, self.defuzzifier
         for batch in batches:
             for symbol, members in self.variables.items():
                 if any((members[row] is None) == (symbol in batch.formula.variables) for row in batch.rows):

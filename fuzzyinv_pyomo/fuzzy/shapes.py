@@ -92,6 +92,20 @@ def shape_of(value: Any) -> Shape:
     return Shape(2, own=_Identity(value.base if isinstance(value, Moved) else value))
 
 
+Packed = Value | tuple[float, ...]
+"""A value, with a triangle or a trapezoid as its bare corners, which take far less time and memory."""
+
+
+def packed(value: Value) -> Packed:
+    return STRAIGHT[type(value)].coordinates(value) if type(value) in (Triangle, Trapezoid) else value
+
+
+def unpacked(number: Packed) -> Value:
+    if not isinstance(number, tuple):
+        return number
+    return Triangle(*number) if len(number) == 3 else Trapezoid(*number)
+
+
 def scaled(value: Value, factor: float) -> Value:
     """``value`` times a factor of 0 or more, spread included."""
     shape = shape_of(value)

@@ -26,12 +26,14 @@ class Pricing(Cycle):
 
     def _published(self) -> PublishedPricing:
         self._only_built_in(_PRINTED)
-        return PublishedPricing(**self._structure())
+        return self._written_as(PublishedPricing)
 
 
-_PRINTED = (
-    *(COSTS - {"decay_cost"}),
-    *("demand", "price_slope", "price", "decay_rate", "impatience", "stock_fraction"),
+_PRINTED = frozenset(
+    (
+        *(COSTS - {"decay_cost"}),
+        *("demand", "price_slope", "price", "decay_rate", "impatience", "stock_fraction"),
+    )
 )
 
 

@@ -28,15 +28,17 @@ class Production(Cycle):
     _defuzzifier = "signed_distance"
 
     def _published(self) -> PublishedProduction:
-        if self._laws.backlog is not None:
+        if self._exact().laws.backlog is not None:
             raise InputError("backlog is not in the published production formula; remove it, or use 'exact'")
         self._only_built_in(_PRINTED)
-        return PublishedProduction(**self._structure())
+        return self._written_as(PublishedProduction)
 
 
-_PRINTED = (
-    *("demand", "price_slope", "price", "production_rate", "decay_rate"),
-    *("order_cost", "holding_cost", "decay_cost"),
+_PRINTED = frozenset(
+    (
+        *("demand", "price_slope", "price", "production_rate", "decay_rate"),
+        *("order_cost", "holding_cost", "decay_cost"),
+    )
 )
 
 

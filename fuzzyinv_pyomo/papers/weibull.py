@@ -29,15 +29,17 @@ class Weibull(Cycle):
     _defuzzifier = "centroid"
 
     def _published(self) -> PublishedWeibull:
-        if "price" not in self._values:
+        if "price" not in self._numbers:
             raise InputError("price is missing: the published weibull formula does not choose it")
         self._only_built_in(_PRINTED)
-        return PublishedWeibull(**self._structure())
+        return self._written_as(PublishedWeibull)
 
 
-_PRINTED = (
-    *(COSTS - {"holding_growth"}),
-    *("demand", "demand_growth", "decay_rate", "decay_shape", "impatience", "price", "stock_fraction"),
+_PRINTED = frozenset(
+    (
+        *(COSTS - {"holding_growth"}),
+        *("demand", "demand_growth", "decay_rate", "decay_shape", "impatience", "price", "stock_fraction"),
+    )
 )
 _BEYOND = "the printed formula is a series that holds only while {} is below 1, and that limit binds"
 

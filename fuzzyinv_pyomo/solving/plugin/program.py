@@ -26,7 +26,7 @@ def active_parts(model: Any, expand: bool = True) -> tuple[Any, list[Any]]:
 
     Without ``expand``, constraints that have not been made yet come last, as ``RowConstraints``.
     """
-    for kind in model.collect_ctypes(active=True) - _PASSIVE - {pyo.Constraint, pyo.Objective}:
+    for kind in model.collect_ctypes() - _PASSIVE - {pyo.Constraint, pyo.Objective}:
         for component in model.component_objects(kind, active=True):
             if hasattr(component, "deactivate") and kind.__name__ != "Port":
                 raise IncompatibleModelError(
