@@ -118,6 +118,16 @@ class CycleFormula(Formula):
         flows = self.laws.flows(v, self._t1(v, x), x["T"], grid)
         return money(flows, v, x["T"], self.sense == "profit") | {"gap": flows.gap}
 
+    def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:
+        if not self.steps or self.laws.produced:
+            return super().quantity(name, v, x, grid)
+        v = self._at_price(v, x)
+        t1 = self._t1(v, x)
+        delivered = self.laws.opening_stock(v, t1, grid)
+        if name == "peak_stock" or self.laws.backlog is None:
+            return delivered
+        return delivered + self.laws.shortage(v, t1, x["T"], grid)[0]
+
     def auxiliaries(self, v: Scenario, x: Scenario, grid: Grid, peak: bool) -> dict[str, Num]:
         return self.laws.timing(self._at_price(v, x), self._t1(v, x), grid, peak) if self.states else {}
 

@@ -46,11 +46,13 @@ def _known(batch: Batch, output: str) -> Arrays:
     return {name: abs(end - _LOW_HIGH) for name, end in known_places(batch, output).items()}
 
 
-def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, peak: bool) -> dict[str, Num]:
-    """The formula's outcome, with the objective and the auxiliary values added."""
+def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, output: str) -> dict[str, Num]:
+    """The output and the auxiliary values. The objective comes with all else that the formula gives."""
     formula = batch.formula
     with np.errstate(all="ignore"):
-        auxiliaries = formula.auxiliaries(v, x, grid, peak)
+        auxiliaries = formula.auxiliaries(v, x, grid, output == "peak_stock")
+        if output != OBJECTIVE:
+            return auxiliaries | {output: formula.quantity(output, v | auxiliaries, x, grid)}
         values = formula.outcome(v | auxiliaries, x, grid)
         return values | auxiliaries | {OBJECTIVE: formula.total(values)}
 
@@ -79,7 +81,7 @@ class _Box:
     def _signed(self, places: Arrays) -> np.ndarray:
         """The output with the upper end's sign turned, so that both ends are minima."""
         v = scenario(self.batch.formula, *self.ends, self.known | places)
-        values = _SIGN * outcome(self.batch, v, self.x, self.grid, self.output == "peak_stock")[self.output]
+        values = _SIGN * outcome(self.batch, v, self.x, self.grid, self.output)[self.output]
         trials = max(place.shape[2] for place in places.values())
         return np.broadcast_to(
             np.where(np.isnan(values), np.inf, values), (*self.shape[:2], trials, self.shape[3])

@@ -103,6 +103,10 @@ class Formula(ABC):
     def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
         """Those of ``PARTS`` that the model has, and the ``QUANTITIES``."""
 
+    def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:
+        """One of the ``QUANTITIES`` alone, for a model that has a quicker way to it than ``outcome``."""
+        return self.outcome(v, x, grid)[name]
+
     def total(self, outcome: Mapping[str, Num]) -> Num:
         """The profit or the cost."""
         cost = sum(outcome[part] for part in COST_PARTS if part in outcome)

@@ -160,9 +160,8 @@ class Readings:
 
     def outcome(self, family: Family) -> dict[str, Num]:
         if family not in self._outcomes:
-            peak = family.output == "peak_stock"
             self._outcomes[family] = extremes.outcome(
-                self.batch, self.scenarios(family), self.x, self.grid, peak
+                self.batch, self.scenarios(family), self.x, self.grid, family.output
             )
         return self._outcomes[family]
 

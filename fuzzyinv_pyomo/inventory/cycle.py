@@ -90,7 +90,7 @@ class CycleLaws:
         held = self._steady_stock(v, t1, grid) if self.steady else self._varying_stock(v, t1, grid)
         if self.backlog is None:
             return held
-        backordered, waited, lost = self._shortage(v, t1, length, grid)
+        backordered, waited, lost = self.shortage(v, t1, length, grid)
         if self.produced:
             # Production restarts backordered/P before the end, and the queue falls short of the one
             # without it by a triangle.
@@ -98,6 +98,12 @@ class CycleLaws:
         return held._replace(
             received=held.received + backordered, backordered=backordered, waited=waited, lost=lost
         )
+
+    def opening_stock(self, v: Scenario, t1: Num, grid: Grid) -> Num:
+        """What a lot that arrives at once must put into stock to last until t1."""
+        if not self.steady:
+            return self.stock(v, grid).drain(0.0, t1, grid, level_only=True).level
+        return self.demand.rate(0.0, v) * t1 * grid.phi1((v["decay_rate"] + v["stock_effect"]) * t1)
 
     def _steady_stop(self, v: Scenario, t1: Num, grid: Grid) -> Num:
         loss = v["decay_rate"] + v["stock_effect"]
@@ -140,7 +146,8 @@ class CycleLaws:
         assert self.backlog is not None
         return self._demand_breaks(v, grid) + [length - v[name] for name in self.backlog.breaks]
 
-    def _shortage(self, v: Scenario, t1: Num, length: Num, grid: Grid) -> list[Num]:
+    def shortage(self, v: Scenario, t1: Num, length: Num, grid: Grid) -> list[Num]:
+        """Units backordered, time waited and units lost."""
         assert self.backlog is not None
         if self.demand.steady and isinstance(self.backlog, Backlog):
             demand = self.demand.rate(0.0, v)

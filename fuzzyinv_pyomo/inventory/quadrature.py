@@ -71,13 +71,28 @@ class Grid:
 
 
 def _numeric_phis(x: np.ndarray, count: int) -> list[Num]:
-    safe = np.where(x == 0, 1e-300, x)
-    phis = [np.expm1(safe) / safe]
-    small = abs(x) < 0.02 if count > 1 else None
-    for k in range(2, count + 1):
-        series = 1 / math.factorial(k + 6)
-        for power in range(5, -1, -1):
-            series = series * x + 1 / math.factorial(k + power)
-        assert small is not None
-        phis.append(np.where(small, series, (phis[-1] - 1 / math.factorial(k - 1)) / safe))
+    """Upwards from φ1 by φ(k+1) = (φk − 1/k!)/x, which cancels near 0. There, downwards from a series."""
+    size = abs(x)
+    largest = size.max(initial=0.0)
+    if largest < 1:
+        return _phis_near_zero(x, count, largest)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        phis = [np.asarray(np.expm1(x) / x)]
+        for k in range(1, count):
+            phis.append(np.asarray((phis[-1] - 1 / math.factorial(k)) / x))
+    near = size < 0.02
+    for phi, values in zip(phis, _phis_near_zero(x[near], count, 0.02) if near.any() else ()):
+        phi[near] = values
+    return phis
+
+
+def _phis_near_zero(x: np.ndarray, count: int, largest: float) -> list[Num]:
+    terms = next(n for n in range(2, 20) if largest**n * math.factorial(count) < 1e-16 * math.factorial(count + n))
+    last = x / math.factorial(count + terms - 1)
+    for power in range(terms - 2, 0, -1):
+        last += 1 / math.factorial(count + power)
+        last *= x
+    phis = [last + 1 / math.factorial(count)]
+    for k in range(count - 1, 0, -1):
+        phis.insert(0, 1 / math.factorial(k) + x * phis[0])
     return phis

@@ -53,7 +53,7 @@ class PublishedPricing(CycleFormula):
         )
         stayed, waited, lost = Backlog("hyperbolic").totals(length - t1, v, grid)
         decay = v["decay_rate"] * t1
-        peak = t1 * (1 + decay * (1 / 2 + decay / 6))
+        peak = _opening_stock(t1, decay)
         flows = Flows(
             received=costed * (peak + stayed),
             peak=sold * peak,
@@ -66,3 +66,15 @@ class PublishedPricing(CycleFormula):
             lost=costed * lost,
         )
         return money(flows, v, length, sells=True) | {"order_quantity": sold * (peak + stayed)}
+
+    def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:
+        v, t1 = self._at_price(v, x), self._t1(v, x)
+        lasting = _opening_stock(t1, v["decay_rate"] * t1)
+        if name == "order_quantity":
+            lasting = lasting + Backlog("hyperbolic").totals(x["T"] - t1, v, grid)[0]
+        return (v["demand"] - v.get("price_slope", 0.0) * v["price"]) * lasting
+
+
+def _opening_stock(t1: Num, decay: Num) -> Num:
+    """At a demand of 1, where ``decay`` is θ·t1."""
+    return t1 * (1 + decay * (1 / 2 + decay / 6))

@@ -176,7 +176,7 @@ class Decomposition:
     def rivals(self, count: int) -> Iterator[Choice]:
         """Choices that differ from the best in one or two of the ``count`` most marginal offers."""
         market, choice = self.market, self.choice
-        if choice is None:
+        if choice is None or not count:
             return
         response = market.respond(choice.prices, market.open & ~market.rooted)
         own = choice.picks[market.item]

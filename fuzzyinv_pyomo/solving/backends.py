@@ -21,6 +21,7 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import IncompatibleModelError
+from pyomo.core.staleflag import StaleFlagManager
 
 from ..errors import InputError, missing_extra, unknown
 from .plugin.engine import Engine, OptionError, Solution
@@ -131,9 +132,10 @@ class Bundled(Backend):
             TerminationCondition.provenInfeasible,
         )
         if found.x is not None:
+            fresh = StaleFlagManager.get_flag(0)
             for var, value in zip(found.variables, found.x.tolist()):
-                if not var.fixed:
-                    var.set_value(value, skip_validation=True)
+                if not var._fixed:
+                    var._value, var._stale = value, fresh
             attempt.loaded, attempt.objective = True, found.objective
         if found.duals is not None:
             attempt.duals = dict(zip(map(id, found.constraints), found.duals.tolist()))

@@ -12,8 +12,10 @@ from typing import Any, NamedTuple, TextIO
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_types
 from pyomo.contrib.solver.common.results import TerminationCondition as End
 from pyomo.contrib.solver.common.util import IncompatibleModelError
+from pyomo.core.base.component import ComponentData
 
 from .functions import Functions
 from .process import captured, interruptible, one_blas_thread
@@ -110,15 +112,14 @@ class Engine:
             self.compilations += 1
         program = self._functions.program
         variables, constraints = program.variables, program.constraints
-        low, high = _bounds([(v.value, v.value) if v.fixed else v.bounds for v in variables])
-        whole = np.array([not v.is_continuous() for v in variables], dtype=bool)
+        low, high, whole = _ranges(variables)
         if method == "ipopt" and not relax and np.any(whole & (low != high)):
             raise IncompatibleModelError(
                 f"'{variables[int(np.argmax(whole & (low != high)))].name}' is an integer variable, "
                 "which Ipopt cannot take; fix it, or use casadi_bonmin"
             )
         factors = scaling_factors(model)
-        scale = np.where(whole, 1.0, [factors.get(id(v), 1.0) for v in variables])
+        scale = np.where(whole, 1.0, [factors.get(key, 1.0) for key in map(id, variables)])
         rows = np.ones(program.height + 1)
         rows[: len(constraints) + 1] = [factors.get(id(part), 1.0) for part in (objective, *constraints)]
         if objective is not None and objective.sense == pyo.maximize:
@@ -147,7 +148,7 @@ class Engine:
             )
         if (low > high).any() or (floor > ceiling).any():
             return Solution(End.provenInfeasible, "a lower bound lies above its upper bound")
-        start = np.array([v.value or 0.0 for v in variables], dtype=float)
+        start = np.array([v._value or 0.0 for v in variables], dtype=float)
         inputs = {
             "x0": np.fmin(np.fmax(start, low), high) * scale,
             "lam_g0": multipliers,
@@ -197,15 +198,23 @@ class Engine:
                 with interruptible():
                     if new:
                         options = settings | self._functions.options
+                        if method == "bonmin" and self._functions.mapped:
+                            options |= {f"pass_nonlinear_{k}": False for k in ("variables", "constraints")}
                         self._solvers[key] = _Call(
                             ca.nlpsol("solver", method, self._functions.problem, options)
                         )
-                    with one_blas_thread() if self._functions.program.mapped else nullcontext():
+                    with one_blas_thread() if self._functions.mapped else nullcontext():
                         found, stats = self._solvers[key](inputs), self._solvers[key].buffer.stats()
             except RuntimeError as error:
+                if "bad_alloc" in str(error):
+                    raise MemoryError from None
                 if key not in self._solvers or "option" in str(error).lower():
                     raise OptionError(_last_line(error)) from None
                 found, stats = {"x": inputs["x0"] * np.nan}, {"return_status": _last_line(error)}
+        if self._functions.mapped and self._functions.mapped.failure:
+            raise self._functions.mapped.failure
+        if stats["return_status"] == "Insufficient_Memory":
+            raise MemoryError
         return found, stats, log.getvalue()
 
 
@@ -241,16 +250,36 @@ def _bounds(pairs: list[tuple[Any, Any]]) -> tuple[np.ndarray, np.ndarray]:
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
+def _ranges(variables: Sequence[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each variable's bounds, and whether it is discrete. Pyomo is asked only once for each domain."""
+    domains = [id(var._domain) for var in variables]
+    samples = dict(zip(domains, variables))
+    facts = np.array([(*v.domain.bounds(), not v.is_continuous()) for v in samples.values()], dtype=float)
+    rows = {domain: row for row, domain in enumerate(samples)}
+    floor, ceiling, whole = facts.reshape(-1, 3)[[rows[domain] for domain in domains]].T
+    low = np.fmax(np.fmax(_numbers([var._lb for var in variables]), floor), -np.inf)
+    high = np.fmin(np.fmin(_numbers([var._ub for var in variables]), ceiling), np.inf)
+    for i in [i for i, var in enumerate(variables) if var._fixed]:
+        if variables[i].value is not None:
+            low[i] = high[i] = variables[i].value
+    return low, high, whole > 0
+
+
+def _numbers(bounds: list[Any]) -> np.ndarray:
+    plain = set(map(type, bounds)) <= native_types
+    return np.array(bounds if plain else list(map(_number, bounds)), dtype=float)
+
+
 def scaling_factors(model: Any) -> dict[int, float]:
     """Factors from the suffixes named ``scaling_factor``, by the id of what they scale. Outer blocks win."""
     factors: dict[int, float] = {}
     for suffix in reversed(list(model.component_objects(pyo.Suffix, active=True))):
         if suffix.local_name == "scaling_factor":
-            for component, factor in suffix.items():
-                if component is not None and factor:
-                    for member in component.values() if component.is_indexed() else (component,):
-                        if member is component or member not in suffix:
-                            factors[id(member)] = abs(factor)
+            given = [pair for pair in suffix._dict.values() if pair[1] and pair[0] is not None]
+            for component, factor in given:
+                if not isinstance(component, ComponentData) and component.is_indexed():
+                    factors |= dict.fromkeys(map(id, component.values()), abs(factor))
+            factors |= {id(component): abs(factor) for component, factor in given}
     return factors
 
 

@@ -75,7 +75,7 @@ class Program:
         self.variables: list[Any] = []
         self._column: dict[int, int] = {}
         self._held: list[tuple[Any, bool]] = []
-        self._uses: dict[tuple[int, bool], tuple[Template, dict[Hashable, list[Any]]]] = {}
+        self._uses: dict[int, tuple[Template, dict[Hashable, list[Any]]]] = {}
         self.ranges = [constraint.to_bounded_expression() for constraint in self.constraints]
         bodies = [objective.expr if objective is not None else 0.0, *(body for _, body, _ in self.ranges)]
         rests = [self._peel(body, row) for row, body in enumerate(bodies)]
@@ -111,14 +111,15 @@ class Program:
         self, template: Template, output: Hashable, target: Any, factor: float, rows: Sequence[int]
     ) -> None:
         """Note that ``rows`` of an output are added to the program's row ``target``, or each to its own."""
-        uses = self._uses.setdefault((id(template), type(target) is int and target == 0), (template, {}))[1]
+        uses = self._uses.setdefault(id(template), (template, {}))[1]
         uses.setdefault(output, []).append((target, factor, rows))
 
-    def _index(self, var: Any) -> int:
-        if id(var) not in self._column:
-            self._column[id(var)] = len(self.variables)
-            self.variables.append(var)
-        return self._column[id(var)]
+    def _indices(self, variables: Sequence[Any]) -> list[int]:
+        """The positions of distinct variables among the program's, which the new ones join."""
+        column, known = self._column, len(self.variables)
+        indices = [column.setdefault(key, len(column)) for key in map(id, variables)]
+        self.variables += [var for var, index in zip(variables, indices) if index >= known]
+        return indices
 
     def _peel(self, body: Any, row: int) -> list[tuple[float, Any]]:
         """Note the deferred terms that enter ``body`` linearly, and return the other terms."""
@@ -170,9 +171,8 @@ class Program:
         reader = _Reader(lambda var: True)
         results = [reader.read(expression, "a catalogue's item") for expression in prototype.outputs]
         members = [template.variables(slots[id(var)]) for var, _ in reader.variables]
-        columns = np.array(
-            [[self._index(column[row]) for column in members] for row in rows.tolist()], dtype=int
-        )
+        needed = rows.tolist()
+        columns = np.array([self._indices([own[row] for row in needed]) for own in members], dtype=int).T
         targets, factors, positions = (np.concatenate([entries[o][i] for o in outputs]) for i in range(3))
         offsets = np.concatenate([np.full(len(entries[o][0]), i) for i, o in enumerate(outputs)])
         shape = self.height + 1, len(rows) * len(outputs)
@@ -202,7 +202,7 @@ class Program:
         self._held = [
             (leaf, leaf.fixed) for leaf, _ in reader.variables + reader.parameters if leaf.is_variable_type()
         ]
-        columns = np.array([[self._index(var) for var, _ in reader.variables]], dtype=int)
+        columns = np.array([self._indices([var for var, _ in reader.variables])], dtype=int)
         weights = sparse.identity(self.height + 1, format="csc")[:, rows].tocsr()
         leaves = [leaf for leaf, _ in reader.parameters]
 
