@@ -126,7 +126,7 @@ class CycleFormula(Formula):
         delivered = self.laws.opening_stock(v, t1, grid)
         if name == "peak_stock" or self.laws.backlog is None:
             return delivered
-        return delivered + self.laws.shortage(v, t1, x["T"], grid)[0]
+        return delivered + self.laws.backordered(v, t1, x["T"], grid)
 
     def auxiliaries(self, v: Scenario, x: Scenario, grid: Grid, peak: bool) -> dict[str, Num]:
         return self.laws.timing(self._at_price(v, x), self._t1(v, x), grid, peak) if self.states else {}

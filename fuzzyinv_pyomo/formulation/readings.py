@@ -109,7 +109,10 @@ class Readings:
             for family, own in self.places.items()
         }
         x = {symbol: values[..., index] for symbol, values in self.x.items()}
-        return Readings(self.batch.take(index), spread, x, self.grid, places)
+        taken = Readings(self.batch.take(index), spread, x, self.grid, places)
+        for family, known in () if self.spread.varies else self._scenarios.items():
+            taken._scenarios[family] = {name: values[..., index] for name, values in known.items()}
+        return taken
 
     def pieces(self, trials: int = 1, index: np.ndarray | None = None) -> Iterator[tuple[Index, Readings]]:
         """The items, or those at ``index``, in pieces that are quick to work on at ``trials`` points each.

@@ -90,7 +90,7 @@ class CycleLaws:
         held = self._steady_stock(v, t1, grid) if self.steady else self._varying_stock(v, t1, grid)
         if self.backlog is None:
             return held
-        backordered, waited, lost = self.shortage(v, t1, length, grid)
+        backordered, waited, lost = self._shortage(v, t1, length, grid)
         if self.produced:
             # Production restarts backordered/P before the end, and the queue falls short of the one
             # without it by a triangle.
@@ -146,8 +146,12 @@ class CycleLaws:
         assert self.backlog is not None
         return self._demand_breaks(v, grid) + [length - v[name] for name in self.backlog.breaks]
 
-    def shortage(self, v: Scenario, t1: Num, length: Num, grid: Grid) -> list[Num]:
-        """Units backordered, time waited and units lost."""
+    def backordered(self, v: Scenario, t1: Num, length: Num, grid: Grid) -> Num:
+        if self.demand.steady and isinstance(self.backlog, Backlog):
+            return self.demand.rate(0.0, v) * self.backlog.backordered(length - t1, v, grid)
+        return self._shortage(v, t1, length, grid)[0]
+
+    def _shortage(self, v: Scenario, t1: Num, length: Num, grid: Grid) -> list[Num]:
         assert self.backlog is not None
         if self.demand.steady and isinstance(self.backlog, Backlog):
             demand = self.demand.rate(0.0, v)

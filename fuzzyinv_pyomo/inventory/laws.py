@@ -78,6 +78,13 @@ class Backlog:
         scaled = v["impatience"] * wait
         return 1 / (1 + scaled) if self.kind == "hyperbolic" else exp(-scaled)
 
+    def backordered(self, length: Num, v: Scenario, grid: Grid) -> Num:
+        """The first of ``totals`` alone."""
+        if self.kind == "full":
+            return length
+        scaled = v["impatience"] * length
+        return length / grid.phi1(log(1 + scaled)) if self.kind == "hyperbolic" else length * grid.phi1(-scaled)
+
     def totals(self, length: Num, v: Scenario, grid: Grid) -> tuple[Num, Num, Num]:
         """Units backordered, time waited and units lost over a shortage, at a demand of 1."""
         if self.kind == "full":

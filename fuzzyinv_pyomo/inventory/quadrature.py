@@ -72,9 +72,12 @@ class Grid:
 
 def _numeric_phis(x: np.ndarray, count: int) -> list[Num]:
     """Upwards from φ1 by φ(k+1) = (φk − 1/k!)/x, which cancels near 0. There, downwards from a series."""
+    if count == 1:
+        safe = np.where(x == 0, 1e-300, x)
+        return [np.expm1(safe) / safe]
     size = abs(x)
     largest = size.max(initial=0.0)
-    if largest < 1:
+    if largest < 0.5:
         return _phis_near_zero(x, count, largest)
     with np.errstate(divide="ignore", invalid="ignore"):
         phis = [np.asarray(np.expm1(x) / x)]

@@ -52,15 +52,15 @@ class PublishedPricing(CycleFormula):
             v["demand" + end] - v.get("price_slope" + end, 0.0) * v["price"] for end in ("", "_far")
         )
         stayed, waited, lost = Backlog("hyperbolic").totals(length - t1, v, grid)
-        decay = v["decay_rate"] * t1
+        decay, square = v["decay_rate"] * t1, t1**2
         peak = _opening_stock(t1, decay)
         flows = Flows(
             received=costed * (peak + stayed),
             peak=sold * peak,
             sold=sold * t1,
             decayed=0.0,
-            area=costed * t1**2 * (1 / 2 + decay * (1 / 6 + decay / 24)),
-            moment=costed * t1**3 * (1 / 6 + decay * (1 / 24 + decay / 120)),
+            area=costed * square * (1 / 2 + decay * (1 / 6 + decay / 24)),
+            moment=costed * (square * t1) * (1 / 6 + decay * (1 / 24 + decay / 120)),
             backordered=sold * stayed,
             waited=costed * waited,
             lost=costed * lost,
@@ -71,7 +71,7 @@ class PublishedPricing(CycleFormula):
         v, t1 = self._at_price(v, x), self._t1(v, x)
         lasting = _opening_stock(t1, v["decay_rate"] * t1)
         if name == "order_quantity":
-            lasting = lasting + Backlog("hyperbolic").totals(x["T"] - t1, v, grid)[0]
+            lasting = lasting + Backlog("hyperbolic").backordered(x["T"] - t1, v, grid)
         return (v["demand"] - v.get("price_slope", 0.0) * v["price"]) * lasting
 
 

@@ -135,7 +135,7 @@ class Market:
 
     def _follow(self, group: Group, index: np.ndarray, prices: np.ndarray, rival: np.ndarray) -> None:
         standing = (group.tracks.z == group.found.z).all(axis=0) & ~self.rooted[group.offers]
-        start = group.tracks.z + np.where(standing, self._drift(group, prices).clip(-0.7, 0.7), 0.0)
+        start = group.tracks.z + np.where(standing, _as_root_law(self._drift(group, prices)), 0.0)
         tracks, found = group.tracks.follow(prices, PRECISION, rival, index, start)
         offers = group.offers[index]
         group.found.put(index, found)
@@ -169,3 +169,8 @@ class Market:
                     index
                 ]
         return x
+
+
+def _as_root_law(drift: np.ndarray) -> np.ndarray:
+    """A drift in a logarithm, bent to follow the textbook cycle, which falls with the square root of a price."""
+    return -np.log1p(-2 * drift.clip(-3.0, 0.35)) / 2

@@ -68,7 +68,7 @@ def best_prices(
     market: Market, start: np.ndarray, among: np.ndarray | None = None, enough: float = np.inf
 ) -> Dual:
     """Raise the bound on plans from the offers ``among``, until it is highest or has reached ``enough``."""
-    prices, levels = start, market.levels
+    prices, levels, steps = start, market.levels, 0
     planes: list[tuple[float, np.ndarray]] = []
     best: Dual | None = None
     choice: Choice | None = None
@@ -86,7 +86,8 @@ def best_prices(
             return Dual(np.inf, response, choice)
         excess = np.where((prices == 0) & (abs(excess) < _FITS * levels), 0.0, excess)
         high = 4 * prices + 0.05 * scale / levels
-        following = _newton(prices, excess, model.give[..., picks].sum(axis=-1), high)
+        give = model.give[..., picks].sum(axis=-1)
+        following = _newton(prices, excess, give, high)
         promised, left, then = model.at(following)
         smooth = np.array_equal(picks, then)
         if smooth and promised - value <= 1e-11 * scale and _balanced(following, left, levels):
@@ -101,6 +102,8 @@ def best_prices(
                 smooth and np.array_equal(picks, model.at(following)[2]) and promised > value + 1e-11 * scale
             ):
                 break
+        elif (steps := steps + 1) <= 4:
+            following = _newton(prices, _as_root_law(excess, levels), give, 20 * high)
         if best.bound >= enough:
             break
         prices = following
@@ -117,6 +120,13 @@ def _most_at_stake(market: Market) -> float:
 def _balanced(prices: np.ndarray, excess: np.ndarray, levels: np.ndarray) -> bool:
     """Whether every limit holds, and each that has a price is used up."""
     return bool(np.all(np.where(prices > 0, abs(excess), excess) <= _FITS * levels))
+
+
+def _as_root_law(excess: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The excess for a step that is exact where uses fall as the textbook lot does, with the square root of
+    their price."""
+    ratio = np.clip(1 + excess / levels, 0.5, 10.0)
+    return excess * ratio * (ratio + 1) / 2
 
 
 def _newton(prices: np.ndarray, excess: np.ndarray, give: np.ndarray, high: np.ndarray) -> np.ndarray:

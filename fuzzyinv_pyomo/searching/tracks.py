@@ -117,6 +117,8 @@ class Tracks:
             points = np.repeat(z[:, :, :1], self.size, axis=2)
             points[:, :, index] = z
             return self.terms.values(self.readings.at(self.terms.locate(self.batch, points)))[:, :, index]
+        for family in () if self.readings.spread.varies or self.size > _BLOCK else self.terms.needed:
+            self.readings.scenarios(family)  # once for all the pieces and steps
         values = np.empty(0)
         for at, piece in self.readings.pieces(z.shape[1], index):
             terms = self.terms.take(index[at])

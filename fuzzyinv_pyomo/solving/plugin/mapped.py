@@ -7,9 +7,7 @@ sparsity takes time that grows faster than the number of rows once a constraint 
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import casadi as ca
@@ -17,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from .program import Piece, Program
+from .rowwise import RowWise
 
 
 class Mapped:
@@ -165,21 +164,25 @@ class _Kernel:
         self._slope_at, self._bend_at = (
             np.array(matrix.sparsity().get_triplet(), dtype=int) for matrix in (slope, bend)
         )
-        self._constants = _ByRow([given], [_column(parts)], count)
-        self._value = _ByRow([z, q], [ca.densify(outputs)], count)
-        self._slope = _ByRow([z, q], [ca.densify(outputs), _column(slope.nonzeros())], count)
-        self._bend = _ByRow([z, q, pulls], [_column(bend.nonzeros())], count)
+        self._constants = RowWise([given], [_column(parts)], count)
+        self._value = RowWise([z, q], [ca.densify(outputs)], count)
+        self._slope = RowWise([z, q], [ca.densify(outputs), _column(slope.nonzeros())], count)
+        self._bend = RowWise([z, q, pulls], [_column(bend.nonzeros())], count)
 
     def prepare(self, units: np.ndarray) -> None:
-        (self._q,) = self._constants(np.hstack([units[self.piece.columns], self.piece.values().T]))
-        self._z, self._known = np.empty(0), []  # type: ignore[var-annotated]
+        (self._q,) = self._constants(np.vstack([units[self.piece.columns.T], self.piece.values()]).T)
+        self._z, self._sloped = np.empty(0), False
+        self._known: list[np.ndarray] = []
 
     def _at(self, z: np.ndarray, wanted: int) -> np.ndarray:
         """The values (0) or the slopes (1). A solver asks for each more than once at a point."""
         if not np.array_equal(z, self._z) or len(self._known) <= wanted:
-            # The first point is the start, where the slopes are sure to be wanted too.
-            function = self._slope if wanted or not self._known else self._value
+            # Unless the solver is backtracking, it goes on to ask for the slopes.
+            backtracking = bool(self._known) and not self._sloped
+            function = self._value if backtracking and not wanted else self._slope
+            self._sloped = False
             self._z, self._known = z.copy(), function(z[self.piece.columns], self._q)
+        self._sloped |= wanted == 1
         return self._known[wanted].ravel()
 
     def values(self, z: np.ndarray) -> np.ndarray:
@@ -209,34 +212,6 @@ class _Kernel:
         first, second = (self.piece.columns[:, local].ravel() for local in self._bend_at)
         rows, columns = np.minimum(first, second), np.maximum(first, second)
         return _Terms(rows, columns, np.ones(first.size), np.arange(first.size))
-
-
-class _ByRow:
-    """Applies a function to each of ``count`` rows of its arguments, a block of rows at a time."""
-
-    def __init__(self, inputs: list[ca.SX], outputs: list[ca.SX], count: int) -> None:
-        self.inputs, self.outputs, self.count, self.block = inputs, outputs, count, min(count, 500)
-
-    @cached_property
-    def _function(self) -> ca.Function:
-        """On up to four cores, if each has work enough to pay for starting its thread."""
-        function = ca.Function("row", self.inputs, self.outputs, {"cse": True})
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        threads = min(cores, 4, self.block, self.block * function.n_instructions() // 250_000)
-        return function.map(self.block, "thread", threads) if threads > 1 else function.map(self.block)
-
-    def __call__(self, *arguments: np.ndarray) -> list[np.ndarray]:
-        given = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
-        results = [np.empty((self.count, output.numel())) for output in self.outputs]
-        buffer, run = self._function.buffer()
-        # The last block overlaps the one before it.
-        for first in (*range(0, self.count - self.block, self.block), self.count - self.block):
-            for attach, arrays in ((buffer.set_arg, given), (buffer.set_res, results)):
-                for i, array in enumerate(arrays):
-                    if array.size:
-                        attach(i, array[first : first + self.block].ravel().data)
-            run()
-        return results
 
 
 def _column(entries: Sequence[ca.SX]) -> ca.SX:
