@@ -39,7 +39,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 def one_of(kind: str, name: object, known: Iterable[str]) -> str:
     """``name``, if it is among ``known``."""
-    known = list(known)
+    known = tuple(known)
     if not isinstance(name, str) or name not in known:
         raise unknown(kind, name, known)
     return name

@@ -16,6 +16,8 @@ from ..errors import InputError, SolveError, one_of
 from . import display
 from . import options as opt
 
+_OUT_OF_MEMORY = "out of memory; allow about 1 GB for each 100,000 items, or split the catalogue"
+
 app = typer.Typer(
     help="Inventory policies for perishable goods whose parameters are known only roughly.",
     no_args_is_help=True,
@@ -283,5 +285,11 @@ def main() -> None:
     try:
         app(prog_name="fuzzyinv")
     except (InputError, SolveError) as error:
-        display.say(f"error: {error}", error=True)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        words, status = str(error), 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        words, status = _OUT_OF_MEMORY, 1
+    else:
+        return
+    # By here the traceback has let go of its memory, which printing may need.
+    display.say(f"error: {words}", error=True)
+    sys.exit(status)

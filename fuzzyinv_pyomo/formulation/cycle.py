@@ -42,6 +42,9 @@ class _Form(NamedTuple):
     bend: int
 
 
+_shared_form = lru_cache(maxsize=256)(_Form)
+
+
 @lru_cache(maxsize=256)
 def _formula(kind: Any, form: _Form) -> Any:
     names, backlog, fixed = form.names, form.backlog, "price" in form.names
@@ -59,6 +62,7 @@ def _formula(kind: Any, form: _Form) -> Any:
         priced=form.responds and not fixed,
         has_price=fixed,
         has_fraction="stock_fraction" in names and laws.backlog is not None,
+        has_stock_effect="stock_effect" in names,
     )
 
 
@@ -100,6 +104,8 @@ class Cycle(Item):
     _form: _Form
 
     def _numeric(self, given: dict[str, Any]) -> dict[str, Any]:
+        if self._accepts.issuperset(given) and not isinstance(given.get("demand"), Law):
+            return given
         rest = given.copy()
         for name in SETTINGS:
             rest.pop(name, None)
@@ -141,7 +147,7 @@ class Cycle(Item):
         objective = self._presets.get("objective") or given.get("objective")
         if objective is not None:
             objective = one_of("objective", objective, ("profit", "cost"))
-        return _Form(tuple(numbers), demand, given.get("decay"), backlog, objective, responds, bend)
+        return _shared_form(tuple(numbers), demand, given.get("decay"), backlog, objective, responds, bend)
 
     def _validate(self) -> None:
         self.__dict__["_form"] = self._read_form()

@@ -59,6 +59,7 @@ class CycleFormula(Formula):
     """Whether the price is a decision."""
     has_price: bool
     has_fraction: bool
+    has_stock_effect: bool
 
     @property
     def _free_t1(self) -> bool:
@@ -99,6 +100,12 @@ class CycleFormula(Formula):
     @property
     def straight(self) -> frozenset[str]:
         return frozenset(() if self.laws.produced else ("demand", "price_slope"))
+
+    @property
+    def harmful(self) -> tuple[str, ...]:
+        """Faster decay needs a larger lot and more stock throughout. That may sell more if it is on show."""
+        sells_more = self.has_stock_effect and self.sense == "profit"
+        return ("decay_rate",) if self.steps and not self.laws.produced and not sells_more else ()
 
     @property
     def least_stock(self) -> Mapping[str, float]:

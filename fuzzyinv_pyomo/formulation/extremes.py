@@ -27,7 +27,7 @@ def known_places(batch: Batch, output: str) -> dict[str, float]:
     if output != OBJECTIVE:
         return {name: end for name, end in batch.formula.least_stock.items() if name in batch.fuzzy}
     cost_place = 1.0 if batch.formula.sense == "profit" else 0.0
-    places = {name: cost_place for name in batch.fuzzy if name in COSTS}
+    places = {name: cost_place for name in batch.fuzzy if name in COSTS or name in batch.formula.harmful}
     return places | {name: end for name, end in batch.formula.two_sided.items() if name in batch.fuzzy}
 
 

@@ -94,6 +94,11 @@ class Formula(ABC):
         return frozenset({"price"})
 
     @property
+    def harmful(self) -> tuple[str, ...]:
+        """Parameters besides the costs whose rise never helps the objective."""
+        return ()
+
+    @property
     def least_stock(self) -> Mapping[str, float]:
         """Parameters that move the lot and the peak one way only, with the end (0 low, 1 high) at which
         both are least."""

@@ -61,7 +61,7 @@ class BatchTemplate:
             variables.place(members, x[symbol], bounds[symbol], symbol in formula.integers)
             if symbol not in formula.integers:
                 factors = 1 / variables.usable(sizes[symbol] * np.ones(self.size))
-                suffix._dict.update(zip(map(id, members), zip(members, factors.tolist())))
+                suffix.update_values(zip(members, factors.tolist()), expand=False)
         for slot, members in self.states.items():
             for var, value in zip(members, self.values(slot).tolist()):
                 var.set_value(value, skip_validation=True)

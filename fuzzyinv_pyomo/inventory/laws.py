@@ -83,7 +83,9 @@ class Backlog:
         if self.kind == "full":
             return length
         scaled = v["impatience"] * length
-        return length / grid.phi1(log(1 + scaled)) if self.kind == "hyperbolic" else length * grid.phi1(-scaled)
+        return (
+            length / grid.phi1(log(1 + scaled)) if self.kind == "hyperbolic" else length * grid.phi1(-scaled)
+        )
 
     def totals(self, length: Num, v: Scenario, grid: Grid) -> tuple[Num, Num, Num]:
         """Units backordered, time waited and units lost over a shortage, at a demand of 1."""

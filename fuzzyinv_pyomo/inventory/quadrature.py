@@ -90,7 +90,9 @@ def _numeric_phis(x: np.ndarray, count: int) -> list[Num]:
 
 
 def _phis_near_zero(x: np.ndarray, count: int, largest: float) -> list[Num]:
-    terms = next(n for n in range(2, 20) if largest**n * math.factorial(count) < 1e-16 * math.factorial(count + n))
+    terms = next(
+        n for n in range(2, 20) if largest**n * math.factorial(count) < 1e-16 * math.factorial(count + n)
+    )
     last = x / math.factorial(count + terms - 1)
     for power in range(terms - 2, 0, -1):
         last += 1 / math.factorial(count + power)

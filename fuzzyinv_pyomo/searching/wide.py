@@ -155,8 +155,10 @@ def runaways(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray
     It does if nothing holds it, and it is a million times its natural size; or a thousand times, on a
     plateau where longer cycles do no worse; or three times, and still gains steeply or all but overflows.
     """
-    reasons = how_far(readings.batch, terms, dict(readings.x), 3.0)
-    if not (index := np.flatnonzero(reasons != "")).size:
+    batch, x = readings.batch, dict(readings.x)
+    reasons = how_far(batch, terms, x)
+    not_short = x | {"T": np.maximum(x["T"], batch.anchors["T"])} if "T" in x else x
+    if not (index := np.flatnonzero((reasons != "") | (how_far(batch, terms, not_short, 3.0) != ""))).size:
         return reasons
     readings, terms = readings.take(index), terms.take(index)
     batch, x = readings.batch, dict(readings.x)

@@ -17,6 +17,7 @@ import pyomo.environ as pyo
 from ..errors import InputError
 from ..formulation.variables import saved
 from .backends import Attempt, Bundled
+from .checks import guard_excess
 from .runner import Runner
 from .task import Plan, Task
 
@@ -72,12 +73,16 @@ def run_whole(task: Task, plan: Plan, runner: Runner) -> Attempt:
 
 
 def _run_warm(task: Task, plan: Plan, runner: Runner) -> Attempt:
-    """A large catalogue starts from the search's prices too, and from its policies alone if that stalls."""
+    """A large catalogue starts from the search's prices too, and without the guards, none of which binds.
+
+    If that stalls or breaks a guard, it starts again from the policies alone.
+    """
     if plan.prices is None or plan.valuations[0].size < _WARM_FROM or not isinstance(runner.backend, Bundled):
         return runner.run(task, plan)
     limits = task.blocks[0].state.block.within_limit
     attempt = runner.run(task, plan, duals={id(limits[n]): -task.sign * p for n, p in plan.prices.items()})
-    if attempt.converged:
+    guards = guard_excess(plan.valuations[0].at(task.blocks[0].state.point()))
+    if attempt.converged and all((over <= 1e-9).all() for over, _ in guards.values()):
         return attempt
     task.show(plan)
     return runner.run(task, plan)

@@ -153,7 +153,10 @@ def show(value: float | None) -> str:
     """A number to six digits, or to two decimals if that is more."""
     if value is None:
         return "-"
-    return f"{value:.2f}" if 1e4 <= abs(value) < 1e15 and not isinstance(value, int) else f"{value:.6g}"
+    decimals = 1e4 <= abs(value) < 1e15 and not isinstance(value, int)
+    # A tie such as 1327.675 rounds up, whichever side of it the arithmetic has landed on.
+    value += math.copysign(min(4 * math.ulp(value), 1e-4), value) if value else 0.0
+    return f"{value:.2f}" if decimals else f"{value:.6g}"
 
 
 def _plain(value: Any) -> Any:

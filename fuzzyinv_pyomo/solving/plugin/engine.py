@@ -17,6 +17,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition as End
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.base.component import ComponentData
 
+from ...deferred import RowConstraints
 from .functions import Functions
 from .process import captured, interruptible, one_blas_thread
 from .program import Program, active_parts
@@ -103,9 +104,12 @@ class Engine:
     ) -> Solution:
         """Solve from the variables' values, and leave them as they are.
 
-        ``relax`` ignores integrality. ``duals``, by the constraint's id, are for a warm start.
+        ``relax`` ignores integrality. ``duals``, by the constraint's id, are for a warm start. That leaves
+        out the inequalities that have not been made yet, so the caller has to see that they hold.
         """
         objective, parts = active_parts(model, expand=False)
+        if duals is not None:
+            parts = [part for part in parts if type(part) is not RowConstraints or part.equal]
         if self._functions is None or not self._functions.program.matches(objective, parts):
             self.clear()
             self._functions = Functions(Program(objective, parts))

@@ -93,7 +93,9 @@ class _Callback(ca.Callback):
     def has_eval_buffer(self) -> bool:
         return True
 
-    def eval_buffer(self, arguments: Sequence[memoryview | None], results: Sequence[memoryview | None]) -> int:
+    def eval_buffer(
+        self, arguments: Sequence[memoryview | None], results: Sequence[memoryview | None]
+    ) -> int:
         if self.owner.failure is None:
             try:
                 given = [
@@ -132,7 +134,9 @@ class _Matrix:
 
     def __init__(self, height: int, width: int, terms: Sequence[_Terms], dense: bool = False) -> None:
         at = np.concatenate([own.column.astype(np.int64) * height + own.row for own in terms])
-        places, self._targets = (np.arange(height * width), at) if dense else np.unique(at, return_inverse=True)
+        places, self._targets = (
+            (np.arange(height * width), at) if dense else np.unique(at, return_inverse=True)
+        )
         self._columns, self.rows = np.divmod(places, max(height, 1))
         self.shape, self.terms = (height, width), terms
 

@@ -55,14 +55,18 @@ class RowWise:
         if not {*_UFUNCS, ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST}.issuperset(operations):
             return None
         return [
-            (op, [f.instruction_constant(k)] if op == ca.OP_CONST else f.instruction_input(k), f.instruction_output(k))
+            (
+                op,
+                [f.instruction_constant(k)] if op == ca.OP_CONST else f.instruction_input(k),
+                f.instruction_output(k),
+            )
             for k, op in enumerate(operations)
         ]
 
     def _by_numpy(self, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
         assert self._steps is not None
         results = [np.empty((self.count, output.numel()), order="F") for output in self.outputs]
-        for block in np.array_split(np.arange(self.count), 1 + self.count // 5000):
+        for block in np.array_split(np.arange(self.count), 1 + self.count // 3400):
             rows, work = slice(block[0], block[-1] + 1), list(np.empty((self._function.sz_w(), len(block))))
             with np.errstate(all="ignore"):
                 for operation, sources, targets in self._steps:
