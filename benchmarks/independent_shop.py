@@ -97,13 +97,13 @@ class ShopJudge:
         shares = (0.0 if "shortage_cost" in v else 1.0), 1.0
         return np.array([np.log(natural) + np.array([-6, 5]), np.log(prices), shares])
 
-    def candidates(self, item: int) -> tuple[np.ndarray, np.ndarray]:
-        """A grid of policies that fit the limits, and their values."""
+    def candidates(self, item: int, losing: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """A grid of policies that fit the limits, and their values. ``losing`` admits those with a loss."""
         box = self.box(item)
         counts = [(241, 111, 67)[np.count_nonzero(box[1:, 0] < box[1:, 1])], 30, 9]
         z = np.array(list(product(*(np.unique(np.linspace(*ends, n)) for ends, n in zip(box, counts)))))
         values = self.reduce(self.ends(item, z, 9), additive=True)
-        kept = (values[1:] <= 1).all(axis=0) & ((values[0] > 0) | (not self.optional))
+        kept = (values[1:] <= 1).all(axis=0) & ((values[0] > 0) | losing | (not self.optional))
         return z[kept], values[:, kept]
 
     def refined(self, plan: Plan) -> Plan:
@@ -147,11 +147,12 @@ class ShopJudge:
         return whole(found.x)
 
     def search(self) -> Plan | None:
-        """The best plan found, or None if none meets the limits."""
+        """The best plan found, or None if none that stocks anything meets the limits."""
         grids = [self.candidates(item) for item in range(len(self.rows))]
         items = np.concatenate([np.full(len(z), item) for item, (z, _) in enumerate(grids)])
         if not items.size:
-            return {} if self.optional else None
+            fits = any(len(self.candidates(item, losing=True)[0]) for item in range(len(self.rows)))
+            return {} if fits else None
         z, values = np.vstack([z for z, _ in grids]), np.hstack([values for _, values in grids])
         profit, uses = values[0] / np.median(abs(values[0])), values[1:]
         one_each = sparse.csr_matrix(np.arange(len(grids))[:, None] == items, dtype=float)

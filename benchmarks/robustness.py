@@ -23,6 +23,7 @@ from independent import Judge
 from independent_shop import ShopJudge
 
 import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.quiet import muted
 
 KINDS = {"narrow": Narrow, "wide": Wide, "catalogue": Shop}
 VERDICTS = ("solved", "rightly refused", "unsolved", "wrong", "crash")
@@ -66,8 +67,10 @@ def judge_shop(draw: Shop, result: fi.Result) -> tuple[str, str]:
     judge, sign = ShopJudge(draw.rows, draw.problem), -1 if draw.problem["objective"] == "cost" else 1
     rival = judge.search()
     if result.status != "optimal":
-        fair = result.status == "infeasible" if rival is None else result.status == "unbounded"
-        fair &= rival is None or (judge.optional and judge.worth(rival) <= 0)
+        if rival is None:
+            fair = result.status == "infeasible" or (judge.optional and result.status == "unbounded")
+        else:
+            fair = result.status == "unbounded" and judge.optional and judge.worth(rival) <= 0
         detail = f"{result.status}: {result.message}; the search found {rival and judge.worth(rival)}"
         return "rightly refused" if fair else "unsolved", detail
     plan = {}
@@ -105,7 +108,8 @@ def trial(seed: int, kind: str = "narrow") -> dict[str, Any]:
     except Exception:
         return found | {"verdict": "crash", "detail": traceback.format_exc(limit=-3), "seconds": 0.0}
     found |= {"seconds": time.perf_counter() - begun, "gap": result.solver.get("gap")}
-    verdict, detail = (judge_shop if kind == "catalogue" else judge_item)(draw, result)
+    with muted():  # HiGHS, in the judge, prints remarks of its own
+        verdict, detail = (judge_shop if kind == "catalogue" else judge_item)(draw, result)
     return found | {"verdict": verdict, "detail": detail}
 
 

@@ -66,11 +66,23 @@ def _corners(text: str) -> tuple[list[str], bool] | None:
     return ([inner], False) if bracketed else None
 
 
+def _parts(cell: str) -> list[str]:
+    text = _normal(cell)
+    return corners[0] if (corners := _corners(text)) else [text]
+
+
+def _mark_shown(text: str) -> str:
+    """The decimal mark, if a number makes sense with only one of the two."""
+    if _PLAIN.fullmatch(text):
+        return "." if "." in text and not _EITHER.fullmatch(text) else ""
+    marks = _readings(match[3]) if (match := _PARTS.fullmatch(text)) else {}
+    return "".join(marks) if len(marks) == 1 else ""
+
+
 def looks_numeric(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, int | float | list | tuple) or hasattr(cell, "cut")
-    text = _normal(cell)
-    return all(_PARTS.fullmatch(part) for part in (_corners(text) or ([text],))[0])
+    return all(_PARTS.fullmatch(part) for part in _parts(cell))
 
 
 class Numbers:
@@ -87,13 +99,8 @@ class Numbers:
         self.given = decimal
         shown: set[str] = set()
         for text in () if decimal else {cell for cell in cells if isinstance(cell, str)}:
-            if _PLAIN.fullmatch(text):
-                shown.update("." if "." in text and not _EITHER.fullmatch(text) else "")
-                continue
-            text = _normal(text)
-            for part in (_corners(text) or ([text],))[0]:
-                if (match := _PARTS.fullmatch(part)) and len(marks := _readings(match[3])) == 1:
-                    shown.update(marks)
+            for part in [text] if _PLAIN.fullmatch(text) else _parts(text):
+                shown.update(_mark_shown(part))
         self.mark = decimal or (shown.pop() if len(shown) == 1 else None if shown else usual)
 
     def value(self, cell: Any) -> Any:
@@ -116,6 +123,8 @@ class Numbers:
         return {"lu_bud": corners[:3], "n": (*corners, 2)[3]} if bud else corners
 
     def _number(self, text: str) -> float:
+        if self.mark == "." and _PLAIN.fullmatch(text):
+            return float(text)
         match = _PARTS.fullmatch(text)
         values = _readings(match[3]) if match and not (match[1] and match[3][0] in "+-") else {}
         if self.given:

@@ -95,7 +95,10 @@ def write_table(records: Records, path: Path) -> None:
 
 
 def as_json(data: Any) -> str:
-    return json.dumps(data, indent=2, allow_nan=False) + "\n"
+    # Unlike ``dumps``, this does not first hold a string for each bracket and number.
+    text = io.StringIO()
+    json.dump(data, text, indent=2, allow_nan=False)
+    return text.getvalue() + "\n"
 
 
 def _grid(records: Records) -> list[list[Any]]:

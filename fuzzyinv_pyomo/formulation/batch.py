@@ -41,6 +41,8 @@ class OwnHeights:
 
 
 SUPPORT, CORE = Heights((0.0,), True), Heights((1.0,), True)
+_MOST_KEPT = 20_000
+"""The cuts of more items than this take too much memory to keep."""
 
 
 @lru_cache(maxsize=512)
@@ -107,7 +109,7 @@ class Batch:
         high = dict(low)
         for name in self.fuzzy:
             low[name], high[name] = _cut(self.shapes[name], self.data[name], heights)[:, :, None, :]
-        if isinstance(heights, Heights):
+        if isinstance(heights, Heights) and self.size <= _MOST_KEPT:
             self._cuts[heights] = low, high
         return low, high
 
@@ -130,6 +132,8 @@ class Batch:
 
 def _cut(shape: Shape, coordinates: np.ndarray, heights: Heights | OwnHeights) -> np.ndarray:
     """One parameter's cuts, indexed by end, height and item."""
+    if heights is SUPPORT and shape.straight:
+        return coordinates[:: len(coordinates) - 1, None]
     if isinstance(heights, Heights):
         return bases(shape, heights) @ coordinates
     if shape.straight:

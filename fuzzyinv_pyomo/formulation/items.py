@@ -42,7 +42,11 @@ class Item(ABC):
                     f"{name} is always '{preset}' in the {self.model} model, not {choice!r}; "
                     "remove it, or use the cycle model"
                 )
-        self.__dict__.update(_given=given, _numbers=read_parameters(self._numeric(given)))
+        numeric = self._numeric(given)
+        numbers = read_parameters(numeric)
+        # Only the packed numbers are kept, since a catalogue has very many.
+        kept = numbers if numeric is given else {name: numbers.get(name, given[name]) for name in given}
+        self.__dict__.update(_given=kept, _numbers=numbers)
         for name in self._requires:
             if name not in given:
                 raise InputError(f"{name} is missing; the {self.model} model needs it")

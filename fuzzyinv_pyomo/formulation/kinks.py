@@ -85,20 +85,26 @@ def misjudged(held: Readings, true: Readings, families: Iterable[Family]) -> np.
 
 
 class Damper:
-    """Where the optimum lies at a kink, two scenarios take turns at being extreme. Halving the step at
-    each turn finds the mixture of the two for which the model's optimum is that kink."""
+    """Where the optimum lies at a kink, two scenarios take turns at being extreme. Bisection finds the
+    mixture of the two for which the model's optimum is that kink.
+
+    The kink moves as other items settle, so steps grow again when several in a row go the same way.
+    """
 
     def __init__(self) -> None:
         self._last: dict[tuple, tuple[np.ndarray, np.ndarray]] = {}
+        """Each place's last step, and how many steps ago it turned."""
 
     def towards(self, old: Places, new: Places) -> Places:
         mixed: Places = {}
         for family, places in new.items():
             mixed[family] = {}
             for name, place in places.items():
-                change = place - old[family][name]
-                step, last = self._last.get((family, name, change.shape), (1.0, 0.0))
-                step = np.where(change * last < 0, step / 2, np.minimum(1.2 * step, 1.0))
-                self._last[family, name, change.shape] = step, np.where(change == 0, last, change)
-                mixed[family][name] = old[family][name] + step * change
+                change, key = place - old[family][name], (family, name, place.shape)
+                last, since = self._last.get(key, (0.0, np.inf))
+                since = np.where(change * last < 0, 0, since + 1)
+                longest = abs(last) * np.select([since <= 2, since <= 3], [0.5, 1.0], 2.0)
+                step = np.where(np.isinf(since), change, np.clip(change, -longest, longest))
+                self._last[key] = np.where(step == 0, last, step), since
+                mixed[family][name] = old[family][name] + step
         return mixed

@@ -6,7 +6,7 @@ here works on arrays, an element for each scenario.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -140,7 +140,7 @@ class _Run:
             out[row] = slope
         return out.ravel()
 
-    def __iter__(self):  # type: ignore[no-untyped-def]
+    def __iter__(self) -> Iterator[np.ndarray]:
         floor = 0.01 * _TOLERANCE * self.sizes.ravel() + 1e-200
         start, self.final = self.final, np.full(self.shape, np.nan)
         if not (np.isfinite(start).all() and np.isfinite(floor).all()):
@@ -150,11 +150,13 @@ class _Run:
         for _ in range(_MOST_STEPS):
             stepper.step()
             if stepper.status == "failed":
-                return
+                break
             while wanted and wanted[0] <= stepper.t:
                 s = wanted.pop(0)
                 self.samples.append((s, stepper.dense_output()(s).reshape(self.shape)[0]))
             yield stepper.y.reshape(self.shape)[0]
             if stepper.status == "finished":
                 self.final = stepper.y.reshape(self.shape)
-                return
+                break
+        # SciPy's stepper refers to itself, and would hold its arrays until the next garbage collection.
+        vars(stepper).clear()

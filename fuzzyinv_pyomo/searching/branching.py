@@ -8,7 +8,7 @@ use jumps as the price moves is split in two.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,18 +28,28 @@ CLOSED = 2e-7
 _MOST_MARGINAL = 200
 
 
-def choose(market: Market, root: Dual) -> tuple[Choice | None, float]:
-    """The best choice found, and a bound below the merit of all."""
+class Chosen(NamedTuple):
+    """The ``best`` choice found, and a ``bound`` below the merit of all.
+
+    ``unsettled`` choices might be better, but no prices made them fit. Each has its own bound as its merit.
+    """
+
+    best: Choice | None
+    bound: float
+    unsettled: Sequence[Choice] = ()
+
+
+def choose(market: Market, root: Dual) -> Chosen:
     best, prices = root.choice, root.response.prices
     if root.exact or root.bound == np.inf:
-        return best, root.bound
+        return Chosen(best, root.bound)
     for picks in _roundings(market, root.response):
         if not _closed(best, root.bound):
             best = better(best, best_prices(market, prices, market.marked(picks), _cutoff(best)).choice)
     if best is None:
         best = _squeezed(market, prices)
     if _closed(best, root.bound):
-        return best, root.bound
+        return Chosen(best, root.bound)
     return _Branching(market, root, best).run()
 
 
@@ -101,12 +111,12 @@ class _Branching:
     def top(self) -> float:
         return self.root + abs(self.root) if self.best is None else self.best.merit
 
-    def run(self) -> tuple[Choice | None, float]:
+    def run(self) -> Chosen:
         market, small = self.market, self.market.size <= 500
         self.live = self._marginal_offers()
         for factor in (1.0, 0.97, 1.03, 0.8, 1.25) if small else (1.0,):
             self._cut_at(factor * self.prices)
-        bound = self.root
+        bound, unsettled = self.root, []
         for _ in range(100 if market.size <= 100 else 25 if small else 4):
             options, lowest = self._master()
             bound = max(bound, lowest)
@@ -116,9 +126,15 @@ class _Branching:
             dual = best_prices(market, self.prices, among, _cutoff(self.best))
             self.best = better(self.best, dual.choice)
             self._cut_at(dual.response.prices)
-            if dual.bound == np.inf or not (_closed(self.best, dual.bound) or self._split(dual.response)):
+            if dual.bound == np.inf:
                 self._exclude(options, dual.bound)
-        return self.best, min(bound, self.unexplored)
+            elif not (_closed(self.best, dual.bound) or self._split(dual.response)):
+                self._exclude(options, dual.bound)
+                picks, prices = market.picks(dual.response.priced), dual.response.prices
+                unsettled.append(Choice(dual.bound, picks, market.policies(picks, prices), prices))
+        unsettled = [choice for choice in unsettled if not _closed(self.best, choice.merit)]
+        unsettled.sort(key=lambda choice: choice.merit)
+        return Chosen(self.best, min(bound, self.unexplored), unsettled)
 
     def _marginal_offers(self) -> np.ndarray:
         """The offers of those options that a better plan could use."""

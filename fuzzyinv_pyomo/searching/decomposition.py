@@ -39,6 +39,7 @@ class Decomposition:
 
     Attributes:
         choice: the best one, or None if nothing meets the limits.
+        unsettled: choices that may be better, but that only a solver can make fit.
         gap: how much better than that any plan can be, or None if that is not known.
         smooth: whether nothing but the shared limits holds the chosen policies.
         reasons: for each item that is left out whatever the prices, why.
@@ -68,7 +69,7 @@ class Decomposition:
             dual = dual._replace(response=self.market.respond(dual.response.prices))
         if round_offers(self.market):
             dual = self._with_whole_numbers(dual.response.prices)
-        self.choice, bound = choose(self.market, dual)
+        self.choice, bound, self.unsettled = choose(self.market, dual)
         self.gap = max(self.choice.merit - bound, 0.0) if self.choice and not self.stranded.any() else None
         picked = self.market.marked(self.choice.picks) if self.choice else self.market.open
         self.smooth = not any(group.found.constrained[i].any() for group, i in self.market.tracks_of(picked))
@@ -183,7 +184,9 @@ class Decomposition:
         offers = np.flatnonzero(np.isfinite(response.priced) & (np.arange(len(own)) != own))
         size = abs(market.merit[offers]) + abs(market.merit[own[offers]]) + 1e-300
         loss = (response.priced[offers] - response.priced[own[offers]]) / size
-        offers = offers[np.argsort(loss, kind="stable")[:count]].tolist()
+        # Several tracks of an item may have ended in the same minimum.
+        _, distinct = np.unique([loss.round(6), market.item[offers]], axis=1, return_index=True)
+        offers = offers[distinct[:count]].tolist()
         pairs = [
             pair
             for pair in combinations(offers[: count // 2 + 1], 2)

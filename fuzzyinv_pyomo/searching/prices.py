@@ -15,6 +15,7 @@ from ..formulation.batch import Arrays
 from .market import Market, Response
 
 _FITS = 2e-7
+_BOLD_STEPS = 4
 
 
 class Choice(NamedTuple):
@@ -88,22 +89,29 @@ def best_prices(
         high = 4 * prices + 0.05 * scale / levels
         give = model.give[..., picks].sum(axis=-1)
         following = _newton(prices, excess, give, high)
-        promised, left, then = model.at(following)
-        smooth = np.array_equal(picks, then)
-        if smooth and promised - value <= 1e-11 * scale and _balanced(following, left, levels):
+        promised, left, _ = model.at(following)
+        held = excess - give @ (following - prices)
+        smooth = _same_uses(left, held, levels)
+        if smooth and promised - value <= 1e-11 * scale and _balanced(following, held, levels):
             found = Choice(promised, offers, market.policies(offers, following), following)
             return Dual(promised, response, better(found, choice), exact=True)
         if (excess <= 0).all() and (choice is None or merit < choice.merit):
             choice = Choice(merit, offers, market.policies(offers, prices), prices)
         planes.append((value - excess @ prices + 1e-9 * scale, excess))
-        if not smooth or any(level + slope @ following < promised for level, slope in planes):
+        if value < best.bound - 1e-8 * scale:
+            # The step went too far. Its plane stays, and the next one starts from the best prices again.
+            model, smooth = _Model(market, best.response), False
+            high = np.maximum(high, 4 * model.centre)
+        if smooth and all(level + slope @ following >= promised for level, slope in planes):
+            steps += 1
+            if steps <= _BOLD_STEPS:
+                following = _newton(prices, _as_root_law(excess, levels), give, 20 * high)
+        else:
             following, promised = _highest(model, planes, high)
-            if promised - best.bound <= 3e-9 * scale and not (
-                smooth and np.array_equal(picks, model.at(following)[2]) and promised > value + 1e-11 * scale
-            ):
+            held = excess - give @ (following - prices)
+            settling = smooth and _same_uses(model.at(following)[1], held, levels)
+            if promised <= (value + 1e-11 * scale if settling else best.bound + 3e-9 * scale):
                 break
-        elif (steps := steps + 1) <= 4:
-            following = _newton(prices, _as_root_law(excess, levels), give, 20 * high)
         if best.bound >= enough:
             break
         prices = following
@@ -115,6 +123,12 @@ def _most_at_stake(market: Market) -> float:
     """A size for the prices that does not vanish when every item is left out."""
     merits = market.merit[market.open]
     return float(abs(merits[np.isfinite(merits)]).max(initial=0.0)) + 1e-300
+
+
+def _same_uses(excess: np.ndarray, held: np.ndarray, levels: np.ndarray) -> bool:
+    """Whether the items use what they would with their picks held. Some may have changed to another track
+    in the same minimum."""
+    return bool(np.all(abs(excess - held) <= 1e-5 * levels))
 
 
 def _balanced(prices: np.ndarray, excess: np.ndarray, levels: np.ndarray) -> bool:

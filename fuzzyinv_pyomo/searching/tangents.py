@@ -48,12 +48,13 @@ def along_tangents(
             return plans, []
         if not slopes and np.array_equal(stocked, near.stocked) and not near.spread.edges:
             return plans, []
-        choices = [plans.choice, *plans.rivals(8 if slopes and near.size <= 300 else 0)]
+        choices = [plans.choice, *plans.unsettled, *plans.rivals(8 if slopes and near.size <= 300 else 0)]
         for choice in choices:
             if (own := choice.picks >= near.size).any():
                 merit = _true_merit(_valued(batches, near, choice), choice, terms, levels, rate, freedom.idle)
                 label = own.tobytes() + b"".join(choice.x[s].tobytes() for s in batches[0].formula.integers)
-                found[label] = choice._replace(merit=merit)
+                if label not in found or merit < found[label].merit:
+                    found[label] = choice._replace(merit=merit)
         best = min(found.values(), key=lambda choice: choice.merit) if slopes else plans.choice
         before, near = (
             near,
@@ -68,7 +69,7 @@ def along_tangents(
     plans.choice, *rest = (
         choice._replace(merit=choice.merit - 2e-4 * abs(choice.merit)) for choice in ranked[:4]
     )
-    plans.smooth = False
+    plans.smooth, plans.unsettled = False, []
     return plans, rest
 
 

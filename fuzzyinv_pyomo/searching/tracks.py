@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -172,7 +173,8 @@ class Tracks:
         return replace(self, readings=self._with(index, mixed)), index
 
 
-def _in_step(readings: Readings) -> list[tuple[slice, Readings]]:
+def _in_step(readings: Readings) -> Iterator[tuple[slice, Readings]]:
     """Pieces that line up whatever the items' edges are."""
-    pieces = [slice(start, start + 2000) for start in range(0, readings.batch.size, 2000)]
-    return [(at, readings.take(at) if len(pieces) > 1 else readings) for at in pieces]
+    size = readings.batch.size
+    for at in (slice(start, start + 2000) for start in range(0, size, 2000)):
+        yield at, readings.take(at) if size > 2000 else readings

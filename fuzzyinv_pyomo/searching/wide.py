@@ -158,9 +158,15 @@ def runaways(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray
     batch, x = readings.batch, dict(readings.x)
     reasons = how_far(batch, terms, x)
     not_short = x | {"T": np.maximum(x["T"], batch.anchors["T"])} if "T" in x else x
-    if not (index := np.flatnonzero((reasons != "") | (how_far(batch, terms, not_short, 3.0) != ""))).size:
-        return reasons
-    readings, terms = readings.take(index), terms.take(index)
+    suspects = np.flatnonzero((reasons != "") | (how_far(batch, terms, not_short, 3.0) != ""))
+    for at, piece in readings.pieces(8, suspects) if suspects.size else ():
+        own = terms.take(suspects[at])
+        reasons[suspects[at]] = how_far(piece.batch, own, dict(piece.x), _too_far(piece, own, prices))
+    return reasons
+
+
+def _too_far(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:
+    """For each policy, the multiple of its natural size from which it has run off, by how it fares nearby."""
     batch, x = readings.batch, dict(readings.x)
     cycle: list[str] = [symbol for symbol in ("T", "t1") if symbol in x] if "T" in x else []
     moves = [dict.fromkeys(cycle, factor) for factor in (1.0, 1.02, 2.0, 1.1, 0.98)]
@@ -180,5 +186,4 @@ def runaways(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray
         far[np.isinf(scores[3:]).any(axis=0) | (money > _ASTRONOMIC)] = 3.0
     if len(x) == 1:
         far[(np.isfinite(scores) & (scores >= INFEASIBLE))[[1, 4]].any(axis=0)] = np.inf
-    reasons[index] = how_far(batch, terms, x, far)
-    return reasons
+    return far

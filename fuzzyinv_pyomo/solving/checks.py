@@ -9,7 +9,7 @@ import numpy as np
 from ..algebra import Num
 from ..formulation.accuracy import HeightErrors, height_errors, time_error
 from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Family, Readings
+from ..formulation.readings import Family, Key, Readings
 from ..formulation.valuation import Valuation
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
@@ -55,15 +55,20 @@ class Errors(NamedTuple):
 def errors_of(valuation: Valuation, apart: bool = False) -> Errors:
     """With ``apart`` the items are separate problems, so that each has a height error of its own."""
     errors = np.zeros((3, valuation.size))
-    pieces = [piece for part in valuation.parts for _, piece in part.pieces(2)]
-    while pieces:
-        piece = pieces.pop()
-        errors[:, piece.batch.rows] = found = _physics(piece)
-        if piece.batch.size > 1 and np.isnan(found).any():
-            # Items are stepped together, so one that cannot be stepped stops the others.
-            pieces += [piece.take(half) for half in np.array_split(np.arange(piece.batch.size), 2)]
+    for part in valuation.parts:
+        for _, piece in part.pieces(2):
+            errors[:, piece.batch.rows] = _physics_apart(piece)
     stepped = valuation.parts[0].batch.formula.steps
     return Errors(errors[0], errors[1] if stepped else None, errors[2], height_errors(valuation, apart))
+
+
+def _physics_apart(readings: Readings) -> np.ndarray:
+    """Items are stepped together, so one that cannot be stepped stops the others until it stands alone."""
+    errors = _physics(readings)
+    if readings.batch.size == 1 or not np.isnan(errors).any():
+        return errors
+    halves = np.array_split(np.arange(readings.batch.size), 2)
+    return np.hstack([_physics_apart(readings.take(half)) for half in halves])
 
 
 def _physics(readings: Readings) -> np.ndarray:
@@ -108,7 +113,7 @@ def guard_excess(valuation: Valuation) -> dict[str, tuple[np.ndarray, str | None
             for name, guard in part.batch.formula.guards(*part.batch.support, part.x, part.grid).items():
                 size = np.maximum(abs(guard.small), abs(guard.big)) + 1e-300
                 if not np.ndim(guard.small) and guard.small == 0:
-                    size = _typical_demand(part)
+                    size = _typical_demand(part, valuation.column(Key("order_quantity"))[part.batch.rows])
                 over, _ = found.setdefault(name, (np.full(valuation.size, -np.inf), guard.note))
                 over[part.batch.rows] = (abs if guard.equal else np.positive)(
                     (guard.small - guard.big) / size
@@ -116,9 +121,8 @@ def guard_excess(valuation: Valuation) -> dict[str, tuple[np.ndarray, str | None
     return found
 
 
-def _typical_demand(readings: Readings) -> Num:
-    orders = readings.batch.formula.derived(readings.batch.centre, readings.x)["orders"]
-    return abs(readings.ends("order_quantity")).max(axis=(0, 1, 2)) * orders + 1e-300
+def _typical_demand(readings: Readings, lots: np.ndarray) -> Num:
+    return abs(lots) * readings.batch.formula.derived(readings.batch.centre, readings.x)["orders"] + 1e-300
 
 
 def bound_excess(values: np.ndarray, low: Num, high: Num) -> np.ndarray:

@@ -15,7 +15,7 @@ from .polish import polish
 from .result import show
 from .runner import Runner
 from .task import Plan, Task, restated
-from .verify import Verdict, verify
+from .verify import Verdict, feasibility, verify
 
 _MET = 1e-7
 _MOST_NAMED = 8
@@ -47,7 +47,8 @@ def diagnose(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
     runner.report("Looking for a feasible policy")
     constraints = [b.state.block.within_limit[name] for b in task.blocks for name in b.limits]
     constraints += task.additions.constraints
-    if runner.expired or not (constraints or any(block.bounds for block in task.blocks)):
+    unconstrained = not constraints and not any(block.bounds for block in task.blocks)
+    if runner.expired or unconstrained or all(check.passed for check in feasibility(task, starts[0])):
         return _restart(task, runner, starts, earlier)
     nearest, slack = _loosen(task, runner, constraints, starts[0], (1.0, 0.05, 20.0))
     if nearest is None and slack == np.inf:

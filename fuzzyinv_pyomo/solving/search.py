@@ -13,7 +13,7 @@ import numpy as np
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.readings import Key
 from ..formulation.valuation import Valuation
-from ..searching.decomposition import NO_ROOM, Decomposition, Freedom
+from ..searching.decomposition import CROWDED_OUT, NO_ROOM, Decomposition, Freedom
 from ..searching.prices import Choice
 from ..searching.survey import Survey, idle_merits, natural_policies, plain_survey, sharpened, survey
 from ..searching.tangents import along_tangents
@@ -21,6 +21,8 @@ from .additions import excess
 from .checks import FEASIBLE
 from .result import show
 from .task import Block, Plan, Task
+
+_MOST_UNSETTLED = 4
 
 
 class Start(NamedTuple):
@@ -52,33 +54,37 @@ def search(task: Task, given: Plan | None = None) -> Findings:
     earlier = [Start(task.merit(given), lambda: given)] if given else []
     if task.within_goal and block.state.codes:
         return Findings(earlier)
-    found = _survey(task, block)
+    found, state = _survey(task, block), block.state
     freedom, terms = _freedom(task, block, found.valuation), task.terms(block)
-    levels, state = np.array([level for _, level in block.limits.values()]), block.state
+    levels = np.array([level for _, level in block.limits.values()])
     adds_up = not state.codes or (state.spread.linear and not task.index)
+    rivals: Iterable[Choice]
     if not state.codes or state.spread.own_edges or (adds_up and not state.spread.refinable):
         plans = Decomposition(sharpened(found, state.batches, terms), freedom, levels)
-        rivals: Iterable[Choice] = plans.rivals(
-            3 if not state.codes else 0 if task.screened else _rivals(block)
-        )
+        rivals = plans.rivals(count) if (count := _rivals(task, block)) else ()
     else:
-        first = given.valuations[0] if given else found.valuation
-        plans, rivals = along_tangents(state.batches, first, terms, freedom, levels, task.index)
+        near = given.valuations[0] if given else found.valuation
+        plans, rivals = along_tangents(state.batches, near, terms, freedom, levels, task.index)
     if runaway := _nothing_to_polish(block, plans):
         return Findings(runaway=runaway, notes=tuple(_local_optimum(block, found, runaway)))
     if plans.choice is None or (plans.choice.picks < len(state.items)).all():
-        # Nothing that the search has found fits. The solver has the last word on that.
-        needed = plans.stranded | [
-            plans.reasons.get(row, NO_ROOM) == NO_ROOM for row in range(len(state.items))
-        ]
-        needed = (
-            needed & ~np.isfinite(freedom.idle) if (needed & ~np.isfinite(freedom.idle)).any() else needed
-        )
-        reasons = {row: plans.reasons.get(row, NO_ROOM) for row in np.flatnonzero(~needed).tolist()}
-        plan = Plan((found.valuation.only(needed),), task.values(), reasons)
+        plan = _misfits(task, found, plans)
         return Findings([Start(-np.inf, lambda: plan), *earlier, *_spare_starts(task, block)])
-    starts = (_start(task, block, found, plans, choice) for choice in chain([plans.choice], rivals))
+    # With no rivals, nothing holds on to the decomposition's arrays while the solver runs.
+    start = partial(_start, task, block, found, plans)
+    first = [start(choice) for choice in (plans.choice, *plans.unsettled[:_MOST_UNSETTLED])]
+    starts = chain(first, map(start, rivals) if rivals else ())
     return Findings(chain(starts, earlier, _spare_starts(task, block)), plans.gap if adds_up else None)
+
+
+def _misfits(task: Task, found: Survey, plans: Decomposition) -> Plan:
+    """Nothing that the search has found fits. The solver has the last word on the items that found no room."""
+    reasons = [plans.reasons.get(row, NO_ROOM) for row in range(found.valuation.size)]
+    kept = plans.stranded | [reason == NO_ROOM for reason in reasons]
+    if (needed := kept & ~np.isfinite(plans.freedom.idle)).any():
+        kept = needed
+    left_out = {row: reasons[row] for row in np.flatnonzero(~kept).tolist()}
+    return Plan((found.valuation.only(kept),), task.values(), left_out)
 
 
 def _survey(task: Task, block: Block) -> Survey:
@@ -88,9 +94,14 @@ def _survey(task: Task, block: Block) -> Survey:
     return plain_survey(state)
 
 
-def _rivals(block: Block) -> int:
-    """How many marginal items to try the other way, where the user's constraints may change the choice."""
-    return 0 if not block.limits else 8 if len(block.state.items) <= 1000 else 1
+def _rivals(task: Task, block: Block) -> int:
+    """How many other basins of one item to try, or how many marginal items of a catalogue the other way,
+    where the user's constraints may change the choice."""
+    if not block.state.codes:
+        return 3
+    if task.screened or not block.limits:
+        return 0
+    return 8 if len(block.state.items) <= 1000 else 1
 
 
 def _freedom(task: Task, block: Block, alone: Valuation) -> Freedom:
@@ -122,14 +133,14 @@ def _nothing_to_polish(block: Block, plans: Decomposition) -> str:
         return f"{state.name(row)}: {reason}" if state.codes else reason
     if plans.choice is None or plans.stranded.any() or (plans.choice.picks >= len(state.items)).any():
         return ""
-    reason = plans.reasons_in(plans.choice)[0]
-    if NO_ROOM in plans.reasons.values():
+    reasons = plans.reasons_in(plans.choice)
+    if set(reasons.values()) == {NO_ROOM}:
         return ""
     if not state.codes:
-        return reason + "; to stock it all the same, use must_stock" * ("best policy found" in reason)
-    if len(plans.reasons) < len(state.items):
-        return "no item is worth stocking within the limits; to stock them, use must_stock"
-    return f"no item has a policy worth keeping ({state.name(0)}: {reason})"
+        return reasons[0] + "; to stock it all the same, use must_stock" * ("best policy found" in reasons[0])
+    if {NO_ROOM, CROWDED_OUT} & set(reasons.values()):
+        return "no item is worth stocking within the limits; raise them, or use must_stock"
+    return f"no item has a policy worth keeping ({state.name(0)}: {reasons[0]})"
 
 
 def _local_optimum(block: Block, found: Survey, runaway: str) -> Iterator[str]:
@@ -143,15 +154,14 @@ def _local_optimum(block: Block, found: Survey, runaway: str) -> Iterator[str]:
 
 
 def _start(task: Task, block: Block, found: Survey, plans: Decomposition, choice: Choice) -> Start:
-    state, alone = block.state, found.valuation
+    state, alone, reasons = block.state, found.valuation, plans.reasons_in(choice)
+    stocked = (choice.picks >= alone.size) | plans.stranded
+    prices = dict(zip(block.limits, choice.prices.tolist())) if plans.smooth and task.screened else None
 
     def plan() -> Plan:
-        stocked = (choice.picks >= alone.size) | plans.stranded
         x = {s: np.where(np.isnan(new := choice.x.get(s, old)), old, new) for s, old in alone.x.items()}
         unchanged = stocked.all() and all(np.allclose(x[s], alone.x[s], 1e-12, 0, equal_nan=True) for s in x)
-        valuation = alone if unchanged else state.valued(x, stocked)
-        prices = dict(zip(block.limits, choice.prices.tolist())) if plans.smooth and task.screened else None
-        return Plan((valuation,), task.values(), plans.reasons_in(choice), prices)
+        return Plan((alone if unchanged else state.valued(x, stocked),), task.values(), reasons, prices)
 
     if not state.codes and not task.screened:
         return Start(-np.inf, plan)

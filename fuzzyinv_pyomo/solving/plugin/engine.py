@@ -42,6 +42,9 @@ _ENDINGS = {
     "USER_INTERRUPT": End.interrupted,
 }
 
+_MOST_KEPT = 100_000
+"""A model with more variables than this is not kept compiled, since that takes much memory and saves little."""
+
 # MUMPS keeps global state, and Bonmin's output can be caught only for the whole process.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -90,6 +93,8 @@ class Engine:
         self.compilations = 0
 
     def clear(self) -> None:
+        if self._functions is not None and self._functions.mapped is not None:
+            self._functions.mapped.release()
         self._functions, self._solvers = None, {}
 
     def solve(
@@ -136,7 +141,10 @@ class Engine:
             *(method, settings, repr((method, settings)), streams),
             *(low, high, whole, scale, rows, multipliers * rows[0] / rows[1:]),
         )
-        return self.again()
+        solution = self.again()
+        if len(variables) > _MOST_KEPT:
+            self.clear()
+        return solution
 
     def again(self) -> Solution:
         """The last solve once more, with the values that parameters and variables have now."""
@@ -196,6 +204,9 @@ class Engine:
         assert self._functions is not None
         method, settings, key, streams = setup[:4]
         log, new = io.StringIO(), key not in self._solvers
+        if new and inputs["x0"].size > 1000:
+            # MUMPS and OpenBLAS may crash if memory runs out, so ask for what they will take beforehand.
+            np.empty(300_000_000 + 1500 * (inputs["x0"].size + inputs["lbg"].size), dtype=np.byte)
         noisy = streams or method == "bonmin" or new or settings[method].get("print_level")
         with _ONE_AT_A_TIME, captured(log, streams) if noisy else nullcontext():
             try:
@@ -304,6 +315,8 @@ def _settings(
     if size > 200:
         # QAMD copes with the dense rows of constraints that span all variables.
         own["mumps_pivot_order"] = 6
+        # The default sets aside eleven times the estimated memory. Ipopt adds more if it runs short.
+        own["mumps_mem_percent"] = 50
     if method == "bonmin":
         settings |= {"discrete": whole.tolist(), "calc_multipliers": False, "calc_f": False, "calc_g": False}
         settings |= {"calc_lam_x": False}

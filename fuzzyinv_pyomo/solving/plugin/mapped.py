@@ -48,6 +48,10 @@ class Mapped:
         for kernel in self.kernels:
             kernel.prepare(units)
 
+    def release(self) -> None:
+        """Free the arrays now. The callbacks refer back to this, so they would wait for a garbage collection."""
+        vars(self).clear()
+
     def _rows(self, z: np.ndarray, _: np.ndarray) -> list[np.ndarray]:
         rows = self.factors * sum(kernel.piece.weights @ kernel.values(z) for kernel in self.kernels)
         return [rows[:1], rows[1:]]
