@@ -95,7 +95,7 @@ def best_prices(
         if smooth and promised - value <= 1e-11 * scale and _balanced(following, held, levels):
             found = Choice(promised, offers, market.policies(offers, following), following)
             return Dual(promised, response, better(found, choice), exact=True)
-        if (excess <= 0).all() and (choice is None or merit < choice.merit):
+        if (excess <= 5 * _FITS * levels).all() and (choice is None or merit < choice.merit):
             choice = Choice(merit, offers, market.policies(offers, prices), prices)
         planes.append((value - excess @ prices + 1e-9 * scale, excess))
         if value < best.bound - 1e-8 * scale:

@@ -33,34 +33,27 @@ def along_tangents(
     found: dict[bytes, Choice] = {}
     for _ in range(4):
         slopes, rate = _slopes(near, terms, index)
-        offsets = [
-            near.total(k) - (slopes[k] * near.ends(k.name)).sum() if k in slopes else 0.0
-            for k in terms.limits
-        ]
-        plans = Decomposition(
-            explore_all(batches, near.spread, replace(terms, slopes=slopes)), freedom, levels - offsets
-        )
-        if (
-            plans.choice is None
-            or not (stocked := plans.choice.picks >= near.size).any()
-            or plans.stranded.any()
-        ):
+        sloped = replace(terms, slopes=slopes)
+        offsets = _totals(near, terms) - _totals(near, sloped)
+        plans = Decomposition(explore_all(batches, near.spread, sloped), freedom, levels - offsets)
+        if plans.choice is None or plans.stranded.any():
             return plans, []
-        if not slopes and np.array_equal(stocked, near.stocked) and not near.spread.edges:
+        stocked = plans.choice.picks >= near.size
+        unchanged = np.array_equal(stocked, near.stocked) and not slopes and not near.spread.edges
+        if unchanged or not stocked.any():
             return plans, []
         choices = [plans.choice, *plans.unsettled, *plans.rivals(8 if slopes and near.size <= 300 else 0)]
         for choice in choices:
             if (own := choice.picks >= near.size).any():
-                merit = _true_merit(_valued(batches, near, choice), choice, terms, levels, rate, freedom.idle)
+                valuation = _valued(batches, near, choice)
+                overuse = _totals(valuation, terms) - _totals(valuation, sloped) - offsets
+                merit = _true_merit(valuation, float(choice.prices @ overuse), rate, freedom.idle)
                 label = own.tobytes() + b"".join(choice.x[s].tobytes() for s in batches[0].formula.integers)
                 if label not in found or merit < found[label].merit:
                     found[label] = choice._replace(merit=merit)
         best = min(found.values(), key=lambda choice: choice.merit) if slopes else plans.choice
-        before, near = (
-            near,
-            Valuation.of(batches, near.spread.with_edges(()), best.x, best.picks >= near.size),
-        )
-        near = accuracy.fit(near, terms.needed + accuracy.FAMILIES)
+        bare = Valuation.of(batches, near.spread.with_edges(()), best.x, best.picks >= near.size)
+        before, near = near, accuracy.fit(bare, terms.needed + accuracy.FAMILIES)
         if np.array_equal(near.stocked, before.stocked) and _close(near, before):
             break
     if not slopes:
@@ -97,16 +90,20 @@ def _valued(batches: Sequence[Batch], near: Valuation, choice: Choice) -> Valuat
     return bare.map(lambda part: part.on(SEARCH_GRID).extreme(near.parts[0].places))
 
 
-def _true_merit(
-    valuation: Valuation,
-    choice: Choice,
-    terms: Terms,
-    levels: np.ndarray,
-    rate: float | None,
-    idle: np.ndarray,
-) -> float:
-    """With what it would cost to bring the true uses to the limits."""
-    overuse = float(choice.prices @ ([valuation.total(key) for key in terms.limits] - levels))
+def _totals(valuation: Valuation, terms: Terms) -> np.ndarray:
+    """The use of each limit: by its weights if ``terms`` has some, and else in truth."""
+    return np.array(
+        [
+            (terms.slopes[key] * valuation.ends(key.name)).sum()
+            if key in terms.slopes
+            else valuation.total(key)
+            for key in terms.limits
+        ]
+    )
+
+
+def _true_merit(valuation: Valuation, overuse: float, rate: float | None, idle: np.ndarray) -> float:
+    """``overuse`` is what it would cost to bring the true uses down to those that the search assumed."""
     if rate is not None:
         return float(valuation.spread.shortfall(valuation.ends(OBJECTIVE))) + rate * overuse
     lost = idle[~valuation.stocked & np.isfinite(idle)].sum()

@@ -27,6 +27,13 @@ def _natural(task: Task, like: Plan, factor: float) -> Plan:
     return task.plan_at(points, like)
 
 
+def _is_an_answer(task: Task, verdict: Verdict, start: Plan) -> bool:
+    """The search has looked at each item of a catalogue. If one runs off now, the poor start is to blame."""
+    if task.lone and task.lone.state.codes and task.screened:
+        return verdict.optimal and verdict.plan is not None and verdict.plan.reasons == start.reasons
+    return verdict.status in ("optimal", "unbounded")
+
+
 def _restart(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequence[Verdict]) -> Verdict:
     """Solve from other points. If none helps, the first failure is the one reported."""
     verdicts = list(earlier)
@@ -34,9 +41,10 @@ def _restart(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
         if not runner.weary:
             polished = polish(task, _natural(task, starts[0], factor), runner)
             verdicts.append(verify(task, polished, runner.backend.name, starts))
-            if verdicts[-1].status in ("optimal", "unbounded"):
+            if _is_an_answer(task, verdicts[-1], starts[0]):
                 return verdicts[-1]
-    first = next((verdict for verdict in verdicts if verdict.checks), verdicts[0])
+    failures = [verdict for verdict in verdicts if verdict.status in ("failed", "infeasible")]
+    first = next((verdict for verdict in failures if verdict.checks), failures[0])
     return Verdict(
         "failed", f"{first.message}; {len(verdicts)} starting points were tried", checks=first.checks
     )
@@ -60,11 +68,9 @@ def diagnose(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
     if slack > _MET:
         return _conflict(task, runner, constraints, nearest)
     verdict = verify(task, polish(task, nearest, runner), runner.backend.name, starts)
-    return (
-        verdict
-        if verdict.status in ("optimal", "unbounded")
-        else _restart(task, runner, starts, [*earlier, verdict])
-    )
+    if _is_an_answer(task, verdict, starts[0]):
+        return verdict
+    return _restart(task, runner, starts, [*earlier, verdict])
 
 
 def _conflict(task: Task, runner: Runner, constraints: Sequence[Any], nearest: Plan) -> Verdict:

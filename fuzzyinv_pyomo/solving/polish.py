@@ -25,7 +25,9 @@ from .integers import run_whole
 from .runner import Runner
 from .task import Plan, Task
 
-_ROUNDS = 60
+_ROUNDS = 240
+"""A kink takes a dozen rounds to find, and again after each change of heights."""
+
 _MOVES = 4
 UNCHECKED = "its best policy could not be worked out accurately enough to pass the checks"
 
@@ -44,7 +46,9 @@ def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | N
     """With ``until``, stop as soon as that holds, and leave the accuracy unmeasured."""
     moves = stalls = refits = 0
     dampers: dict[tuple, Damper] = defaultdict(Damper)
-    for _ in range(_ROUNDS):
+    for round_ in range(_ROUNDS):
+        if round_ > _ROUNDS // 8 and runner.weary:
+            break
         task.show(plan)
         attempt = run_whole(task, plan, runner)
         if not attempt.loaded:
@@ -73,8 +77,9 @@ def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | N
             runner.report("Checking the answer")
             errors = tuple(map(errors_of, plan.valuations))
             finer = refined(plan, errors, refits)
-            awkward = {(0, row): UNCHECKED for row in errors[0].beyond(ACCURATE).tolist()}
-            if finer is plan and not (finer := awkward and _without(task, plan, awkward)):  # type: ignore[assignment]
+            if finer is plan:
+                finer = _without_unchecked(task, plan, errors[0])
+            if finer is plan:
                 return Polished(attempt, plan, errors)
             plan, refits = finer, refits + 1
             dampers.clear()
@@ -147,14 +152,10 @@ def _ran_off(
     for number, (block, old, valuation) in enumerate(zip(task.blocks, before.valuations, plan.valuations)):
         far = np.where(_at_own_bounds(old, valuation) & insistent, 30.0, 1e6)
         prices = [abs(attempt.duals.get(id(block.state.block.within_limit[n]), 0.0)) for n in block.limits]
+        by_item = task.screened and not (task.index and block.state.codes)
         for part in valuation.parts:
             terms, rows = task.terms(block).for_batch(part.batch), part.batch.rows
-            if (
-                task.screened
-                and attempt.converged
-                and not insistent
-                and not (task.index and block.state.codes)
-            ):
+            if by_item and attempt.converged and not insistent:
                 reasons = runaways(part, terms, np.array(prices) * bool(block.state.codes))
             else:
                 reasons = how_far(part.batch, terms, dict(part.x), far[rows])
@@ -176,11 +177,16 @@ def _without(task: Task, plan: Plan, gone: dict[tuple[int, int], str]) -> Plan |
     return Plan((plan.valuations[0].only(stocked),), plan.values, {**plan.reasons, **reasons})
 
 
+def _without_unchecked(task: Task, plan: Plan, errors: Errors) -> Plan:
+    """Without the items that no nodes make accurate, or the very same plan if there are none to leave out."""
+    awkward = {(0, row): UNCHECKED for row in errors.beyond(ACCURATE).tolist()}
+    fewer = _without(task, plan, awkward) if awkward else None
+    return fewer or plan
+
+
 def _named(task: Task, gone: dict[tuple[int, int], str]) -> str:
     (number, row), reason = next(iter(gone.items()))
     state = task.blocks[number].state
-    return (
-        f"{state.name(row)}: {reason}"
-        if state.codes
-        else f"{state.block.name}: " * (len(task.blocks) > 1) + reason
-    )
+    if state.codes:
+        return f"{state.name(row)}: {reason}"
+    return f"{state.block.name}: {reason}" if len(task.blocks) > 1 else reason

@@ -84,7 +84,7 @@ def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
     idle = idle_merits(state.batches, len(state.items))
     if verdict.plan.reasons and np.any(np.isfinite(idle) & (idle != 0)):
         verdict = verdict.noting("plans are compared, and bounded, with the lost sales of the items left out")
-    return verdict, {"bound": value - task.sign * verdict.gap, "gap": gap}
+    return verdict, {"bound": float(value - task.sign * verdict.gap), "gap": float(gap)}
 
 
 def _loss(state: State, valuation: Valuation) -> list[str]:
