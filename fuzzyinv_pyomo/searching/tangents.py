@@ -22,6 +22,9 @@ from .prices import Choice
 from .survey import explore_all
 from .terms import SEARCH_GRID, Terms
 
+_FEW = 50
+"""With more items than this, a marginal one hardly turns the tangents."""
+
 
 def along_tangents(
     batches: Sequence[Batch], near: Valuation, terms: Terms, freedom: Freedom, levels: np.ndarray, index: bool
@@ -42,7 +45,7 @@ def along_tangents(
         unchanged = np.array_equal(stocked, near.stocked) and not slopes and not near.spread.edges
         if unchanged or not stocked.any():
             return plans, []
-        choices = [plans.choice, *plans.unsettled, *plans.rivals(8 if slopes and near.size <= 300 else 0)]
+        choices = [plans.choice, *plans.unsettled, *plans.rivals(_rivals(near.size) if slopes else 0)]
         for choice in choices:
             if (own := choice.picks >= near.size).any():
                 valuation = _valued(batches, near, choice)
@@ -59,11 +62,15 @@ def along_tangents(
     if not slopes:
         return plans, []
     ranked = sorted(found.values(), key=lambda choice: choice.merit)
-    plans.choice, *rest = (
-        choice._replace(merit=choice.merit - 2e-4 * abs(choice.merit)) for choice in ranked[:4]
-    )
+    margin = 2e-4 * min(1, (_FEW / near.size) ** 2)
+    plans.choice, *rest = (own._replace(merit=own.merit - margin * abs(own.merit)) for own in ranked[:4])
     plans.smooth, plans.unsettled = False, []
     return plans, rest
+
+
+def _rivals(size: int) -> int:
+    """How many marginal items to try the other way."""
+    return 8 if size <= _FEW else 3 if size <= 300 else 0
 
 
 def _close(a: Valuation, b: Valuation) -> bool:

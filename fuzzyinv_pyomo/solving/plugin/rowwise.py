@@ -45,7 +45,8 @@ class RowWise:
 
     @cached_property
     def _function(self) -> ca.Function:
-        return ca.Function("row", self.inputs, self.outputs, {"cse": True})
+        """Finding the common subexpressions pays only over many rows."""
+        return ca.Function("row", self.inputs, self.outputs, {"cse": self.count >= _MANY_ROWS})
 
     @cached_property
     def _steps(self) -> list[tuple[int, list[int], list[int]]] | None:
