@@ -354,10 +354,9 @@ class Judge:
             else v["lost_sale_cost"] * (v["demand"] - v["price_slope"] * v["price"])
         )
         loses = self.profit and self.method != "agreement_index" and merit > idle
-        # At a high enough price, stock on show earns more than it costs, and stock grows exponentially with
-        # the cycle. That happens far outside the region searched.
-        capped = {"storage", "budget"} & self.limits.keys() or "production_rate" in v
-        far = far or (2 in axes and v["stock_effect"] > 0 and not capped)
+        # Stock on show sells at any price, so a high enough one earns without limit. That happens far
+        # outside the region searched.
+        far = far or (2 in axes and v["stock_effect"] > 0)
         if self.model == "harvest" and "storage" not in self.limits and self.method != "agreement_index":
             # In an endless harvest, all that is picked decays.
             lasting = 0.0 if v["harvest_decay_growth"] else 1 / (v["harvest_decay_rate"] + 1e-100)

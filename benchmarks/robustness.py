@@ -45,6 +45,9 @@ def judge_item(draw: Narrow, result: fi.Result) -> tuple[str, str]:
     judge = Judge(draw.problem, draw.time)
     rival, proper = judge.search()
     if result.status != "optimal":
+        if proper and judge.method == "agreement_index":
+            # Whether an item is worth stocking is a matter of money, whatever the goal.
+            _, proper = Judge(draw.problem | {"defuzzifier": "signed_distance"}, draw.time).search()
         fair = not proper and result.status != "failed" and (result.status != "infeasible" or rival is None)
         detail = f"{result.status}: {result.message}; the search found {rival}"
         return "rightly refused" if fair else "unsolved", detail

@@ -140,3 +140,14 @@ def test_help_imports_nothing_heavy():
     assert (
         ran.returncode == 0 and "typer" in imported and not imported & {"pyomo", "casadi", "pandas", "numpy"}
     )
+
+
+def test_running_out_of_memory_is_one_clear_line(cli, monkeypatch, tmp_path):
+    def exhaust(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("fuzzyinv_pyomo.solving.driver.describe", exhaust)
+    ended = cli("solve", "data/grocer.toml", "--output", tmp_path / "plan.csv")
+    assert (ended.code, ended.out) == (1, "")
+    assert ended.err.startswith("error: out of memory") and ended.err.count("\n") == 1
+    assert not list(tmp_path.iterdir())

@@ -4,6 +4,8 @@ import pickle
 
 import pyomo.environ as pyo
 import pytest
+from draws import Narrow
+from independent import Judge
 from support import EOQ, crisp, example, refusal, solved
 
 import fuzzyinv_pyomo as fi
@@ -67,6 +69,19 @@ def test_a_plant_that_is_best_never_stopped(decay_rate, response):
     assert result.status == "unbounded" and "cycle runs off" in result.message
     longest = solved(item, limits={"budget": 1e5}).decisions["cycle_length"]
     assert longest == pytest.approx(1e5 / (2.67 * 13000), rel=1e-3)
+
+
+@pytest.mark.parametrize(("seed", "longest"), [(2139, 100), (2638, 1)])
+def test_a_plant_whose_long_cycles_beat_its_local_optimum(seed, longest):
+    """Demand dies away in the first, and grows towards capacity in the second."""
+    draw = Narrow(seed)
+    model = fi.load(draw.problem).build()
+    result = refusal(model)
+    assert result.status == "unbounded" and "never to stop" in result.message
+    assert "merely local optimum" in result.notes[0]
+    model.T.setub(longest)
+    local, _ = Judge(draw.problem, draw.time).search()
+    assert fi.solve(model).decisions["cycle_length"] == pytest.approx(local["cycle_length"], rel=5e-3)
 
 
 def test_a_limit_or_a_bound_tames_a_runaway():

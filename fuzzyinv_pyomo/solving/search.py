@@ -136,11 +136,13 @@ def _nothing_to_polish(block: Block, plans: Decomposition) -> str:
     reasons = plans.reasons_in(plans.choice)
     if set(reasons.values()) == {NO_ROOM}:
         return ""
+    loses = "best policy found" in reasons[0]
     if not state.codes:
-        return reasons[0] + "; to stock it all the same, use must_stock" * ("best policy found" in reasons[0])
+        return reasons[0] + "; to stock it all the same, use must_stock" * loses
     if {NO_ROOM, CROWDED_OUT} & set(reasons.values()):
         return "no item is worth stocking within the limits; raise them, or use must_stock"
-    return f"no item has a policy worth keeping ({state.name(0)}: {reasons[0]})"
+    remedy = "; to stock them all the same, use must_stock" * loses
+    return f"no item has a policy worth keeping ({state.name(0)}: {reasons[0]}){remedy}"
 
 
 def _local_optimum(block: Block, found: Survey, runaway: str) -> Iterator[str]:

@@ -1,0 +1,146 @@
+"""Catalogues under shared limits: which items to stock, and the bound on the best plan. All data are made up."""
+
+import itertools
+import json
+import pickle
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+import robustness
+from draws import Shop
+from plain import scaled_rows
+from support import EOQ, ROOT, crisp, refusal, solved
+
+import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.searching import branching
+
+FILES = ROOT / "tests" / "catalogues"
+
+
+@pytest.mark.parametrize(
+    ("name", "storage", "known"), [("twelve", 60, 7665.13), ("twenty_five", 125, 15516.18)]
+)
+def test_chosen_prices_under_tight_storage(name, storage, known, cli):
+    """``known`` is a feasible plan from a dynamic programme on a grid, so the optimum is just above it."""
+    result = json.loads(cli("solve", FILES / f"{name}.csv", "--storage", storage, "--json").out)
+    assert known <= result["objective"] <= result["solver"]["bound"] <= known * (1 + 1e-5)
+    assert 0 <= result["solver"]["gap"] <= 1e-6
+    assert result["notes"] == []
+
+
+def test_the_command_says_what_no_plan_can_beat(cli):
+    assert "no plan earns more than 7665.18" in cli("solve", FILES / "twelve.csv", "--storage", 60).out
+    costs = fi.Catalogue([fi.Cycle(**EOQ)] * 2)
+    assert "no plan costs less than 2000 " in str(solved(costs, limits={"storage": 200}))  # lots of 100
+
+
+def test_a_gap_that_is_left_open_is_noted_and_still_bounds(monkeypatch):
+    """One item with all the room earns more than two that share it, and less than 1.2 items would."""
+    items = fi.Catalogue([fi.Cycle(**EOQ, price=1.5), fi.Cycle(**EOQ, price=1.5)])
+    closed = solved(items, limits={"storage": 130})
+    assert closed.objective == pytest.approx(1500 - 80_000 / 130 - 260)
+    assert closed.solver["gap"] < 1e-6 and not closed.notes
+    monkeypatch.setattr(branching._Branching, "run", lambda self: branching.Chosen(self.best, self.root))
+    unclosed = solved(items, limits={"storage": 130})
+    assert unclosed.solver["bound"] > closed.objective * (1 + 1e-4)
+    assert unclosed.solver["gap"] == pytest.approx(unclosed.solver["bound"] / unclosed.objective - 1)
+    assert "a better plan may exist" in unclosed.notes[0]
+
+
+@pytest.mark.parametrize(
+    "defuzzifier", [fi.Centroid(), fi.AgreementIndex(9000, 3000)], ids=["centroid", "index"]
+)
+def test_a_total_that_does_not_add_up_has_no_bound(defuzzifier):
+    items = fi.Catalogue([fi.Pricing(**row) for row in scaled_rows(4)])
+    result = solved(items, defuzzifier, limits={"storage": 12})
+    assert (result.solver["bound"], result.solver["gap"]) == (None, None)
+    assert any("there is no bound" in note for note in result.notes)
+    assert "no plan" not in str(result)
+
+
+HARD = {
+    48: "a gap that closes only by splitting",
+    119: "an optimum on the kink of two intervals",
+    171: "the centroid, with two minima for one choice",
+    211: "two limits that are nearly parallel",
+    265: "no item fits",
+    389: "the one item that fits loses money",
+    416: "a choice that only the solver makes fit",
+    482: "one item takes all of two limits",
+}
+
+
+@pytest.mark.parametrize("seed", [*range(14), *HARD])
+def test_a_slice_of_the_random_catalogues(seed):
+    found = robustness.trial(seed, "catalogue")
+    assert found["verdict"] in ("solved", "rightly refused"), found["detail"]
+    assert (found["gap"] or 0) < 1e-5
+
+
+def test_that_slice_has_every_kind_of_limit():
+    problems = [Shop(seed).problem for seed in (*range(14), *HARD)]
+    assert {len(p["limits"].keys() - {"necessity"}) for p in problems} == {1, 2, 3}
+    assert any("necessity" in p["limits"] for p in problems)
+
+
+def test_the_judge_of_catalogues_sees_a_worse_choice():
+    draw = Shop(211)
+    result = robustness.solve_shop(draw)
+    next(entry for entry in result.items if entry["decisions"])["decisions"] = {}
+    assert robustness.judge_shop(draw, result)[0] == "wrong"
+
+
+def test_must_stock_keeps_every_item_at_one_price_of_space():
+    """Lagrange's condition: lots of equal items are equal, whatever they sell for."""
+    model = fi.build(fi.Catalogue([fi.Cycle(**EOQ, price=p) for p in (0.2, 1, 3)]), limits={"storage": 150})
+    result = fi.solve(model, must_stock=True)
+    assert result.objective == pytest.approx(4200 - 3 * (1600 + 100))
+    assert result.solver["bound"] == pytest.approx(result.objective)
+    assert fi.solve(model).objective == pytest.approx(3000 - 80_000 / 150 - 300)
+
+
+def test_whole_cycles_under_two_limits_against_every_combination():
+    items = [crisp("inflation", demand=d, order_cost=a) for d, a in ((200, 300), (350, 60), (900, 150))]
+    limits = {"orders": 6.5, "storage": 330}
+    model, best = fi.build(fi.Catalogue(items), limits=limits), -np.inf
+    result = fi.solve(model)
+    found = [entry["decisions"]["cycles"] for entry in result.items]
+    for steps in itertools.product((-1, 0, 1), repeat=3):
+        counts = np.add(found, steps)
+        if counts.min() >= 1 and counts.sum() <= 13:
+            for row, count in enumerate(counts):
+                model.n[row].fix(int(count))
+            best = max(best, fi.solve(model).objective)
+    assert result.objective == pytest.approx(best, rel=1e-7)
+    assert result.solver["gap"] < 1e-6
+
+
+def test_no_item_is_worth_the_room():
+    result = refusal(fi.build(fi.Catalogue([fi.Cycle(**EOQ, price=1)] * 2), limits={"storage": 20}))
+    assert result.status == "unbounded" and "must_stock" in result.message
+
+
+@pytest.mark.parametrize("solver", ["pounce", "bonmin"])
+def test_another_solver_finishes_the_plan(solver):
+    model = fi.load(FILES / "twelve.csv", limits={"storage": 60}).build()
+    result = fi.solve(model, solver)
+    assert result.objective >= 7665.13 and result.solver["gap"] < 1e-6
+    assert pyo.value(model.objective) == pytest.approx(result.objective, rel=1e-9)
+
+
+def test_a_large_catalogue_is_still_an_ordinary_model():
+    """From 400 rows the solver's derivatives are worked out by NumPy, and from 2,000 the grid is laid once."""
+    rows = scaled_rows(2100)
+    model = fi.build(fi.Catalogue([fi.Pricing(**row) for row in rows]), limits={"storage": 2 * len(rows)})
+    result = fi.solve(model)
+    stocked = [entry for entry in result.items if entry["status"] == "stocked"]
+    assert 1000 < len(stocked) < 1900 and result.solver["gap"] <= 1e-5
+    for entry in stocked[::400]:
+        room = entry["quantities"]["peak_stock"]
+        alone = solved(fi.Pricing(**rows[entry["item"]]), limits={"storage": room})
+        assert entry["objective"] == pytest.approx(alone.objective, rel=1e-6)
+        assert pyo.value(model.peak_stock[entry["item"]]) == pytest.approx(room)
+        price = result.limits["storage"]["shadow_price"]
+        assert alone.limits["storage"]["shadow_price"] == pytest.approx(price, rel=1e-4)
+    assert fi.solve(pickle.loads(pickle.dumps(model))).objective == pytest.approx(result.objective, rel=1e-8)
