@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -113,7 +114,7 @@ class _WaitingConstraint(IndexedConstraint):
 
 
 def fill_later(component: Any, fill: Callable[[Any], None]) -> None:
-    """Have ``fill`` set the members of an indexed component when they are first needed: now, if it has any."""
+    """Have ``fill`` set the members of an indexed component when first needed: now, if it has any."""
     if vars(component)["_data"]:
         fill(component)
         return
@@ -123,7 +124,8 @@ def fill_later(component: Any, fill: Callable[[Any], None]) -> None:
     component._fill = fill
 
 
-class EveryRow(NamedTuple):
+@dataclass(frozen=True)
+class EveryRow:
     """An output of a template, for each of its rows."""
 
     template: Template
@@ -133,7 +135,8 @@ class EveryRow(NamedTuple):
         defer(expression, self.template, self.output, ((row, (row,)) for row in range(self.template.size)))
 
 
-class RowConstraints(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class RowConstraints:
     """Each member of ``bodies``, which ``rows`` describes, is at most 0 or is ``equal`` to 0."""
 
     rows: EveryRow

@@ -1,4 +1,4 @@
-"""Catalogues under shared limits: which items to stock, and the bound on the best plan. All data are made up."""
+"""Catalogues under shared limits: the choice of items, and the bound on the best plan. Data are made up."""
 
 import itertools
 import json
@@ -130,7 +130,7 @@ def test_another_solver_finishes_the_plan(solver):
 
 
 def test_a_large_catalogue_is_still_an_ordinary_model():
-    """From 400 rows the solver's derivatives are worked out by NumPy, and from 2,000 the grid is laid once."""
+    """From 400 rows NumPy works out the solver's derivatives, and from 2,000 the grid is laid once."""
     rows = scaled_rows(2100)
     model = fi.build(fi.Catalogue([fi.Pricing(**row) for row in rows]), limits={"storage": 2 * len(rows)})
     result = fi.solve(model)

@@ -137,12 +137,14 @@ def _add_states(state: State, template: BatchTemplate, number: int) -> None:
 
 def _fill_named(state: State) -> None:
     block = state.block
-    ends = {
+    ends: dict[tuple, Key] = {
         (name, alpha, word): Key(name, end, cut=Heights((alpha,)))
         for name, alpha in state.cuts
         for end, word in enumerate(ENDS)
     }
-    named = [(block.component(name), {(): key}) for name, key in state.names.items()]
+    named: list[tuple[Any, dict[tuple, Key]]] = [
+        (block.component(name), {(): key}) for name, key in state.names.items()
+    ]
     for component, keys in (*named, (block.cut_end, ends)):
         if state.codes:
             fill_later(component, partial(_point_members, state, keys))

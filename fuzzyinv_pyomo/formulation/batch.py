@@ -182,12 +182,11 @@ def group(items: Sequence[Item], formulas: Sequence[Formula]) -> tuple[list[Batc
     for (sample, own), rows in members.items():
         formula, shapes, data, index = formulas[sample], {}, {}, np.array(rows)
         for name in formula.names:
-            column = columns.get(name)
-            if name in dict(own) and column:
-                shapes[name] = dict(own)[name]
-                data[name] = np.array([shapes[name].coordinates(column.curved[r]) for r in rows]).T.copy()
-            elif column:
-                shapes[name], data[name] = column.shape, column.corners.take(index, axis=1)
+            if name in dict(own):
+                shapes[name], values = dict(own)[name], columns[name].curved
+                data[name] = np.array([shapes[name].coordinates(values[r]) for r in rows]).T.copy()
+            elif name in columns:
+                shapes[name], data[name] = columns[name].shape, columns[name].corners.take(index, axis=1)
             else:
                 shapes[name], data[name] = CRISP, np.full((1, len(rows)), _default(name))
         batches.append(Batch(formula, shapes, data, index))

@@ -30,7 +30,7 @@ FormulaT = TypeVar("FormulaT", bound=CycleFormula)
 
 
 class _Form(NamedTuple):
-    """All that an item's formula depends on. Most items of a catalogue have the same, and share one formula."""
+    """All that an item's formula depends on. Most items of a catalogue have the same, and share one."""
 
     names: tuple[str, ...]
     demand: DemandLaw | None

@@ -57,7 +57,9 @@ def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, o
         return values | auxiliaries | {OBJECTIVE: formula.total(values)}
 
 
-def find(batch: Batch, heights: Heights | OwnHeights, x: Arrays, grid: Grid, output: str) -> Arrays:
+def find(
+    batch: Batch, heights: Heights | OwnHeights, x: Mapping[str, Num], grid: Grid, output: str
+) -> Arrays:
     """The place of each searched parameter, indexed by end, height, 0 and item."""
     shape = (2, len(heights.alphas), 1, batch.size)
     places = {name: np.empty(shape) for name in searched(batch, output)}

@@ -39,7 +39,7 @@ def switches(readings: Readings, families: Iterable[Family], zooms: int = 4) -> 
 
 
 def _switches_of(readings: Readings, output: str, zooms: int) -> tuple[np.ndarray, np.ndarray]:
-    """Items and heights. Each pair of probes whose scenarios differ is probed again, eight times as closely."""
+    """Items and heights. Between probes whose scenarios differ it probes again, eight times as closely."""
     batch, items = readings.batch, np.arange(readings.batch.size)
     first = np.linspace(_INSET, 1 - _INSET, 9 if batch.size <= 1000 else 4)
     probes = np.broadcast_to(first[:, None], (len(first), batch.size))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class BatchTemplate:
-    """Writes its items' expressions on request (see ``deferred.Template``). Rows count within the template."""
+    """Writes its items' expressions on request (see ``deferred.Template``). Rows count within it."""
 
     def __init__(self, state: State, readings: Readings) -> None:
         self.state = state

@@ -76,6 +76,10 @@ class Valuation:
                 x.setdefault(symbol, np.full(self.size, np.nan))[part.batch.rows] = values
         return x
 
+    def decides(self, symbol: str) -> np.ndarray:
+        """For each item, whether it is stocked and has this decision."""
+        return self.gather(lambda part: symbol in part.x) > 0
+
     def gather(self, measure: Callable[[Readings], object], trials: int | None = None) -> np.ndarray:
         """A column from a value for each item of a part. With ``trials``, large parts go piece by piece."""
         column = np.zeros(self.size)

@@ -16,7 +16,7 @@ from .formula import REACH, Formula
 
 
 class OwnBound(float):
-    """A bound that the library has set, to keep a solver where the model is defined. Any other is the user's."""
+    """A bound of the library's, to keep a solver where the model is defined. Any other is the user's."""
 
     __slots__ = ()
 

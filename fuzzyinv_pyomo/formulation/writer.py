@@ -76,7 +76,7 @@ class Writer:
         return defuzzify(self.spread, output.name, ends)
 
     def _ends(self, cut: Heights | None, level: int) -> list[dict[str, Num]]:
-        """The lower and the upper ends of the parameters, at ``cut`` or else at one of the model's heights."""
+        """The parameters' lower and upper ends, at ``cut`` or else at one of the model's heights."""
         if (cut, level) not in self._cuts:
             low, high = ({name: leaves[0] for name, leaves in self._data.items()} for _ in (0, 1))
             for name in self.batch.fuzzy:

@@ -243,9 +243,8 @@ class _Branching:
         for side in ("most", "least"):
             ends = np.array(getattr(tracks.terms, side))
             ends[limit] = middle
-            offers = market.add(
-                group, replace(tracks, terms=replace(tracks.terms, **{side: ends})), len(market.item)
-            )
+            terms = replace(tracks.terms, most=ends) if side == "most" else replace(tracks.terms, least=ends)
+            offers = market.add(group, replace(tracks, terms=terms), len(market.item))
             market.rooted[offers] = rooted
         added = np.ones(2 * len(index), dtype=bool)
         self.live = np.append(self.live & ~old, added)

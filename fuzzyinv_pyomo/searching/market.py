@@ -27,7 +27,7 @@ class Response(NamedTuple):
 
 @dataclass
 class Group:
-    """The tracks of one batch. ``tracks.z`` is where each starts from, and ``found`` is where it last ended."""
+    """The tracks of one batch. ``tracks.z`` is where each starts, and ``found`` where it last ended."""
 
     tracks: Tracks
     found: Minima
@@ -148,7 +148,7 @@ class Market:
             prices[:, None],
             np.maximum(self.most_used[:, offers], found.uses),
         )
-        # A track that no longer pays slides towards not stocking the item, and could not climb back from there.
+        # A track that no longer pays slides towards not stocking the item, and could not climb back.
         pays = found.merit + prices @ found.uses < self.idle[self.item[offers]]
         stays = pays & ~self.rooted[offers] & (found.z[0] < tracks.z[0, index] + 5)
         z = tracks.z.copy()
@@ -172,5 +172,5 @@ class Market:
 
 
 def _as_root_law(drift: np.ndarray) -> np.ndarray:
-    """A drift in a logarithm, bent to follow the textbook cycle, which falls with the square root of a price."""
+    """A drift in a logarithm, bent to follow the textbook cycle, which falls with the root of a price."""
     return -np.log1p(-2 * drift.clip(-3.0, 0.35)) / 2

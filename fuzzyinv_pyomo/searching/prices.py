@@ -144,7 +144,7 @@ def _as_root_law(excess: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 
 def _newton(prices: np.ndarray, excess: np.ndarray, give: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The best prices from 0 to ``high`` if no item changes its pick. Each price is free, or at either end."""
+    """The best prices from 0 to ``high`` if no item changes its pick. Each is free, or at either end."""
     slope, bend, here = excess * high, give * np.outer(high, high), prices / high
     bend = bend + np.eye(len(high)) * (1e-13 * (np.trace(bend) + abs(slope).sum()) + 1e-300)
     best, gain = here, 0.0

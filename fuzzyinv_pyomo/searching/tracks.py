@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,9 @@ class Tracks:
         """With further tracks, whose terms have the same form."""
         a, b = self.terms, other.terms
         names = [name for name in ("most", "least", "worst") if getattr(a, name) is not None]
-        arrays = {name: np.concatenate([getattr(a, name), getattr(b, name)], axis=-1) for name in names}
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(a, name), getattr(b, name)], axis=-1) for name in names
+        }
         terms = replace(
             a, bounds={s: np.hstack([ends, b.bounds[s]]) for s, ends in a.bounds.items()}, **arrays
         )

@@ -130,11 +130,10 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
     )
     if best.status in ("failed", "infeasible"):
         best = diagnose(task, runner, starts, verdicts)
-    if (
-        found.gap is None
-        or best.plan is None
-        or not best.plan.reasons.keys() <= set().union(*(s.reasons for s in starts))
-    ):
+    if found.gap is None or best.plan is None:
+        return best
+    if not any(best.plan.reasons.keys() <= start.reasons.keys() for start in starts):
+        # Polishing has left out an item that the bound counts on.
         return best
     return replace(best, gap=max(found.gap + best.merit - task.merit(starts[0]), 0.0))
 

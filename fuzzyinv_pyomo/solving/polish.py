@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from .backends import Attempt
 from .checks import ACCURATE, Errors, errors_of
 from .integers import run_whole
 from .runner import Runner
-from .task import Plan, Task
+from .task import Block, Plan, Task
 
 _ROUNDS = 240
 """A kink takes a dozen rounds to find, and again after each change of heights."""
@@ -127,28 +128,34 @@ def _strayed(before: Plan, after: Plan) -> bool:
 def _true_scenarios(task: Task, before: Plan, held: Plan, dampers: dict[tuple, Damper]) -> tuple[Plan, bool]:
     """The plan in its extreme scenarios, if the model's were as extreme. If not, a step towards those."""
     true = [valuation.map(lambda part: part.extreme()) for valuation in held.valuations]
-    wrong = False
-    for block, *valuations in zip(task.blocks, before.valuations, held.valuations, true):
-        families = list({Family(OBJECTIVE), *(key.family for key, _ in block.limits.values())})
-        families = block.state.families if task.additions.constraints or not task.lone else families
-        shown, old, new = (valuation.parts for valuation in valuations)
-        if valuations[1] is not valuations[2]:
-            short, sizes = sum(misjudged(a, b, families).sum(axis=2) for a, b in zip(old, new))
-            wrong |= bool(np.any(short > 1e-7 * sizes))
-        wrong |= len(families) > 1 and any(map(stale_hints, shown, new))
-    for i, (old, new) in enumerate(zip(held.valuations, true) if wrong else ()):
-        parts = enumerate(zip(old.parts, new.parts))
-        true[i] = Valuation(
-            (a.holding(dampers[i, j].towards(a.places, b.places)) for j, (a, b) in parts), old.size
-        )
-    return replace(held, valuations=tuple(true)), not wrong
+    if not any(map(partial(_misjudges, task), task.blocks, before.valuations, held.valuations, true)):
+        return replace(held, valuations=tuple(true)), True
+    mixed = []
+    for i, (old, new) in enumerate(zip(held.valuations, true)):
+        pairs = enumerate(zip(old.parts, new.parts))
+        parts = [a.holding(dampers[i, j].towards(a.places, b.places)) for j, (a, b) in pairs]
+        mixed.append(Valuation(parts, old.size))
+    return replace(held, valuations=tuple(mixed)), False
+
+
+def _misjudges(task: Task, block: Block, shown: Valuation, held: Valuation, true: Valuation) -> bool:
+    """Whether the model's scenarios fall short of the true extremes, in anything that it constrains."""
+    families = list({Family(OBJECTIVE), *(key.family for key, _ in block.limits.values())})
+    if task.additions.constraints or not task.lone:
+        families = block.state.families
+    if held is not true:
+        each = [misjudged(a, b, families).sum(axis=2) for a, b in zip(held.parts, true.parts)]
+        short, sizes = np.sum(each, axis=0)
+        if np.any(short > 1e-7 * sizes):
+            return True
+    return len(families) > 1 and any(map(stale_hints, shown.parts, true.parts))
 
 
 def _ran_off(
     task: Task, before: Plan, plan: Plan, attempt: Attempt, insistent: bool
 ) -> dict[tuple[int, int], str]:
-    """How policies have run off, by block and item. One that keeps on reaching the bounds counts, however near."""
-    gone = {}
+    """How policies have run off, by block and item. One that keeps reaching the bounds counts too."""
+    gone: dict[tuple[int, int], str] = {}
     for number, (block, old, valuation) in enumerate(zip(task.blocks, before.valuations, plan.valuations)):
         far = np.where(_at_own_bounds(old, valuation) & insistent, 30.0, 1e6)
         prices = [abs(attempt.duals.get(id(block.state.block.within_limit[n]), 0.0)) for n in block.limits]

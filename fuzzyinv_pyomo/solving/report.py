@@ -48,7 +48,8 @@ def describe(task: Task, verdict: Verdict) -> Result:
     result.notes = [*verdict.notes, *(note for block in task.blocks for note in block.state.notes)]
     if plan is None:
         return result
-    result.objective, entries = task.value(plan), []
+    result.objective = task.value(plan)
+    entries: list[dict[str, Any]] = []
     for block, valuation in zip(task.blocks, plan.valuations):
         entries += _entries(block.state, valuation, plan.reasons, block.state.block.name if several else None)
         result.notes += _notes(block.state, valuation, plan.reasons, task.must_stock)
@@ -69,22 +70,26 @@ def describe(task: Task, verdict: Verdict) -> Result:
 
 def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
     """For a catalogue, its bound and relative gap, with a note where they need one."""
-    if task.lone is None or not task.lone.state.codes or verdict.plan is None:
+    plan, room = verdict.plan, verdict.gap
+    if task.lone is None or not task.lone.state.codes or plan is None:
         return verdict, {}
-    state, value = task.lone.state, task.value(verdict.plan)
-    if verdict.gap is None:
-        apart = task.index or not state.spread.linear
-        cause = f"the {state.defuzzifier.name.replace('_', ' ')} does not add up over items" if apart else ""
-        note = f"there is no bound on the best plan, since {cause or 'the search could not place every item'}"
-        return verdict.noting(note), {"bound": None, "gap": None}
-    gap = verdict.gap / max(abs(value), 1e-300)
+    state, value = task.lone.state, task.value(plan)
+    if room is None:
+        cause = "the search could not place every item"
+        if task.index or not state.spread.linear:
+            cause = f"the {state.defuzzifier.name.replace('_', ' ')} does not add up over items"
+        return verdict.noting(f"there is no bound on the best plan, since {cause}"), {
+            "bound": None,
+            "gap": None,
+        }
+    gap = room / max(abs(value), 1e-300)
     if gap > _WIDE_GAP:
         cause = "; the bound takes no account of your own constraints" * bool(task.additions.constraints)
-        verdict = verdict.noting(f"a better plan may exist, by up to {show(verdict.gap)} ({gap:.2%}){cause}")
+        verdict = verdict.noting(f"a better plan may exist, by up to {show(room)} ({gap:.2%}){cause}")
     idle = idle_merits(state.batches, len(state.items))
-    if verdict.plan.reasons and np.any(np.isfinite(idle) & (idle != 0)):
+    if plan.reasons and np.any(np.isfinite(idle) & (idle != 0)):
         verdict = verdict.noting("plans are compared, and bounded, with the lost sales of the items left out")
-    return verdict, {"bound": float(value - task.sign * verdict.gap), "gap": float(gap)}
+    return verdict, {"bound": float(value - task.sign * room), "gap": float(gap)}
 
 
 def _loss(state: State, valuation: Valuation) -> list[str]:

@@ -78,7 +78,7 @@ def search(task: Task, given: Plan | None = None) -> Findings:
 
 
 def _misfits(task: Task, found: Survey, plans: Decomposition) -> Plan:
-    """Nothing that the search has found fits. The solver has the last word on the items that found no room."""
+    """Nothing that the search has found fits. The solver has the last word on items that found no room."""
     reasons = [plans.reasons.get(row, NO_ROOM) for row in range(found.valuation.size)]
     kept = plans.stranded | [reason == NO_ROOM for reason in reasons]
     if (needed := kept & ~np.isfinite(plans.freedom.idle)).any():

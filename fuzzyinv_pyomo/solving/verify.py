@@ -47,7 +47,7 @@ class Verdict:
 
 
 def verify(task: Task, polished: Polished, solver: str, starts: Sequence[Plan] = ()) -> Verdict:
-    """``starts`` are the plans that the wide search gave. An optimum is no worse than any that is feasible."""
+    """``starts`` are the plans from the wide search. An optimum is no worse than any that is feasible."""
     plan, attempt = polished.plan, polished.attempt
     if plan is None:
         return Verdict(
@@ -101,19 +101,19 @@ def feasibility(task: Task, plan: Plan) -> list[Check]:
         for limit, (key, level) in block.limits.items():
             broken.append((valuation.total(key) / level - 1, partial("the {} limit".format, limit)))
         broken += [(1 - valuation.objective, lambda: "the goal")] if task.within_goal else []
-        for guard, (over, _) in guard_excess(valuation).items():
-            broken += _by_item(state, over, f"the condition on {guard.rstrip('_0123456789')} of ")
+        for guard, (overs, _) in guard_excess(valuation).items():
+            broken += _by_item(state, overs, f"the condition on {guard.rstrip('_0123456789')} of ")
         formula = state.batches[0].formula
         for symbol, values in valuation.x.items():
             low, high = block.bounds.get(symbol, (-np.inf, np.inf))
             high = np.minimum(high, 1.0) if symbol in formula.shares else high
-            values = np.where(
-                valuation.gather(lambda part, s=symbol: s in part.x) > 0, values, np.clip(1.0, low, high)
-            )  # type: ignore[misc]
-            outside += _by_item(state, bound_excess(values, np.maximum(low, 0.0), high), f"{symbol} of ")
-            fractions += _by_item(state, abs(values - values.round()), f"{symbol} of ") * (
-                symbol in formula.integers
-            )
+            decided = valuation.decides(symbol)
+            overs = np.where(decided, bound_excess(values, np.maximum(low, 0.0), high), 0.0)
+            outside += _by_item(state, overs, f"{symbol} of ")
+            if symbol in formula.integers:
+                fractions += _by_item(
+                    state, np.where(decided, abs(values - values.round()), 0.0), f"{symbol} of "
+                )
     checks = [
         _check("constraints", broken, FEASIBLE, "largest relative violation"),
         _check("bounds", outside, FEASIBLE, "largest relative violation"),
@@ -166,7 +166,7 @@ def _nearby(task: Task, plan: Plan, prices: Mapping[int, float]) -> Check | None
         touched = set().union(*(task.additions.rows(block.state, c) for c in task.additions.constraints))
         if np.isnan(charges).any() or None in touched:
             return None
-        free[list(touched)] = False
+        free[[row for row in touched if row is not None]] = False
         slopes = {k: valuation.slopes(k) for k in (Key(OBJECTIVE), *terms.limits) if not valuation.adds_up(k)}
         if task.index:
             slopes[Key(OBJECTIVE)] = valuation.slopes(Key(OBJECTIVE), True) * (

@@ -43,7 +43,7 @@ _ENDINGS = {
 }
 
 _MOST_KEPT = 100_000
-"""A model with more variables than this is not kept compiled, since that takes much memory and saves little."""
+"""With more variables than this, keeping a model compiled takes much memory and saves little time."""
 
 # MUMPS keeps global state, and Bonmin's output can be caught only for the whole process.
 _ONE_AT_A_TIME = threading.RLock()

@@ -49,7 +49,7 @@ class Mapped:
             kernel.prepare(units)
 
     def release(self) -> None:
-        """Free the arrays now. The callbacks refer back to this, so they would wait for a garbage collection."""
+        """Free the arrays now. The callbacks refer back to this, so they would await a garbage collection."""
         vars(self).clear()
 
     def _rows(self, z: np.ndarray, _: np.ndarray) -> list[np.ndarray]:
@@ -138,9 +138,9 @@ class _Matrix:
 
     def __init__(self, height: int, width: int, terms: Sequence[_Terms], dense: bool = False) -> None:
         at = np.concatenate([own.column.astype(np.int64) * height + own.row for own in terms])
-        places, self._targets = (
-            (np.arange(height * width), at) if dense else np.unique(at, return_inverse=True)
-        )
+        places, self._targets = np.arange(height * width if dense else 0), at
+        if not dense:
+            places, self._targets = np.unique(at, return_inverse=True)
         self._columns, self.rows = np.divmod(places, max(height, 1))
         self.shape, self.terms = (height, width), terms
 

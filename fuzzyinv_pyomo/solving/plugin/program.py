@@ -82,7 +82,7 @@ class Program:
         self.floors = np.empty(0)
         """The lower bounds of the rows that follow ``constraints``. Their upper bounds are 0."""
         for waiting in parts[len(self.constraints) :]:
-            template, output = waiting.rows
+            template, output = waiting.rows.template, waiting.rows.output
             self._use(template, output, np.arange(template.size) + self.height + 1, 1.0, range(template.size))
             self.floors = np.append(self.floors, np.full(template.size, 0.0 if waiting.equal else -np.inf))
         self.pieces = [

@@ -33,7 +33,7 @@ _UFUNCS: dict[int, Any] = {
 
 
 class RowWise:
-    """Takes an array for each of ``inputs`` and gives one for each of ``outputs``, all with ``count`` rows."""
+    """Takes an array for each of ``inputs`` and gives one for each of ``outputs``, of ``count`` rows."""
 
     def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX], count: int) -> None:
         self.inputs, self.outputs, self.count = inputs, outputs, count
@@ -50,7 +50,7 @@ class RowWise:
 
     @cached_property
     def _steps(self) -> list[tuple[int, list[int], list[int]]] | None:
-        """Each operation, with where it reads and writes; or None if there is one that NumPy is not set for."""
+        """Each operation, with where it reads and writes; or None if one is not among ``_UFUNCS``."""
         f = self._function
         operations = [f.instruction_id(k) for k in range(f.n_instructions())]
         if not {*_UFUNCS, ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST}.issuperset(operations):
