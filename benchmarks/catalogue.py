@@ -1,6 +1,6 @@
-"""A catalogue under one binding budget, from data in memory to a result, against an .nl file and pounce.
+"""Catalogues under one binding limit, from rows in memory to a checked result, against plain Pyomo.
 
-    python benchmarks/catalogue.py [--items 10000] [--formulation published|exact]
+    python benchmarks/catalogue.py [--items 10000] [--rounds 3] [--larger]
 
 Each run has a process of its own, so that its peak memory is its own. The routes take turns, and the
 figures are medians over the rounds.
@@ -10,14 +10,16 @@ from __future__ import annotations
 
 import argparse
 import logging
+import math
 import multiprocessing
 import resource
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from plain import plain_model, pounce, scaled_rows
@@ -28,65 +30,102 @@ from fuzzyinv_pyomo.algebra import evaluate
 BUDGET = 900.0
 """For each item. Without a limit they would take about 1,200."""
 
+STORAGE = 2.0
+"""For each item. Without a limit they would take about 23, and with this a fifth of them are left out."""
 
-def _built(rows: list[dict[str, Any]], formulation: str, defuzzifier: str | None = None) -> Any:
+Rows = list[dict[str, Any]]
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    objective: float
+    stocked: float
+    gap: float
+
+
+def built(rows: Rows, formulation: str, defuzzifier: str | None = None, **each: float) -> Any:
     catalogue = fi.Catalogue([fi.Pricing(**row) for row in rows])
-    return fi.build(catalogue, defuzzifier, formulation=formulation, limits={"budget": BUDGET * len(rows)})
+    limits = {name: level * len(rows) for name, level in each.items()}
+    return fi.build(catalogue, defuzzifier, formulation=formulation, limits=limits)
 
 
-def library(rows: list[dict[str, Any]], formulation: str, defuzzifier: str | None = None) -> float:
-    result = fi.solve(_built(rows, formulation, defuzzifier))
-    assert result.limits["budget"]["binding"] and result.objective is not None
-    return result.objective
+def published(rows: Rows) -> fi.Result:
+    return fi.solve(built(rows, "published", budget=BUDGET))
 
 
-def centroid(rows: list[dict[str, Any]], formulation: str) -> float:
-    return library(rows, formulation, "centroid")
+def centroid(rows: Rows) -> fi.Result:
+    return fi.solve(built(rows, "published", "centroid", budget=BUDGET))
 
 
-def baseline(rows: list[dict[str, Any]], formulation: str) -> Any:
-    """The printed formula in plain Pyomo, or the library's own exact model, solved by pounce.
+def exact(rows: Rows) -> fi.Result:
+    return fi.solve(built(rows, "exact", storage=STORAGE))
+
+
+def baseline(rows: Rows) -> Any:
+    """The printed formula in plain Pyomo, solved by pounce through an .nl file.
 
     It gives the objective's expression, so that working out its value does not count against it.
     """
     logging.getLogger("pyomo").setLevel(logging.ERROR)
-    model = plain_model(rows, BUDGET * len(rows)) if formulation == "published" else _built(rows, formulation)
+    model = plain_model(rows, BUDGET * len(rows))
     pyo.assert_optimal_termination(pounce().solve(model))
-    return next(model.component_data_objects(pyo.Objective)).expr
+    return model.profit.expr
 
 
-def _measure(route: Any, count: int, formulation: str) -> tuple[float, float, float]:
-    route(scaled_rows(3), formulation)
+def _measure(route: Callable[[Rows], Any], count: int) -> Run:
+    route(scaled_rows(3))
     rows, begun = scaled_rows(count), time.perf_counter()
-    objective = route(rows, formulation)
+    found = route(rows)
     seconds = time.perf_counter() - begun
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), float(evaluate(objective))
+    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    if route is baseline:
+        return Run(seconds, megabytes, float(evaluate(found)), count, math.nan)
+    assert all(limit["binding"] for limit in found.limits.values())
+    stocked, gap = sum(entry["status"] == "stocked" for entry in found.items), found.solver["gap"]
+    return Run(seconds, megabytes, found.objective, stocked, math.nan if gap is None else gap)
+
+
+def _in_own_process(route: Callable[[Rows], Any], count: int) -> Run:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, route, count).result()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, default=10_000)
-    parser.add_argument("--formulation", choices=("published", "exact"), default="published")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--larger", action="store_true", help="also ten times the items, in the library")
+    parser.add_argument(
+        "--larger", action="store_true", help="also ten times the items, and once twenty times"
+    )
     args = parser.parse_args()
-    sizes = [args.items // 10, args.items] + [args.items * 10] * args.larger
-    cases = [(library, size) for size in sizes] + [(centroid, args.items), (baseline, args.items)]
-    runs: dict[Any, list[tuple[float, float, float]]] = {case: [] for case in cases}
-    for route, count in cases * args.rounds:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            runs[route, count].append(pool.submit(_measure, route, count, args.formulation).result())
-    medians = {case: [median(column) for column in zip(*found)] for case, found in runs.items()}
-    for (route, count), (seconds, peak, objective) in medians.items():
-        each = ", ".join(f"{run[0]:.1f}" for run in runs[route, count])
+    count = args.items
+    sizes = [count // 10, count] + [10 * count] * args.larger
+    cases = [(route, size) for route in (exact, published) for size in sizes]
+    cases += [(baseline, count), (centroid, count)]
+    largest = [(route, 20 * count) for route in (exact, published) if args.larger]
+    runs: dict[Any, list[Run]] = {}
+    for case in cases * args.rounds + largest:
+        runs.setdefault(case, []).append(_in_own_process(*case))
+    medians = {case: Run(*map(median, zip(*found))) for case, found in runs.items()}
+    theirs = medians[baseline, count]
+    for (route, size), run in medians.items():
+        each = ", ".join(f"{own.seconds:.2f}" for own in runs[route, size])
+        speed = f", {theirs.seconds / run.seconds:.1f} times the baseline's speed" * (size == count)
         print(
-            f"{route.__name__:<9}{count:>7} items{seconds:>8.2f} s ({each}){peak:>6.0f} MB  {objective:.4f}"
+            f"{route.__name__:<10}{size:>7} items{run.seconds:>7.2f} s ({each}), {run.megabytes:.0f} MB, "
+            f"{run.stocked:.0f} stocked, gap {run.gap:.0e}{speed}"
         )
-    ours, theirs = medians[library, args.items], medians[baseline, args.items]
-    print(f"speed: {theirs[0] / ours[0]:.1f} times; the optima differ by {abs(ours[2] / theirs[2] - 1):.1e}")
-    for few, many in pairwise(medians[library, size] for size in sizes):
-        print(f"ten times the items: time × {many[0] / few[0]:.1f}, memory × {many[1] / few[1]:.1f}")
+    apart = abs(medians[published, count].objective / theirs.objective - 1)
+    print(f"the published optima differ by {apart:.0e}")
+    for route in (published, exact):
+        ratios = (
+            many.seconds / few.seconds for few, many in pairwise(medians[route, size] for size in sizes)
+        )
+        print(
+            f"{route.__name__}, ten times the items: time × {', '.join(f'{ratio:.1f}' for ratio in ratios)}"
+        )
 
 
 if __name__ == "__main__":

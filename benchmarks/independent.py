@@ -357,11 +357,30 @@ class Judge:
         # Stock on show sells at any price, so a high enough one earns without limit. That happens far
         # outside the region searched.
         far = far or (2 in axes and v["stock_effect"] > 0)
+        if "production_rate" in v and "price" in x:
+            far = far or self._flat_out_beats(x, merit)
         if self.model == "harvest" and "storage" not in self.limits and self.method != "agreement_index":
             # In an endless harvest, all that is picked decays.
             lasting = 0.0 if v["harvest_decay_growth"] else 1 / (v["harvest_decay_rate"] + 1e-100)
             far = far or v["production_rate"] * (v["decay_cost"] + v["holding_cost"] * lasting) < merit
         return x, not (far or loses or np.isnan(longer[0]))
+
+    def _flat_out_beats(self, x: Values, merit: float) -> bool:
+        """Whether a far longer cycle does better at the price where demand takes all that the plant makes.
+
+        That ridge is too narrow for sampling to find.
+        """
+        v, most = self.middle, np.max(self.given["demand"])
+        capacity = np.min(self.given["production_rate"]) * (1 - 1e-7)
+        if "price_slope" in v:
+            price = (most - capacity) / np.min(self.given["price_slope"])
+        else:
+            price = (most / capacity) ** (1 / v["price_elasticity"])
+        if price <= 0:
+            return False
+        longer = dict.fromkeys(x, 20 * x["cycle_length"])
+        value, slack = self.assess(longer | {"price": np.array([price])}, fine=True)
+        return bool(slack.min() > -1e-7 and self.sign * value[0] < merit)
 
     def _search_cycles(self) -> tuple[Values | None, bool]:
         best: dict[int, tuple[float, Any]] = {}

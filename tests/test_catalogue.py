@@ -98,13 +98,18 @@ def test_the_defuzzifier_applies_to_the_total(defuzzifier):
     assert result.objective == pytest.approx(sign * best.fun, rel=1e-6)
 
 
-@pytest.mark.parametrize(("formulation", "count"), [("published", 751), ("exact", 20)])
-def test_the_benchmarks_routes_agree(formulation, count):
-    """751 items are enough to be shared among threads, and do not divide evenly."""
+@pytest.mark.parametrize("count", [399, 751])
+def test_the_benchmarks_routes_agree(count):
+    """CasADi works out the derivatives of the fewer items, and NumPy those of the more."""
     rows = scaled_rows(count)
-    assert benchmark.library(rows, formulation) == pytest.approx(
-        pyo.value(benchmark.baseline(rows, formulation)), rel=1e-7
-    )
+    assert benchmark.published(rows).objective == pytest.approx(pyo.value(benchmark.baseline(rows)), rel=1e-7)
+
+
+def test_the_exact_model_gives_the_same_through_an_nl_file(caplog):
+    caplog.set_level(logging.ERROR)
+    ours, theirs = (benchmark.built(scaled_rows(20), "exact", budget=benchmark.BUDGET) for _ in range(2))
+    pyo.assert_optimal_termination(pounce().solve(theirs))
+    assert fi.solve(ours).objective == pytest.approx(pyo.value(theirs.objective), rel=1e-7)
 
 
 def test_the_hessian_stays_sparse_under_the_centroid():

@@ -84,6 +84,14 @@ def test_a_plant_whose_long_cycles_beat_its_local_optimum(seed, longest):
     assert fi.solve(model).decisions["cycle_length"] == pytest.approx(local["cycle_length"], rel=5e-3)
 
 
+def test_an_optimum_under_stock_that_sells_at_any_price_says_so():
+    item = fi.Cycle(**EOQ, unit_cost=1, price_elasticity=2.5, stock_effect=0.01)
+    assert refusal(fi.build(item)).status == "unbounded"
+    model = fi.build(item)
+    model.T.setub(2)
+    assert any("sells at any price" in note for note in fi.solve(model).notes)
+
+
 def test_a_limit_or_a_bound_tames_a_runaway():
     item = fi.Cycle(demand=10, order_cost=5)
     assert solved(item, limits={"storage": 1e7}).decisions["cycle_length"] == pytest.approx(1e6)

@@ -148,7 +148,7 @@ def test_among_policies_of_index_one_the_signed_distance_decides():
     assert result.decisions["cycle_length"] == pytest.approx(3.2, rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", [*range(24), 68, 441, 509, 543, 1331, 1420, 2212, 2817])
+@pytest.mark.parametrize("seed", [*range(24), 68, 441, 509, 543, 1331, 1420, 2212, 2817, 3112, 3165, 3169])
 def test_a_slice_of_the_random_problems(seed):
     found = robustness.trial(seed)
     assert found["verdict"] in ("solved", "rightly refused"), found["detail"]

@@ -54,13 +54,23 @@ def finer_grid(readings: Readings) -> int | None:
 def _time_orders(readings: Readings) -> np.ndarray:
     """Orders that agree with much finer arithmetic. The stepping after a solve may ask for more."""
     close = readings.on(Grid(32, numeric=True)).outcome(Family(OBJECTIVE))
-    orders = np.full(readings.batch.size, readings.grid.order)
+    orders, tolerance = np.full(readings.batch.size, readings.grid.order), _time_tolerance(readings)
     while readings.grid.order < 24 and (order := finer_grid(readings)):
-        coarse = (time_error(readings, close) > 1e-8) & (orders == readings.grid.order)
+        coarse = (time_error(readings, close) > tolerance) & (orders == readings.grid.order)
         if not coarse.any():
             break
         orders[coarse], readings = order, readings.on(Grid(order))
     return orders
+
+
+def _time_tolerance(readings: Readings) -> Num:
+    """An agreement index moves by the error as a share of the objective's width, which may be narrow."""
+    if not readings.spread.goal or not readings.spread.alone:
+        return 1e-8
+    low, high = readings.ends(OBJECTIVE)[:, :, 0]
+    with np.errstate(all="ignore"):
+        width = abs(high - low).max(axis=0) / readings.yardstick[0]
+    return np.where(width > 1e-9, np.clip(1e-6 * width, 1e-11, 1e-8), 1e-8)
 
 
 def regridded(valuation: Valuation, orders: np.ndarray) -> Valuation:

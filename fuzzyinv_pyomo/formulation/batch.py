@@ -167,7 +167,7 @@ def group(items: Sequence[Item], formulas: Sequence[Formula]) -> tuple[list[Batc
     """Sort items into batches, and give each parameter's column the simplest straight shape that holds all
     its straight values. They take that shape, so that few batches arise."""
     numbers = [item._numbers for item in items]
-    columns = {name: _Column(name, numbers) for name in dict.fromkeys(chain.from_iterable(numbers))}
+    columns = {name: _Column(values) for name, values in _by_name(numbers).items()}
     curved: dict[int, tuple[tuple[str, Shape], ...]] = {}
     for name, column in columns.items():
         for row, value in column.curved.items():
@@ -203,12 +203,20 @@ def _default(name: str) -> float:
     return np.nan if default is None else default
 
 
+def _by_name(numbers: Sequence[Mapping[str, Packed]]) -> dict[str, Sequence[Any]]:
+    """Each parameter's value for every item, with its default where it is absent."""
+    orders = dict.fromkeys(map(tuple, numbers))
+    names = dict.fromkeys(chain.from_iterable(orders))
+    if len(orders) == 1:
+        return dict(zip(names, zip(*(own.values() for own in numbers))))
+    defaults = {name: _default(name) for name in names}
+    return {name: [own.get(name, default) for own in numbers] for name, default in defaults.items()}
+
+
 class _Column:
     """One parameter of every item: ``corners`` of the straight values, and by row the ``curved`` ones."""
 
-    def __init__(self, name: str, numbers: Sequence[Mapping[str, Packed]]) -> None:
-        default = _default(name)
-        values: list[Any] = [own.get(name, default) for own in numbers]
+    def __init__(self, values: Sequence[Any]) -> None:
         self.curved: dict[int, Any] = {}
         if (kinds := set(map(type, values))) - {float, tuple}:
             self.curved = {row: v for row, v in enumerate(values) if type(v) not in (float, tuple)}

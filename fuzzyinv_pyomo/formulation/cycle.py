@@ -141,12 +141,12 @@ class Cycle(Item):
             low, high = self._range("decay_shape")
             smooth = low >= 3 or (low == high and low.is_integer())
             bend = 1 if smooth else 2 if low >= 1 else 3
-        backlog = self._presets.get("backlog") or given.get("backlog", "none")
-        if not isinstance(backlog, BacklogLaw):
-            backlog = one_of("backlog", backlog, BACKLOGS)
-        objective = self._presets.get("objective") or given.get("objective")
-        if objective is not None:
-            objective = one_of("objective", objective, ("profit", "cost"))
+        backlog = given.get("backlog", self._presets.get("backlog", "none"))
+        if "backlog" in given and not isinstance(backlog, BacklogLaw):
+            one_of("backlog", backlog, BACKLOGS)
+        objective = given.get("objective", self._presets.get("objective"))
+        if "objective" in given:
+            one_of("objective", objective, ("profit", "cost"))
         return _shared_form(tuple(numbers), demand, given.get("decay"), backlog, objective, responds, bend)
 
     def _validate(self) -> None:

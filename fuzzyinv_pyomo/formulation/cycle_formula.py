@@ -18,6 +18,10 @@ from .formula import FAR, PRICED_AWAY, Formula, Guard, log_axis
 from .parameters import COSTS
 
 _NO_DEMAND = "the price is held at the highest that leaves demand non-negative in every scenario"
+_SELLS_AT_ANY_PRICE = (
+    "stock on show sells at any price in this model, so far higher prices with far longer cycles earn more, "
+    "unless you have bounded one of the two"
+)
 _ON_SHOW = (
     "the best policy runs off to infinity: with this stock_effect, more stock or a higher price earns more"
 )
@@ -255,20 +259,18 @@ class CycleFormula(Formula):
     def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
         long, ways = x["T"] > anchors["T"] * far, {}
         dear = x["p"] > anchors["p"] * far if self.priced else False
-        stocked = x["t1"] >= x["T"] / 100 if self._free_t1 else True
+        stocked = np.greater_equal(x["t1"], x["T"] / 100) if self._free_t1 else np.True_
         ways[_ON_SHOW] = anchors["on_show"] & ((long & stocked & ("top" not in anchors)) | dear)
+        ways[_DYING] = anchors["dying"] & long
         if self.states and not isinstance(self.laws.decay, DecayLaw):
             ways[_NEVER_STOPS] = x.get("t1", x["T"]) > anchors["spent"]
-        ways[_DYING] = anchors["dying"] & long
         if self.priced and "top" not in anchors:
             ways["the best price runs off to infinity: demand falls too slowly as the price rises"] = (
                 x["p"] > anchors["p"] * far
             )
             ways["the best price falls to zero; give a unit_cost"] = x["p"] < anchors["p"] / far
-        if self._free_t1:
-            ways["it is better not stocked: the best cycle is an endless shortage"] = long & (
-                x["t1"] < x["T"] / 100
-            )
+        if self._free_t1 and not self.laws.produced:
+            ways["it is better not stocked: the best cycle is an endless shortage"] = long & ~stocked
         if "top" in anchors:
             unsold = anchors["chokes"] & (x["p"] > anchors["top"] * (1 - 1e-6))
             ways[PRICED_AWAY] = unsold | (long & (x["p"] > anchors["top"] * (1 - 1e-3)))
@@ -277,6 +279,10 @@ class CycleFormula(Formula):
             "the best cycle shrinks to zero; give an order_cost or an orders limit": x["T"]
             < anchors["T"] / far,
         }
+
+    def caveats(self, anchors: Scenario) -> dict[str, Num]:
+        elastic = self.priced and self.laws.demand.response == "price_elasticity"
+        return {_SELLS_AT_ANY_PRICE: anchors["on_show"]} if elastic and self.has_stock_effect else {}
 
     def unstocked(self, v: Scenario) -> Num | None:
         if self.sense != "profit":

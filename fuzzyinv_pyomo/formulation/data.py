@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,8 @@ class Data:
         for name, width in widths.items():
             if name not in self.widths:
                 self._declare(name, width)
-            for member, row, j in self._members(name):
-                member.set_value(self._coordinate(name, row, j))
+            for member, _, _, value in self._differing(name):
+                member.set_value(value)
 
     def _declare(self, name: str, width: int) -> None:
         if hasattr(self.block, name):
@@ -73,6 +73,15 @@ class Data:
         members = self.block.component(name)._data
         return [(member, *self.split(name, index)) for index, member in members.items()]
 
+    def _differing(self, name: str) -> Iterator[tuple[Any, int, int, float]]:
+        """The members that do not show their item's value: each with its row, coordinate and that value."""
+        known: dict[int, tuple[float, ...]] = {}
+        for member, row, j in self._members(name):
+            if row not in known:
+                known[row] = (*self._coordinates(name, row), 0.0, 0.0, 0.0)
+            if member.value != known[row][j]:
+                yield member, row, j, known[row][j]
+
     def member(self, name: str, row: int, j: int) -> Any:
         index = ((self.codes[row],) if self.codes else ()) + ((j,) if self.widths[name] > 1 else ())
         return self.block.component(name)[index if len(index) > 1 else index[0] if index else None]
@@ -91,12 +100,9 @@ class Data:
         for name in self.widths:
             if self.block.component(name) is None or self.block.component(name).ctype is not pyo.Param:
                 raise InputError(f"the model's Param '{name}' was replaced; give your component another name")
-            for member, row, j in self._members(name):
-                if member.value != self._coordinate(name, row, j):
-                    coordinates = edits.setdefault(row, {}).setdefault(
-                        name, list(self._coordinates(name, row))
-                    )
-                    coordinates[j : j + 1] = [member.value]
+            for member, row, j, _ in self._differing(name):
+                coordinates = edits.setdefault(row, {}).setdefault(name, list(self._coordinates(name, row)))
+                coordinates[j : j + 1] = [member.value]
         items = list(self.items)
         for row, changes in edits.items():
             try:

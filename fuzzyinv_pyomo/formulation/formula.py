@@ -161,6 +161,10 @@ class Formula(ABC):
     def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
         """For each way in which a policy can run off, whether ``x`` has."""
 
+    def caveats(self, anchors: Scenario) -> dict[str, Num]:
+        """Notes that go with any optimum, each with whether it applies."""
+        return {}
+
     def unstocked(self, v: Scenario) -> Num | None:
         """The profit of not stocking the item at all, where that is an alternative."""
         return None

@@ -37,7 +37,7 @@ class Item(ABC):
     def __init__(self, **parameters: Any) -> None:
         given = {name: value for name, value in parameters.items() if value is not None}
         for name, preset in self._presets.items():
-            if (choice := given.pop(name, preset)) != preset:
+            if name in given and (choice := given.pop(name)) != preset:
                 raise InputError(
                     f"{name} is always '{preset}' in the {self.model} model, not {choice!r}; "
                     "remove it, or use the cycle model"
@@ -89,7 +89,9 @@ class Item(ABC):
 
     def _range(self, name: str) -> tuple[float, float]:
         number = self._numbers[name] if name in self._numbers else VOCABULARY[name].default or 0.0
-        return (number[0], number[-1]) if isinstance(number, tuple) else support(number)
+        if isinstance(number, tuple):
+            return number[0], number[-1]
+        return (number, number) if isinstance(number, float) else support(number)
 
     @property
     def parameters(self) -> Mapping[str, Value]:

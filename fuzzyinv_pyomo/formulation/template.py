@@ -26,6 +26,7 @@ class BatchTemplate:
         self.state = state
         self.states: dict[Slot, list[Any]] = {}
         self._params: dict[tuple[Slot, int], Any] = {}
+        self._factors: Arrays = {}
         self._writer: tuple[int, Writer] | None = None
         self.adopt(readings)
 
@@ -54,17 +55,24 @@ class BatchTemplate:
 
     def place_variables(self, reach: float = REACH) -> None:
         """Move the decisions, their bounds and scaling factors, and the states to the adopted policy."""
-        formula, x, suffix = self.batch.formula, dict(self.readings.x), self.state.block.scaling_factor
+        formula, x = self.batch.formula, dict(self.readings.x)
         bounds, sizes = variables.own_bounds(formula, x, reach), formula.sizes(x)
         for symbol in formula.variables:
             members = self.variables(Slot("x", symbol))
             variables.place(members, x[symbol], bounds[symbol], symbol in formula.integers)
             if symbol not in formula.integers:
-                factors = 1 / variables.usable(sizes[symbol] * np.ones(self.size))
-                suffix.update_values(zip(members, factors.tolist()), expand=False)
+                self._scale(symbol, members, variables.usable(sizes[symbol] * np.ones(self.size)))
         for slot, members in self.states.items():
             for var, value in zip(members, self.values(slot).tolist()):
                 var.set_value(value, skip_validation=True)
+
+    def _scale(self, symbol: str, members: Sequence[Any], sizes: np.ndarray) -> None:
+        """The factors are powers of two, so that few change from one policy to the next."""
+        suffix, factors = self.state.block.scaling_factor, 2.0 ** -np.round(np.log2(sizes))
+        changed = np.flatnonzero(factors != self._factors.get(symbol, np.nan))
+        for row, factor in zip(changed.tolist(), factors[changed].tolist()):
+            suffix[members[row]] = factor
+        self._factors[symbol] = factors
 
     def guards(self) -> dict[str, Guard]:
         with np.errstate(all="ignore"):

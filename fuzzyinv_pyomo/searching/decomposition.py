@@ -81,7 +81,8 @@ class Decomposition:
         if not gone.any():
             return False
         # In the limit such a policy costs and uses nothing, which the search stops just short of.
-        away = gone & (runaway == PRICED_AWAY) & ~freedom.required[market.item]
+        in_money = not market.groups[0].tracks.terms.index
+        away = gone & (runaway == PRICED_AWAY) & ~freedom.required[market.item] & in_money
         market.merit[away], market.uses[:, away] = np.minimum(market.merit[away], 0.0), 0.0
         market.asked[:, away] = np.nan
         priced = np.where(market.open, market.merit + prices @ market.uses, np.inf)

@@ -146,6 +146,8 @@ def _notes(state: State, valuation: Valuation, reasons: Mapping[int, str], must_
         if note:
             rows.setdefault(note, []).extend(np.flatnonzero(over > -1e-5).tolist())
     for part in valuation.parts:
+        for note, applies in part.batch.formula.caveats(part.batch.anchors).items():
+            rows.setdefault(note, []).extend(part.batch.rows[applies].tolist())
         for family, places in part.places.items():
             for name, place in places.items():
                 what = state.sense if family.output == OBJECTIVE else family.output.replace("_", " ")

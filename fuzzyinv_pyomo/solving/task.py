@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from ..algebra import Num, evaluate
 from ..formulation.assembly import domain_of, goal_margins
@@ -160,7 +161,7 @@ def restated(
     model, parts = task.model, (task.additions.objective, *dropped)
     for part in parts:
         part.deactivate()
-    model.add_component("_fuzzyinv_task", added)
+    model.add_component(unique_component_name(model, "_fuzzyinv_task"), added)
     try:
         yield replace(read(model, task.must_stock), within_goal=within_goal)
     finally:

@@ -198,7 +198,13 @@ class Engine:
             sides = [problem["x"], problem["p"]], [problem["f"], problem["g"]], ["x0", "p"], ["f", "g"]
             self._solvers["values"] = _Call(ca.Function("values", *sides))
         f, g = self._solvers["values"](inputs).values()
-        return {"x": inputs["x0"], "f": f, "g": g, "lam_g": 0 * g, "lam_x": 0 * inputs["x0"]}
+        return {
+            "x": inputs["x0"],
+            "f": f,
+            "g": g,
+            "lam_g": np.zeros(g.size),
+            "lam_x": np.zeros(inputs["x0"].size),
+        }
 
     def _run(self, setup: _Setup, inputs: Vectors) -> tuple[Vectors, dict[str, Any], str]:
         assert self._functions is not None
