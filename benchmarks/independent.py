@@ -6,6 +6,7 @@ parameters' cuts, and optima by random sampling followed by SciPy's SLSQP.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cache
 from itertools import product
 from typing import Any
@@ -357,30 +358,29 @@ class Judge:
         # Stock on show sells at any price, so a high enough one earns without limit. That happens far
         # outside the region searched.
         far = far or (2 in axes and v["stock_effect"] > 0)
-        if "production_rate" in v and "price" in x:
-            far = far or self._flat_out_beats(x, merit)
+        for rival in self._far_rivals(x):
+            value, slack = self.assess(rival, fine=True)
+            far = far or bool(slack.min() > -1e-7 and self.sign * value[0] < merit)
         if self.model == "harvest" and "storage" not in self.limits and self.method != "agreement_index":
             # In an endless harvest, all that is picked decays.
             lasting = 0.0 if v["harvest_decay_growth"] else 1 / (v["harvest_decay_rate"] + 1e-100)
             far = far or v["production_rate"] * (v["decay_cost"] + v["holding_cost"] * lasting) < merit
         return x, not (far or loses or np.isnan(longer[0]))
 
-    def _flat_out_beats(self, x: Values, merit: float) -> bool:
-        """Whether a far longer cycle does better at the price where demand takes all that the plant makes.
-
-        That ridge is too narrow for sampling to find.
-        """
-        v, most = self.middle, np.max(self.given["demand"])
-        capacity = np.min(self.given["production_rate"]) * (1 - 1e-7)
-        if "price_slope" in v:
-            price = (most - capacity) / np.min(self.given["price_slope"])
-        else:
-            price = (most / capacity) ** (1 / v["price_elasticity"])
-        if price <= 0:
-            return False
-        longer = dict.fromkeys(x, 20 * x["cycle_length"])
-        value, slack = self.assess(longer | {"price": np.array([price])}, fine=True)
-        return bool(slack.min() > -1e-7 and self.sign * value[0] < merit)
+    def _far_rivals(self, x: Values) -> Iterator[Values]:
+        """Policies on the way to infinity that sampling does not reach."""
+        v = self.middle
+        if "stock_time" in x and v["impatience"] > 0 and not self.profit:
+            # A shortage so long that nearly every sale is lost.
+            yield x | {"cycle_length": x["cycle_length"] + 300 / v["impatience"]}
+        if "production_rate" in v and "price" in x:
+            # A long cycle at the price where demand takes all that the plant makes.
+            most, capacity = np.max(self.given["demand"]), np.min(self.given["production_rate"]) * (1 - 1e-7)
+            if "price_slope" in v:
+                price = max((most - capacity) / np.min(self.given["price_slope"]), 0.0)
+            else:
+                price = (most / capacity) ** (1 / v["price_elasticity"])
+            yield dict.fromkeys(x, 20 * x["cycle_length"]) | {"price": np.array([price])}
 
     def _search_cycles(self) -> tuple[Values | None, bool]:
         best: dict[int, tuple[float, Any]] = {}
