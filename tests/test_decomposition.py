@@ -144,3 +144,34 @@ def test_a_large_catalogue_is_still_an_ordinary_model():
         price = result.limits["storage"]["shadow_price"]
         assert alone.limits["storage"]["shadow_price"] == pytest.approx(price, rel=1e-4)
     assert fi.solve(pickle.loads(pickle.dumps(model))).objective == pytest.approx(result.objective, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_users_cap_on_a_group_is_one_more_shared_limit(seed):
+    """Two groups with a cap each do not compete, so each can be solved alone under a built-in limit."""
+    rng = np.random.default_rng(seed)
+    items = [
+        fi.Cycle(**EOQ | {"demand": rng.uniform(500, 1500)}, price=rng.uniform(1, 3), space=rng.uniform(1, 2))
+        for _ in range(14)
+    ]
+    model = fi.build(fi.Catalogue(items))
+    model.cold = pyo.Constraint(expr=sum(model.storage[i] for i in range(7)) <= 200)
+    model.dry = pyo.Constraint(
+        expr=100 - sum(items[i].space * model.peak_stock[i] for i in range(7, 14)) / 3 >= 0
+    )
+    result = fi.solve(model)
+    apart = [
+        solved(fi.Catalogue(own), limits={"storage": room})
+        for own, room in ((items[:7], 200), (items[7:], 300))
+    ]
+    assert result.objective == pytest.approx(sum(own.objective for own in apart), rel=1e-7)
+    assert result.solver["gap"] < 1e-6
+    assert sum(entry["status"] == "not_stocked" for entry in result.items) > 2
+
+
+def test_a_constraint_that_the_search_cannot_see_leaves_a_gap_with_a_note():
+    model = fi.build(fi.Catalogue([fi.Cycle(**EOQ, price=2)] * 2))
+    model.uneven = pyo.Constraint(expr=model.order_quantity[0] >= 4 * model.order_quantity[1])
+    result = fi.solve(model)
+    assert (result.objective, result.solver["bound"]) == pytest.approx((2000, 2400))  # lots of 400 and 100
+    assert "your own constraints" in result.notes[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Terms:
 
     Attributes:
         limits: what the limits hold down. An item's ``uses`` are its own values of these.
+        weights: factors on those uses, a row for each limit.
         most, least: bounds on the item's own uses, a row for each limit.
         worst: a bound on its merit.
         bounds: the user's lower and upper bounds on decisions.
@@ -34,6 +36,7 @@ class Terms:
     """
 
     limits: tuple[Key, ...] = ()
+    weights: np.ndarray | None = None
     most: np.ndarray | None = None
     least: np.ndarray | None = None
     worst: np.ndarray | None = None
@@ -47,10 +50,24 @@ class Terms:
     def needed(self) -> list[Family]:
         return list(dict.fromkeys([Family(OBJECTIVE), *(key.family for key in self.limits), *self.families]))
 
+    @property
+    def arrays(self) -> dict[str, Any]:
+        """The attributes that are one array with a column for each item, as far as they are set."""
+        named = {"weights": self.weights, "most": self.most, "least": self.least, "worst": self.worst}
+        return {name: values for name, values in named.items() if values is not None}
+
     def take(self, index: Index) -> Terms:
-        arrays = {name: getattr(self, name) for name in ("most", "least", "worst")}
-        taken = {name: values[..., index] for name, values in arrays.items() if values is not None}
+        taken = {name: values[..., index] for name, values in self.arrays.items()}
         return replace(self, bounds={s: ends[:, index] for s, ends in self.bounds.items()}, **taken)
+
+    def plus(self, other: Terms) -> Terms:
+        """With the items of other terms of the same form."""
+        joined: dict[str, Any] = {
+            name: np.concatenate([values, other.arrays[name]], axis=-1)
+            for name, values in self.arrays.items()
+        }
+        bounds = {s: np.hstack([ends, other.bounds[s]]) for s, ends in self.bounds.items()}
+        return replace(self, bounds=bounds, **joined)
 
     def for_batch(self, batch: Batch) -> Terms:
         """From terms for all the items of a block."""
@@ -91,6 +108,7 @@ class Terms:
         """
         with np.errstate(all="ignore"):
             merit, uses = self.merit(readings), [self.read(readings, key) for key in self.limits]
+            uses = uses if self.weights is None else [use * own for use, own in zip(uses, self.weights)]
             pairs = self._own_sides(readings, located and not self.bounds)
             pairs += [] if self.most is None else zip(uses, self.most)
             pairs += [] if self.least is None else zip(self.least, uses)

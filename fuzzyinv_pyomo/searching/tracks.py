@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -64,15 +63,7 @@ class Tracks:
 
     def plus(self, other: Tracks) -> Tracks:
         """With further tracks, whose terms have the same form."""
-        a, b = self.terms, other.terms
-        names = [name for name in ("most", "least", "worst") if getattr(a, name) is not None]
-        arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(a, name), getattr(b, name)], axis=-1) for name in names
-        }
-        terms = replace(
-            a, bounds={s: np.hstack([ends, b.bounds[s]]) for s, ends in a.bounds.items()}, **arrays
-        )
-        readings = Readings.joined([self.readings, other.readings])
+        readings, terms = Readings.joined([self.readings, other.readings]), self.terms.plus(other.terms)
         return Tracks(readings, terms, np.hstack([self.z, other.z]), np.hstack([self.seen, other.seen]))
 
     def pinned(self, symbol: str, values: np.ndarray) -> Tracks:

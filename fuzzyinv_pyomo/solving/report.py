@@ -84,7 +84,7 @@ def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
         }
     gap = room / max(abs(value), 1e-300)
     if gap > _WIDE_GAP:
-        cause = "; the bound takes no account of your own constraints" * bool(task.additions.constraints)
+        cause = "; the bound may take no account of your own constraints" * bool(task.additions.constraints)
         verdict = verdict.noting(f"a better plan may exist, by up to {show(room)} ({gap:.2%}){cause}")
     idle = idle_merits(state.batches, len(state.items))
     if plan.reasons and np.any(np.isfinite(idle) & (idle != 0)):

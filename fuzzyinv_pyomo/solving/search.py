@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ..searching.survey import Survey, idle_merits, natural_policies, plain_surv
 from ..searching.tangents import along_tangents
 from .additions import excess
 from .checks import FEASIBLE
+from .pools import pools_in, with_pools
 from .result import show
 from .task import Block, Plan, Task
 
@@ -54,14 +55,20 @@ def search(task: Task, given: Plan | None = None) -> Findings:
     earlier = [Start(task.merit(given), lambda: given)] if given else []
     if task.within_goal and block.state.codes:
         return Findings(earlier)
-    found, state = _survey(task, block), block.state
-    freedom, terms = _freedom(task, block, found.valuation), task.terms(block)
-    levels = np.array([level for _, level in block.limits.values()])
+    state, found = block.state, _survey(task, block)
+    pools = pools_in(task, block, found.valuation)
+    terms = with_pools(task.terms(block), pools)
+    if pools:
+        found = survey(state.batches, state.spread, terms, state.families)
+    pooled = {id(pool.constraint) for pool in pools}
+    others = [constraint for constraint in task.additions.constraints if id(constraint) not in pooled]
+    freedom = _freedom(task, block, others, found.valuation)
+    levels = np.array([level for _, level in block.limits.values()] + [pool.level for pool in pools])
     adds_up = not state.codes or (state.spread.linear and not task.index)
     rivals: Iterable[Choice]
     if not state.codes or state.spread.own_edges or (adds_up and not state.spread.refinable):
         plans = Decomposition(sharpened(found, state.batches, terms), freedom, levels)
-        rivals = plans.rivals(count) if (count := _rivals(task, block)) else ()
+        rivals = plans.rivals(count) if (count := _rivals(block, bool(others and levels.size))) else ()
     else:
         near = given.valuations[0] if given else found.valuation
         plans, rivals = along_tangents(state.batches, near, terms, freedom, levels, task.index)
@@ -94,17 +101,19 @@ def _survey(task: Task, block: Block) -> Survey:
     return plain_survey(state)
 
 
-def _rivals(task: Task, block: Block) -> int:
-    """How many other basins of one item to try, or how many marginal items of a catalogue the other way,
-    where the user's constraints may change the choice."""
+def _rivals(block: Block, in_doubt: bool) -> int:
+    """How many other basins of one item to try, or how many marginal items of a catalogue the other way.
+
+    The choice of items is ``in_doubt`` if the search has not seen all that constrains them.
+    """
     if not block.state.codes:
         return 3
-    if task.screened or not block.limits:
+    if not in_doubt:
         return 0
     return 8 if len(block.state.items) <= 1000 else 1
 
 
-def _freedom(task: Task, block: Block, alone: Valuation) -> Freedom:
+def _freedom(task: Task, block: Block, constraints: Sequence[Any], alone: Valuation) -> Freedom:
     """Which items the user's bounds and constraints need to be stocked, given each item's own optimum."""
     state, additions, size = block.state, task.additions, len(block.state.items)
     idle, (required, touched) = idle_merits(state.batches, size), np.zeros((2, size), dtype=bool)
@@ -112,7 +121,7 @@ def _freedom(task: Task, block: Block, alone: Valuation) -> Freedom:
         # Not stocking is an endless cycle, which only an upper bound on its length rules out.
         required |= np.isfinite(block.bounds[length][1])
     losers = np.isfinite(idle) & (alone.column(Key(OBJECTIVE)) < -idle)
-    for constraint in additions.constraints:
+    for constraint in constraints:
         rows = additions.rows(state, constraint)
         named = np.isin(np.arange(size), [row for row in rows if row is not None])
         touched |= named & (bool(state.codes) or not additions.screenable(constraint))
