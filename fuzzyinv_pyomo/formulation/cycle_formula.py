@@ -195,10 +195,11 @@ class CycleFormula(Formula):
         )
         fallback = _shortest(np.sqrt(2 * per_unit / v["shortage_cost"]), *own_times)
         length = np.where(np.isfinite(economic), economic, np.where(np.isfinite(fallback), fallback, 1.0))
+        spent = np.fmin(delay + (_SPENT / np.asarray(scale)) ** (1 / shape), _SPENT / v["stock_effect"])
         elastic = v.get("price_elasticity", 2.0) > 1
         return anchors | {
             "T": length,
-            "spent": (delay + (_SPENT / np.asarray(scale)) ** (1 / shape)) / v.get("stock_fraction", 1.0),
+            "spent": spent / v.get("stock_fraction", 1.0),
             "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
             "dying": (np.asarray(v.get("demand_growth", 0.0)) < 0) & (self.sense == "cost"),
         }

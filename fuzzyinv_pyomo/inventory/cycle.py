@@ -14,6 +14,9 @@ from .quadrature import Grid
 from .stepping import Ledger
 from .stock import Panel, Phase, Stock, split
 
+_SHORTEST_RUN = 1e-10
+"""As a share of the time in stock."""
+
 
 class Flows(NamedTuple):
     """Totals over one cycle. ``gap`` is 0 when production stops at the right time."""
@@ -134,7 +137,9 @@ class CycleLaws:
             rate, stop = v["production_rate"], v["stop"] * t1
             rise, fall = stock.fill(0.0, stop, rate, grid), stock.drain(stop, t1, grid)
             whole = Phase(*(a + b for a, b in zip(rise, fall)))
-            received, gap = rate * stop, (rise.level - fall.level) / (rate * t1)
+            # With no demand the run would have length 0, where age^γ has no derivatives. It gets the shortest.
+            received, spare = rate * stop, 2 * _SHORTEST_RUN**2 / (v["stop"] + _SHORTEST_RUN)
+            gap = (rise.level - fall.level) / (rate * t1) - spare
             peak = stock.fill(0.0, v["crest"] * stop, rate, grid, level_only=True).level
         else:
             whole = stock.drain(0.0, t1, grid)
