@@ -137,7 +137,7 @@ class CycleLaws:
             rate, stop = v["production_rate"], v["stop"] * t1
             rise, fall = stock.fill(0.0, stop, rate, grid), stock.drain(stop, t1, grid)
             whole = Phase(*(a + b for a, b in zip(rise, fall)))
-            # With no demand the run would have length 0, where age^γ has no derivatives. It gets the shortest.
+            # With no demand the run would have length 0, where age^γ has no derivatives. This prevents that.
             received, spare = rate * stop, 2 * _SHORTEST_RUN**2 / (v["stop"] + _SHORTEST_RUN)
             gap = (rise.level - fall.level) / (rate * t1) - spare
             peak = stock.fill(0.0, v["crest"] * stop, rate, grid, level_only=True).level
