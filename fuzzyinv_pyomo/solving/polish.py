@@ -26,8 +26,8 @@ from .integers import run_whole
 from .runner import Runner
 from .task import Block, Plan, Task
 
-_ROUNDS = 240
-"""A kink takes a dozen rounds to find, and again after each change of heights."""
+_ROUNDS, _ROUNDS_A_KINK = 240, 45
+"""A kink takes a dozen or two rounds to find, and again after each change of heights."""
 
 _MOVES = 4
 UNCHECKED = "its best policy could not be worked out accurately enough to pass the checks"
@@ -45,10 +45,10 @@ class Polished:
 
 def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | None = None) -> Polished:
     """With ``until``, stop as soon as that holds, and leave the accuracy unmeasured."""
-    moves = stalls = refits = 0
+    moves = stalls = refits = unsettled = 0
     dampers: dict[tuple, Damper] = defaultdict(Damper)
-    for round_ in range(_ROUNDS):
-        if round_ > _ROUNDS // 8 and runner.weary:
+    for _ in range(_ROUNDS):
+        if unsettled > _ROUNDS_A_KINK:
             break
         task.show(plan)
         attempt = run_whole(task, plan, runner)
@@ -60,6 +60,7 @@ def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | N
         strayed = _strayed(before, held)
         if attempt.converged and (not strayed or (until and until())):
             plan, settled = _true_scenarios(task, before, held, dampers)
+            unsettled = 0 if settled else unsettled + 1
             if not settled:
                 continue
             if until:
