@@ -25,6 +25,7 @@ _SELLS_AT_ANY_PRICE = (
 _ON_SHOW = (
     "the best policy runs off to infinity: with this stock_effect, more stock or a higher price earns more"
 )
+_FADES = "it is better not stocked: the best price is so high that next to nothing sells"
 _DYING = "the best cycle runs off to infinity: with this demand_growth, demand dies out and so costs nothing"
 _NEVER_STOPS = (
     "the best cycle runs off: the plant does best never to stop, and to let all that it cannot sell decay"
@@ -221,7 +222,8 @@ class CycleFormula(Formula):
         if self.laws.demand.response == "price_elasticity":
             e = v["price_elasticity"]
             floor = 1.2 * (high["demand"] / capacity) ** (1 / e)
-            return {"p": np.fmax(base * np.where(e > 1.01, e / (e - 1), 2.0), floor)}
+            best = base * np.where(e > 1.01, e / (e - 1), 2.0)
+            return {"p": np.fmax(best, floor), "fades": low["price_elasticity"] > 1.01}
         return {"p": 1.2 * base}
 
     def axes(self, thorough: bool) -> list[np.ndarray]:
@@ -266,9 +268,8 @@ class CycleFormula(Formula):
         if self.states and not isinstance(self.laws.decay, DecayLaw):
             ways[_NEVER_STOPS] = x.get("t1", x["T"]) > anchors["spent"]
         if self.priced and "top" not in anchors:
-            ways["the best price runs off to infinity: demand falls too slowly as the price rises"] = (
-                x["p"] > anchors["p"] * far
-            )
+            ways[_FADES] = dear & anchors.get("fades", False)
+            ways["the best price runs off to infinity: demand falls too slowly as the price rises"] = dear
             ways["the best price falls to zero; give a unit_cost"] = x["p"] < anchors["p"] / far
         if self._free_t1 and not self.laws.produced:
             ways["it is better not stocked: the best cycle is an endless shortage"] = long & ~stocked

@@ -16,6 +16,8 @@ from .market import Market, Response
 
 _FITS = 2e-7
 _BOLD_STEPS = 4
+_PATIENCE = 6
+"""An item on a kink responds a little differently each time, so that the bound never comes to rest."""
 
 
 class Choice(NamedTuple):
@@ -69,7 +71,7 @@ def best_prices(
     market: Market, start: np.ndarray, among: np.ndarray | None = None, enough: float = np.inf
 ) -> Dual:
     """Raise the bound on plans from the offers ``among``, until it is highest or has reached ``enough``."""
-    prices, levels, steps = start, market.levels, 0
+    prices, levels, steps, stalled = start, market.levels, 0, 0
     planes: list[tuple[float, np.ndarray]] = []
     best: Dual | None = None
     choice: Choice | None = None
@@ -81,6 +83,7 @@ def best_prices(
         value, excess, picks = model.at(prices)
         offers = model.offers[picks]
         merit, scale = market.merit[offers].sum(), abs(market.merit[offers]).sum() + _most_at_stake(market)
+        stalled = stalled + 1 if best and abs(value - best.bound) < 1e-6 * scale else 0
         if best is None or value > best.bound:
             best = Dual(value, response, None)
         if prices @ excess > 1e4 * scale:
@@ -112,7 +115,7 @@ def best_prices(
             settling = smooth and _same_uses(model.at(following)[1], held, levels)
             if promised <= (value + 1e-11 * scale if settling else best.bound + 3e-9 * scale):
                 break
-        if best.bound >= enough:
+        if best.bound >= enough or stalled > _PATIENCE:
             break
         prices = following
     assert best is not None
