@@ -373,6 +373,10 @@ class Judge:
         if "stock_time" in x and v["impatience"] > 0 and not self.profit:
             # A shortage so long that nearly every sale is lost.
             yield x | {"cycle_length": x["cycle_length"] + 300 / v["impatience"]}
+        if v["demand_growth"] < 0 and not self.profit:
+            # Cycles so long that demand dies out, with the same time in stock where that is chosen.
+            for decays in (30, 300):
+                yield x | {"cycle_length": np.array([decays / -v["demand_growth"]])}
         if "production_rate" in v and "price" in x:
             # A long cycle at the price where demand takes all that the plant makes.
             most, capacity = np.max(self.given["demand"]), np.min(self.given["production_rate"]) * (1 - 1e-7)
