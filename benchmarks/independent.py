@@ -358,6 +358,10 @@ class Judge:
         # Stock on show sells at any price, so a high enough one earns without limit. That happens far
         # outside the region searched.
         far = far or (2 in axes and v["stock_effect"] > 0)
+        # Once demand has died out, a shortage costs nothing however long it lasts. Until then it is met
+        # from stock if no limit caps the lot, or else lost to impatience.
+        capped = {"storage", "budget"} & set(self.limits) and not v["impatience"] > 0
+        far = far or (v["demand_growth"] < 0 and not self.profit and "stock_time" in x and not capped)
         for rival in self._far_rivals(x):
             value, slack = self.assess(rival, fine=True)
             far = far or bool(slack.min() > -1e-7 and self.sign * value[0] < merit)
@@ -374,9 +378,13 @@ class Judge:
             # A shortage so long that nearly every sale is lost.
             yield x | {"cycle_length": x["cycle_length"] + 300 / v["impatience"]}
         if v["demand_growth"] < 0 and not self.profit:
-            # Cycles so long that demand dies out, with the same time in stock where that is chosen.
-            for decays in (30, 300):
-                yield x | {"cycle_length": np.array([decays / -v["demand_growth"]])}
+            # A cycle so long that demand dies out.
+            yield x | {"cycle_length": np.array([30 / -v["demand_growth"]])}
+        if v["demand_growth"] > 0 and self.profit and "stock_time" in x:
+            # A shortage so long that demand booms, at the same price and at higher ones.
+            for factor in (1, 10, 100, 1000) if "price" in x else (1,):
+                dearer = {"price": factor * x["price"]} if "price" in x else {}
+                yield x | dearer | {"cycle_length": np.array([30 / v["demand_growth"]])}
         if "production_rate" in v and "price" in x:
             # A long cycle at the price where demand takes all that the plant makes.
             most, capacity = np.max(self.given["demand"]), np.min(self.given["production_rate"]) * (1 - 1e-7)

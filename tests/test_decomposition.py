@@ -63,6 +63,7 @@ HARD = {
     48: "a gap that closes only by splitting",
     119: "an optimum on the kink of two intervals",
     171: "the centroid, with two minima for one choice",
+    10399: "the centroid, whose first choice of items does not fit",
     211: "two limits that are nearly parallel",
     265: "no item fits",
     389: "the one item that fits loses money",

@@ -92,6 +92,19 @@ def test_an_optimum_under_stock_that_sells_at_any_price_says_so():
     assert any("sells at any price" in note for note in fi.solve(model).notes)
 
 
+def test_a_booming_demand_is_named_as_the_cause():
+    result = refusal(fi.load(Narrow(10409).problem).build())
+    assert result.status == "unbounded" and "later sales earn ever more" in result.message
+
+
+def test_an_optimum_under_a_dying_demand_says_so():
+    model = fi.build(fi.Cycle(**EOQ, demand_growth=-0.01, backlog="full", shortage_cost=20))
+    model.T.setub(5)
+    assert any("demand dies out" in note for note in fi.solve(model).notes)
+    steady = solved(fi.Cycle(**EOQ, backlog="full", shortage_cost=20))
+    assert not any("demand dies out" in note for note in steady.notes)
+
+
 def test_a_limit_or_a_bound_tames_a_runaway():
     item = fi.Cycle(demand=10, order_cost=5)
     assert solved(item, limits={"storage": 1e7}).decisions["cycle_length"] == pytest.approx(1e6)

@@ -1,8 +1,10 @@
 """Awkward numbers, against the integrator and optimiser of benchmarks/independent.py."""
 
+import numpy as np
 import pytest
 import robustness
 from independent import Judge
+from scipy.integrate import quad
 from support import EXAMPLES, crisp, judged, solved
 
 import fuzzyinv_pyomo as fi
@@ -152,6 +154,15 @@ def test_among_policies_of_index_one_the_signed_distance_decides():
 def test_a_slice_of_the_random_problems(seed):
     found = robustness.trial(seed)
     assert found["verdict"] in ("solved", "rightly refused"), found["detail"]
+
+
+def test_the_last_units_of_a_dying_demand_are_stepped_accurately():
+    """Demand falls by e^-100 and decay multiplies the lot by e^105. The cost is by SciPy's quad."""
+    item = fi.Cycle(demand=10, demand_growth=-1, decay_rate=1.05, order_cost=5, unit_cost=2)
+    model = fi.build(item)
+    model.T.fix(100)
+    lot, _ = quad(lambda t: 10 * np.exp(0.05 * t), 0, 100)
+    assert fi.solve(model).objective == pytest.approx((5 + 2 * lot) / 100, rel=1e-7)
 
 
 def test_the_judge_itself_gives_the_textbook_lot_size():

@@ -27,11 +27,17 @@ _ON_SHOW = (
 )
 _FADES = "it is better not stocked: the best price is so high that next to nothing sells"
 _DYING = "the best cycle runs off to infinity: with this demand_growth, demand dies out and so costs nothing"
+_BOOMING = "the best cycle runs off to infinity: with this demand_growth, later sales earn ever more"
+_DIES_OUT = (
+    "with this demand_growth demand dies out, so a far longer cycle may cost less, unless you have bounded it"
+)
 _NEVER_STOPS = (
     "the best cycle runs off: the plant does best never to stop, and to let all that it cannot sell decay"
 )
 _SPENT = 300.0
 """The hazard of a production run beyond which its stock is next to nothing, and cannot be integrated."""
+_BOOM = 10.0
+"""The logarithm of a growth of demand within one cycle that is enough to explain a runaway."""
 _AT_CAPACITY = "the policy is held where demand reaches the production rate in some scenario"
 _LEAST_STOCK = {
     **dict.fromkeys(("demand", "demand_growth", "stock_effect", "decay_rate", "stock_fraction"), 0.0),
@@ -197,12 +203,13 @@ class CycleFormula(Formula):
         fallback = _shortest(np.sqrt(2 * per_unit / v["shortage_cost"]), *own_times)
         length = np.where(np.isfinite(economic), economic, np.where(np.isfinite(fallback), fallback, 1.0))
         spent = np.fmin(delay + (_SPENT / np.asarray(scale)) ** (1 / shape), _SPENT / v["stock_effect"])
-        elastic = v.get("price_elasticity", 2.0) > 1
+        elastic, growth = v.get("price_elasticity", 2.0) > 1, np.asarray(v.get("demand_growth", 0.0))
         return anchors | {
             "T": length,
             "spent": spent / v.get("stock_fraction", 1.0),
             "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
-            "dying": (np.asarray(v.get("demand_growth", 0.0)) < 0) & (self.sense == "cost"),
+            "dying": (growth < 0) & (self.sense == "cost"),
+            "booms": np.where((growth > 0) & (self.sense == "profit"), _BOOM / growth, np.inf),
         }
 
     def _price_anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
@@ -265,6 +272,7 @@ class CycleFormula(Formula):
         stocked = np.greater_equal(x["t1"], x["T"] / 100) if self._free_t1 else np.True_
         ways[_ON_SHOW] = anchors["on_show"] & ((long & stocked & ("top" not in anchors)) | dear)
         ways[_DYING] = anchors["dying"] & long
+        ways[_BOOMING] = (x["T"] > anchors["booms"]) & (long | dear)
         if self.states and not isinstance(self.laws.decay, DecayLaw):
             ways[_NEVER_STOPS] = x.get("t1", x["T"]) > anchors["spent"]
         if self.priced and "top" not in anchors:
@@ -284,7 +292,8 @@ class CycleFormula(Formula):
 
     def caveats(self, anchors: Scenario) -> dict[str, Num]:
         elastic = self.priced and self.laws.demand.response == "price_elasticity"
-        return {_SELLS_AT_ANY_PRICE: anchors["on_show"]} if elastic and self.has_stock_effect else {}
+        caveats = {_SELLS_AT_ANY_PRICE: anchors["on_show"]} if elastic and self.has_stock_effect else {}
+        return caveats | ({_DIES_OUT: anchors["dying"]} if self._free_t1 else {})
 
     def unstocked(self, v: Scenario) -> Num | None:
         if self.sense != "profit":

@@ -74,6 +74,10 @@ class Ledger:
         end = panel.start + panel.length
         units = abs(level) + panel.length * (inflow + _size(stock.demand, panel))
         sizes = [units] * 4 + [units * panel.length, units * panel.length * end]
+        if backward:
+            # Decay magnifies an error in the last units, however few a dying demand makes them.
+            last = abs(level) + panel.length * abs(stock.demand(end))
+            sizes[0] = np.where(last > 0, np.fmin(last, units), units)
         for levels in (run := _Run(self, slopes, level, sizes)):
             self.highest, self.lowest = np.maximum(self.highest, levels), np.minimum(self.lowest, levels)
         self.path += [(np.broadcast_to(panel.start + offset(s), self.shape), y) for s, y in run.samples]

@@ -123,12 +123,12 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
             continue
         starts.append(start.plan())
         verdicts.append(verify(task, polish(task, starts[-1], runner), runner.backend.name, starts))
-        if not any(v.optimal for v in verdicts) and (runner.weary or (task.lone and task.lone.state.codes)):
+        # In a catalogue the other starts are other choices of items, which help only if this one cannot fit.
+        stuck = task.lone and task.lone.state.codes and verdicts[-1].status != "infeasible"
+        if not any(v.optimal for v in verdicts) and (runner.weary or stuck):
             break
-    best = min(
-        verdicts, key=lambda v: (v.merit + 1e-9 * abs(v.merit) * (v.status == "unbounded"), not v.optimal)
-    )
-    if best.status in ("failed", "infeasible"):
+    best = min(verdicts, key=_rank)
+    if not best.optimal and verdicts[0].status in ("failed", "infeasible"):
         best = diagnose(task, runner, starts, verdicts)
     if found.gap is None or best.plan is None:
         return best
@@ -136,6 +136,12 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
         # Polishing has left out an item that the bound counts on.
         return best
     return replace(best, gap=max(found.gap + best.merit - task.merit(starts[0]), 0.0))
+
+
+def _rank(verdict: Verdict) -> tuple[float, bool]:
+    """Lower is better. A policy that runs off has to beat an optimum by more than rounding."""
+    margin = 1e-9 * abs(verdict.merit) if verdict.status == "unbounded" else 0.0
+    return verdict.merit + margin, not verdict.optimal
 
 
 def _agree(task: Task, runner: Runner) -> Verdict:
@@ -149,14 +155,24 @@ def _agree(task: Task, runner: Runner) -> Verdict:
         return _priced_in_money(task, first, None if 1e-9 < index < 1 - 1e-9 else round(index))
     found = search(task, first.plan)
     starts = sorted(islice(found.starts, _MOST_STARTS), key=lambda start: start.merit)
-    if index <= 1e-9 and not found.runaway and task.value(starts[0].plan()) <= 1e-7:
-        return _priced_in_money(task, first, 0)
+    if not found.runaway:
+        # Where the index is flat, a solver has nothing to follow, and drifts.
+        reached = task.value(plan := starts[0].plan())
+        if index <= 1e-9 and reached <= 1e-7:
+            return _priced_in_money(task, first, 0)
+        if reached >= 1 - 1e-9 and (inside := _best_within_goal(task, runner, plan)):
+            return inside
     best = replace(optimise(task, runner, replace(found, starts=starts)), gap=None)
     if best.plan is None or -best.merit < 1 - 1e-6:
         return best
+    return _best_within_goal(task, runner, best.plan) or best
+
+
+def _best_within_goal(task: Task, runner: Runner, start: Plan) -> Verdict | None:
+    """Among the plans whose index is 1, the best in money."""
     with _in_money(task, within_goal=True) as money:
-        inside = replace(optimise(money, runner, search(money, best.plan)), gap=None)
-    return _priced_in_money(task, inside, 1) if inside.optimal else best
+        inside = replace(optimise(money, runner, search(money, start)), gap=None)
+    return _priced_in_money(task, inside, 1) if inside.optimal else None
 
 
 def _in_money(task: Task, within_goal: bool = False) -> Any:

@@ -112,8 +112,7 @@ class _Trials:
         self.return_to_best()
         with self.runner.backend.pinned(self.variables, [round(value) for value in key]):
             attempt = self.runner.run(task, self.plan)
-        moved = tuple(own.at(block.state.point()) for own, block in zip(self.plan.valuations, task.blocks))
-        self.merits[key] = task.merit(Plan(moved, task.values())) if attempt.converged else np.inf
+        self.merits[key] = self._true_merit() if attempt.converged else np.inf
         if self.best is None:
             self._attempt = attempt
         best = self.merits[self.best] if self.best else np.inf
@@ -121,6 +120,12 @@ class _Trials:
             return False
         self.best, self._attempt, self._restore = key, attempt, saved(self._all)
         return True
+
+    def _true_merit(self) -> float:
+        """The scenarios that the model holds are those of one integer, and would flatter another."""
+        pairs = zip(self.plan.valuations, self.task.blocks)
+        moved = (own.at(block.state.point()).map(lambda part: part.extreme()) for own, block in pairs)
+        return self.task.merit(Plan(tuple(moved), self.task.values()))
 
     def return_to_best(self) -> Attempt:
         self._restore()
