@@ -219,8 +219,12 @@ class Judge:
             else np.ones(1)
         )
         inner = [name for name in fuzzy if name not in COSTS]
-        places = np.linspace(0, 1, (17, 17, 7, 4, 3)[min(len(inner), 4)] if fine else 2)
-        lattice = np.array(list(product(*[places] * len(inner), *[(0, 1)] * (len(fuzzy) > len(inner)))))
+        # Results are linear in a price that demand does not respond to, so its two ends are enough.
+        responds = {"price_slope", "price_elasticity"} & set(self.given)
+        curved = [name for name in inner if name != "price" or responds]
+        places = np.linspace(0, 1, (2, 65, 7, 4, 3)[min(len(curved), 4)] if fine else 2)
+        axes = [places if name in curved else (0, 1) for name in inner]
+        lattice = np.array(list(product(*axes, *[(0, 1)] * (len(fuzzy) > len(inner)))))
         v = Scenario({name: value for name, value in self.given.items() if name not in fuzzy})
         for name in fuzzy:
             low, high = _cut(self.given[name], alphas[:, None, None])

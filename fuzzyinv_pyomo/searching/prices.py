@@ -6,6 +6,7 @@ merit of every plan. It is concave in λ, and is maximised on quadratic models o
 
 from __future__ import annotations
 
+import math
 from itertools import product
 from typing import NamedTuple
 
@@ -184,7 +185,7 @@ def _highest(
             if value > top:
                 best, top = centre, value
         direction = shape.T @ ascent
-        if (length := np.linalg.norm(direction)) <= 1e-11 * abs(top) < np.inf or not length:
+        if (length := math.hypot(*direction)) <= 1e-11 * abs(top) < np.inf or not length:
             break
         axis = shape @ direction / length
         centre = centre + axis / (count + 1)

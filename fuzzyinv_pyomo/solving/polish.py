@@ -26,10 +26,11 @@ from .integers import run_whole
 from .runner import Runner
 from .task import Block, Plan, Task
 
-_ROUNDS, _ROUNDS_A_KINK = 240, 45
-"""A kink takes a dozen or two rounds to find, and again after each change of heights."""
+_ROUNDS, _ROUNDS_TO_HALVE = 300, 40
+"""A kink takes dozens of rounds to find, and again after each change of heights. It is given up once the
+scenarios' shortfall has stopped halving."""
 
-_MOVES = 4
+_SETTLED, _MOVES = 1e-7, 4
 UNCHECKED = "its best policy could not be worked out accurately enough to pass the checks"
 
 
@@ -45,10 +46,11 @@ class Polished:
 
 def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | None = None) -> Polished:
     """With ``until``, stop as soon as that holds, and leave the accuracy unmeasured."""
-    moves = stalls = refits = unsettled = 0
+    moves = stalls = refits = fruitless = 0
+    least = np.inf
     dampers: dict[tuple, Damper] = defaultdict(Damper)
     for _ in range(_ROUNDS):
-        if unsettled > _ROUNDS_A_KINK:
+        if fruitless > _ROUNDS_TO_HALVE:
             break
         task.show(plan)
         attempt = run_whole(task, plan, runner)
@@ -59,10 +61,11 @@ def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | N
         before, held = plan, Plan(valuations, task.values(), plan.reasons)
         strayed = _strayed(before, held)
         if attempt.converged and (not strayed or (until and until())):
-            plan, settled = _true_scenarios(task, before, held, dampers)
-            unsettled = 0 if settled else unsettled + 1
-            if not settled:
+            plan, short = _true_scenarios(task, before, held, dampers)
+            if short:
+                least, fruitless = (short, 0) if short < least / 2 else (least, fruitless + 1)
                 continue
+            least, fruitless = np.inf, 0
             if until:
                 return Polished(attempt, plan)
         else:
@@ -126,30 +129,31 @@ def _strayed(before: Plan, after: Plan) -> bool:
     return any(_at_own_bounds(old, new).any() for old, new in zip(before.valuations, after.valuations))
 
 
-def _true_scenarios(task: Task, before: Plan, held: Plan, dampers: dict[tuple, Damper]) -> tuple[Plan, bool]:
-    """The plan in its extreme scenarios, if the model's were as extreme. If not, a step towards those."""
+def _true_scenarios(task: Task, before: Plan, held: Plan, dampers: dict[tuple, Damper]) -> tuple[Plan, float]:
+    """The plan in its extreme scenarios, and 0. If the model's fell short, a step there and the shortfall."""
     true = [valuation.map(lambda part: part.extreme()) for valuation in held.valuations]
-    if not any(map(partial(_misjudges, task), task.blocks, before.valuations, held.valuations, true)):
-        return replace(held, valuations=tuple(true)), True
+    short = max(map(partial(_shortfall, task), task.blocks, before.valuations, held.valuations, true))
+    if not short:
+        return replace(held, valuations=tuple(true)), 0.0
     mixed = []
     for i, (old, new) in enumerate(zip(held.valuations, true)):
         pairs = enumerate(zip(old.parts, new.parts))
         parts = [a.holding(dampers[i, j].towards(a.places, b.places)) for j, (a, b) in pairs]
         mixed.append(Valuation(parts, old.size))
-    return replace(held, valuations=tuple(mixed)), False
+    return replace(held, valuations=tuple(mixed)), short
 
 
-def _misjudges(task: Task, block: Block, shown: Valuation, held: Valuation, true: Valuation) -> bool:
-    """Whether the model's scenarios fall short of the true extremes, in anything that it constrains."""
+def _shortfall(task: Task, block: Block, shown: Valuation, held: Valuation, true: Valuation) -> float:
+    """How far the model's scenarios are from the true extremes in what it constrains, or 0 if near enough."""
     families = list({Family(OBJECTIVE), *(key.family for key, _ in block.limits.values())})
     if task.additions.constraints or not task.lone:
         families = block.state.families
     if held is not true:
         each = [misjudged(a, b, families).sum(axis=2) for a, b in zip(held.parts, true.parts)]
         short, sizes = np.sum(each, axis=0)
-        if np.any(short > 1e-7 * sizes):
-            return True
-    return len(families) > 1 and any(map(stale_hints, shown.parts, true.parts))
+        if (beyond := short > _SETTLED * sizes).any():
+            return float(np.max(short[beyond] / (short + sizes)[beyond]))
+    return _SETTLED if len(families) > 1 and any(map(stale_hints, shown.parts, true.parts)) else 0.0
 
 
 def _ran_off(
