@@ -165,6 +165,23 @@ def test_the_last_units_of_a_dying_demand_are_stepped_accurately():
     assert fi.solve(model).objective == pytest.approx((5 + 2 * lot) / 100, rel=1e-7)
 
 
+@pytest.mark.parametrize(("unit_cost", "order_cost", "longest"), [(10, 20, 60), (14, 10, 20), (17, 10, 14)])
+def test_a_better_optimum_on_a_bound_between_two_points_of_the_grid(unit_cost, order_cost, longest):
+    """As demand dies out, the cost rises from its first minimum and then falls. It has a closed form."""
+    growth, lengths = -0.05, np.geomspace(0.01, longest, 100_001)
+    lot = 100 * np.expm1(growth * lengths) / growth
+    held = (100 * lengths * np.exp(growth * lengths) - lot) / growth
+    costs = (order_cost + unit_cost * lot + held) / lengths
+    item = fi.Cycle(
+        demand=100, demand_growth=growth, unit_cost=unit_cost, order_cost=order_cost, holding_cost=1
+    )
+    model = fi.build(item)
+    model.T.setub(longest)
+    result = fi.solve(model)
+    assert result.objective == pytest.approx(costs.min(), rel=1e-7)
+    assert result.decisions["cycle_length"] == pytest.approx(longest, rel=1e-6)
+
+
 def test_the_judge_itself_gives_the_textbook_lot_size():
     policy, proper = Judge(cycle(decay_rate=0)).search()
     assert proper and policy["cycle_length"] == pytest.approx(1, rel=1e-5)

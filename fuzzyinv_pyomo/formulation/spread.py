@@ -161,4 +161,8 @@ class Spread:
         assert self.goal is not None
         better, _ = self.goal.margins(self.cuts(ends, self.profit))
         size = abs(self.goal.accept) + abs(self.goal.reject) or 1.0
-        return np.maximum(-better.max(axis=-1), 0) / size - self.objective(ends)
+        distance = np.maximum(-better.max(axis=-1), 0) / size
+        # Margins are interpolated between the heights, and that is mere noise once every end dwarfs the goal.
+        worsening = -np.asarray(ends[1]) if self.profit else np.asarray(ends[0])
+        remote = worsening.min(axis=0) / size - 1e6
+        return np.maximum(distance, remote) - self.objective(ends)

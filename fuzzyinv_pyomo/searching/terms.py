@@ -130,13 +130,19 @@ class Terms:
         self, readings: Readings, prices: Sequence[float] | np.ndarray = (), slack: float = 1e-12
     ) -> np.ndarray:
         """The priced merit of each policy, its rank among the infeasible ones, or infinity on overflow."""
+        return self.score_and_merit(readings, prices, slack)[0]
+
+    def score_and_merit(
+        self, readings: Readings, prices: Sequence[float] | np.ndarray = (), slack: float = 1e-12
+    ) -> np.ndarray:
+        """The score, and the priced merit whether or not the policy is feasible."""
         values = self.values(readings, located=False)
         with np.errstate(all="ignore"):
-            score = values[0] + sum(price * use for price, use in zip(prices, values[1:]) if price)
+            merit = values[0] + sum(price * use for price, use in zip(prices, values[1:]) if price)
             excess = np.fmax(values[1 + len(self.limits) :], 0).sum(axis=0)
-            score = np.where(np.isnan(values).any(axis=0), np.inf, score)
+            score = np.where(np.isnan(values).any(axis=0), np.inf, merit)
             score = np.where(excess <= slack, score, INFEASIBLE * (1 + np.log1p(excess)))
-        return np.where(np.isnan(score), np.inf, score)
+        return np.array([np.where(np.isnan(score), np.inf, score), merit])
 
 
 INFEASIBLE = 1e200

@@ -1,7 +1,7 @@
 """The wide search, which finds each item's basins, and tells which policies run off.
 
 Every model has at most three free decisions, so a grid over many decades is affordable. Newton's method
-then descends from the grid's local minima.
+then descends from the grid's local minima, and from where it crosses the rim of the feasible policies.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from ..formulation.formula import FAR
 from ..formulation.readings import Readings
 from ..formulation.spread import Spread
 from .newton import Minima
+from .rim import crossings, rim_starts
 from .terms import INFEASIBLE, Terms
 from .tracks import Tracks
 
@@ -65,15 +66,18 @@ def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins 
     thorough = known.size == 1 or known.size * points <= 60_000
     axes = formula.axes(thorough or len(known.z) == 1)
     mesh = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
-    items, picks = [], []
+    items, picks, crossed = [], [], []
     for at, piece in known.readings.pieces(min(mesh.shape[1], 32)):
         index = np.arange(known.size)[at]
-        scores = _scores(piece, known.terms.take(at), mesh, prices)
+        scores, merits = _scores(piece, known.terms.take(at), mesh, prices)
         chosen = _starts(scores, mesh, axes, known.z[:, at], best[at], thorough)
         point, column = np.nonzero(chosen)
         items.append(index[column])
         picks.append(point)
-    index, z = np.concatenate(items), mesh[:, np.concatenate(picks)]
+        inside, outside, column = crossings(scores, merits, [len(axis) for axis in axes], best[at])
+        crossed.append([inside, outside, index[column]])
+    on_rim, rim = rim_starts(known, mesh, np.hstack(crossed), prices, best)
+    index, z = np.concatenate([*items, on_rim]), np.hstack([mesh[:, np.concatenate(picks)], rim])
     if not index.size:
         return None
     starts = replace(known.take(index), z=z, seen=np.full(z.shape, np.inf))
@@ -83,12 +87,11 @@ def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins 
 
 
 def _scores(readings: Readings, terms: Terms, mesh: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """Indexed by the grid's point and item."""
+    """The scores and the priced merits, each indexed by the grid's point and item."""
     scenarios = 2 * readings.spread.count * readings.batch.size
     blocks = np.array_split(mesh, max(1, min(mesh.shape[1], mesh.shape[1] * scenarios // 24_000)), axis=1)
-    return np.vstack(
-        [terms.score(readings.at(terms.locate(readings.batch, z[:, :, None])), prices) for z in blocks]
-    )
+    policies = (terms.locate(readings.batch, z[:, :, None]) for z in blocks)
+    return np.concatenate([terms.score_and_merit(readings.at(x), prices) for x in policies], axis=1)
 
 
 def _starts(
