@@ -2,9 +2,10 @@
 
 import pickle
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
-from draws import Narrow
+from draws import Narrow, Wide
 from independent import Judge
 from support import EOQ, crisp, example, refusal, solved
 
@@ -90,6 +91,16 @@ def test_an_optimum_under_stock_that_sells_at_any_price_says_so():
     model = fi.build(item)
     model.T.setub(2)
     assert any("sells at any price" in note for note in fi.solve(model).notes)
+
+
+def test_a_descent_that_overflows_still_refutes_the_local_optimum():
+    """The independent judge values a long cycle at a high price at twice the local optimum of 45,082."""
+    draw = Wide(40159)
+    judge = Judge(draw.problem, draw.time)
+    assert judge.assess({"cycle_length": np.array([421.0]), "price": np.array([69.0])})[0][0] > 90_000
+    result = refusal(fi.load(draw.problem).build())
+    assert result.status == "unbounded" and "stock_effect" in result.message
+    assert "merely local optimum at cycle_length 0.307" in result.notes[0]
 
 
 def test_a_booming_demand_is_named_as_the_cause():

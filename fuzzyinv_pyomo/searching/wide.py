@@ -82,8 +82,26 @@ def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins 
         return None
     starts = replace(known.take(index), z=z, seen=np.full(z.shape, np.inf))
     found = descend(starts, prices, None if known.size == 1 else best[index])
+    if (lost := np.flatnonzero(~np.isfinite(found.minima.merit))).size:
+        found = found.plus(_standing(starts.take(lost), prices, best[index[lost]]))
+        index = np.append(index, index[lost])
     distinct = _distinct(found, index, known.z[:, index])
     return found.take(distinct) if distinct.size else None
+
+
+def _standing(starts: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins:
+    """The starts themselves, with an infinite merit unless they beat ``best`` in their extreme scenarios.
+
+    A descent may gain until its sums overflow. Its start is then still proof that ``best`` is no optimum.
+    """
+    readings, terms = starts.readings.at(starts.policies()).extreme(), starts.terms
+    better = terms.score(readings, prices)[0] < np.minimum(best, INFEASIBLE)
+    values = terms.values(readings)[:, 0]
+    minima = Minima.blank(starts.z, len(prices))._replace(
+        merit=np.where(better, values[0], np.inf), uses=np.where(better, values[1 : 1 + len(prices)], 0.0)
+    )
+    reasons = np.where(better, runaways(readings, terms, prices), "")
+    return Basins(replace(starts, readings=readings), minima, reasons)
 
 
 def _scores(readings: Readings, terms: Terms, mesh: np.ndarray, prices: np.ndarray) -> np.ndarray:
