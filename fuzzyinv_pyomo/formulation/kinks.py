@@ -94,17 +94,40 @@ class Damper:
     def __init__(self) -> None:
         self._last: dict[tuple, tuple[np.ndarray, np.ndarray]] = {}
         """Each place's last step, and how many steps ago it turned."""
+        self._votes: dict[tuple, np.ndarray] = {}
+        """The sum of each place's extreme values so far."""
 
     def towards(self, old: Places, new: Places) -> Places:
         mixed: Places = {}
         for family, places in new.items():
             mixed[family] = {}
             for name, place in places.items():
-                change, key = place - old[family][name], (family, name, place.shape)
-                last, since = self._last.get(key, (0.0, np.inf))
-                since = np.where(change * last < 0, 0, since + 1)
-                longest = abs(last) * np.select([since <= 2, since <= 3], [0.5, 1.0], 2.0)
-                step = np.where(np.isinf(since), change, np.clip(change, -longest, longest))
-                self._last[key] = np.where(step == 0, last, step), since
-                mixed[family][name] = old[family][name] + step
+                key, held = (family, name, place.shape), old[family][name]
+                mixed[family][name] = moved = held + self._step(key, place - held)
+                self._votes[key] = votes = self._votes.get(key, 0.0) + place
+                torn = np.isfinite(self._last[key][1]) & ((place == 0) | (place == 1))
+                for side, trial, item in np.argwhere(torn.sum(axis=1) > 1).tolist():
+                    at = side, np.flatnonzero(torn[side, :, trial, item]), trial, item
+                    moved[at] = self._together((*key, side, trial, item), held[at], place[at], votes[at])
         return mixed
+
+    def _step(self, key: tuple, change: np.ndarray, least: float = 0.0) -> np.ndarray:
+        last, since = self._last.get(key, (0.0, np.inf))
+        since = np.where(change * last < 0, 0, since + 1)
+        longest = np.maximum(abs(last) * np.select([since <= 2, since <= 3], [0.5, 1.0], 2.0), least)
+        step = np.where(np.isinf(since), change, np.clip(change, -longest, longest))
+        self._last[key] = np.where(step == 0, last, step), since
+        return step
+
+    def _together(self, key: tuple, held: np.ndarray, extreme: np.ndarray, votes: np.ndarray) -> np.ndarray:
+        """One step for all the heights of an item that go back and forth.
+
+        With an interval, many heights are next to their kinks at once, and the optimum feels little but the
+        sum of their mixtures. So that sum is bisected, and goes first to the heights with the most votes.
+        """
+        ahead, tied = (votes > votes[:, None]).sum(axis=1), (votes == votes[:, None]).sum(axis=1)
+        total = held.sum()
+        reordered = abs(np.clip((total - ahead) / tied, 0, 1) - held).sum()
+        change = extreme.sum() - total
+        self._last.setdefault(key, (-change, np.zeros(())))
+        return np.clip((total + self._step(key, change, reordered / 8) - ahead) / tied, 0, 1)
