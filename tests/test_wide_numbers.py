@@ -105,7 +105,7 @@ def test_an_item_that_cannot_be_checked_is_left_out_by_name(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(12), 41, 103, 158, 614, 663, 1121, 10076, 10442, 30023, 30375, 40393]
+    "seed", [*range(12), 41, 103, 158, 614, 663, 1121, 10076, 10442, 30023, 30375, 40393, 50159]
 )
 def test_a_slice_of_the_random_wide_problems(seed):
     found = robustness.trial(seed, "wide")

@@ -132,6 +132,9 @@ class Spread:
     def value(self, ends: Ends, higher_is_better: bool = False) -> Num:
         if self.linear:
             return self.share(ends, higher_is_better)
+        if isinstance(ends, np.ndarray):
+            # Far from where its scenarios were found, a cut may be upside down, and its centroid anywhere.
+            ends = np.array([ends.min(axis=0), ends.max(axis=0)])
         return self.measure.reduce(self.cuts(ends, higher_is_better))
 
     def share(self, ends: Ends, higher_is_better: bool) -> Num:
