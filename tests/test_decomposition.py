@@ -66,6 +66,7 @@ HARD = {
     10399: "the centroid, whose first choice of items does not fit",
     20411: "an item whose best policy is on a kink",
     40466: "an interval that puts many heights of one item next to their kinks",
+    50182: "items that fade in the scenario on one side of their kinks",
     211: "two limits that are nearly parallel",
     265: "no item fits",
     389: "the one item that fits loses money",

@@ -30,7 +30,7 @@ _ROUNDS, _ROUNDS_TO_HALVE = 300, 40
 """A kink takes dozens of rounds to find, and again after each change of heights. It is given up once the
 scenarios' shortfall has stopped halving."""
 
-_SETTLED, _MOVES = 1e-7, 4
+_SETTLED, _MOVES, _RETREATS = 1e-7, 4, 12
 UNCHECKED = "its best policy could not be worked out accurately enough to pass the checks"
 
 
@@ -46,7 +46,7 @@ class Polished:
 
 def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | None = None) -> Polished:
     """With ``until``, stop as soon as that holds, and leave the accuracy unmeasured."""
-    moves = stalls = refits = fruitless = 0
+    moves = stalls = refits = retreats = fruitless = 0
     least = np.inf
     dampers: dict[tuple, Damper] = defaultdict(Damper)
     for _ in range(_ROUNDS):
@@ -60,6 +60,9 @@ def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | N
         valuations = tuple(valuation.at(x) for valuation, x in zip(plan.valuations, points))
         before, held = plan, Plan(valuations, task.values(), plan.reasons)
         strayed = _strayed(before, held)
+        if strayed and dampers and retreats < _RETREATS and (back := _retreat(task, before, held, dampers)):
+            plan, retreats = back, retreats + 1
+            continue
         if attempt.converged and (not strayed or (until and until())):
             plan, short = _true_scenarios(task, before, held, dampers)
             if short:
@@ -141,6 +144,16 @@ def _true_scenarios(task: Task, before: Plan, held: Plan, dampers: dict[tuple, D
         parts = [a.holding(dampers[i, j].towards(a.places, b.places)) for j, (a, b) in pairs]
         mixed.append(Valuation(parts, old.size))
     return replace(held, valuations=tuple(mixed)), short
+
+
+def _retreat(task: Task, before: Plan, held: Plan, dampers: dict[tuple, Damper]) -> Plan | None:
+    """The policies before a run that strayed in the wrong scenarios, with a step towards the right ones.
+
+    In the scenario on one side of a kink an item may lose money. It then fades, and no solver brings it back.
+    """
+    mixed, short = _true_scenarios(task, before, held, dampers)
+    valuations = tuple(new.at(old.x) for old, new in zip(before.valuations, mixed.valuations))
+    return Plan(valuations, before.values, before.reasons) if short else None
 
 
 def _shortfall(task: Task, block: Block, shown: Valuation, held: Valuation, true: Valuation) -> float:
