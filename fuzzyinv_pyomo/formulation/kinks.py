@@ -126,8 +126,14 @@ class Damper:
         sum of their mixtures. So that sum is bisected, and goes first to the heights with the most votes.
         """
         ahead, tied = (votes > votes[:, None]).sum(axis=1), (votes == votes[:, None]).sum(axis=1)
+
+        def shared_out(amount: float | np.ndarray) -> np.ndarray:
+            """Each height takes up to 1 of what those ahead of it leave, and ties take equal parts."""
+            return np.clip((amount - ahead) / tied, 0, 1)
+
         total = held.sum()
-        reordered = abs(np.clip((total - ahead) / tied, 0, 1) - held).sum()
+        reordered = abs(shared_out(total) - held).sum()
         change = extreme.sum() - total
+        # The first step counts as a turn, so it goes half way.
         self._last.setdefault(key, (-change, np.zeros(())))
-        return np.clip((total + self._step(key, change, reordered / 8) - ahead) / tied, 0, 1)
+        return shared_out(total + self._step(key, change, least=reordered / 8))

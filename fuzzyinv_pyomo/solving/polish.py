@@ -152,8 +152,10 @@ def _retreat(task: Task, before: Plan, held: Plan, dampers: dict[tuple, Damper])
     In the scenario on one side of a kink an item may lose money. It then fades, and no solver brings it back.
     """
     mixed, short = _true_scenarios(task, before, held, dampers)
+    if not short:
+        return None
     valuations = tuple(new.at(old.x) for old, new in zip(before.valuations, mixed.valuations))
-    return Plan(valuations, before.values, before.reasons) if short else None
+    return Plan(valuations, before.values, before.reasons)
 
 
 def _shortfall(task: Task, block: Block, shown: Valuation, held: Valuation, true: Valuation) -> float:
