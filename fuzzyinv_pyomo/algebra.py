@@ -25,6 +25,10 @@ SMOOTH = frozenset(
 )
 
 
+_AT_A_JUMP = 1e-8
+"""A solver reaches a jump only to within its tolerance, so a value this near, relative, counts as on it."""
+
+
 def is_numeric(value: Num) -> bool:
     return isinstance(value, float | int | np.ndarray | np.generic)
 
@@ -54,6 +58,29 @@ def maximum(a: Num, b: Num) -> Num:
 
 def dot(weights: Any, values: Any) -> Num:
     return sum(w * v for w, v in zip(weights, values))
+
+
+def has_kink(node: Any) -> bool:
+    return isinstance(node, ex.AbsExpression | MaxExpression | MinExpression)
+
+
+def has_jump(node: Any) -> bool:
+    if isinstance(node, ex.UnaryFunctionExpression):
+        return node.getname() in ("floor", "ceil")
+    return isinstance(node, ex.Expr_ifExpression)
+
+
+def holds(small: Num, big: Num, strict: bool) -> Num:
+    """An inequality between numbers or arrays, as the condition of a jump."""
+    near = _AT_A_JUMP * np.maximum(abs(small), abs(big))
+    return small < big - near if strict else small <= big + near
+
+
+def _jump(node: Any, args: list[Any]) -> Any:
+    if isinstance(node, ex.Expr_ifExpression):
+        return np.where(*args)[()]
+    near = _AT_A_JUMP * np.maximum(abs(args[0]), 1)
+    return np.floor(args[0] + near) if node.getname() == "floor" else np.ceil(args[0] - near)
 
 
 class UnsupportedExpression(Exception):
@@ -105,6 +132,11 @@ def _apply(node: Any, args: list[Any], library: Any) -> Any:
         return getattr(library, "arc" + name[1:] if name.startswith("a") else name)(args[0])
     if isinstance(node, MaxExpression | MinExpression):
         return reduce(library.fmax if isinstance(node, MaxExpression) else library.fmin, args)
+    if library is np and has_jump(node):
+        return _jump(node, args)
+    if library is np and isinstance(node, ex.InequalityExpression | ex.RangedExpression):
+        links = zip(args, args[1:], np.broadcast_to(node.strict, len(args) - 1))
+        return reduce(np.logical_and, (holds(*link) for link in links))
     if library is np and all(a is not None for a in args):
         return np.vectorize(lambda *values: _elementwise(node, values), otypes=[float])(*args)[()]
     external = isinstance(node, ex.ExternalFunctionExpression)
@@ -113,7 +145,7 @@ def _apply(node: Any, args: list[Any], library: Any) -> Any:
 
 def _elementwise(node: Any, values: tuple[Any, ...]) -> float:
     try:
-        return node._apply_operation(values)
+        return node.create_node_with_local_data(tuple(map(float, values)))()
     except (ValueError, ArithmeticError):  # such as the floor of NaN
         return np.nan
 

@@ -9,7 +9,7 @@ for each item does not even make those members until one of them is asked for.
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -62,6 +62,7 @@ class DeferredData(ExpressionData):
     def _expand(self) -> None:
         template, output, rows = self._arg
         self.set_value(sum(template.expression(output, row) for row in rows))
+        _written(self.parent_component())[self.index()] = self.expr
 
     def set_value(self, expr: Any) -> None:
         self.__class__ = ExpressionData
@@ -98,7 +99,35 @@ def _members(component: Any) -> Any:
     fill = vars(component).pop("_fill", None)
     if fill is not None:
         fill(component)
+        remember(component)
     return component._data
+
+
+def _written(component: Any) -> dict[Hashable, Any]:
+    return vars(component).setdefault("_written", {})
+
+
+def made_members(component: Any) -> dict[Hashable, Any]:
+    """The members that exist so far. Every public way to ask would make the others."""
+    return vars(component)["_data"]
+
+
+def remember(component: Any) -> None:
+    """Note what the members of an expression or a constraint hold, for ``overwritten``."""
+    members = made_members(component).items()
+    component._written = {i: member.expr for i, member in members if type(member) is not DeferredData}
+
+
+def overwritten(component: Any) -> Iterator[Any]:
+    """The members that have been given other content since ``remember``."""
+    written = _written(component)
+    for index, member in made_members(component).items():
+        if type(member) is not DeferredData:
+            now, then = member.expr, written.get(index)
+            if now is not then and not (
+                type(now) in (int, float) and type(then) is type(now) and now == then
+            ):
+                yield member
 
 
 def _set_members(component: Any, members: Any) -> None:
@@ -115,7 +144,7 @@ class _WaitingConstraint(IndexedConstraint):
 
 def fill_later(component: Any, fill: Callable[[Any], None]) -> None:
     """Have ``fill`` set the members of an indexed component when first needed: now, if it has any."""
-    if vars(component)["_data"]:
+    if made_members(component):
         fill(component)
         return
     component.__class__ = (

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
-from ..deferred import EveryRow, RowConstraints, defer, fill_later
+from ..deferred import EveryRow, RowConstraints, defer, fill_later, remember
 from .batch import Batch, Heights
 from .extremes import OBJECTIVE
 from .formula import PARTS, QUANTITIES, Formula
@@ -40,7 +40,7 @@ def declare_variables(
         index = [] if not codes else [block.codes] if len(rows) == len(codes) else [[codes[r] for r in rows]]
         var = pyo.Var(*index, domain=domain_of(formula, symbol))
         block.add_component(symbol, var)
-        members = dict(zip(rows, var._data.values()))
+        members = dict(zip(rows, var.values()))
         variables[symbol] = [members.get(row) for row in range(len(codes or [0]))]
     return variables
 
@@ -63,10 +63,8 @@ def assemble(state: State) -> None:
     """Write the expressions anew. Variables and named expressions keep their identity, so that the user's
     constraints on them stay valid."""
     block = state.block
-    first = block.component("inner") is None
-    if first:
-        block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    else:
+    first = block.component("objective_value") is None
+    if block.component("inner") is not None:
         for name, (middle, width) in state.lifts.items():
             for member in (
                 *middle.values(),
@@ -74,6 +72,7 @@ def assemble(state: State) -> None:
                 *block.inner.component(f"{name}_ties").values(),
             ):
                 block.scaling_factor.pop(member, None)
+        state.lifts = {}
         block.del_component("inner")
     block.inner = pyo.Block(doc="scenarios and helpers, rewritten when the model's structure changes")
     block.inner.place = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
@@ -89,6 +88,18 @@ def assemble(state: State) -> None:
             _add_rows(state, template, f"guard_{name}_{number}", GuardKey(name), guard.equal)
     _fill_named(state)
     _link(state)
+    _register(state)
+
+
+def _register(state: State) -> None:
+    """Note the library's components and what they hold, so that edits to them can be told."""
+    block = state.block
+    names = ["objective_value", "cut_end", "limit_use", *state.names, *["total"] * bool(state.codes)]
+    state.expressions = {name: block.component(name) for name in names}
+    state.conditions = list(block.inner.component_objects(pyo.Constraint))
+    for component in (*state.expressions.values(), *state.conditions, block.within_limit):
+        remember(component)
+    state.own_parts |= {name: block.component(name) for name in ("inner", "limit_level", "within_limit")}
 
 
 def _declare_named(state: State) -> None:
@@ -107,7 +118,6 @@ def _declare_named(state: State) -> None:
     block.objective_value = pyo.Expression(doc="the defuzzified profit or cost, or the agreement index")
     block.limit_level = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
     block.limit_use = pyo.Expression(pyo.Any)
-    block.within_limit = pyo.Constraint(pyo.Any)
 
 
 def _add_rows(state: State, template: BatchTemplate, name: str, output: Hashable, equal: bool) -> None:
@@ -220,17 +230,28 @@ def _link(state: State) -> None:
         block.objective_value.set_value(spread.goal.of_crisp(state.measure, spread.profit))
     else:
         block.objective_value.set_value(spread.objective(_lifted_ends(state, OBJECTIVE)))
-    for name in set(block.within_limit) - set(levels):
-        block.scaling_factor.pop(block.within_limit[name], None)
-        del block.within_limit[name]
-    for name, level in levels.items():
-        block.limit_level[name] = level
-        block.limit_use[name] = _total(state, state.limit_key(name), lift=True)
-        if name not in block.within_limit:
-            block.within_limit[name] = block.limit_use[name] <= block.limit_level[name]
+    _write_limits(state)
     state.maximises = spread.profit or spread.goal is not None
     if objective is not None and objective.expr is block.objective_value:
         objective.sense = pyo.maximize if state.maximises else pyo.minimize
+
+
+def _write_limits(state: State) -> None:
+    block, levels = state.block, state.limits.levels
+    if block.component("within_limit") is None:
+        block.within_limit = pyo.Constraint(pyo.Any)
+    for name in set(block.within_limit) - set(levels):
+        block.scaling_factor.pop(block.within_limit[name], None)
+        del block.within_limit[name]
+    for name in set(block.limit_level) - set(levels):
+        del block.limit_level[name]
+    for name in state.limited:
+        block.limit_use[name] = _total(state, state.limit_key(name), lift=name in levels)
+    for name, level in levels.items():
+        block.limit_level[name] = level
+        if name not in block.within_limit:
+            block.within_limit[name] = block.limit_use[name] <= block.limit_level[name]
+            block.within_limit[name].activate()
 
 
 def goal_margins(state: State) -> list[Any]:

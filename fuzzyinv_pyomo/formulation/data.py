@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ..deferred import made_members
 from ..errors import InputError
 from ..fuzzy.shapes import CRISP, Shape, shape_of
 from .batch import Batch
@@ -37,6 +38,7 @@ class Data:
             widths |= {name: max(shape.size, widths.get(name, 1)) for name, shape in batch.shapes.items()}
         for name, width in list(self.widths.items()):
             if widths.get(name) != width:
+                self.block.component(name).outdated = name
                 self.block.del_component(name)
                 del self.widths[name]
         for name, width in widths.items():
@@ -70,7 +72,7 @@ class Data:
         return self.row_of[index[0]] if self.codes else 0, index[-1] if self.widths[name] > 1 else 0
 
     def _members(self, name: str) -> list[tuple[Any, int, int]]:
-        members = self.block.component(name)._data
+        members = made_members(self.block.component(name))
         return [(member, *self.split(name, index)) for index, member in members.items()]
 
     def _differing(self, name: str) -> Iterator[tuple[Any, int, int, float]]:

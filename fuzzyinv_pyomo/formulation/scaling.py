@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from .extremes import OBJECTIVE
 from .readings import Key
@@ -14,6 +15,13 @@ from .variables import usable
 
 if TYPE_CHECKING:
     from .state import State
+
+
+def suffix_of(block: Any) -> Any:
+    """The block's factors. They are not marked for export, since the BARON writer refuses that."""
+    if block.component("scaling_factor") is None:
+        block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    return block.scaling_factor
 
 
 def typical_stake(valuation: Valuation) -> float:

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 
-from ..errors import InputError, finite, one_of
+from ..errors import InputError, one_of
 from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier
 from ..fuzzy.shapes import Shape
-from . import accuracy, assembly, scaling, variables
+from . import accuracy, assembly, edits, scaling, variables
 from .batch import Arrays, Batch, Heights, group
 from .data import Data
 from .extremes import OBJECTIVE
@@ -76,6 +77,12 @@ class State:
         """Why each item that the model shows as not stocked was left out."""
         self.lifts: dict[str, tuple[Any, Any]] = {}
         self.names: dict[str, Key] = {}
+        self.expressions: dict[str, Any] = {}
+        self.conditions: list[Any] = []
+        self.limited = list(limits.levels)
+        """Each limit that the model has had, since the user's constraints may go on reading its use."""
+        self.guesses = ComponentMap()
+        """For each of the user's variables, the value that they gave it and the one that a solve left."""
         self.templates: list[BatchTemplate] = []
         self.maximises = False
         """The direction in which ``objective_value`` is better."""
@@ -85,6 +92,8 @@ class State:
         self._check(self.batches)
         self.spread = Spread.of(self.batches, defuzzifier, alone=not codes)
         self.variables = assembly.declare_variables(block, codes, self.batches)
+        self.own_parts = {symbol: block.component(symbol) for symbol in self.variables}
+        self.own_parts["scaling_factor"] = scaling.suffix_of(block)
         self.data = Data(block, codes)
         self.data.load(self.items, columns, self.batches)
         setattr(block, _ATTRIBUTE, self)
@@ -92,6 +101,10 @@ class State:
     @property
     def sense(self) -> str:
         return "profit" if self.spread.profit else "cost"
+
+    @property
+    def is_written(self) -> bool:
+        return bool(self._structure)
 
     def name(self, row: int) -> str:
         """How messages refer to an item."""
@@ -146,9 +159,7 @@ class State:
 
     @property
     def families(self) -> list[Family]:
-        keys = [Key(name) for name in (OBJECTIVE, *QUANTITIES)] + [
-            self.limit_key(n) for n in self.limits.levels
-        ]
+        keys = [*map(Key, (OBJECTIVE, *QUANTITIES)), *map(self.limit_key, self.limited)]
         return list(dict.fromkeys(key.family for key in keys + self.cut_keys))
 
     @property
@@ -167,9 +178,10 @@ class State:
     def valued(self, x: Arrays | None = None, stocked: np.ndarray | None = None) -> Valuation:
         """A policy in its extreme scenarios, accurately. The default is the one in the model."""
         stocked = self.shown.stocked if stocked is None else stocked
-        return accuracy.fit(
-            Valuation.of(self.batches, self.spread, x or self.point(), stocked), self.families
-        )
+        if x is None:
+            # Pyomo lets a variable's value be taken away.
+            x = {s: np.where(np.isnan(v), self.shown.x.get(s, v), v) for s, v in self.point().items()}
+        return accuracy.fit(Valuation.of(self.batches, self.spread, x, stocked), self.families)
 
     def show(self, valuation: Valuation) -> None:
         """Put a policy into the model, with its scenarios, scaling and bounds.
@@ -182,6 +194,7 @@ class State:
             for template, part in zip(self.templates, valuation.parts):
                 template.adopt(part)
         else:
+            self._structure = ()
             self.templates = [BatchTemplate(self, part) for part in valuation.parts]
             assembly.assemble(self)
             self._structure = structure
@@ -197,14 +210,21 @@ class State:
         return self.defuzzifier, totals, list(self.cuts), sharp, [_layout(part) for part in valuation.parts]
 
     def refresh(self) -> None:
-        """Take over what the user has changed in the ``Param``s since the last solve."""
-        block = self.block
-        levels = {
-            name: finite(f"limits: {name}", block.limit_level[name].value) for name in self.limits.levels
-        }
-        items = self.data.edited()
+        """Take over what the user has changed in the ``Param``s and the limits since the last solve."""
+        edits.check_parts(self)
+        if self.block.component("scaling_factor") is not self.own_parts["scaling_factor"]:
+            self.own_parts["scaling_factor"] = scaling.suffix_of(self.block)
+            for template in self.templates:
+                template.factors.clear()
+        if not self.is_written:  # Ctrl-C came while the expressions were being written
+            self.show(self.valued(self.shown.x))
+        edits.check_contents(self)
+        levels, items = edits.limit_levels(self), self.data.edited()
         if items or levels != self.limits.levels:
             self.change(items or self.items, Limits(**levels, necessity=self.limits.necessity))
+        if self.block.component("within_limit") is None:
+            self._structure = ()
+            self.show(self.shown)
 
     def changed(
         self,
@@ -246,7 +266,10 @@ class State:
             and len(batches) == len(self.batches)
             and all(_alike(new, before) for new, before in zip(batches, self.batches))
         )
+        if not same:
+            self.spread, self._structure = Spread.of(batches, self.defuzzifier, alone=not self.codes), ()
         self.items, self.batches = list(items), batches
+        self.limited = list(dict.fromkeys([*self.limited, *self.limits.levels]))
         self.data.load(self.items, columns, batches)
         if same:
             for template in self.templates:
@@ -254,7 +277,6 @@ class State:
             for name, level in self.limits.levels.items():
                 self.block.limit_level[name] = level
             return False
-        self.spread, self._structure = Spread.of(batches, self.defuzzifier, alone=not self.codes), ()
         self.show(self.valued())
         return True
 

@@ -26,7 +26,7 @@ class BatchTemplate:
         self.state = state
         self.states: dict[Slot, list[Any]] = {}
         self._params: dict[tuple[Slot, int], Any] = {}
-        self._factors: Arrays = {}
+        self.factors: Arrays = {}
         self._writer: tuple[int, Writer] | None = None
         self.adopt(readings)
 
@@ -69,10 +69,10 @@ class BatchTemplate:
     def _scale(self, symbol: str, members: Sequence[Any], sizes: np.ndarray) -> None:
         """The factors are powers of two, so that few change from one policy to the next."""
         suffix, factors = self.state.block.scaling_factor, 2.0 ** -np.round(np.log2(sizes))
-        changed = np.flatnonzero(factors != self._factors.get(symbol, np.nan))
+        changed = np.flatnonzero(factors != self.factors.get(symbol, np.nan))
         for row, factor in zip(changed.tolist(), factors[changed].tolist()):
             suffix[members[row]] = factor
-        self._factors[symbol] = factors
+        self.factors[symbol] = factors
 
     def guards(self) -> dict[str, Guard]:
         with np.errstate(all="ignore"):

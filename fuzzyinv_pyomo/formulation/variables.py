@@ -1,9 +1,13 @@
-"""The decision variables' values and bounds: which bounds are the user's, and where the library's go."""
+"""The decision variables' values and bounds: which bounds are the user's, and where the library's go.
+
+Pyomo has no public way to read a bound apart from its domain's, so this uses ``_lb`` and ``_ub``.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -11,6 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import RegisterNumericType
 
+from ..errors import finite
 from .batch import Arrays
 from .formula import REACH, Formula
 
@@ -32,7 +37,17 @@ def usable(sizes: np.ndarray) -> np.ndarray:
 
 
 def values(members: Sequence[Any]) -> np.ndarray:
-    return np.array([None if var is None else var._value for var in members], dtype=float)
+    return np.array([None if var is None else var.value for var in members], dtype=float)
+
+
+def bounds_of(var: Any, with_domain: bool = True) -> tuple[float, float]:
+    """A variable's bounds without the library's."""
+    ends = var.domain.bounds() if with_domain else (None, None)
+    lows, highs = (
+        [pyo.value(bound) for bound in pair if type(bound) not in _NOT_THE_USERS]
+        for pair in zip((var._lb, var._ub), ends)
+    )
+    return max(lows, default=-math.inf), min(highs, default=math.inf)
 
 
 def user_bounds(members: Sequence[Any], domain: Any) -> np.ndarray:
@@ -41,15 +56,10 @@ def user_bounds(members: Sequence[Any], domain: Any) -> np.ndarray:
     for i, var in enumerate(members):
         if var is None:
             continue
-        if var._fixed:
-            bounds[:, i] = var.value
-        elif type(var._lb) is not OwnBound or type(var._ub) is not OwnBound or var._domain is not domain:
-            ends = var.domain.bounds() if var._domain is not domain else (None, None)
-            lows, highs = (
-                [pyo.value(bound) for bound in pair if type(bound) not in _NOT_THE_USERS]
-                for pair in zip((var._lb, var._ub), ends)
-            )
-            bounds[:, i] = max(lows, default=-math.inf), min(highs, default=math.inf)
+        if var.fixed:
+            bounds[:, i] = finite(f"the value at which '{var.name}' is fixed", var.value)
+        elif type(var._lb) is not OwnBound or type(var._ub) is not OwnBound or var.domain is not domain:
+            bounds[:, i] = bounds_of(var, with_domain=var.domain is not domain)
     return bounds
 
 
@@ -68,22 +78,52 @@ def own_bounds(formula: Formula, x: Arrays, reach: float = REACH) -> dict[str, n
 
 def place(members: Sequence[Any], at: np.ndarray, bounds: np.ndarray, whole: bool) -> None:
     """Move the variables that are not fixed, and the bounds that are not the user's."""
-    numbers = [round(value) for value in at.tolist()] if whole else at.tolist()
+    numbers = [round(v) if v.is_integer() else v for v in at.astype(float).tolist()] if whole else at.tolist()
     for var, value, low, high in zip(members, numbers, *(map(_own, side) for side in bounds.tolist())):
-        if not var._fixed:
-            var._value = value
+        if not var.fixed:
+            var.set_value(value, skip_validation=True)
         if type(var._lb) in _NOT_THE_USERS:
             var._lb = low
         if type(var._ub) in _NOT_THE_USERS:
             var._ub = high
 
 
+def place_alone(var: Any, value: float) -> None:
+    """For a decision of an item that is left out, which only the user's constraints still read."""
+    place([var], np.array([value]), np.array([[0.0], [REACH * (abs(value) or 1.0)]]), not var.is_continuous())
+
+
+@contextmanager
+def bounded(members: Sequence[Any], bounds: Sequence[tuple[Any, Any]]) -> Iterator[None]:
+    """Other bounds, for the time being."""
+    before = [(var._lb, var._ub) for var in members]
+    try:
+        for var, ends in zip(members, bounds):
+            var.bounds = ends
+        yield
+    finally:
+        for var, (low, high) in zip(members, before):
+            var._lb, var._ub = low, high
+
+
+@contextmanager
+def fixed(members: Sequence[Any], values: Sequence[float]) -> Iterator[None]:
+    try:
+        for var, value in zip(members, values):
+            var.fix(value, skip_validation=True)
+        yield
+    finally:
+        for var in members:
+            var.unfix()
+
+
 def saved(members: Sequence[Any]) -> Callable[[], None]:
     """A function that gives these variables back the values and bounds that they have now."""
-    values, lows, highs = ([getattr(var, name) for var in members] for name in ("_value", "_lb", "_ub"))
+    values, lows, highs = ([getattr(var, name) for var in members] for name in ("value", "_lb", "_ub"))
 
     def restore() -> None:
         for var, value, low, high in zip(members, values, lows, highs):
-            var._value, var._lb, var._ub = value, low, high
+            var.set_value(value, skip_validation=True)
+            var._lb, var._ub = low, high
 
     return restore

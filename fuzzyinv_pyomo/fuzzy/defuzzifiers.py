@@ -135,13 +135,15 @@ def _stack(ends: Sequence[Any]) -> np.ndarray:
 
 
 def _mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return (a + b) / 2
+    """Pyomo keeps ``a + b`` in a's own list of terms. That would chain each height to the next, too deep to
+    copy or pickle, so no sum here starts with a or b."""
+    return a / 2 + b / 2
 
 
 def _positive_mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The mean of max(0, line) on the line from a to b. It has a continuous slope, unlike max itself."""
     size = abs(a) + abs(b)
-    return (a + b + size) ** 2 / (8 * size + 1e-100)
+    return (size + a + b) ** 2 / (8 * size + 1e-100)
 
 
 def _integral(heights: np.ndarray, values: np.ndarray, mean: Any) -> Any:

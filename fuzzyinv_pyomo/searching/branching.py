@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..clock import out_of_time
 from ..quiet import muted
 from .market import Market, Response
 from .prices import Choice, Dual, best_prices, better
@@ -44,11 +45,11 @@ def choose(market: Market, root: Dual) -> Chosen:
     if root.exact or root.bound == np.inf:
         return Chosen(best, root.bound)
     for picks in _roundings(market, root.response):
-        if not _closed(best, root.bound):
+        if not _closed(best, root.bound) and not (best and out_of_time()):
             best = better(best, best_prices(market, prices, market.marked(picks), _cutoff(best)).choice)
     if best is None:
         best = _squeezed(market, prices)
-    if _closed(best, root.bound):
+    if _closed(best, root.bound) or out_of_time():
         return Chosen(best, root.bound)
     return _Branching(market, root, best).run()
 
@@ -120,7 +121,7 @@ class _Branching:
         for _ in range(100 if market.size <= 100 else 25 if small else 4):
             options, lowest = self._master()
             bound = max(bound, lowest)
-            if options is None or _closed(self.best, bound):
+            if options is None or _closed(self.best, bound) or out_of_time():
                 break
             among = self.live & np.isin(market.option, options)
             dual = best_prices(market, self.prices, among, _cutoff(self.best))

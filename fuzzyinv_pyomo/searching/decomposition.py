@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..clock import out_of_time
 from ..formulation.formula import PRICED_AWAY
 from .branching import choose
 from .market import Market
@@ -194,6 +195,8 @@ class Decomposition:
             if len(set(market.item[list(pair)])) == 2
         ]
         for change in [*([offer] for offer in offers), *map(list, pairs)]:
+            if out_of_time():
+                return
             picks = choice.picks.copy()
             picks[market.item[change]] = change
             if (picks < market.size).all():

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..clock import out_of_time
 from ..formulation.batch import Arrays
 from .market import Market, Response
 
@@ -116,7 +117,7 @@ def best_prices(
             settling = smooth and _same_uses(model.at(following)[1], held, levels)
             if promised <= (value + 1e-11 * scale if settling else best.bound + 3e-9 * scale):
                 break
-        if best.bound >= enough or stalled > _PATIENCE:
+        if best.bound >= enough or stalled > _PATIENCE or (choice and out_of_time()):
             break
         prices = following
     assert best is not None

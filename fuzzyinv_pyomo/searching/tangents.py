@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..clock import out_of_time
 from ..formulation import accuracy
 from ..formulation.batch import Batch
 from ..formulation.extremes import OBJECTIVE
@@ -57,7 +58,7 @@ def along_tangents(
         best = min(found.values(), key=lambda choice: choice.merit) if slopes else plans.choice
         bare = Valuation.of(batches, near.spread.with_edges(()), best.x, best.picks >= near.size)
         before, near = near, accuracy.fit(bare, terms.needed + accuracy.FAMILIES)
-        if np.array_equal(near.stocked, before.stocked) and _close(near, before):
+        if (np.array_equal(near.stocked, before.stocked) and _close(near, before)) or out_of_time():
             break
     if not slopes:
         return plans, []

@@ -10,7 +10,7 @@ import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 
-from ..algebra import Num, UnsupportedExpression, evaluate
+from ..algebra import Num, UnsupportedExpression, evaluate, has_jump, has_kink
 from ..errors import InputError
 from ..formulation.assembly import ENDS
 from ..formulation.batch import Heights
@@ -24,6 +24,8 @@ INDEX = Key("objective_value")
 Known = Callable[[Any], Any]
 """For ``evaluate``: the value of a node of an expression, or None to have it worked out."""
 
+_UNTRANSFORMED = ("Disjunction", "LogicalConstraint")
+
 
 class Mention(NamedTuple):
     """A component of the library's in a user's expression: a variable (by symbol), a coordinate of a
@@ -33,55 +35,144 @@ class Mention(NamedTuple):
     what: str | tuple[str, int] | Key
     row: int | None
 
+    @property
+    def is_data(self) -> bool:
+        return type(self.what) is tuple
+
 
 class Additions:
+    """The parts are the objective and the constraints.
+
+    Attributes:
+        mentions: by the id of a part, what it reads of the library's.
+        variables, fixed: the user's own, where they enter a part.
+        decisions: the library's variables that enter a part, each with its mention.
+        rough: the parts with a kink or a jump.
+        copied: the parts that hold a copy of one of the library's fuzzy expressions.
+    """
+
     def __init__(self, model: Any, states: Sequence[State]) -> None:
         self.states = states
         self._blocks = {id(state.block): state for state in states}
-        inner = {id(state.block.inner) for state in states}
-        own = {id(state.block.within_limit) for state in states}
-        own |= {id(state.block.component(symbol)) for state in states for symbol in state.variables}
-        self.constraints: list[Any] = []
-        declared: list[Any] = []
-        for block in model.block_data_objects(active=True):
-            for kind, found in ((pyo.Constraint, self.constraints), (pyo.Var, declared)):
-                for component in (
-                    () if id(block) in inner else block.component_objects(kind, True, descend_into=False)
-                ):
-                    if id(component) not in own:
-                        found += [member for member in component.values() if getattr(member, "active", True)]
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) != 1:
-            raise InputError(
-                f"the model has {len(objectives)} active objectives, and needs one; "
-                "for a block, use its objective_value in a pyo.Objective"
-            )
-        self.objective = objectives[0]
+        self._inner = {id(state.block.inner) for state in states}
+        self.objective, self.constraints = _objective_of(model), self._constraints_of(model)
         self.mentions: dict[int, list[Mention]] = {}
         self.variables: list[Any] = []
-        """The user's own free variables, where they enter the model."""
+        self.fixed: list[Any] = []
+        self.decisions: list[tuple[Any, Mention]] = []
+        self.rough: list[Any] = []
+        self.copied: list[Any] = []
         self._open: set[int] = set()
         seen: set[int] = set()
         for part in (self.objective, *self.constraints):
-            self.mentions[id(part)] = []
-            for node in self._leaves(part.expr):
-                if mention := self.mention(node):
-                    self.mentions[id(part)].append(mention)
-                elif node.is_variable_type() and not node.fixed:
-                    self._open.add(id(part))
-                    self.variables += [node] * (id(node) not in seen)
-                    seen.add(id(node))
+            self._read(part, seen)
 
-    def _leaves(self, root: Any) -> Iterator[Any]:
+    def _constraints_of(self, model: Any) -> list[Any]:
+        own = {id(state.block.within_limit) for state in self.states}
+        constraints = []
+        for block in model.block_data_objects(active=True):
+            for component in () if id(block) in self._inner else block.component_map(active=True).values():
+                if component.ctype.__name__ in _UNTRANSFORMED and any(m.active for m in component.values()):
+                    raise InputError(
+                        f"'{component.name}' is a {component.ctype.__name__}; transform it into constraints "
+                        "first, as with pyo.TransformationFactory('gdp.bigm').apply_to(model)"
+                    )
+                if component.ctype is pyo.Constraint and id(component) not in own:
+                    constraints += [member for member in component.values() if member.active]
+        return constraints
+
+    def _read(self, part: Any, seen: set[int]) -> None:
+        mentions = self.mentions[id(part)] = []
+        rough = copied = False
+        for node, mention in self._nodes(part.expr):
+            new = id(node) not in seen
+            if mention:
+                mentions.append(mention)
+                if new and isinstance(mention.what, str):
+                    self.decisions.append((node, mention))
+            elif node.is_expression_type():
+                if node.is_named_expression_type() and node.expr is None:
+                    raise InputError(
+                        f"'{part.name}' uses '{node.name}', which is empty; give it an expression"
+                    )
+                rough |= has_kink(node) or (has_jump(node) and part is self.objective)
+                continue
+            elif node.is_component_type():
+                copied |= self._check_leaf(part, node)
+                if node.is_variable_type() and not node.fixed:
+                    self._open.add(id(part))
+                if node.is_variable_type() and new:
+                    (self.fixed if node.fixed else self.variables).append(node)
+            seen.add(id(node))
+        self.rough += [part] if rough else []
+        self.copied += [part] if copied else []
+
+    def _check_leaf(self, part: Any, node: Any) -> bool:
+        """Refuse a variable or a parameter that cannot be used, and say whether it is one from ``inner``."""
+        inner, gone = id(node.parent_block()) in self._inner, node.parent_block() is None
+        if node.is_variable_type() and (inner or gone):
+            raise InputError(
+                f"'{part.name}' uses a variable that has been deleted; write it again"
+                if gone
+                else f"'{part.name}' holds a copy of an expression of the model's, as gdp.hull makes, which "
+                "cannot be checked here; tie a variable of your own to that quantity, and use it instead"
+            )
+        if name := getattr(node.parent_component(), "outdated", None):
+            raise InputError(
+                f"'{part.name}' uses {name} as it was before fi.update reshaped it; write it again"
+            )
+        if (not node.is_variable_type() or node.fixed) and np.isnan(evaluate(node)):
+            raise InputError(
+                f"'{part.name}' cannot be evaluated, since '{node.name}' has no value; give it one"
+            )
+        return inner
+
+    def _nodes(self, root: Any) -> Iterator[tuple[Any, Mention | None]]:
+        """Each node of an expression once, without opening the library's."""
         stack, seen = [root], set()
         while stack:
             node = stack.pop()
             if type(node) not in native_types and id(node) not in seen:
                 seen.add(id(node))
-                if node.is_expression_type() and not self.mention(node):
-                    stack += node.args
-                else:
-                    yield node
+                yield node, (mention := self.mention(node))
+                if not mention and node.is_expression_type():
+                    stack += reversed(node.args)
+
+    def unknowns(self, root: Any) -> Iterator[tuple[Any, Mention | None]]:
+        """What an expression varies with: the library's components, and the user's free variables."""
+        for node, mention in self._nodes(root):
+            if not mention.is_data if mention else node.is_variable_type() and not node.fixed:
+                yield node, mention
+
+    def is_constant(self, node: Any) -> bool:
+        return type(node) in native_types or next(self.unknowns(node), None) is None
+
+    def summands(self, root: Any, whole: Callable[[Any], bool] | None = None) -> Iterator[tuple[float, Any]]:
+        """The terms of a sum, each with its constant factor. A product that is ``whole`` stays one term."""
+        stack = [(1.0, root)]
+        while stack:
+            factor, node = stack.pop()
+            if type(node) in native_types or not node.is_expression_type() or self.mention(node):
+                yield factor, node
+            elif isinstance(node, ex.SumExpression) or node.is_named_expression_type():
+                stack += [(factor, term) for term in reversed(node.args)]
+            elif isinstance(node, ex.NegationExpression):
+                stack.append((-factor, node.args[0]))
+            elif (scaled := self._scaled(node)) is None or (whole and whole(scaled[1])):
+                yield factor, node
+            else:
+                stack.append((factor * scaled[0], scaled[1]))
+
+    def _scaled(self, node: Any) -> tuple[float, Any] | None:
+        """A product or a quotient as a number and the rest, if it is one."""
+        if isinstance(node, ex.ProductExpression):
+            for number, rest in (node.args, node.args[::-1]):
+                if self.is_constant(number):
+                    return float(evaluate(number)), rest
+        if isinstance(node, ex.DivisionExpression) and self.is_constant(node.args[1]):
+            with np.errstate(divide="ignore"):
+                return float(np.divide(1, evaluate(node.args[1]))), node.args[0]
+        return None
 
     def mention(self, node: Any) -> Mention | None:
         if not node.is_component_type():
@@ -103,19 +194,24 @@ class Additions:
             return Mention(state, state.names[index], total)
         if name == "limit_use":
             return Mention(state, state.limit_key(index), total)
-        return Mention(state, INDEX, total) if name == "objective_value" else None
+        if name == "objective_value":
+            return Mention(state, INDEX if state.spread.goal else Key(OBJECTIVE), total)
+        return None
+
+    def is_open(self, part: Any) -> bool:
+        """Whether it has a variable of the user's."""
+        return id(part) in self._open
 
     def screenable(self, constraint: Any) -> bool:
         """Whether a search over the library's decisions alone can honour the constraint."""
-        return id(constraint) not in self._open and not constraint.equality
+        return not self.is_open(constraint) and not constraint.equality
 
-    def rows(self, state: State, constraint: Any) -> set[int | None]:
-        found = self.mentions[id(constraint)]
-        return {m.row for m in found if m.state is state and type(m.what) is not tuple}
+    def rows(self, state: State, part: Any) -> set[int | None]:
+        return {m.row for m in self.mentions[id(part)] if m.state is state and not m.is_data}
 
-    def decided(self, state: State, constraint: Any) -> list[int]:
-        """The items whose own variables a constraint uses."""
-        found = self.mentions[id(constraint)]
+    def decided(self, state: State, part: Any) -> list[int]:
+        """The items whose own variables a part uses."""
+        found = self.mentions[id(part)]
         return [m.row for m in found if m.state is state and isinstance(m.what, str) and m.row is not None]
 
     def at(
@@ -123,25 +219,36 @@ class Additions:
         valuations: Sequence[Valuation],
         values: Mapping[int, float | None],
         out: np.ndarray | None = None,
+        forgone: Sequence[np.ndarray] | None = None,
     ) -> Known:
         """The library's components under these policies, without writing its expressions out.
 
-        ``values`` are those of the user's variables. The items marked in ``out`` count as not stocked.
+        ``values`` are those of other variables. The items marked in ``out`` count as not stocked. With
+        ``forgone``, each block's items lose that much, as one does in sales when it is not stocked.
         """
 
         def known(node: Any) -> Any:
             mention = self.mention(node)
-            if mention is None or type(mention.what) is tuple:
+            if mention is None or mention.is_data:
                 return None if values.get(id(node)) is None else np.float64(values[id(node)])
-            valuation, what, row = valuations[self.states.index(mention.state)], mention.what, mention.row
+            number, what, row = self.states.index(mention.state), mention.what, mention.row
+            valuation = valuations[number]
             if isinstance(what, str):
-                return valuation.x[what][row] if valuation.stocked[row] else None
+                return valuation.x[what][row] if valuation.stocked[row] else np.float64(values[id(node)] or 0)
             assert isinstance(what, Key)
             if what == INDEX:
                 return np.float64(valuation.objective)
+            lost = (
+                np.sum(forgone[number][slice(None) if row is None else row])
+                if forgone and what == Key(OBJECTIVE)
+                else 0.0
+            )
             if row is not None:
-                return valuation.column(what)[row] * (out is None or not out[row])
-            return np.float64(valuation.total(what) if out is None else valuation.column(what)[~out].sum())
+                return valuation.column(what)[row] * (out is None or not out[row]) - lost
+            return (
+                np.float64(valuation.total(what) if out is None else valuation.column(what)[~out].sum())
+                - lost
+            )
 
         return known
 
@@ -165,6 +272,18 @@ class Additions:
         return known
 
 
+def _objective_of(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(
+            f"the model has {len(objectives)} active objectives, and needs one; "
+            "for a block, use its objective_value in a pyo.Objective"
+        )
+    if objectives[0].expr is None:
+        raise InputError(f"the objective '{objectives[0].name}' is empty; give it an expression")
+    return objectives[0]
+
+
 def excess(constraint: Any, known: Known) -> tuple[Num, Num]:
     """By how much a constraint is broken (negative if it is slack), and the size of its terms."""
     lower, body, upper = constraint.to_bounded_expression()
@@ -178,7 +297,7 @@ def excess(constraint: Any, known: Known) -> tuple[Num, Num]:
         value, size, over = sum(terms), sum(map(abs, terms)), -np.inf
         for bound, sign in ((lower, -1), (upper, 1)):
             level = None if bound is None else evaluate(bound, known)
-            if level is not None and np.all(np.isfinite(level)):
+            if level is not None and not np.all(sign * level == np.inf):
                 over = np.maximum(over, sign * (value - level))
                 size = np.where(sign * (value - level) >= over, np.maximum(size, abs(level)), size)
     return over, size

@@ -9,8 +9,8 @@ import os
 import shutil
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,10 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from pyomo.core.staleflag import StaleFlagManager
 
+from ..clock import seconds_left
 from ..errors import InputError, missing_extra, unknown
+from ..formulation.variables import bounded, fixed
 from .plugin.engine import Engine, OptionError, Solution
 
 INTERIOR = {
@@ -52,12 +53,18 @@ WARM = {
 """For a start that is all but optimal, multipliers included."""
 
 BRANCHING = {"algorithm": "B-BB", "node_limit": 1000, "max_iter": 200}
+_TIMES = ("max_cpu_time", "max_wall_time", "time_limit")
+_COUNTS = ("node_limit", "iteration_limit", "solution_limit")
+_INFEASIBLE = (TerminationCondition.locallyInfeasible, TerminationCondition.provenInfeasible)
 _CONTINUOUS = ("ipopt", "pounce", "conopt", "snopt", "minos", "uno")
 
 
 @dataclass
 class Attempt:
-    """One run. If ``loaded``, the variables hold its point. ``duals`` go by the constraint's id."""
+    """One run. If ``loaded``, the variables hold its point. ``duals`` go by the constraint's id.
+
+    ``limit`` is one of the user's that cut it short, and ``note`` is for the reader of its answer.
+    """
 
     converged: bool
     message: str
@@ -66,6 +73,9 @@ class Attempt:
     duals: dict[int, float] = field(default_factory=dict)
     bound: float | None = None
     infeasible: bool = False
+    diverged: bool = False
+    limit: str = ""
+    note: str = ""
 
 
 class Backend(ABC):
@@ -82,15 +92,20 @@ class Backend(ABC):
     def run(self, model: Any, time_limit: float | None, branch: bool) -> Attempt:
         """Solve once. Unless ``branch``, every integer variable has been pinned or relaxed."""
 
-    @contextmanager
-    def pinned(self, variables: list[Any], values: list[float]) -> Iterator[None]:
-        for var, value in zip(variables, values):
-            var.fix(value, skip_validation=True)
-        try:
-            yield
-        finally:
-            for var in variables:
-                var.unfix()
+    def pinned(self, variables: Sequence[Any], values: Sequence[float]) -> AbstractContextManager[None]:
+        return fixed(variables, values)
+
+
+def _named(options: Mapping[str, Any], names: Sequence[str]) -> str:
+    return " or ".join(f"{name} of {options[name]}" for name in names if name in options)
+
+
+def _fewer_iterations(options: Mapping[str, Any], usual: Mapping[str, Any]) -> str:
+    """A run that meets the usual limit has failed, and others follow it. Only a lower one cuts them short."""
+    given = options.get("max_iter")
+    return (
+        _named(options, ["max_iter"]) if isinstance(given, int | float) and given < usual["max_iter"] else ""
+    )
 
 
 class Bundled(Backend):
@@ -99,21 +114,49 @@ class Bundled(Backend):
         self.name, self.integers, self.engine = name, name == "bonmin", engine
 
     def run(
-        self, model: Any, time_limit: float | None, branch: bool, duals: Mapping[int, float] | None = None
+        self,
+        model: Any,
+        time_limit: float | None,
+        branch: bool,
+        duals: Mapping[int, float] | None = None,
+        cramped: bool = False,
     ) -> Attempt:
-        """``duals``, by the constraint's id, ask for a warm start."""
+        """``duals``, by the constraint's id, ask for a warm start. If the constraints may be ``cramped``,
+        with no room between them, a run that fails is tried again with a little."""
         method = "bonmin" if branch else "ipopt"
-        options: dict[str, Any] = BRANCHING if branch else INTERIOR if duals is None else INTERIOR | WARM
-        options = options | (self.options if method == self.name else {})
-        try:
-            found = self.engine.solve(
-                model, method, options, time_limit, [sys.stdout] * self.tee, True, duals
-            )
-        except OptionError as error:
-            raise InputError(f"options: {method} refuses them ({error}); check names and values") from None
-        except IncompatibleModelError as error:
-            raise InputError(str(error)) from None
-        return self._load(found)
+        given = self.options if method == self.name else {}
+        options = (BRANCHING if branch else INTERIOR if duals is None else INTERIOR | WARM) | given
+        if time_limit is not None and not branch:
+            # Ipopt is set up anew for each different limit.
+            time_limit = float(math.ceil(time_limit))
+        for loose in (False, True) if cramped and not branch else (False,):
+            try:
+                found = self.engine.solve(
+                    model, method, options, time_limit, [sys.stdout] * self.tee, True, duals, loose
+                )
+            except OptionError as error:
+                raise InputError(
+                    f"options: {method} refuses {', '.join(given)} ({error}); check names and values"
+                ) from None
+            except IncompatibleModelError as error:
+                raise InputError(str(error)) from None
+            limit = self._limit_met(found.ending, given, branch)
+            hopeless = found.ending in _INFEASIBLE and not found.feasible
+            if limit or hopeless or found.ending is TerminationCondition.convergenceCriteriaSatisfied:
+                break
+        attempt = self._load(found)
+        attempt.limit = limit
+        return attempt
+
+    @staticmethod
+    def _limit_met(ending: TerminationCondition, given: Mapping[str, Any], branch: bool) -> str:
+        if ending is TerminationCondition.maxTimeLimit:
+            return _named(given, _TIMES) or "time_limit"
+        if ending is TerminationCondition.iterationLimit:
+            return _named(given, _COUNTS) if branch else _fewer_iterations(given, INTERIOR)
+        # Bonmin takes a node whose iterations ran out for an infeasible one.
+        failed = branch and ending is not TerminationCondition.convergenceCriteriaSatisfied
+        return _fewer_iterations(given, BRANCHING) if failed else ""
 
     def rerun(self) -> Attempt:
         """Solve the last model again, in which nothing but the values of parameters has changed."""
@@ -127,32 +170,21 @@ class Bundled(Backend):
         attempt = Attempt(
             arrived or ending is TerminationCondition.convergenceCriteriaSatisfied, found.message
         )
-        attempt.infeasible = ending in (
-            TerminationCondition.locallyInfeasible,
-            TerminationCondition.provenInfeasible,
-        )
+        attempt.infeasible, attempt.diverged = ending in _INFEASIBLE, ending is TerminationCondition.unbounded
         if found.x is not None:
-            fresh = StaleFlagManager.get_flag(0)
             for var, value in zip(found.variables, found.x.tolist()):
-                if not var._fixed:
-                    var._value, var._stale = value, fresh
+                if not var.fixed:
+                    var.set_value(value, skip_validation=True)
             attempt.loaded, attempt.objective = True, found.objective
         if found.duals is not None:
             attempt.duals = dict(zip(map(id, found.constraints), found.duals.tolist()))
         return attempt
 
-    @contextmanager
-    def pinned(self, variables: list[Any], values: list[float]) -> Iterator[None]:
+    def pinned(self, variables: Sequence[Any], values: Sequence[float]) -> AbstractContextManager[None]:
         """Equal bounds, unlike fixing, leave the compiled model as it is."""
-        bounds = [(var._lb, var._ub) for var in variables]
         for var, value in zip(variables, values):
             var.set_value(value, skip_validation=True)
-            var.bounds = value, value
-        try:
-            yield
-        finally:
-            for var, (low, high) in zip(variables, bounds):
-                var._lb, var._ub = low, high
+        return bounded(variables, list(zip(values, values)))
 
 
 class Foreign(Backend):
@@ -169,8 +201,8 @@ class Foreign(Backend):
     def run(self, model: Any, time_limit: float | None, branch: bool) -> Attempt:
         new = isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
         try:
-            with _quiet():
-                return (self._run_new if new else self._run_old)(model, time_limit)
+            with _quiet(), _exported(model if self.interior else None):
+                attempt = (self._run_new if new else self._run_old)(model, time_limit)
         except InfeasibleConstraintException as error:
             return Attempt(False, str(error), infeasible=True)
         except (
@@ -182,6 +214,20 @@ class Foreign(Backend):
             KeyError,
         ) as error:
             return Attempt(False, f"{type(error).__name__}: {str(error).strip()[:300]}")
+        own = self.solver.config.solver_options.value() if new else getattr(self.solver, "options", {})
+        attempt.limit = self._limit_met(attempt.message, {name: own[name] for name in own} | self.options)
+        return attempt
+
+    def _limit_met(self, ending: str, given: Mapping[str, Any]) -> str:
+        if ending == "maxTimeLimit":
+            return _named(given, _TIMES) or "time_limit"
+        if ending not in ("maxIterations", "maxEvaluations", "iterationLimit"):
+            return ""
+        if self.interior:
+            # Pyomo's old interface has one word for all of Ipopt's limits.
+            timed = _named(given, _TIMES) or ("time_limit" if seconds_left() < 0 else "")
+            return _fewer_iterations(given, INTERIOR) or timed
+        return _named(given, list(given)) or f"own limit of {self.name}"
 
     def _options(self, own: Any) -> dict[str, Any]:
         return {k: v for k, v in INTERIOR.items() if self.interior and k not in own} | self.options
@@ -245,6 +291,20 @@ class Foreign(Backend):
 
 def _finite(value: Any) -> float | None:
     return float(value) if isinstance(value, int | float) and abs(value) < 1e19 else None
+
+
+@contextmanager
+def _exported(model: Any) -> Iterator[None]:
+    """The library's scaling factors go to the solver, for the time being."""
+    suffixes = [] if model is None else model.component_objects(pyo.Suffix, active=True)
+    local = [s for s in suffixes if s.local_name == "scaling_factor" and not s.export_enabled()]
+    try:
+        for suffix in local:
+            suffix.direction = pyo.Suffix.EXPORT
+        yield
+    finally:
+        for suffix in local:
+            suffix.direction = pyo.Suffix.LOCAL
 
 
 @contextmanager

@@ -11,11 +11,12 @@ import pyomo.environ as pyo
 from ..algebra import evaluate
 from ..searching.survey import natural_policies
 from .additions import excess
+from .feasibility import is_feasible
 from .polish import polish
 from .result import show
 from .runner import Runner
 from .task import Plan, Task, restated
-from .verify import Verdict, feasibility, verify
+from .verify import Verdict, verify
 
 _MET = 1e-7
 _MOST_NAMED = 8
@@ -36,29 +37,34 @@ def _is_an_answer(task: Task, verdict: Verdict, start: Plan) -> bool:
 
 def _restart(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequence[Verdict]) -> Verdict:
     """Solve from other points. If none helps, the first failure is the one reported."""
-    verdicts = list(earlier)
+    verdicts, tried = list(earlier), list(starts)
     for factor in (1.0, 0.5, 3.0, 0.05):
         if not runner.weary:
-            polished = polish(task, _natural(task, starts[0], factor), runner)
+            tried.append(_natural(task, starts[0], factor))
+            polished = polish(task, tried[-1], runner)
             verdicts.append(verify(task, polished, runner.backend.name, starts))
             if _is_an_answer(task, verdicts[-1], starts[0]):
                 return verdicts[-1]
     failures = [verdict for verdict in verdicts if verdict.status in ("failed", "infeasible")]
     first = next((verdict for verdict in failures if verdict.checks), failures[0])
-    return Verdict(
-        "failed", f"{first.message}; {len(verdicts)} starting points were tried", checks=first.checks
-    )
+    message = f"{first.message}; {len(verdicts)} starting points were tried"
+    for constraint in task.additions.constraints:
+        if any(np.isnan(excess(constraint, task.known(plan))[0]) for plan in tried):
+            message += f", and at some of them constraint '{constraint.name}' cannot be evaluated"
+            break
+    return Verdict("failed", message, checks=first.checks)
 
 
 def diagnose(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequence[Verdict]) -> Verdict:
     """Look for any feasible policy. Solve from it if there is one, and else say what conflicts."""
     runner.report("Looking for a feasible policy")
-    constraints = [b.state.block.within_limit[name] for b in task.blocks for name in b.limits]
-    constraints += task.additions.constraints
+    constraints = [*task.limits, *task.additions.constraints]
     unconstrained = not constraints and not any(block.bounds for block in task.blocks)
-    if runner.expired or unconstrained or all(check.passed for check in feasibility(task, starts[0])):
+    if unconstrained or is_feasible(task, starts[0]):
         return _restart(task, runner, starts, earlier)
-    nearest, slack = _loosen(task, runner, constraints, starts[0], (1.0, 0.05, 20.0))
+    nearest, slack = _loosen(
+        task, runner, constraints, starts[0], (1.0, 0.05, 20.0) if task.screened else (None, 1.0, 0.05)
+    )
     if nearest is None and slack == np.inf:
         return Verdict(
             "infeasible", "the bounds or fixed values of the variables leave no valid policy; loosen them"

@@ -15,20 +15,19 @@ from ..errors import InputError, SolveError, finite
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.variables import saved
 from ..memory import collection_paused
-from .backends import choose
-from .diagnosis import diagnose
-from .integers import free_integers
-from .polish import polish
+from .backends import Backend, choose
+from .feasibility import is_feasible
+from .integers import HEURISTIC
+from .optimising import MOST_STARTS, optimise
 from .profiles import read_profile
 from .proof import prove
 from .report import bound_facts, describe
 from .result import Result
 from .runner import Runner, engine_of
-from .search import Findings, search
+from .search import search
 from .task import Plan, Task, read, restated
-from .verify import Verdict, verify
+from .verify import Verdict
 
-_MOST_STARTS = 16
 _FLAT = "the agreement index is {:g} for a range of policies, so the signed distance chose among them"
 
 
@@ -64,10 +63,10 @@ def solve(
         raise InputError("options must be a mapping such as {'max_iter': 500}; for a file, use profile")
     with collection_paused():
         task = read(model, must_stock)
-        backend = choose(solver, {}, tee, engine_of(task), any(free_integers(task)))
+        backend = _backend(task, solver, tee)
         backend.options |= (read_profile(profile, backend.name) if profile else {}) | dict(options or {})
-        runner = Runner(backend, None if backend.proves else time_limit, progress)
-        with _undone_on_failure(task):
+        runner, guesses = Runner(backend, None if backend.proves else time_limit, progress), task.guesses()
+        with _undone_on_failure(task), runner.clock.running():
             verdict, facts = _answer(task, runner, time_limit)
             result = describe(task, verdict)
             result.solver = {
@@ -75,27 +74,53 @@ def solve(
                 "optimality": "local" if verdict.optimal else None,
                 **facts,
             }
-            result.solver |= {"runs": runner.runs, "seconds": round(runner.seconds, 3)}
+            result.solver |= {"runs": runner.runs, "seconds": round(runner.clock.seconds, 3)}
             if verdict.plan is None or not verdict.optimal:
                 raise SolveError(result)
             task.show(verdict.plan)
+            _show_duals(task, verdict)
+            task.keep_guesses(guesses)
     return result
+
+
+def _backend(task: Task, solver: Any, tee: bool) -> Backend:
+    choices = [var for var, _ in task.choices()]
+    backend = choose(solver, {}, tee, engine_of(task), bool(choices))
+    for var in () if backend.integers else choices:
+        if id(var) in task.domains:
+            raise InputError(
+                f"'{var.name}' is an integer variable of your own, and {backend.name} is a "
+                "continuous solver; use solver 'bonmin' or 'scip'"
+            )
+    return backend
+
+
+def _show_duals(task: Task, verdict: Verdict) -> None:
+    """With integers, they are those of the problem in which the integers are held."""
+    if (suffix := task.dual_suffix) is not None:
+        suffix.clear()
+        for constraint in (
+            task.model.component_data_objects(pyo.Constraint, active=True) if verdict.duals else ()
+        ):
+            suffix[constraint] = verdict.duals.get(constraint.name, 0.0)
 
 
 @contextmanager
 def _undone_on_failure(task: Task) -> Iterator[None]:
-    states = [block.state for block in task.blocks]
+    states, suffix = [block.state for block in task.blocks], task.dual_suffix
     shown = [(state.shown, state.reasons) for state in states]
-    members = [var for state in states for own in state.variables.values() for var in own if var is not None]
-    restore = saved(members + task.additions.variables)
+    restore, duals = saved(task.all_variables), [] if suffix is None else list(suffix.items())
     try:
         yield
     except BaseException as error:
         for state, (valuation, reasons) in zip(states, () if isinstance(error, MemoryError) else shown):
-            if state.shown is not valuation:
+            if state.shown is not valuation or not state.is_written:
                 state.show(state.valued(valuation.x, valuation.stocked))
             state.reasons = reasons
         restore()
+        if suffix is not None:
+            suffix.clear()
+            suffix.update_values(duals, expand=False)
         raise
 
 
@@ -103,59 +128,35 @@ def _answer(task: Task, runner: Runner, time_limit: float | None) -> tuple[Verdi
     """The verdict, and what to say of its bound."""
     solved = _agree if task.index else optimise
     if not runner.backend.proves:
-        return bound_facts(task, solved(task, runner))
+        return bound_facts(task, _unless_cut_short(solved(task, runner), runner))
     # A global solver starts from what the bundled ones find.
     with runner.bundled(task):
         verdict = solved(task, runner)
     return prove(task, runner, verdict, time_limit) if verdict.optimal else (verdict, {})
 
 
-def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdict:
-    """Polish the search's plans for as long as one of them could win, and give the best verdict."""
-    runner.report("Searching for the best plan")
-    found = found or search(task)
-    if found.runaway:
-        return Verdict("unbounded", found.runaway, notes=found.notes)
-    starts: list[Plan] = []
-    verdicts: list[Verdict] = []
-    for start in islice(found.starts, _MOST_STARTS):
-        if any(v.optimal and v.merit <= start.merit for v in verdicts):
-            continue
-        starts.append(start.plan())
-        verdicts.append(verify(task, polish(task, starts[-1], runner), runner.backend.name, starts))
-        # In a catalogue the other starts are other choices of items, which help only if this one cannot fit.
-        stuck = task.lone and task.lone.state.codes and verdicts[-1].status != "infeasible"
-        if not any(v.optimal for v in verdicts) and (runner.weary or stuck):
-            break
-    best = min(verdicts, key=_rank)
-    if not best.optimal and verdicts[0].status in ("failed", "infeasible"):
-        best = diagnose(task, runner, starts, verdicts)
-    if found.gap is None or best.plan is None:
-        return best
-    if not any(best.plan.reasons.keys() <= start.reasons.keys() for start in starts):
-        # Polishing has left out an item that the bound counts on.
-        return best
-    return replace(best, gap=max(found.gap + best.merit - task.merit(starts[0]), 0.0))
-
-
-def _rank(verdict: Verdict) -> tuple[float, bool]:
-    """Lower is better. A policy that runs off has to beat an optimum by more than rounding."""
-    margin = 1e-9 * abs(verdict.merit) if verdict.status == "unbounded" else 0.0
-    return verdict.merit + margin, not verdict.optimal
+def _unless_cut_short(verdict: Verdict, runner: Runner) -> Verdict:
+    if not runner.limit_met:
+        return verdict
+    found = "the best policy checked so far is given" if verdict.plan else "no feasible policy had been found"
+    message = f"the {runner.limit_met} was met before the search had finished, and {found}; raise that limit"
+    # A heuristic's note says that no neighbour is better, which is no longer known.
+    notes = tuple(note for note in verdict.notes if HEURISTIC not in note)
+    return replace(verdict, status="stopped", message=message, notes=notes)
 
 
 def _agree(task: Task, runner: Runner) -> Verdict:
     """Maximise the agreement index. Where it is flat, a second task has the signed distance decide."""
     with _in_money(task) as money:
         first = replace(optimise(money, runner), gap=None)
-    if first.plan is None:
+    if first.plan is None or runner.limit_met:
         return first
     index = first.plan.valuations[0].objective
     if first.plan.valuations[0].is_sharp(OBJECTIVE) or index >= 1 - 1e-9:
         return _priced_in_money(task, first, None if 1e-9 < index < 1 - 1e-9 else round(index))
     found = search(task, first.plan)
-    starts = sorted(islice(found.starts, _MOST_STARTS), key=lambda start: start.merit)
-    if not found.runaway:
+    starts = sorted(islice(found.starts, MOST_STARTS), key=lambda start: start.merit)
+    if not found.ending and (task.screened or is_feasible(task, starts[0].plan(), 1e-3)):
         # Where the index is flat, a solver has nothing to follow, and drifts.
         reached = task.value(plan := starts[0].plan())
         if index <= 1e-9 and reached <= 1e-7:

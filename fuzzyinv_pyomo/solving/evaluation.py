@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,13 @@ from ..formulation.batch import Arrays, Batch
 from ..formulation.state import State, state_of
 from ..memory import collection_paused
 from ..searching.terms import SEARCH_GRID
-from .checks import errors_of
-from .polish import refined
+from .polish import accurately
 from .report import describe
 from .result import Result
 from .task import Plan, read
 from .verify import Verdict, value_checks
 
-_FEASIBILITY = ("constraints", "bounds", "no_negative_stock_or_demand")
+_FEASIBILITY = ("constraints", "bounds", "integrality", "no_negative_stock_or_demand")
 
 
 def evaluate(model: Any, decisions: Mapping[Any, Any] | None = None, /, **named: float) -> Result:
@@ -42,12 +40,9 @@ def evaluate(model: Any, decisions: Mapping[Any, Any] | None = None, /, **named:
             plan = Plan((valuation,), task.values(), dict.fromkeys(out, "it is not stocked in this policy"))
         else:
             valuations = tuple(block.state.valued() for block in task.blocks)
-            plan = Plan(valuations, task.values(), task.blocks[0].state.reasons)
-        for refits in count():
-            errors = tuple(map(errors_of, plan.valuations))
-            coarser, plan = plan, refined(plan, errors, refits)
-            if plan is coarser:
-                break
+            reasons = {b.first + row: why for b in task.blocks for row, why in b.state.reasons.items()}
+            plan = Plan(valuations, task.values(), reasons)
+        plan, errors = accurately(plan)
         checks = value_checks(task, plan, errors)
         failed = [check for check in checks if not check.passed]
         broken = [check for check in failed if check.name in _FEASIBILITY and np.isfinite(task.value(plan))]
@@ -100,7 +95,7 @@ def _read(state: State, batch: Batch, now: Arrays, policy: Any) -> Arrays:
             x[symbol] = now[symbol]
         if symbol not in x and symbol not in formula.dependents:
             raise InputError(f"{name} is missing from the policy; give {name}=...")
-        if symbol in formula.integers and x[symbol] % 1:
+        if symbol in x and state.variables[symbol][batch.rows[0]].is_integer() and x[symbol] % 1:
             raise InputError(f"{name} must be a whole number, not {x[symbol][0]:g}")
     if formula.variables != tuple(s for s in formula.variables if s in x):
         with np.errstate(all="ignore"):

@@ -1,75 +1,87 @@
-"""One run of the solver that leaves every integer whole.
+"""One run of the solver that leaves every discrete variable on a value of its domain.
 
-Where the search has chosen the integers, they stay as they are. Otherwise Bonmin branches. It is only a
-heuristic on these models, so the neighbours of its answer are solved too, and a continuous solver gets to
-the optimum by solving one value after another.
+The values that the search has chosen are solved first. Then Bonmin branches. It is only a heuristic on these
+models, so the neighbours of its answer are solved too, and a continuous solver gets to the optimum by solving
+one value after another.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
-from ..errors import InputError
+from ..clock import out_of_time
 from ..formulation.variables import saved
+from ..searching.domains import Domain
 from .backends import Attempt, Bundled
 from .checks import guard_excess
+from .discrete import as_integers, plain, relaxed
 from .runner import Runner
 from .task import Plan, Task
 
 MOST_BRANCHED = 20
-"""With more integers than this, branching takes too long, and the relaxed optimum is rounded."""
+"""With more discrete variables than this, branching takes too long, unless the user gives it options."""
 
-MOST_CLIMBED = 100
+MOST_CLIMBED = 60
+"""With more than this, only the search on arrays looks at their neighbours."""
+
+HEURISTIC = "a heuristic search chose their values, and it finds no better neighbour"
+_LONGEST_STRIDE = 2**40
 _WARM_FROM = 200
 
 
-def free_integers(task: Task) -> tuple[list[Any], list[Any]]:
-    """The integer variables that are not fixed: those of the items in the model, and the user's."""
-    own = [
-        var
-        for block in task.blocks
-        for part in block.state.shown.parts
-        for symbol in part.batch.formula.integers
-        for row in part.batch.rows.tolist()
-        if not (var := block.state.variables[symbol][row]).fixed
-    ]
-    return own, [var for var in task.additions.variables if not var.is_continuous()]
-
-
-def run_whole(task: Task, plan: Plan, runner: Runner) -> Attempt:
-    """Solve the model, which shows ``plan``."""
-    own, theirs = free_integers(task)
-    if not own and not theirs:
+def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True) -> Attempt:
+    """Solve the model, which shows ``plan``. Without ``branch``, the discrete variables keep their values."""
+    choices = task.choices(plan)
+    if not choices:
         return _run_warm(task, plan, runner)
-    if theirs and not runner.backend.integers:
-        raise InputError(
-            f"'{theirs[0].name}' is an integer variable of your own, and {runner.backend.name} is a "
-            "continuous solver; use solver 'bonmin' or 'scip'"
-        )
-    trials = _Trials(task, plan, runner, own + theirs)
+    trials, count = _Trials(task, plan, runner, choices), len(choices)
     # The start comes first, since branching may end on a plateau from which no solve finds its way back.
-    trials.solve([np.round(var.value or 0) for var in trials.variables])
-    if task.screened and len(own) > 1 and trials.best is not None:
-        return trials.return_to_best()
-    if runner.backend.integers and (theirs or len(own) <= MOST_BRANCHED):
-        trials.return_to_best()
-        if runner.run(task, plan, branch=True).loaded:
-            trials.solve(np.round([var.value or 0 for var in trials.variables]))
-    if trials.best is None or len(own) > (MOST_BRANCHED if runner.backend.integers else 1):
-        trials.return_to_best()
-        with _relaxed(runner, trials.variables):
-            relaxed = runner.run(task, plan)
-        fractional = np.array([var.value or 0 for var in trials.variables])
-        for rounded in (np.round, np.ceil, np.floor) if relaxed.converged else ():
-            trials.solve(rounded(np.round(fractional, 6)))
-    if trials.best is not None and len(own) <= MOST_CLIMBED:
-        _climb(trials, len(own))
-    return trials.return_to_best()
+    trials.solve_nearest()
+    too_many = f"{count} integers are too many to branch on" if count > MOST_BRANCHED else ""
+    if not branch or (task.screened and count > 1 and trials.best is not None):
+        return trials.outcome(too_many)
+    branches = runner.backend.integers and (not too_many or bool(runner.backend.options))
+    doubt = _branch(trials) if branches else too_many
+    if trials.best is None or (count > 1 and not branches):
+        _round_relaxation(trials)
+    if trials.best is not None and count <= MOST_CLIMBED:
+        _climb(trials)
+    return trials.outcome(doubt)
+
+
+def _branch(trials: _Trials) -> str:
+    """Let the solver branch, and say why its word is not to be relied on, if so."""
+    task, runner = trials.task, trials.runner
+    trials.return_to_best()
+    with as_integers(task.model, trials.choices):
+        attempt = runner.run(task, trials.plan, branch=True)
+    if attempt.loaded:
+        trials.solve_nearest()
+    # Where the search's own value is all that there is to choose, a failure to branch casts no doubt.
+    if attempt.converged or task.screened:
+        return ""
+    return f"{runner.backend.name} did not finish branching on the integers ({attempt.message})"
+
+
+def _round_relaxation(trials: _Trials) -> None:
+    trials.return_to_best()
+    # The bundled Ipopt ignores integrality by itself. Other solvers must not see it.
+    with nullcontext() if isinstance(trials.runner.backend, Bundled) else relaxed(trials.variables):
+        attempt = trials.runner.run(trials.task, trials.plan)
+    if not attempt.converged:
+        return
+    fractional = [round(var.value or 0.0, 6) for var in trials.variables]
+    nearest = [domain.nearest(value) for domain, value in zip(trials.domains, fractional)]
+    for side in (0, 1, -1):
+        triples = zip(trials.domains, nearest, fractional)
+        trials.solve(
+            [own.beside(near, side) if side * (value - near) > 0 else near for own, near, value in triples]
+        )
 
 
 def _run_warm(task: Task, plan: Plan, runner: Runner) -> Attempt:
@@ -89,78 +101,74 @@ def _run_warm(task: Task, plan: Plan, runner: Runner) -> Attempt:
 
 
 class _Trials:
-    """Solves with the integers pinned, and keeps the best."""
+    """Solves with the discrete variables pinned, and keeps the best."""
 
-    def __init__(self, task: Task, plan: Plan, runner: Runner, variables: list[Any]) -> None:
-        self.task, self.plan, self.runner, self.variables = task, plan, runner, variables
+    def __init__(self, task: Task, plan: Plan, runner: Runner, choices: Sequence[tuple[Any, Domain]]) -> None:
+        self.task, self.plan, self.runner, self.choices = task, plan, runner, choices
+        self.variables, self.domains = [var for var, _ in choices], [domain for _, domain in choices]
         self.merits: dict[tuple[float, ...], float] = {}
         self.best: tuple[float, ...] | None = None
         self._attempt = Attempt(False, "no whole number lies within the bounds", infeasible=True)
-        members = [var for block in task.blocks for own in block.state.variables.values() for var in own]
-        self._all = [var for var in members + task.additions.variables if var is not None]
-        self._restore = saved(self._all)
+        self._restore = saved(task.all_variables)
 
-    def solve(self, values: Any) -> bool:
+    def solve_nearest(self) -> None:
+        """At the values nearest to those that the variables have now."""
+        self.solve([domain.nearest(var.value or 0.0) for var, domain in self.choices])
+
+    def solve(self, values: Sequence[float]) -> bool:
         """Whether these values are the best so far."""
-        key, task = tuple(map(float, values)), self.task
-        outside = any(
-            (var.lb is not None and value < var.lb) or (var.ub is not None and value > var.ub)
-            for var, value in zip(self.variables, key)
-        )
-        if key in self.merits or outside:
+        if (key := tuple(map(plain, values))) in self.merits:
             return False
         self.return_to_best()
-        with self.runner.backend.pinned(self.variables, [round(value) for value in key]):
-            attempt = self.runner.run(task, self.plan)
+        with self.runner.backend.pinned(self.variables, key):
+            attempt = self.runner.run(self.task, self.plan)
         self.merits[key] = self._true_merit() if attempt.converged else np.inf
         if self.best is None:
             self._attempt = attempt
         best = self.merits[self.best] if self.best else np.inf
-        if not self.merits[key] < best - 1e-13 * min(abs(best), 1e300):
+        if not self.merits[key] < best - self._least_gain(best):
             return False
-        self.best, self._attempt, self._restore = key, attempt, saved(self._all)
+        self.best, self._attempt, self._restore = key, attempt, saved(self.task.all_variables)
         return True
+
+    def _least_gain(self, best: float) -> float:
+        """Under the user's parts many values may tie, and the solver's noise must not lead through them."""
+        return (1e-13 if self.task.screened else 1e-10) * min(abs(best), 1e300)
 
     def _true_merit(self) -> float:
         """The scenarios that the model holds are those of one integer, and would flatter another."""
-        pairs = zip(self.plan.valuations, self.task.blocks)
-        moved = (own.at(block.state.point()).map(lambda part: part.extreme()) for own, block in pairs)
-        return self.task.merit(Plan(tuple(moved), self.task.values()))
+        held = self.task.held(self.plan)
+        true = tuple(own.map(lambda part: part.extreme()) for own in held.valuations)
+        return self.task.merit(replace(held, valuations=true))
 
-    def return_to_best(self) -> Attempt:
+    def return_to_best(self) -> None:
         self._restore()
-        return self._attempt
+
+    def outcome(self, doubt: str) -> Attempt:
+        self.return_to_best()
+        note = doubt and f"{doubt}, so {HEURISTIC}"
+        return replace(self._attempt, note=note)
+
+    def step(self, strides: dict[int, int]) -> bool:
+        assert self.best is not None
+        values = list(self.best)
+        for i, stride in strides.items():
+            values[i] = self.domains[i].beside(values[i], stride)
+        return self.solve(values)
 
 
-def _step(trials: _Trials, changes: dict[int, int]) -> bool:
-    assert trials.best is not None
-    return trials.solve([value + changes.get(i, 0) for i, value in enumerate(trials.best)])
-
-
-def _climb(trials: _Trials, count: int) -> None:
-    """Move one integer at a time, in growing strides, until neither neighbour of any is better."""
-    improved = True
-    while improved and not trials.runner.expired:
+def _climb(trials: _Trials) -> None:
+    """Move one variable at a time, in growing strides, until neither neighbour of any is better."""
+    improved, count = True, len(trials.variables)
+    while improved:
         improved = False
         for i in range(count):
-            for direction in (-1, 1):
-                stride = direction
-                while _step(trials, {i: stride}):
+            for stride in (-1, 1):
+                while not out_of_time() and trials.step({i: stride}):
                     improved, stride = True, stride * 2
+                    if abs(stride) > _LONGEST_STRIDE:
+                        return
         if not improved and 1 < count <= 6:
             # Under a shared limit, one item can gain only if another gives way.
             pairs = ({i: 1, j: -1} for i in range(count) for j in range(count) if i != j)
-            improved = any(_step(trials, pair) for pair in pairs)
-
-
-@contextmanager
-def _relaxed(runner: Runner, variables: list[Any]) -> Iterator[None]:
-    """The bundled Ipopt ignores integrality by itself. Other solvers must not see it."""
-    before = [(v, v.domain, v._lb, v._ub) for v in variables if not isinstance(runner.backend, Bundled)]
-    for var, *_ in before:
-        var.bounds, var.domain = var.bounds, pyo.Reals
-    try:
-        yield
-    finally:
-        for var, domain, low, high in before:
-            var.domain, var._lb, var._ub = domain, low, high
+            improved = any(trials.step(pair) for pair in pairs)

@@ -10,21 +10,25 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 
-from ..formulation import accuracy, variables
+from ..formulation import accuracy
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.kinks import Damper, misjudged
 from ..formulation.readings import Family
 from ..formulation.template import stale_hints
 from ..formulation.valuation import Valuation
-from ..searching.wide import how_far, runaways
 from .backends import Attempt
+from .blocks import Block
 from .checks import ACCURATE, Errors, errors_of
+from .feasibility import is_feasible
 from .integers import run_whole
+from .runaways import at_own_bounds, endless_variable, named, ran_off, without
 from .runner import Runner
-from .task import Block, Plan, Task
+from .sizes import Sizes
+from .task import Plan, Task
 
 _ROUNDS, _ROUNDS_TO_HALVE = 300, 40
 """A kink takes dozens of rounds to find, and again after each change of heights. It is given up once the
@@ -44,8 +48,11 @@ class Polished:
     runaway: str = ""
 
 
-def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | None = None) -> Polished:
-    """With ``until``, stop as soon as that holds, and leave the accuracy unmeasured."""
+def polish(
+    task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | None = None, branch: bool = True
+) -> Polished:
+    """With ``until``, stop as soon as that holds, and leave the accuracy unmeasured. Without ``branch``, the
+    discrete variables keep their values."""
     moves = stalls = refits = retreats = fruitless = 0
     least = np.inf
     dampers: dict[tuple, Damper] = defaultdict(Damper)
@@ -53,13 +60,16 @@ def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | N
         if fruitless > _ROUNDS_TO_HALVE:
             break
         task.show(plan)
-        attempt = run_whole(task, plan, runner)
+        attempt = run_whole(task, plan, runner, branch)
         if not attempt.loaded:
             return Polished(attempt)
         points = [block.state.point() for block in task.blocks]
-        valuations = tuple(valuation.at(x) for valuation, x in zip(plan.valuations, points))
-        before, held = plan, Plan(valuations, task.values(), plan.reasons)
+        before, held = plan, task.held(plan)
+        if endless := endless_variable(task, held, attempt):
+            return Polished(attempt, held, runaway=endless)
         strayed = _strayed(before, held)
+        if strayed and attempt.converged and not until and _drifted(task, before, held):
+            held, strayed, attempt = before, False, replace(attempt, objective=None)
         if strayed and dampers and retreats < _RETREATS and (back := _retreat(task, before, held, dampers)):
             plan, retreats = back, retreats + 1
             continue
@@ -73,9 +83,9 @@ def polish(task: Task, plan: Plan, runner: Runner, until: Callable[[], bool] | N
                 return Polished(attempt, plan)
         else:
             moves, stalls, plan = moves + strayed, stalls + (not strayed), held
-        if gone := _ran_off(task, before, plan, attempt, insistent=moves > _MOVES):
-            if (fewer := _without(task, plan, gone)) is None:
-                return Polished(attempt, plan if attempt.converged else None, runaway=_named(task, gone))
+        if gone := ran_off(task, before, plan, attempt, insistent=moves > _MOVES):
+            if (fewer := without(task, plan, gone)) is None:
+                return Polished(attempt, plan if attempt.converged else None, runaway=named(task, gone))
             plan, moves = task.plan_at(points, fewer), 0
         elif moves > 2 * _MOVES or stalls > (0 if attempt.infeasible else 1):
             return Polished(attempt)
@@ -108,18 +118,22 @@ def refined(plan: Plan, errors: tuple[Errors, ...], refits: int) -> Plan:
     return plan if same else replace(plan, valuations=tuple(valuations))
 
 
-def _at_own_bounds(before: Valuation, after: Valuation) -> np.ndarray:
-    """For each item, whether a bound of the library's, and not the problem, holds a variable."""
-    held = np.zeros(after.size, dtype=bool)
-    for part in before.parts:
-        formula, rows = part.batch.formula, part.batch.rows
-        for symbol, (low, high) in variables.own_bounds(formula, dict(part.x)).items():
-            if symbol not in formula.shares:
-                values = after.x[symbol][rows]
-                held[rows] |= (values > 0.98 * high) | (
-                    (values < 1.02 * low) & (symbol in formula.open_below)
-                )
-    return held
+def accurately(plan: Plan) -> tuple[Plan, tuple[Errors, ...]]:
+    """The same policies with nodes enough, and the errors that remain."""
+    for refits in count():
+        errors = tuple(map(errors_of, plan.valuations))
+        coarser, plan = plan, refined(plan, errors, refits)
+        if plan is coarser:
+            break
+    return plan, errors
+
+
+def _drifted(task: Task, before: Plan, after: Plan) -> bool:
+    """Whether a run has gained nothing on a feasible start. An interior-point solver drifts wherever the
+    user's objective is flat."""
+    if task.lone or not is_feasible(task, before):
+        return False
+    return task.merit(after) >= task.merit(before) - 1e-10 * Sizes(task, before).yardstick
 
 
 def _strayed(before: Plan, after: Plan) -> bool:
@@ -129,7 +143,7 @@ def _strayed(before: Plan, after: Plan) -> bool:
             sizes = zip(now.batch.formula.sizes(then.x).values(), now.batch.formula.sizes(now.x).values())
             if any(np.any((a > 20 * b) | (b > 20 * a)) for a, b in sizes):
                 return True
-    return any(_at_own_bounds(old, new).any() for old, new in zip(before.valuations, after.valuations))
+    return any(at_own_bounds(old, new).any() for old, new in zip(before.valuations, after.valuations))
 
 
 def _true_scenarios(task: Task, before: Plan, held: Plan, dampers: dict[tuple, Damper]) -> tuple[Plan, float]:
@@ -171,49 +185,8 @@ def _shortfall(task: Task, block: Block, shown: Valuation, held: Valuation, true
     return _SETTLED if len(families) > 1 and any(map(stale_hints, shown.parts, true.parts)) else 0.0
 
 
-def _ran_off(
-    task: Task, before: Plan, plan: Plan, attempt: Attempt, insistent: bool
-) -> dict[tuple[int, int], str]:
-    """How policies have run off, by block and item. One that keeps reaching the bounds counts too."""
-    gone: dict[tuple[int, int], str] = {}
-    for number, (block, old, valuation) in enumerate(zip(task.blocks, before.valuations, plan.valuations)):
-        far = np.where(_at_own_bounds(old, valuation) & insistent, 30.0, 1e6)
-        prices = [abs(attempt.duals.get(id(block.state.block.within_limit[n]), 0.0)) for n in block.limits]
-        by_item = task.screened and not (task.index and block.state.codes)
-        for part in valuation.parts:
-            terms, rows = task.terms(block).for_batch(part.batch), part.batch.rows
-            if by_item and attempt.converged and not insistent:
-                reasons = runaways(part, terms, np.array(prices) * bool(block.state.codes))
-            else:
-                reasons = how_far(part.batch, terms, dict(part.x), far[rows])
-            gone |= {(number, int(rows[i])): reasons[i] for i in np.flatnonzero(reasons != "")}
-    return gone
-
-
-def _without(task: Task, plan: Plan, gone: dict[tuple[int, int], str]) -> Plan | None:
-    """The catalogue without these items, if others remain and nothing of the user's refers to them."""
-    if task.lone is None or len(gone) == plan.valuations[0].stocked.sum():
-        return None
-    state, reasons = task.lone.state, {row: reason for (_, row), reason in gone.items()}
-    if any(
-        task.additions.rows(state, constraint) & reasons.keys() for constraint in task.additions.constraints
-    ):
-        return None
-    stocked = plan.valuations[0].stocked.copy()
-    stocked[list(reasons)] = False
-    return Plan((plan.valuations[0].only(stocked),), plan.values, {**plan.reasons, **reasons})
-
-
 def _without_unchecked(task: Task, plan: Plan, errors: Errors) -> Plan:
     """Without the items that no nodes make accurate, or the very same plan if there are none to leave out."""
     awkward = {(0, row): UNCHECKED for row in errors.beyond(ACCURATE).tolist()}
-    fewer = _without(task, plan, awkward) if awkward else None
+    fewer = without(task, plan, awkward) if awkward else None
     return fewer or plan
-
-
-def _named(task: Task, gone: dict[tuple[int, int], str]) -> str:
-    (number, row), reason = next(iter(gone.items()))
-    state = task.blocks[number].state
-    if state.codes:
-        return f"{state.name(row)}: {reason}"
-    return f"{state.block.name}: {reason}" if len(task.blocks) > 1 else reason

@@ -1,57 +1,50 @@
-"""A user's constraints that cap a sum over a catalogue's items, which the search takes as further limits."""
+"""The user's constraints that the search by prices can take: bounds on a decision, and caps on a sum."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.core.expr as ex
-import pyomo.environ as pyo
 
+from ..algebra import evaluate
 from ..formulation.formula import QUANTITIES
 from ..formulation.readings import PRODUCTS, Key
 from ..formulation.valuation import Valuation
 from ..searching.terms import Terms
-from .additions import Additions
-from .task import Block, Task
+from .additions import Additions, Mention
 
-_MOST_LIMITS = 5
+MOST_LIMITS = 5
 """The work of finding the best prices grows steeply with their number."""
 
 _USES = (*QUANTITIES, *PRODUCTS, "orders")
 
 
 class Pool(NamedTuple):
-    """The items' values of ``key``, times their ``weights``, add up to no more than ``level``."""
+    """The values of ``key`` of the items at ``rows``, times their weights, add up to no more than ``level``."""
 
     constraint: Any
     key: Key
-    weights: np.ndarray
+    rows: list[int | slice]
+    factors: list[float]
     level: float
 
+    def weights(self, size: int) -> np.ndarray:
+        weights = np.zeros(size)
+        for row, factor in zip(self.rows, self.factors):
+            weights[row] += factor
+        return weights
+
     def load(self, valuation: Valuation) -> float:
-        return float(self.weights @ valuation.column(self.key)) / self.level
-
-
-def pools_in(task: Task, block: Block, alone: Valuation) -> list[Pool]:
-    """The tightest ones, judged by what each item would use if it were ``alone``."""
-    state = block.state
-    if not state.codes or not state.spread.linear or task.index:
-        return []
-    found = (
-        _as_pool(task.additions, constraint, len(state.items)) for constraint in task.additions.constraints
-    )
-    pools = sorted(filter(None, found), key=lambda pool: -pool.load(alone))
-    return pools[: _MOST_LIMITS - len(block.limits)]
+        return float(self.weights(valuation.size) @ valuation.column(self.key)) / self.level
 
 
 def with_pools(terms: Terms, pools: Sequence[Pool]) -> Terms:
     if not pools:
         return terms
     assert terms.most is not None
-    weights = np.array([pool.weights for pool in pools])
+    weights = np.array([pool.weights(terms.most.shape[1]) for pool in pools])
     levels = np.array([[pool.level] for pool in pools])
     return replace(
         terms,
@@ -61,43 +54,44 @@ def with_pools(terms: Terms, pools: Sequence[Pool]) -> Terms:
     )
 
 
-def _as_pool(additions: Additions, constraint: Any, size: int) -> Pool | None:
+def _linear(additions: Additions, constraint: Any) -> tuple[float, list[tuple[float, Mention]], float] | None:
+    """A constraint as a weighted sum of the library's components between two numbers, if it is one."""
+    if additions.is_open(constraint):
+        return None
     lower, body, upper = constraint.to_bounded_expression()
-    if (lower is None) == (upper is None):
-        return None
-    sign = 1.0 if lower is None else -1.0
-    level, weights, keys = sign * pyo.value(upper if lower is None else lower), np.zeros(size), set()
-    for factor, node in _terms(additions, body, sign):
-        if _is_number(node):
-            level -= factor * pyo.value(node)
-            continue
-        mention = additions.mention(node)
-        if mention is None or not isinstance(mention.what, Key) or mention.what.name not in _USES:
+    constant, terms = 0.0, []
+    for factor, node in additions.summands(body):
+        if additions.is_constant(node):
+            constant += factor * float(evaluate(node))
+        elif mention := additions.mention(node):
+            terms.append((factor, mention))
+        else:
             return None
-        keys.add(mention.what)
-        weights[slice(None) if mention.row is None else mention.row] += factor
-    if len(keys) != 1 or not 0 < level < np.inf or (weights < 0).any():
+    low = -np.inf if lower is None else float(evaluate(lower))
+    high = np.inf if upper is None else float(evaluate(upper))
+    return low - constant, terms, high - constant
+
+
+def as_pool(additions: Additions, constraint: Any) -> Pool | None:
+    if (linear := _linear(additions, constraint)) is None:
         return None
-    return Pool(constraint, keys.pop(), weights, level)
+    low, terms, high = linear
+    sign, level = (1.0, high) if low == -np.inf else (-1.0, -low) if high == np.inf else (0.0, 0.0)
+    keys, factors = {mention.what for _, mention in terms}, [sign * factor for factor, _ in terms]
+    if len(keys) != 1 or not 0 < level < np.inf or not min(factors) >= 0:
+        return None
+    if not isinstance(key := keys.pop(), Key) or key.name not in _USES:
+        return None
+    return Pool(constraint, key, [slice(None) if m.row is None else m.row for _, m in terms], factors, level)
 
 
-def _is_number(node: Any) -> bool:
-    return not pyo.is_potentially_variable(node)
-
-
-def _terms(additions: Additions, node: Any, factor: float) -> Iterator[tuple[float, Any]]:
-    """The terms of a sum, each with its constant factor."""
-    if _is_number(node) or not node.is_expression_type() or additions.mention(node):
-        yield factor, node
-    elif isinstance(node, ex.SumExpression) or node.is_named_expression_type():
-        for term in node.args:
-            yield from _terms(additions, term, factor)
-    elif isinstance(node, ex.NegationExpression):
-        yield from _terms(additions, node.args[0], -factor)
-    elif isinstance(node, ex.ProductExpression) and any(map(_is_number, node.args)):
-        term, number = sorted(node.args, key=_is_number)
-        yield from _terms(additions, term, factor * pyo.value(number))
-    elif isinstance(node, ex.DivisionExpression) and _is_number(node.args[1]):
-        yield from _terms(additions, node.args[0], factor / pyo.value(node.args[1]))
-    else:
-        yield factor, node
+def as_bound(additions: Additions, constraint: Any) -> tuple[Mention, float, float] | None:
+    """The one decision that a constraint bounds, and the bounds. They must not move with the item's data."""
+    mentions = additions.mentions[id(constraint)]
+    if len(mentions) != 1 or not isinstance(mentions[0].what, str):
+        return None
+    linear = _linear(additions, constraint)
+    if linear is None or not 0 < abs(factor := sum(factor for factor, _ in linear[1])) < np.inf:
+        return None
+    low, high = (linear[0] / factor, linear[2] / factor)[:: 1 if factor > 0 else -1]
+    return (mentions[0], low, high) if low <= high else None

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..formulation import extremes
+from ..formulation.extremes import OBJECTIVE
+from ..formulation.formula import FAR
+from ..formulation.readings import Key
+from ..searching.survey import idle_merits
+from .backends import Attempt
 from .checks import Check
 from .compact import Compact
+from .discrete import as_integers
+from .freedom import optional
 from .polish import polish
 from .runner import Runner
-from .task import Task
+from .task import Plan, Task
 from .verify import Verdict, verify
 
 SECONDS = 10.0
@@ -19,50 +30,111 @@ BOX = 10.0
 GAP = 1e-4
 
 
+class _Run(NamedTuple):
+    """``found`` is the solver's best plan, and ``bound`` is on the objective."""
+
+    attempt: Attempt
+    found: Plan | None
+    bound: float | None
+
+
+def _run(task: Task, runner: Runner, plan: Plan, reach: float, seconds: float) -> _Run:
+    """With each decision within a factor of ``reach`` of a plan's, unless the user has bounded it."""
+    task.show(plan)
+    for block in task.blocks:
+        for template in block.state.templates:
+            template.place_variables(reach)
+    runner.runs += 1
+    with as_integers(task.model, task.choices(plan)):
+        copy = Compact(task.model, 100 / (abs(task.value(plan)) or 1.0))
+    attempt, found = runner.backend.run(copy.model, seconds, branch=True), None
+    if attempt.loaded:
+        copy.load()
+        found = task.plan_at(
+            [block.state.point() for block in task.blocks], replace(plan, values=task.values())
+        )
+    return _Run(attempt, found, None if attempt.bound is None else attempt.bound / copy.factor)
+
+
+def _gap(task: Task, value: float, bound: float) -> float:
+    return task.sign * (value - bound) / max(abs(value), 1e-300)
+
+
+def _improved(task: Task, runner: Runner, best: Verdict, found: Plan | None) -> Verdict:
+    margin = abs(best.merit)
+    if found is None or not task.merit(found) < best.merit - 1e-7 * margin:
+        return best
+    with runner.bundled(task):
+        other = verify(task, polish(task, found, runner), runner.backend.name)
+    return other if other.optimal and other.merit < best.merit - 1e-9 * margin else best
+
+
 def prove(
     task: Task, runner: Runner, best: Verdict, time_limit: float | None
 ) -> tuple[Verdict, dict[str, Any]]:
     """The verdict after the runner's global solver has run, and what to say of that solver."""
     assert best.plan is not None
-    backend, templates = runner.backend, []
-    runner.report(f"Bounding the optimum with {backend.name}")
-    task.show(best.plan)
-    for block in task.blocks:
-        templates += block.state.templates
-    for template in templates:
-        template.place_variables(BOX)
-    runner.runs += 1
-    value = task.value(best.plan)
-    copy = Compact(task.model, 100 / (abs(value) or 1.0))
-    attempt = backend.run(copy.model, time_limit or SECONDS, branch=True)
-    facts: dict[str, Any] = {"message": attempt.message, "incumbent": None, "bound": None, "gap": None}
-    if attempt.loaded:
-        copy.load()
-        found = task.plan_at([block.state.point() for block in task.blocks], best.plan)
-        facts["incumbent"] = task.value(found)
-        if task.sign * (value - facts["incumbent"]) > 1e-7 * abs(value):
-            with runner.bundled(task):
-                other = verify(task, polish(task, found, runner), runner.backend.name)
-            if other.plan and task.sign * (value - task.value(other.plan)) > 1e-9 * abs(value):
-                best, value = other, task.value(other.plan)
-    if not attempt.loaded and attempt.bound is None and "imeLimit" not in attempt.message:
-        return Verdict("failed", f"{backend.name} stopped: {attempt.message}"), facts
-    if attempt.bound is None:
-        return best.noting(f"{backend.name} proved no bound within its time limit"), facts
-    bound = attempt.bound / copy.factor
-    gap = task.sign * (value - bound) / max(abs(value), 1e-300)
-    check = Check("proven_bound", gap > -GAP, f"the objective is {gap:.1e} short of the bound, relative")
-    best = replace(best, checks=[*best.checks, check])
-    if not check.passed:
-        message = f"the policy lies beyond {backend.name}'s own bound"
-        return replace(best, status="failed", message=message, plan=None), facts
-    fuzzy = any(template.batch.searched for template in templates)
-    best = best.noting(
-        f"the bound holds for decisions within a factor of {BOX:g} of this policy"
-        + (", with the extreme scenarios as they are here" if fuzzy else "")
-    )
-    return best, facts | {
-        "bound": bound,
-        "gap": max(gap, 0.0),
-        "optimality": "global" if gap <= 1.01 * GAP else "local",
+    name, end = runner.backend.name, time.monotonic() + (time_limit or SECONDS)
+    runner.report(f"Bounding the optimum with {name}")
+    attempt, found, bound = _run(task, runner, best.plan, BOX, time_limit or SECONDS)
+    facts: dict[str, Any] = {
+        "message": attempt.message,
+        "incumbent": found and task.value(found),
+        "bound": None,
+        "gap": None,
     }
+    best = _improved(task, runner, best, found)
+    assert best.plan is not None
+    if not attempt.loaded and bound is None and not attempt.limit:
+        return Verdict("failed", f"{name} stopped: {attempt.message}"), facts
+    if bound is None:
+        return best.noting(f"{name} proved no bound within its limits"), facts
+    gap = _gap(task, task.value(best.plan), bound)
+    check = Check("proven_bound", gap > -GAP, f"the objective is {gap:.1e} short of the bound, relative")
+    if not check.passed:
+        return Verdict(
+            "failed", f"the policy lies beyond {name}'s own bound", checks=[*best.checks, check]
+        ), facts
+    reservations = _held_fixed(task, best.plan)
+    if gap <= 1.01 * GAP and not reservations and (left := end - time.monotonic()) > 0:
+        whole = _run(task, runner, best.plan, FAR, min(left, SECONDS))
+        best = _improved(task, runner, best, whole.found)
+        assert best.plan is not None
+        if (
+            whole.bound is not None
+            and abs(gap := _gap(task, task.value(best.plan), whole.bound)) <= 1.01 * GAP
+        ):
+            facts |= {"bound": whole.bound, "gap": max(gap, 0.0), "optimality": "global"}
+            return replace(best, checks=[*best.checks, check]), facts
+    words = ", ".join(
+        [f"the bound holds for decisions within a factor of {BOX:g} of this policy", *reservations]
+    )
+    facts |= {"bound": bound, "gap": max(_gap(task, task.value(best.plan), bound), 0.0)}
+    return replace(best, checks=[*best.checks, check]).noting(words), facts
+
+
+def _held_fixed(task: Task, plan: Plan) -> list[str]:
+    """What the model that a global solver sees has settled beforehand."""
+    held = []
+    parts = [part for valuation in plan.valuations for part in valuation.parts]
+    if any(extremes.searched(part.batch, family.output) for part in parts for family in part.places):
+        held.append("with the extreme scenarios as they are here")
+    if not _choice_is_plain(task, plan):
+        held.append("and for this choice of items only")
+    return held
+
+
+def _choice_is_plain(task: Task, plan: Plan) -> bool:
+    """Whether no item may be left out, or all are stocked, each earns its place, and none competes."""
+    if not any(optional(task, block).any() for block in task.blocks):
+        return not plan.reasons
+    block, valuation = task.blocks[0], plan.valuations[0]
+    if (
+        plan.reasons
+        or not task.screened
+        or task.shared(block)
+        or task.index
+        or not valuation.adds_up(Key(OBJECTIVE))
+    ):
+        return False
+    return bool(np.all(valuation.column(Key(OBJECTIVE)) >= -idle_merits(block.state.batches, block.size)))

@@ -16,12 +16,17 @@ from ..formulation.valuation import Valuation
 from ..searching.decomposition import NOT_STOCKED
 from ..searching.survey import idle_merits
 from .checks import guard_excess
+from .discrete import plain
 from .polish import UNCHECKED
 from .result import Result, show
-from .task import Task
+from .task import Plan, Task
 from .verify import Verdict
 
 _INSIDE = "the {} is most extreme with {} inside its range, not at a corner; the model uses that inner value"
+_COPIED = (
+    "'{}' holds a copy of an expression of the model's, whose scenarios and nodes may be those of another "
+    "policy; to avoid that, tie a variable of your own to the quantity, and use it instead"
+)
 _WIDE_GAP = 1e-4
 
 
@@ -51,8 +56,12 @@ def describe(task: Task, verdict: Verdict) -> Result:
     result.objective = task.value(plan)
     entries: list[dict[str, Any]] = []
     for block, valuation in zip(task.blocks, plan.valuations):
-        entries += _entries(block.state, valuation, plan.reasons, block.state.block.name if several else None)
-        result.notes += _notes(block.state, valuation, plan.reasons, task.must_stock)
+        reasons = plan.reasons_in(block)
+        entries += _entries(block.state, valuation, reasons, block.state.block.name if several else None)
+        result.notes += _notes(block.state, valuation, reasons, task.must_stock)
+        result.notes += _needed_losers(task, block.state, valuation)
+    result.notes += [_COPIED.format(part.name) for part in task.additions.copied[:1]]
+    result.variables = _variables(task, plan)
     if not several:
         result.quantities = {name: valuation.total(Key(name)) for name in QUANTITIES}
         result.breakdown = {name: valuation.total(Key(name)) for name in PARTS if name in first.names}
@@ -66,6 +75,31 @@ def describe(task: Task, verdict: Verdict) -> Result:
         result.decisions = entries[0]["decisions"]
         result.notes[:0] = _loss(first, valuation) if task.lone and verdict.optimal else []
     return result
+
+
+def _variables(task: Task, plan: Plan) -> dict[str, float]:
+    found = {}
+    for var in (*task.additions.variables, *task.additions.fixed):
+        value = var.value if var.fixed else plan.values[id(var)]
+        if value is not None:
+            found[var.name] = float(value) if var.is_continuous() else plain(value)
+    return found
+
+
+def _needed_losers(task: Task, state: State, valuation: Valuation) -> list[str]:
+    if (
+        not (task.lone and state.codes and task.additions.constraints and state.spread.linear)
+        or task.must_stock
+    ):
+        return []
+    idle = idle_merits(state.batches, valuation.size)
+    losers = np.flatnonzero(valuation.stocked & (valuation.column(Key(OBJECTIVE)) < -idle)).tolist()
+    words = "it would be better not stocked, but your constraints or bounds need it"
+    return [f"{_some(state, losers)}: {words}"] if losers else []
+
+
+def _some(state: State, rows: list[int]) -> str:
+    return state.name(rows[0]) + (f" and {len(rows) - 1} more" if len(rows) > 1 else "")
 
 
 def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
@@ -84,7 +118,7 @@ def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
         }
     gap = room / max(abs(value), 1e-300)
     if gap > _WIDE_GAP:
-        cause = "; the bound may take no account of your own constraints" * bool(task.additions.constraints)
+        cause = "; the bound may take no account of your own constraints and domains" * (not task.screened)
         verdict = verdict.noting(f"a better plan may exist, by up to {show(room)} ({gap:.2%}){cause}")
     idle = idle_merits(state.batches, len(state.items))
     if plan.reasons and np.any(np.isfinite(idle) & (idle != 0)):
@@ -108,7 +142,9 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
         with np.errstate(all="ignore"):
             decisions = formula.decisions(piece.batch.centre, piece.x)
         whole = [name for name, symbol in formula.labels.items() if symbol in formula.integers]
-        decisions |= {name: np.round(decisions[name]).astype(int) for name in whole}
+        decisions |= {
+            name: np.array([plain(n) for n in decisions[name].tolist()], dtype=object) for name in whole
+        }
         support = piece.extreme([Family(OBJECTIVE, SUPPORT)]).ends(OBJECTIVE, SUPPORT)[:, 0, 0].T
         columns = (rows, valuation.column(Key(OBJECTIVE))[rows], support, lots[rows], peaks[rows])
         decided = zip(*(np.broadcast_to(values, len(rows)).tolist() for values in decisions.values()))
@@ -159,6 +195,5 @@ def _notes(state: State, valuation: Valuation, reasons: Mapping[int, str], must_
     notes = []
     for note, where in rows.items():
         if where := sorted(set(where)):
-            others = f" and {len(where) - 1} more" * (len(where) > 1)
-            notes.append(f"{state.name(where[0])}{others}: {note}" if state.codes else note)
+            notes.append(f"{_some(state, where)}: {note}" if state.codes else note)
     return notes

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
+_MOST_VARIABLES = 12
 
 
 @dataclass
@@ -21,7 +22,7 @@ class Result:
     """A policy and what it earns or costs. Every field is plain data, as in ``to_dict``.
 
     Attributes:
-        status: "optimal", "infeasible", "unbounded" or "failed"; from ``evaluate``, "evaluated".
+        status: "optimal", "infeasible", "unbounded", "stopped" or "failed"; from ``evaluate``, "evaluated".
         message: why there is no optimum.
         objective: the defuzzified profit or cost, or the agreement index.
         objective_support: the lowest and the highest possible profit or cost under this policy.
@@ -34,6 +35,7 @@ class Result:
             find does better than ``bound``, and ``gap`` is the relative distance to it; both may be None.
         notes: what a reader of this answer should know.
         items: for a catalogue or several blocks, an entry for each item in input order.
+        variables: the values of the user's own variables, by name.
     """
 
     status: str
@@ -52,10 +54,12 @@ class Result:
     solver: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     items: list[dict[str, Any]] | None = None
+    variables: dict[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """A copy that is valid JSON: a number that is not finite becomes None."""
-        data = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "items" or self.items}
+        data = {f.name: getattr(self, f.name) for f in fields(self)}
+        data = {name: value for name, value in data.items() if value or name not in ("items", "variables")}
         return _plain(data) | {"format_version": FORMAT_VERSION}
 
     @classmethod
@@ -111,6 +115,10 @@ class Result:
             ("breakdown", parts),
         ):
             lines += [(section, name.replace("_", " "), show(value)) for name, value in values.items()]
+        own = [("variables", name, show(value)) for name, value in self.variables.items()]
+        lines += own[:_MOST_VARIABLES]
+        if len(own) > _MOST_VARIABLES:
+            lines.append(("variables", "and more", str(len(own) - _MOST_VARIABLES)))
         for name, limit in self.limits.items():
             used = f"{show(limit['use'])} of " if limit["use"] is not None else ""
             labels = {"shadow_price": "shadow price", "least": "least that would do"}
@@ -122,8 +130,12 @@ class Result:
             failed = [f"{c['name']}: {c['detail']}" for c in self.checks if not c["passed"]]
             lines.append(("checks", "passed", f"{len(self.checks) - len(failed)} of {len(self.checks)}"))
             lines += [("checks", "failed", text) for text in failed]
-        if self.solver.get("optimality"):
-            words = f"{self.solver['optimality']} optimum"
+        if self.solver and self.objective is not None:
+            words = (
+                f"{self.solver['optimality']} optimum"
+                if self.solver["optimality"]
+                else "not shown to be optimal"
+            )
             bound, proven = self.solver.get("bound"), "incumbent" in self.solver
             if bound is not None and proven:
                 words += f", proven bound {show(bound)}, gap {self.solver['gap']:.2g}"
@@ -135,7 +147,7 @@ class Result:
         return lines + [("notes", "", note) for note in self.notes]
 
     def __str__(self) -> str:
-        return "\n".join(f"{label or 'note':<20}{value}" for _, label, value in self._summary())
+        return "\n".join(f"{label or 'note':<19} {value}" for _, label, value in self._summary())
 
     def _repr_html_(self) -> str:
         rows, last = [], None

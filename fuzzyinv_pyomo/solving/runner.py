@@ -1,22 +1,27 @@
-"""The solver of one call of ``solve``, with its time limit and its count of runs."""
+"""The solver of one call of ``solve``, with its limits and its count of runs."""
 
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pyomo.environ as pyo
 
-from ..algebra import evaluate
-from .additions import excess
+from ..clock import Clock, out_of_time, seconds_left
+from ..formulation.variables import bounded, fixed, saved
 from .backends import Attempt, Backend, Bundled
+from .discrete import attached
+from .pieces import Pieces
 from .plugin.engine import Engine
+from .result import show
+from .sizes import Sizes
 from .task import Plan, Task
 
 _PATIENCE = 20.0
 """After this many seconds, a solve that is failing tries no further starting points."""
+
+_MOST_CROSSINGS = 20
 
 
 def engine_of(task: Task) -> Engine:
@@ -28,59 +33,126 @@ class Runner:
         self, backend: Backend, time_limit: float | None = None, report: Callable[[str], None] | None = None
     ) -> None:
         self.backend, self.report, self.runs = backend, report or (lambda _: None), 0
-        self.begun, self.time_limit = time.monotonic(), time_limit or math.inf
+        self.clock, self._limit = Clock(time_limit), ""
+        self._sizes: Sizes | None = None
 
     @property
-    def seconds(self) -> float:
-        return time.monotonic() - self.begun
-
-    @property
-    def expired(self) -> bool:
-        return self.seconds > self.time_limit
+    def limit_met(self) -> str:
+        """The limit of the user's that has left some work undone, or an empty string."""
+        return f"time_limit of {show(self.clock.limit)} s" if self.clock.has_cut_short else self._limit
 
     @property
     def weary(self) -> bool:
-        return self.seconds > min(self.time_limit, _PATIENCE)
+        return bool(self.limit_met) or out_of_time() or self.clock.seconds > _PATIENCE
 
     def run(
         self, task: Task, plan: Plan, branch: bool = False, duals: Mapping[int, float] | None = None
     ) -> Attempt:
-        """Solve once, from the variables' values. ``plan`` is the one that the model shows."""
-        if self.expired:
+        """Solve from the variables' values. ``plan`` is the one that the model shows."""
+        if self._sizes is None or self._sizes.plan is not plan or self._sizes.task is not task:
+            self._sizes = Sizes(task, plan)
+        with scaled(self._sizes), _narrowed(task):
+            if not task.additions.rough:
+                return self._run(task, branch, duals)
+            return self._run_by_pieces(self._sizes, branch)
+
+    def _run(self, task: Task, branch: bool, duals: Mapping[int, float] | None = None) -> Attempt:
+        if out_of_time():
             return Attempt(False, "the time limit was reached")
         self.runs += 1
         self.report(f"Solving with {self.backend.name}")
-        # Whole seconds, since the bundled solvers are set up anew for each different limit.
-        left = None if self.time_limit == math.inf else float(math.ceil(self.time_limit - self.seconds))
-        with scaled(task, plan):
-            if duals is not None and isinstance(self.backend, Bundled):
-                return self.backend.run(task.model, left, branch, duals)
-            return self.backend.run(task.model, left, branch)
+        left = None if (seconds := seconds_left()) == math.inf else max(seconds, 1e-3)
+        if isinstance(self.backend, Bundled):
+            attempt = self.backend.run(task.model, left, branch, duals, bool(task.additions.constraints))
+        else:
+            attempt = self.backend.run(task.model, left, branch)
+        if attempt.limit and not out_of_time():
+            self._limit = self._limit or attempt.limit
+        return attempt
+
+    def _run_by_pieces(self, sizes: Sizes, branch: bool) -> Attempt:
+        task, plan = sizes.task, sizes.plan
+        pieces = Pieces(sizes, task.known(task.held(plan)))
+        restore = saved(task.all_variables)
+        best = self._run_within(pieces, branch)
+        if not best.converged and not branch:
+            # The constraints may lead to other pieces than the start's. Without the walls they show which.
+            restore()
+            pieces.block.walls.deactivate()
+            if self._run_within(pieces, branch).loaded:
+                pieces = Pieces(sizes, task.known(task.held(plan)))
+                best = self._run_within(pieces, branch)
+        for _ in range(_MOST_CROSSINGS if best.converged and not branch else 0):
+            held, restore = task.held(plan), saved(task.all_variables)
+            for chosen in pieces.beyond(task.known(held)):
+                attempt = self._run_within(other := Pieces(sizes, task.known(held), chosen), branch)
+                if (
+                    attempt.converged
+                    and task.merit(task.held(plan)) < task.merit(held) - 1e-9 * sizes.yardstick
+                ):
+                    best, pieces = attempt, other
+                    break
+                restore()
+            else:
+                break
+        return best
+
+    def _run_within(self, pieces: Pieces, branch: bool) -> Attempt:
+        task = pieces.sizes.task
+        for part in task.additions.rough:
+            pieces.block.scaling_factor[pieces.copies[id(part)]] = _factor(pieces.sizes, part)
+        with attached(task.model, pieces.block, task.additions.rough):
+            attempt = self._run(task, branch)
+        attempt.duals |= {
+            key: attempt.duals[id(c)] for key, c in pieces.copies.items() if id(c) in attempt.duals
+        }
+        return attempt
 
     @contextmanager
     def bundled(self, task: Task) -> Iterator[None]:
         """The bundled solvers with their default options, for the time being."""
-        backend, self.backend = self.backend, Bundled("bonmin", {}, False, engine_of(task))
+        backend = self.backend
         try:
+            self.backend = Bundled("bonmin", {}, False, engine_of(task))
             yield
         finally:
             self.backend = backend
 
 
+def _factor(sizes: Sizes, part: pyo.Component) -> float:
+    if part.ctype is pyo.Var:
+        size = sizes.of_variable(part)
+    else:
+        size = sizes.of_objective if part.ctype is pyo.Objective else sizes.of_constraint(part)
+    return 1 / size if 1e-100 < size < 1e100 else 1.0
+
+
 @contextmanager
-def scaled(task: Task, plan: Plan) -> Iterator[None]:
-    """Scale the user's constraints and objective by their size in a plan, unless the user has scaled them."""
-    suffix, known = task.blocks[0].state.block.scaling_factor, task.known(plan)
+def scaled(sizes: Sizes) -> Iterator[None]:
+    """Scale the user's parts and variables by their sizes, unless the user has scaled them."""
+    task = sizes.task
+    suffix = task.blocks[0].state.block.scaling_factor
     parts = [*task.additions.constraints, *([] if task.lone else [task.additions.objective])]
+    parts += [var for var in task.additions.variables if var.is_continuous()]
     given = [s for s in task.model.component_objects(pyo.Suffix) if s.local_name == "scaling_factor"]
     parts = [p for p in parts if not any(p in s or p.parent_component() in s for s in given)]
-    for part in parts:
-        size = (
-            abs(evaluate(part.expr, known)) / 100 if part.ctype is pyo.Objective else excess(part, known)[1]
-        )
-        suffix[part] = 1 / float(size) if 1e-100 < size < 1e100 else 1.0
     try:
+        for part in parts:
+            suffix[part] = _factor(sizes, part)
         yield
     finally:
         for part in parts:
             suffix.pop(part, None)
+
+
+@contextmanager
+def _narrowed(task: Task) -> Iterator[None]:
+    """Fix what its bounds pin, since a derivative may be infinite there, and keep the rest meaningful."""
+    narrowed = [own for block in task.blocks for own in block.narrowed]
+    pinned = [(var, low) for var, low, high in narrowed if low == high]
+    wide = [(var, (max(low, var.lb), min(high, var.ub))) for var, low, high in narrowed if low < high]
+    with ExitStack() as stack:
+        if narrowed:
+            stack.enter_context(fixed([var for var, _ in pinned], [value for _, value in pinned]))
+            stack.enter_context(bounded([var for var, _ in wide], [ends for _, ends in wide]))
+        yield

@@ -1,198 +1,136 @@
-"""Stage 2, search: the plans that are worth polishing, and how far the best of them can be from optimal."""
+"""Stage 2, search: the plans that are worth polishing, and how far the best of them can be from optimal.
+
+The search by prices sees the library's objective, bounds and shared limits. Whatever else the user has added
+takes the search over a table, unless the first one's answer happens to meet it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
-from typing import Any, NamedTuple
+from itertools import chain
 
 import numpy as np
 
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Key
-from ..formulation.valuation import Valuation
-from ..searching.decomposition import CROWDED_OUT, NO_ROOM, Decomposition, Freedom
-from ..searching.prices import Choice
-from ..searching.survey import Survey, idle_merits, natural_policies, plain_survey, sharpened, survey
-from ..searching.tangents import along_tangents
-from .additions import excess
-from .checks import FEASIBLE
-from .pools import pools_in, with_pools
-from .result import show
-from .task import Block, Plan, Task
+from ..searching.decomposition import CROWDED_OUT
+from ..searching.mixing import Mixture
+from ..searching.separable import Unit
+from ..searching.survey import Survey
+from ..searching.table import Table, Undefined
+from ..searching.wide import how_far
+from .by_prices import Findings, Start, by_prices, survey_of
+from .feasibility import contradiction, is_feasible
+from .freedom import optional
+from .runaways import RUNS_OFF, named
+from .sizes import Sizes
+from .tabulation import Tabulation, policies_in
+from .task import Plan, Task
 
-_MOST_UNSETTLED = 4
-
-
-class Start(NamedTuple):
-    """A plan that is made on request. Polishing it is not expected to beat ``merit``."""
-
-    merit: float
-    plan: Callable[[], Plan]
-
-
-@dataclass(frozen=True)
-class Findings:
-    """``starts`` come best first. No plan beats the first by more than ``gap``, if that is known.
-
-    If there is nothing to polish, ``runaway`` says why there is no optimum.
-    """
-
-    starts: Iterable[Start] = ()
-    gap: float | None = None
-    runaway: str = ""
-    notes: tuple[str, ...] = ()
+_NOT_WORTH = "it is better not stocked: the plan does better without it, under your constraints and objective"
+_NONE_WORTH = "no item is worth stocking under your constraints and objective; loosen them, or use must_stock"
+_THIN = (
+    "'{}' ties {} unknowns together in one term, which is more than the wide search covers well, "
+    "so a better plan may exist"
+)
+_MOST_TIED = 5
+_ASTRONOMIC = 1e12
 
 
 def search(task: Task, given: Plan | None = None) -> Findings:
     """``given`` is the answer to an earlier task on the same model."""
-    block = task.lone
-    if block is None:
-        surveyed = [_survey(task, block).valuation.x for block in task.blocks]
-        return Findings([Start(-np.inf, partial(task.plan_at, surveyed)), *_from_the_variables(task)])
+    if conflict := contradiction(task):
+        return Findings(ending=("infeasible", conflict))
     earlier = [Start(task.merit(given), lambda: given)] if given else []
-    if task.within_goal and block.state.codes:
+    if task.within_goal and not task.screened:
         return Findings(earlier)
-    state, found = block.state, _survey(task, block)
-    pools = pools_in(task, block, found.valuation)
-    terms = with_pools(task.terms(block), pools)
-    if pools:
-        found = survey(state.batches, state.spread, terms, state.families)
-    pooled = {id(pool.constraint) for pool in pools}
-    others = [constraint for constraint in task.additions.constraints if id(constraint) not in pooled]
-    freedom = _freedom(task, block, others, found.valuation)
-    levels = np.array([level for _, level in block.limits.values()] + [pool.level for pool in pools])
-    adds_up = not state.codes or (state.spread.linear and not task.index)
-    rivals: Iterable[Choice]
-    if not state.codes or state.spread.own_edges or (adds_up and not state.spread.refinable):
-        plans = Decomposition(sharpened(found, state.batches, terms), freedom, levels)
-        rivals = plans.rivals(count) if (count := _rivals(block, bool(others and levels.size))) else ()
-    else:
-        near = given.valuations[0] if given else found.valuation
-        plans, rivals = along_tangents(state.batches, near, terms, freedom, levels, task.index)
-    if runaway := _nothing_to_polish(block, plans):
-        return Findings(runaway=runaway, notes=tuple(_local_optimum(block, found, runaway)))
-    if plans.choice is None or (plans.choice.picks < len(state.items)).all():
-        plan = _misfits(task, found, plans)
-        return Findings([Start(-np.inf, lambda: plan), *earlier, *_spare_starts(task, block)])
-    # With no rivals, nothing holds on to the decomposition's arrays while the solver runs.
-    start = partial(_start, task, block, found, plans)
-    first = [start(choice) for choice in (plans.choice, *plans.unsettled[:_MOST_UNSETTLED])]
-    starts = chain(first, map(start, rivals) if rivals else ())
-    return Findings(chain(starts, earlier, _spare_starts(task, block)), plans.gap if adds_up else None)
+    surveys = [survey_of(task, block) for block in task.blocks]
+    if task.lone is None:
+        return _by_table(task, surveys, Findings())
+    found = by_prices(task, task.lone, surveys[0], given)
+    if not _suffices(task, found):
+        found = _by_table(task, surveys, found)
+    return replace(found, starts=chain(found.starts, earlier))
 
 
-def _misfits(task: Task, found: Survey, plans: Decomposition) -> Plan:
-    """Nothing that the search has found fits. The solver has the last word on items that found no room."""
-    reasons = [plans.reasons.get(row, NO_ROOM) for row in range(found.valuation.size)]
-    kept = plans.stranded | [reason == NO_ROOM for reason in reasons]
-    if (needed := kept & ~np.isfinite(plans.freedom.idle)).any():
-        kept = needed
-    left_out = {row: reasons[row] for row in np.flatnonzero(~kept).tolist()}
-    return Plan((found.valuation.only(kept),), task.values(), left_out)
+def _suffices(task: Task, found: Findings) -> bool:
+    if task.screened:
+        return bool(found.ending) or not task.others or task.within_goal
+    if found.ending:
+        # What earns nothing when it is free to, earns nothing within a narrower domain.
+        return not task.additions.constraints and "best policy found" in found.ending[1]
+    if task.additions.variables or task.blocks[0].domains or found.gap is None or found.first is None:
+        return False
+    return is_feasible(task, found.first())
 
 
-def _survey(task: Task, block: Block) -> Survey:
-    state, terms = block.state, task.terms(block)
-    if terms.bounds or terms.sides or terms.index or len(block.limits) < len(state.limits.levels):
-        return survey(state.batches, state.spread, terms, state.families)
-    return plain_survey(state)
+def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
+    """``relaxed`` is what the search by prices has found, if it has run."""
+    alone = tuple(found.valuation for found in surveys)
+    seed = relaxed.first() if relaxed.first else Plan(alone, task.first_values([own.x for own in alone]))
+    points = [policies_in(valuation, own.x) for valuation, own in zip(seed.valuations, alone)]
+    stocking = [np.array([~optional(task, block), np.ones(block.size)], dtype=float) for block in task.blocks]
+    if task.lone and task.lone.state.codes:
+        stocking[0][:, list(relaxed.lost)] = 0
+    problem = Tabulation(task, seed, points, stocking, relaxed.prices)
+    try:
+        table = Table(problem)
+    except Undefined as error:
+        return Findings(ending=_undefined(problem, *error.args))
+    if table.best is None:
+        return relaxed if relaxed.first else Findings([Start(-np.inf, lambda: seed)])
+    if table.best.endless is not None:
+        owner = problem.linear_owners[table.best.endless]
+        name = next(var.name for var in task.additions.variables if id(var) == owner)
+        return Findings(ending=("unbounded", RUNS_OFF.format(name)))
+    if not all(stocked.any() for stocked in problem.stocked(table.best.point)):
+        return Findings(ending=("unbounded", _NONE_WORTH))
+    reasons = {**{row: why for row, why in seed.reasons.items() if why != CROWDED_OUT}, **relaxed.lost}
+    plan = problem.plan_at(table.best.point, reasons, _NOT_WORTH)
+    if runaway := _overflows(task, plan, table, table.best):
+        return Findings(ending=("unbounded", runaway))
+    merit, notes = task.merit(plan), tuple(_too_tied(problem))
+    if task.screened:
+        second = Start(merit - 1e-4 * Sizes(task, plan).yardstick, lambda: plan)
+        return replace(relaxed, starts=chain(relaxed.starts, [second]), notes=notes)
+    offset = merit - table.best.merit
+    further = (
+        Start(own.merit + offset, partial(problem.plan_at, own.point, reasons, _NOT_WORTH))
+        for own in table.runners_up()
+        if all(stocked.any() for stocked in problem.stocked(own.point))
+    )
+    gap = None if relaxed.gap is None else relaxed.gap + merit - task.merit(seed)
+    return Findings([Start(-np.inf, lambda: plan)], gap, notes=notes, further=further)
 
 
-def _rivals(block: Block, in_doubt: bool) -> int:
-    """How many other basins of one item to try, or how many marginal items of a catalogue the other way.
-
-    The choice of items is ``in_doubt`` if the search has not seen all that constrains them.
-    """
-    if not block.state.codes:
-        return 3
-    if not in_doubt:
-        return 0
-    return 8 if len(block.state.items) <= 1000 else 1
-
-
-def _freedom(task: Task, block: Block, constraints: Sequence[Any], alone: Valuation) -> Freedom:
-    """Which items the user's bounds and constraints need to be stocked, given each item's own optimum."""
-    state, additions, size = block.state, task.additions, len(block.state.items)
-    idle, (required, touched) = idle_merits(state.batches, size), np.zeros((2, size), dtype=bool)
-    if (length := state.batches[0].formula.variables[0]) in block.bounds:
-        # Not stocking is an endless cycle, which only an upper bound on its length rules out.
-        required |= np.isfinite(block.bounds[length][1])
-    losers = np.isfinite(idle) & (alone.column(Key(OBJECTIVE)) < -idle)
-    for constraint in constraints:
-        rows = additions.rows(state, constraint)
-        named = np.isin(np.arange(size), [row for row in rows if row is not None])
-        touched |= named & (bool(state.codes) or not additions.screenable(constraint))
-        required[additions.decided(state, constraint)] = True
-        before, _ = excess(constraint, additions.at([alone], task.values()))
-        for out in (losers, np.isfinite(idle)):
-            over, scale = excess(constraint, additions.at([alone], task.values(), out))
-            harmed = not over <= FEASIBLE * scale and not over < before
-            if harmed or not additions.screenable(constraint):
-                required |= out & (named | (None in rows))
-    kept = required | task.must_stock | ((task.index or task.within_goal) and not state.codes)
-    return Freedom(np.where(kept, np.inf, idle), required, touched)
+def _undefined(problem: Tabulation, unit: Unit, values: np.ndarray) -> tuple[str, str]:
+    if problem.is_meaningless(unit):
+        return "infeasible", "the bounds or fixed values of the variables leave no valid policy; loosen them"
+    undefined = ~np.isfinite(values[:, np.isfinite(values).any(axis=0) | ~np.isfinite(values).any()])
+    rows = unit.rows[undefined.all(axis=1) if undefined.all(axis=1).any() else undefined.any(axis=1)]
+    names = list(dict.fromkeys(f"'{problem.parts[row].name}'" for row in rows))
+    together = " together" if len(names) > 1 else ""
+    return "failed", (
+        f"{' and '.join(names[:8])} cannot be evaluated{together} at any policy that was tried; "
+        "look for a root or a logarithm of a negative number, or a division by zero"
+    )
 
 
-def _nothing_to_polish(block: Block, plans: Decomposition) -> str:
-    state = block.state
-    for row, reason in plans.runs_off.items():
-        return f"{state.name(row)}: {reason}" if state.codes else reason
-    if plans.choice is None or plans.stranded.any() or (plans.choice.picks >= len(state.items)).any():
+def _overflows(task: Task, plan: Plan, table: Table, best: Mixture) -> str:
+    """How a plan has run off that gains so much that no solver could follow it."""
+    if best.shortfall > 1e-4 or best.merit - table.first_merit > -_ASTRONOMIC * table.first_scale:
         return ""
-    reasons = plans.reasons_in(plans.choice)
-    if set(reasons.values()) == {NO_ROOM}:
-        return ""
-    loses = "best policy found" in reasons[0]
-    if not state.codes:
-        return reasons[0] + "; to stock it all the same, use must_stock" * loses
-    if {NO_ROOM, CROWDED_OUT} & set(reasons.values()):
-        return "no item is worth stocking within the limits; raise them, or use must_stock"
-    remedy = "; to stock them all the same, use must_stock" * loses
-    return f"no item has a policy worth keeping ({state.name(0)}: {reasons[0]}){remedy}"
+    for number, (block, valuation) in enumerate(zip(task.blocks, plan.valuations)):
+        for part in valuation.parts:
+            reasons = how_far(part.batch, task.terms(block).for_batch(part.batch), dict(part.x), 3.0)
+            for at in np.flatnonzero(reasons != ""):
+                return named(task, {(number, int(part.batch.rows[at])): reasons[at]})
+    return ""
 
 
-def _local_optimum(block: Block, found: Survey, runaway: str) -> Iterator[str]:
-    """A local optimum of ordinary size may be what the user is after, so say where it is."""
-    basins, part = found.basins[0], found.valuation.parts[0]
-    finite = np.isfinite(basins.minima.merit) & (basins.runaway == "")
-    if not block.state.codes and finite.any() and "best policy found" not in runaway:
-        decisions = part.batch.formula.decisions(part.batch.centre, part.x)
-        where = ", ".join(f"{name} {show(float(values[0]))}" for name, values in decisions.items())
-        yield f"there is a merely local optimum at {where}; bound the cycle to get it"
-
-
-def _start(task: Task, block: Block, found: Survey, plans: Decomposition, choice: Choice) -> Start:
-    state, alone, reasons = block.state, found.valuation, plans.reasons_in(choice)
-    stocked = (choice.picks >= alone.size) | plans.stranded
-    prices = dict(zip(block.limits, choice.prices.tolist())) if plans.smooth and task.screened else None
-
-    def plan() -> Plan:
-        x = {s: np.where(np.isnan(new := choice.x.get(s, old)), old, new) for s, old in alone.x.items()}
-        unchanged = stocked.all() and all(np.allclose(x[s], alone.x[s], 1e-12, 0, equal_nan=True) for s in x)
-        return Plan((alone if unchanged else state.valued(x, stocked),), task.values(), reasons, prices)
-
-    if not state.codes and not task.screened:
-        return Start(-np.inf, plan)
-    return Start(choice.merit - (1e-3 if not state.codes else 1e-7) * abs(choice.merit), plan)
-
-
-def _spare_starts(task: Task, block: Block) -> Iterator[Start]:
-    """For a single item with constraints that the search does not see."""
-    if not block.state.codes and not task.screened:
-        yield from islice(_from_the_variables(task), 1)
-        yield Start(
-            -np.inf, partial(task.plan_at, [natural_policies(block.state.batches, task.terms(block))])
-        )
-
-
-def _from_the_variables(task: Task) -> list[Start]:
-    points = [block.state.point() for block in task.blocks]
-    for block, x in zip(task.blocks, points):
-        if any(
-            np.isnan(x[s][batch.rows]).any() for batch in block.state.batches for s in batch.formula.variables
-        ):
-            return []
-    return [Start(-np.inf, partial(task.plan_at, points))]
+def _too_tied(problem: Tabulation) -> Iterator[str]:
+    for unit, part in zip(problem.units, problem.tying_parts):
+        count = sum(not problem.domains[at].is_switch for at in unit.coordinates)
+        if count > _MOST_TIED and part is not None:
+            yield _THIN.format(part.name, count)
+            return

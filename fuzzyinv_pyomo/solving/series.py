@@ -23,9 +23,9 @@ from ..searching.terms import INFEASIBLE
 from ..searching.wide import runaways
 from .backends import Bundled
 from .checks import ACCURATE, BEATEN, FEASIBLE, errors_of, guard_excess
-from .integers import free_integers
 from .report import policies
 from .runner import engine_of, scaled
+from .sizes import Sizes
 from .task import Plan, Task
 
 WARM = {"mu_init": 1e-10, "bound_mult_init_method": "mu-based", "bound_push": 1e-8, "bound_frac": 1e-8}
@@ -60,7 +60,7 @@ class Series:
         """Whether the model is one that a single run solves, and that can be checked on arrays."""
         if task.lone is None or task.lone.state.codes or task.lone.state.spread.goal:
             return False
-        return task.screened and not task.additions.variables and not any(free_integers(task))
+        return task.screened and not (task.additions.variables or task.choices() or task.lone.narrowed)
 
     def run(self) -> bool:
         """Solve the model as it now is, and say whether the solver converged."""
@@ -68,7 +68,7 @@ class Series:
         if self._again:
             attempt = self._solver.rerun()
         else:
-            with scaled(self.task, Plan((self.shown,), {})):
+            with scaled(Sizes(self.task, Plan((self.shown,), {}))):
                 attempt, self._again = self._solver.run(self.task.model, None, branch=False), True
         if not attempt.converged or attempt.objective is None:
             for var, value in zip(self.variables.values(), before):

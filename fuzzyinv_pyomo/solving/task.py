@@ -5,39 +5,36 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
 
 from ..algebra import Num, evaluate
-from ..formulation.assembly import domain_of, goal_margins
+from ..formulation import variables
+from ..formulation.assembly import goal_margins
 from ..formulation.batch import Arrays
 from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Key, Readings
-from ..formulation.state import State, states_in
+from ..formulation.readings import Readings
+from ..formulation.state import states_in
 from ..formulation.valuation import Valuation
-from ..formulation.variables import user_bounds
+from ..searching.domains import Domain
 from ..searching.survey import idle_merits, limited
 from ..searching.terms import Terms
 from .additions import Additions, Known, excess
-
-
-@dataclass(frozen=True)
-class Block:
-    """One block of items, with the user's ``bounds`` by symbol and its active ``limits`` by name."""
-
-    state: State
-    bounds: Mapping[str, np.ndarray]
-    limits: Mapping[str, tuple[Key, float]]
+from .blocks import Block, read_blocks
+from .discrete import attached, plain, read_domain
+from .pools import MOST_LIMITS, Pool, as_pool, with_pools
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A policy for each block, and ``values`` for the user's own variables.
+    """A policy for each block, and by their ids the ``values`` of the other variables that the user's parts
+    read: their own, and the decisions of items that are left out.
 
-    ``reasons`` say why items are left out, and ``prices`` are the search's for the limits, by name.
+    ``reasons`` say why items are left out, by their number among those of all blocks. ``prices`` are the
+    search's for the limits, by name.
     """
 
     valuations: tuple[Valuation, ...]
@@ -45,15 +42,21 @@ class Plan:
     reasons: Mapping[int, str] = field(default_factory=dict)
     prices: Mapping[str, float] | None = None
 
+    def reasons_in(self, block: Block) -> Mapping[int, str]:
+        rows = range(block.first, block.first + block.size)
+        return {number - block.first: reason for number, reason in self.reasons.items() if number in rows}
+
 
 @dataclass(frozen=True)
 class Task:
     """``lone`` is the model's one block, if the objective is its own: its agreement index if ``index``, and
-    else its profit or cost. With ``within_goal`` its index has to be 1."""
+    else its profit or cost. With ``within_goal`` its index has to be 1. ``domains`` are those of the user's
+    variables, by id."""
 
     model: Any
     blocks: tuple[Block, ...]
     additions: Additions
+    domains: Mapping[int, Domain]
     lone: Block | None
     index: bool
     must_stock: bool = False
@@ -64,28 +67,72 @@ class Task:
         return -1.0 if self.additions.objective.sense == pyo.maximize else 1.0
 
     @property
+    def limits(self) -> list[Any]:
+        """The constraints of the active limits."""
+        return [block.state.block.within_limit[name] for block in self.blocks for name in block.limits]
+
+    @property
+    def dual_suffix(self) -> Any:
+        """The suffix in which the user asks for the duals, or None."""
+        suffix = self.model.component("dual")
+        return (
+            suffix if isinstance(suffix, pyo.Suffix) and suffix.active and suffix.import_enabled() else None
+        )
+
+    @cached_property
+    def pools(self) -> list[Pool]:
+        if self.lone is None or not self.lone.state.codes or not self.lone.state.spread.linear or self.index:
+            return []
+        return list(filter(None, (as_pool(self.additions, c) for c in self.additions.constraints)))
+
+    @cached_property
+    def others(self) -> list[Any]:
+        """The user's constraints that are neither bounds nor pools."""
+        known = {id(pool.constraint) for pool in self.pools}.union(*(block.implied for block in self.blocks))
+        return [constraint for constraint in self.additions.constraints if id(constraint) not in known]
+
+    @cached_property
     def screened(self) -> bool:
         """Whether ``terms`` holds all that constrains the items."""
-        if self.lone is None or self.lone.state.codes:
-            return self.lone is not None and not self.additions.constraints and not self.within_goal
-        return all(map(self.additions.screenable, self.additions.constraints))
+        if self.lone is None or self.lone.domains:
+            return False
+        if not self.lone.state.codes:
+            return all(map(self.additions.screenable, self.others))
+        return not (self.others or self.within_goal) and len(self.pools) + len(self.limits) <= MOST_LIMITS
 
     def terms(self, block: Block) -> Terms:
         """What a search honours for each item on its own."""
-        terms = replace(limited(list(block.limits.values()), len(block.state.items)), bounds=block.bounds)
+        terms = replace(limited(list(block.limits.values()), block.size), bounds=block.ranges)
         if block is not self.lone or block.state.codes:
-            return terms
-        if self.additions.constraints or self.within_goal:
+            return with_pools(terms, self.pools if self.screened else ())
+        if self.others or self.within_goal:
             terms = replace(terms, sides=self._sides, families=tuple(block.state.families))
         return replace(terms, index=self.index)
 
+    def shared(self, block: Block) -> list[Any]:
+        """The constraints behind the limits of ``terms``."""
+        pools = [pool.constraint for pool in self.pools if self.screened]
+        return [*(block.state.block.within_limit[name] for name in block.limits), *pools]
+
     def _sides(self, readings: Readings) -> Sequence[tuple[Num, Num]]:
-        theirs = filter(self.additions.screenable, self.additions.constraints)
+        theirs = filter(self.additions.screenable, self.others)
         pairs = [excess(constraint, self.additions.over(readings)) for constraint in theirs]
         if self.within_goal and (goal := (spread := readings.spread).goal):
             _, worse = goal.margins(spread.cuts(readings.ends(OBJECTIVE), spread.profit))
             pairs.append((-worse.min(axis=-1), abs(goal.accept) + abs(goal.reject)))
         return [(size + np.minimum(over, 0), size - np.maximum(over, 0)) for over, size in pairs]
+
+    def choices(self, plan: Plan | None = None) -> list[tuple[Any, Domain]]:
+        """The discrete variables that are not fixed, as far as they matter under a plan."""
+        read = {id(var) for var, _ in self.additions.decisions}
+        found = [
+            (var, domain)
+            for number, block in enumerate(self.blocks)
+            for var, row, domain in block.discrete
+            if plan is None or plan.valuations[number].stocked[row] or id(var) in read
+        ]
+        own = ((var, self.domains[id(var)]) for var in self.additions.variables)
+        return found + [(var, domain) for var, domain in own if domain.discrete]
 
     def known(self, plan: Plan) -> Known:
         return self.additions.at(plan.valuations, plan.values)
@@ -96,59 +143,94 @@ class Task:
 
     def merit(self, plan: Plan) -> float:
         """The objective with lower as better, and with the lost sales of the items that are left out."""
-        lost = 0.0
-        if self.lone and not self.index and plan.reasons:
-            idle = idle_merits(self.lone.state.batches, len(self.lone.state.items))[list(plan.reasons)]
-            lost = float(idle[np.isfinite(idle)].sum())
-        return self.sign * self.value(plan) + lost
+        forgone = []
+        for block, valuation in zip(self.blocks, plan.valuations) if plan.reasons else ():
+            idle = idle_merits(block.state.batches, block.size)
+            forgone.append(np.where(np.isfinite(idle) & ~valuation.stocked, idle, 0.0))
+        known = self.additions.at(plan.valuations, plan.values, forgone=forgone)
+        return self.sign * float(evaluate(self.additions.objective.expr, known))
 
-    def yardstick(self, plan: Plan) -> float:
-        """What relative tolerances on the objective refer to."""
-        if self.index:
-            return 1.0
-        own, value = sum(valuation.yardsticks.sum() for valuation in plan.valuations), abs(self.value(plan))
-        return max(value, own if self.lone else min(own, 100 * value), 1e-300)
+    @property
+    def _loose(self) -> list[Any]:
+        """The variables whose values a plan may hold apart from its policies."""
+        return [*self.additions.variables, *(var for var, _ in self.additions.decisions)]
+
+    @cached_property
+    def all_variables(self) -> list[Any]:
+        own = (var for block in self.blocks for members in block.state.variables.values() for var in members)
+        return [var for var in own if var is not None] + self.additions.variables
 
     def values(self) -> dict[int, float | None]:
-        return {id(var): var.value for var in self.additions.variables}
+        """For a plan, as the model has them now."""
+        return {id(var): var.value for var in self._loose}
+
+    def first_values(self, points: Sequence[Arrays]) -> dict[int, float | None]:
+        """For a plan, whatever earlier solves have left: the user's own guesses, and these policies."""
+        values: dict[int, float | None] = {}
+        for var in self.additions.variables:
+            values[id(var)] = float(self.domains[id(var)].nearest(self._guess(var) or 0.0))
+        for var, mention in self.additions.decisions:
+            x = points[self.additions.states.index(mention.state)]
+            values[id(var)] = float(x[str(mention.what)][mention.row])
+        return values
+
+    def _guess(self, var: Any) -> float | None:
+        guess, solved = self.blocks[0].state.guesses.get(var, (var.value, var.value))
+        return guess if var.value == solved else var.value
 
     def plan_at(self, points: Sequence[Arrays], like: Plan | None = None) -> Plan:
-        """These policies valued afresh, for the items that ``like`` stocks or else for all."""
+        """These policies valued afresh, with all else as in ``like``, or else for all items."""
         valuations = []
         for i, (block, x) in enumerate(zip(self.blocks, points)):
-            stocked = like.valuations[i].stocked if like else np.ones(len(block.state.items), dtype=bool)
+            stocked = like.valuations[i].stocked if like else np.ones(block.size, dtype=bool)
             valuations.append(block.state.valued(x, stocked))
-        return Plan(tuple(valuations), self.values(), like.reasons if like else {})
+        if like is None:
+            return Plan(tuple(valuations), self.first_values(points))
+        return Plan(tuple(valuations), like.values, like.reasons)
+
+    def held(self, plan: Plan) -> Plan:
+        """Where the model's variables are now, in the scenarios of a plan."""
+        pairs = zip(plan.valuations, self.blocks)
+        return Plan(tuple(own.at(block.state.point()) for own, block in pairs), self.values(), plan.reasons)
 
     def show(self, plan: Plan) -> None:
         """Write a plan into the model."""
         for var in self.additions.variables:
-            var.set_value(plan.values.get(id(var), var.value), skip_validation=True)
+            value = plan.values[id(var)] or 0.0
+            var.set_value(plain(value) if self.domains[id(var)].discrete else value, skip_validation=True)
+        for var, mention in self.additions.decisions:
+            if not plan.valuations[self.additions.states.index(mention.state)].stocked[mention.row]:
+                variables.place_alone(var, plan.values[id(var)] or 0.0)
         for block, valuation in zip(self.blocks, plan.valuations):
             state = block.state
             state.show(valuation)
-            state.reasons = plan.reasons
+            state.reasons = plan.reasons_in(block)
             if self.within_goal and state.block.inner.component("within_goal") is None:
                 margins = goal_margins(state)
                 state.block.inner.within_goal = pyo.ConstraintList(rule=[margin >= 0 for margin in margins])
+        if self.dual_suffix is not None:
+            # A catalogue's own constraints are made only when asked for, and have no duals until then.
+            list(self.model.component_data_objects(pyo.Constraint))
+
+    def keep_guesses(self, before: Mapping[int, float | None]) -> None:
+        """Note which values a solve has left in place of the user's, which ``first_values`` gave."""
+        for var in self.additions.variables:
+            self.blocks[0].state.guesses[var] = before[id(var)], var.value
+
+    def guesses(self) -> dict[int, float | None]:
+        return {id(var): self._guess(var) for var in self.additions.variables}
 
 
 def read(model: Any, must_stock: bool = False) -> Task:
     states = states_in(model)
     for state in states:
         state.refresh()
-    blocks, additions = tuple(map(_read_block, states)), Additions(model, states)
-    lone = blocks[0] if len(blocks) == 1 and states[0].own_objective is not None else None
-    return Task(model, blocks, additions, lone, lone is not None and lone.state.seeks_index, must_stock)
-
-
-def _read_block(state: State) -> Block:
-    domains = {s: domain_of(batch.formula, s) for batch in state.batches for s in batch.formula.variables}
-    bounds = {symbol: user_bounds(members, domains[symbol]) for symbol, members in state.variables.items()}
-    return Block(
-        state,
-        {symbol: ends for symbol, ends in bounds.items() if np.isfinite(ends).any()},
-        {name: (state.limit_key(name), level) for name, level in state.active_limits.items()},
+    additions = Additions(model, states)
+    blocks = read_blocks(additions)
+    domains = {id(var): read_domain(var, *var.bounds) for var in additions.variables}
+    lone = blocks[0] if len(blocks) == 1 and states[0].own_objective is additions.objective else None
+    return Task(
+        model, blocks, additions, domains, lone, lone is not None and lone.state.seeks_index, must_stock
     )
 
 
@@ -158,17 +240,11 @@ def restated(
 ) -> Iterator[Task]:
     """Another task on the same model: with the block ``added``, whose objective takes the place of the
     model's, and without the constraints ``dropped``. The model is put back on leaving."""
-    model, parts = task.model, (task.additions.objective, *dropped)
-    for part in parts:
-        part.deactivate()
-    model.add_component(unique_component_name(model, "_fuzzyinv_task"), added)
-    try:
-        yield replace(read(model, task.must_stock), within_goal=within_goal)
-    finally:
-        for block in task.blocks:
-            block.state.block.scaling_factor.pop(added.objective, None)
-            if within_goal:
-                block.state.block.inner.del_component("within_goal")
-        model.del_component(added)
-        for part in parts:
-            part.activate()
+    with attached(task.model, added, (task.additions.objective, *dropped)):
+        try:
+            yield replace(read(task.model, task.must_stock), within_goal=within_goal)
+        finally:
+            for block in task.blocks:
+                block.state.block.scaling_factor.pop(added.objective, None)
+                if within_goal and block.state.block.component("inner") is not None:
+                    block.state.block.inner.del_component("within_goal")

@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.readings import Key
-from ..formulation.state import State
 from ..searching.neighbours import gains_nearby
-from .additions import excess
-from .checks import ACCURATE, BEATEN, FEASIBLE, Check, Errors, bound_excess, guard_excess, measured
+from ..searching.steps import descents
+from .checks import ACCURATE, BEATEN, FEASIBLE, Check, Errors, measured
+from .feasibility import Worst, by_item, feasibility, is_feasible, largest
 from .polish import Polished
+from .sizes import Sizes
+from .tabulation import around
 from .task import Plan, Task
 
-Worst = list[tuple[float, Callable[[], str]]]
-"""Errors, each with a way to say what it is in."""
+_NEARLY_FEASIBLE = 1e-4
 
 
 @dataclass(frozen=True)
 class Verdict:
     """How a task ended. Lower ``merit`` is better, and no plan has one lower by more than ``gap``.
 
-    ``prices`` (the gain from one more unit) and ``least`` go by the id of a limit's constraint.
+    ``prices`` (the gain from one more unit) and ``least`` go by the id of a limit's constraint, and
+    ``duals`` by the name of any. ``better`` is a plan that has refuted this one.
     """
 
     status: str
@@ -37,6 +39,8 @@ class Verdict:
     least: Mapping[int, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     gap: float | None = None
+    duals: Mapping[str, float] = field(default_factory=dict)
+    better: Plan | None = None
 
     @property
     def optimal(self) -> bool:
@@ -49,78 +53,50 @@ class Verdict:
 def verify(task: Task, polished: Polished, solver: str, starts: Sequence[Plan] = ()) -> Verdict:
     """``starts`` are the plans from the wide search. An optimum is no worse than any that is feasible."""
     plan, attempt = polished.plan, polished.attempt
-    if plan is None:
+    if plan is None and not polished.runaway:
         return Verdict(
             "infeasible" if attempt.infeasible else "failed", f"{solver} stopped: {attempt.message}"
         )
-    merit = task.merit(plan)
-    if polished.runaway:
+    merit = task.merit(plan) if plan else np.inf
+    if plan is None or polished.runaway:
         return Verdict("unbounded", polished.runaway, merit if np.isfinite(merit) else np.inf)
-    limits = [block.state.block.within_limit[name] for block in task.blocks for name in block.limits]
-    prices = {id(c): abs(attempt.duals[id(c)]) for c in limits if id(c) in attempt.duals}
-    checks = value_checks(task, plan, polished.errors, attempt.objective)
-    for rival in (partial(_nearby, task, plan, prices), partial(_far_and_wide, task, plan, starts)):
-        if all(check.passed for check in checks) and (check := rival()):
-            checks.append(check)
+    checks, better = value_checks(task, plan, polished.errors, attempt.objective), None
+    if _passed(checks):
+        gain, better = _nearby(task, plan, attempt.duals)
+        checks += _beaten(
+            "no_better_neighbour", task, plan, gain, "relative gain from a small change of policy"
+        )
+    if _passed(checks):
+        gain = _far_and_wide(task, plan, starts, attempt.duals)
+        checks += _beaten(
+            "global_search", task, plan, gain, "relative gain of the best policy in a wide search"
+        )
     if failed := [check for check in checks if not check.passed]:
-        return Verdict("failed", f"the check {failed[0].name} failed ({failed[0].detail})", checks=checks)
-    return Verdict("optimal", "", merit, plan, checks, prices)
-
-
-def _by_item(state: State, errors: np.ndarray, what: str = "") -> Worst:
-    worst = int(np.argmax(np.where(np.isnan(errors), np.inf, errors)))
-    return [(float(errors[worst]), lambda: what + state.name(worst))]
-
-
-def _check(name: str, errors: Worst, tolerance: float, what: str) -> Check:
-    """On the largest error, with NaN as largest. Only a failure says what it is in."""
-    error, where = max(errors, key=lambda pair: np.inf if np.isnan(pair[0]) else pair[0], default=(0.0, str))
-    return measured(
-        name, 0.0 if error <= 0 else error, tolerance, what + ("" if error <= tolerance else f" in {where()}")
+        message = f"the check {failed[0].name} failed ({failed[0].detail})"
+        return Verdict(
+            "failed",
+            message,
+            checks=checks,
+            better=better if failed[0].name == "no_better_neighbour" else None,
+        )
+    prices = {id(c): abs(attempt.duals[id(c)]) for c in task.limits if id(c) in attempt.duals}
+    constraints = (
+        task.model.component_data_objects(pyo.Constraint, active=True) if task.dual_suffix is not None else ()
+    )
+    duals = {c.name: attempt.duals[id(c)] for c in constraints if id(c) in attempt.duals}
+    return Verdict(
+        "optimal", "", merit, plan, checks, prices, notes=tuple(filter(None, [attempt.note])), duals=duals
     )
 
 
-def _relative(over: float, size: float) -> float:
-    """Where all its terms are next to 0, as in ``x <= 0``, a constraint has no size to relate to."""
-    return 0.0 if size < 1e-8 and over >= 0.999 * size else float(over / size)
+def _passed(checks: Sequence[Check]) -> bool:
+    return all(check.passed for check in checks)
 
 
-def feasibility(task: Task, plan: Plan) -> list[Check]:
-    broken: Worst = []
-    outside: Worst = []
-    fractions: Worst = []
-    for constraint in task.additions.constraints:
-        over = _relative(*excess(constraint, task.known(plan)))
-        broken.append((over, partial("constraint '{0.name}'".format, constraint)))
-    for var in task.additions.variables:
-        value, name = np.array([plan.values[id(var)]], dtype=float), partial(getattr, var, "name")
-        outside.append((bound_excess(value, *np.array(var.bounds, dtype=float))[0], name))
-        fractions += [] if var.is_continuous() else [(abs(value - value.round())[0], name)]
-    for block, valuation in zip(task.blocks, plan.valuations):
-        state = block.state
-        for limit, (key, level) in block.limits.items():
-            broken.append((valuation.total(key) / level - 1, partial("the {} limit".format, limit)))
-        broken += [(1 - valuation.objective, lambda: "the goal")] if task.within_goal else []
-        for guard, (overs, _) in guard_excess(valuation).items():
-            broken += _by_item(state, overs, f"the condition on {guard.rstrip('_0123456789')} of ")
-        formula = state.batches[0].formula
-        for symbol, values in valuation.x.items():
-            low, high = block.bounds.get(symbol, (-np.inf, np.inf))
-            high = np.minimum(high, 1.0) if symbol in formula.shares else high
-            decided = valuation.decides(symbol)
-            overs = np.where(decided, bound_excess(values, np.maximum(low, 0.0), high), 0.0)
-            outside += _by_item(state, overs, f"{symbol} of ")
-            if symbol in formula.integers:
-                fractions += _by_item(
-                    state, np.where(decided, abs(values - values.round()), 0.0), f"{symbol} of "
-                )
-    checks = [
-        _check("constraints", broken, FEASIBLE, "largest relative violation"),
-        _check("bounds", outside, FEASIBLE, "largest relative violation"),
-    ]
-    if fractions:
-        checks.append(_check("integrality", fractions, 1e-9, "largest distance from a whole number"))
-    return checks
+def _beaten(name: str, task: Task, plan: Plan, gain: float | None, what: str) -> list[Check]:
+    return (
+        [] if gain is None else [measured(name, max(gain, 0.0) / Sizes(task, plan).yardstick, BEATEN, what)]
+    )
 
 
 def value_checks(
@@ -131,39 +107,59 @@ def value_checks(
 
     def worst(name: str) -> Worst:
         columns = ((state, getattr(found, name)) for state, found in zip(states, errors))
-        return [pair for state, column in columns if column is not None for pair in _by_item(state, column)]
+        return [pair for state, column in columns if column is not None for pair in by_item(state, column)]
 
     checks = feasibility(task, plan)
     checks.append(Check("finite_objective", bool(np.isfinite(value)), f"the objective is {value:.6g}"))
     if claimed is not None:
-        apart = abs(claimed - value) / task.yardstick(plan)
+        apart = abs(claimed - value) / Sizes(task, plan).yardstick
         checks.append(
             measured("solver_objective", apart, 1e-6, "relative difference from the solver's value")
         )
     checks.append(
-        _check("no_negative_stock_or_demand", worst("negative"), FEASIBLE, "lowest, relative to the lot")
+        largest("no_negative_stock_or_demand", worst("negative"), FEASIBLE, "lowest, relative to the lot")
     )
     name, against = "arithmetic", "finer arithmetic"
     if balance := worst("balance"):
-        checks.append(_check("stock_balance", balance, ACCURATE, "relative error in the units or the peak"))
+        checks.append(largest("stock_balance", balance, ACCURATE, "relative error in the units or the peak"))
         name, against = "stepped_objective", "the stepped stock equation"
-    checks.append(_check(name, worst("value"), ACCURATE, f"relative difference from {against}"))
+    checks.append(largest(name, worst("value"), ACCURATE, f"relative difference from {against}"))
     if any(state.spread.refinable for state in states):
         error = float(np.max([found.heights.total for found in errors]))
         checks.append(measured("fuzzy_integral", error, 5e-6, "relative change with twice the heights"))
     return checks
 
 
-def _nearby(task: Task, plan: Plan, prices: Mapping[int, float]) -> Check | None:
-    """Whether a small change of policy does better, where that can be judged on arrays."""
+def _nearby(task: Task, plan: Plan, duals: Mapping[int, float]) -> tuple[float | None, Plan | None]:
+    """What a small change of policy gains, if that can be judged, and the changed plan if it is at hand."""
+    if task.within_goal and (task.blocks[0].state.codes or not task.screened):
+        return None, None
+    gain = _gain_item_by_item(task, plan, duals)
+    if gain is not None and task.screened:
+        return gain, None
+    priced = task.lone is not None and all(id(c) in duals for c in task.limits)
+    prices = (
+        {name: abs(duals[id(c)]) for name, c in zip(task.blocks[0].limits, task.limits)} if priced else None
+    )
+    problem = around(task, plan, prices)
+    rivals = [problem.plan_at(point, plan.reasons, "") for point in descents(problem)]
+    gains = [_gain(task, plan, rival, duals) or 0.0 for rival in rivals]
+    return max(gain or 0.0, *gains), rivals[int(np.argmax(gains))] if max(gains) > 0 else None
+
+
+def _gain_item_by_item(task: Task, plan: Plan, duals: Mapping[int, float]) -> float | None:
+    """For the items of which ``terms`` holds all that constrains them."""
     block, valuation = task.lone, plan.valuations[0]
-    if block is None or not (block.state.codes or task.screened) or (block.state.codes and task.within_goal):
+    if block is None or not (block.state.codes or task.screened):
         return None
     terms, charges, free = task.terms(block), np.zeros(len(block.limits)), valuation.stocked.copy()
     if block.state.codes:
         # Each item is judged at the limits' prices, and by its weight in a total that does not add up.
-        charges = np.array([prices.get(id(block.state.block.within_limit[n]), np.nan) for n in block.limits])
-        touched = set().union(*(task.additions.rows(block.state, c) for c in task.additions.constraints))
+        charges = np.array([abs(duals.get(id(constraint), np.nan)) for constraint in task.shared(block)])
+        unseen = () if task.screened else task.additions.constraints
+        touched = {row for _, row in block.domains}.union(
+            *(task.additions.rows(block.state, c) for c in unseen)
+        )
         if np.isnan(charges).any() or None in touched:
             return None
         free[[row for row in touched if row is not None]] = False
@@ -173,16 +169,28 @@ def _nearby(task: Task, plan: Plan, prices: Mapping[int, float]) -> Check | None
                 -1 if valuation.spread.profit else 1
             )
         terms = replace(terms, slopes=slopes)
-    gain = gains_nearby(valuation, terms, charges, free).sum() / task.yardstick(plan)
-    return measured("no_better_neighbour", gain, BEATEN, "relative gain from a small change of policy")
+    return float(gains_nearby(valuation, terms, charges, free).sum())
 
 
-def _far_and_wide(task: Task, plan: Plan, starts: Sequence[Plan]) -> Check | None:
-    rivals = [start for start in starts if start.reasons.keys() >= plan.reasons.keys() or len(starts) > 1]
-    merits = [
-        task.merit(start) for start in rivals if all(check.passed for check in feasibility(task, start))
-    ]
-    if task.lone is None or not merits:
+def _gain(task: Task, plan: Plan, rival: Plan, duals: Mapping[int, float]) -> float | None:
+    """What a rival gains, or None if it is not feasible.
+
+    Interpolation leaves one a trace outside a constraint, for which it pays twice the shadow price.
+    """
+    if not is_feasible(task, rival, _NEARLY_FEASIBLE if duals and not task.screened else FEASIBLE):
         return None
-    gain = max(task.merit(plan) - min(merits), 0.0) / task.yardstick(plan)
-    return measured("global_search", gain, BEATEN, "relative gain of the best policy in a wide search")
+    gain = task.merit(plan) - task.merit(rival)
+    if gain > 0 and not task.screened:
+        sizes = Sizes(task, rival)
+        for constraint in (*task.limits, *task.additions.constraints):
+            if (over := sizes.excess(constraint)) > 0:
+                gain -= 2 * over * abs(duals.get(id(constraint), 0.0))
+        if gain > 0 and not is_feasible(task, rival):
+            return 0.0
+    return gain
+
+
+def _far_and_wide(task: Task, plan: Plan, starts: Sequence[Plan], duals: Mapping[int, float]) -> float | None:
+    rivals = [start for start in starts if start.reasons.keys() >= plan.reasons.keys() or len(starts) > 1]
+    gains = [_gain(task, plan, rival, duals) for rival in rivals]
+    return max((gain for gain in gains if gain is not None), default=None)

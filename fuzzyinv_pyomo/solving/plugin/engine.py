@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import threading
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.base.component import ComponentData
 
 from ...deferred import RowConstraints
+from . import bonmin
 from .functions import Functions
 from .process import captured, interruptible, one_blas_thread
 from .program import Program, active_parts
@@ -38,14 +40,18 @@ _ENDINGS = {
     "SUCCESS": End.convergenceCriteriaSatisfied,
     "INFEASIBLE": End.locallyInfeasible,
     "CONTINUOUS_UNBOUNDED": End.unbounded,
-    "LIMIT_EXCEEDED": End.maxTimeLimit,
+    "LIMIT_EXCEEDED": End.iterationLimit,
+    "TIME_LIMIT_EXCEEDED": End.maxTimeLimit,
     "USER_INTERRUPT": End.interrupted,
 }
 
 _MOST_KEPT = 100_000
 """With more variables than this, keeping a model compiled takes much memory and saves little time."""
 
-# MUMPS keeps global state, and Bonmin's output can be caught only for the whole process.
+HAIR = 1e-9
+"""How far a scaled constraint is widened where Ipopt needs room between its bounds."""
+
+# MUMPS keeps global state.
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -81,6 +87,7 @@ class _Setup(NamedTuple):
     scale: np.ndarray
     rows: np.ndarray
     multipliers: np.ndarray
+    loose: bool
 
 
 class Engine:
@@ -106,11 +113,13 @@ class Engine:
         streams: Sequence[TextIO] = (),
         relax: bool = False,
         duals: Mapping[int, float] | None = None,
+        loose: bool = False,
     ) -> Solution:
         """Solve from the variables' values, and leave them as they are.
 
         ``relax`` ignores integrality. ``duals``, by the constraint's id, are for a warm start. That leaves
         out the inequalities that have not been made yet, so the caller has to see that they hold.
+        ``loose`` widens every constraint by a hair, for constraints that leave no interior between them.
         """
         objective, parts = active_parts(model, expand=False)
         if duals is not None:
@@ -122,11 +131,11 @@ class Engine:
         program = self._functions.program
         variables, constraints = program.variables, program.constraints
         low, high, whole = _ranges(variables)
-        if method == "ipopt" and not relax and np.any(whole & (low != high)):
-            raise IncompatibleModelError(
-                f"'{variables[int(np.argmax(whole & (low != high)))].name}' is an integer variable, "
-                "which Ipopt cannot take; fix it, or use casadi_bonmin"
-            )
+        if method == "bonmin" or not relax:
+            _check_discrete([variables[i] for i in np.flatnonzero(whole & (low != high))], method)
+            free = whole & (low != high)
+            low, high = np.where(free, np.ceil(low - 1e-9), low), np.where(free, np.floor(high + 1e-9), high)
+            whole = free if method == "bonmin" else whole
         factors = scaling_factors(model)
         scale = np.where(whole, 1.0, [factors.get(key, 1.0) for key in map(id, variables)])
         rows = np.ones(program.height + 1)
@@ -139,7 +148,7 @@ class Engine:
             multipliers[: len(constraints)] = [-duals.get(id(c), 0.0) for c in constraints]
         self._setup = _Setup(
             *(method, settings, repr((method, settings)), streams),
-            *(low, high, whole, scale, rows, multipliers * rows[0] / rows[1:]),
+            *(low, high, whole, scale, rows, multipliers * rows[0] / rows[1:], loose),
         )
         solution = self.again()
         if len(variables) > _MOST_KEPT:
@@ -149,7 +158,7 @@ class Engine:
     def again(self) -> Solution:
         """The last solve once more, with the values that parameters and variables have now."""
         assert self._functions is not None and self._setup is not None
-        method, _, _, _, low, high, whole, scale, rows, multipliers = self._setup
+        method, _, _, _, low, high, whole, scale, rows, multipliers, loose = self._setup
         program = self._functions.program
         objective, constraints, variables = program.objective, program.constraints, program.variables
         floor, ceiling = _bounds([(_number(lower), _number(upper)) for lower, _, upper in program.ranges])
@@ -160,18 +169,23 @@ class Engine:
             )
         if (low > high).any() or (floor > ceiling).any():
             return Solution(End.provenInfeasible, "a lower bound lies above its upper bound")
-        start = np.array([v._value or 0.0 for v in variables], dtype=float)
+        start = np.array([v.value or 0.0 for v in variables], dtype=float)
+        # With no more unknowns than equations Ipopt gives up or ignores the objective, even if some
+        # equations only repeat others.
+        crowded = np.count_nonzero(floor == ceiling) >= np.count_nonzero(low < high)
+        room = HAIR * (loose | (crowded & (floor == ceiling)))
         inputs = {
             "x0": np.fmin(np.fmax(start, low), high) * scale,
             "lam_g0": multipliers,
-            "p": self._functions.parameters(scale, rows),
-            **{"lbx": low * scale, "ubx": high * scale, "lbg": floor * rows[1:], "ubg": ceiling * rows[1:]},
+            "p": self._functions.parameters(scale, rows, low == high),
+            **{"lbx": low * scale, "ubx": high * scale},
+            **{"lbg": floor * rows[1:] - room, "ubg": ceiling * rows[1:] + room},
         }
         stats: dict[str, Any]
         if (low == high).all():
             found, stats, log = self._evaluate(inputs), {"return_status": "Solve_Succeeded"}, ""
         else:
-            found, stats, log = self._run(self._setup, inputs)
+            found, stats, log = (self._run_bonmin if method == "bonmin" else self._run)(self._setup, inputs)
         message = stats["return_status"]
         solution = Solution(_ENDINGS.get(message, End.error), message, variables, constraints, log=log)
         solution.iterations = stats.get("iter_count") if method == "ipopt" else None
@@ -206,6 +220,26 @@ class Engine:
             "lam_x": np.zeros(inputs["x0"].size),
         }
 
+    def _run_bonmin(self, setup: _Setup, inputs: Vectors) -> tuple[Vectors, dict[str, Any], str]:
+        assert self._functions is not None
+        log, begun, nowhere = io.StringIO(), time.monotonic(), {"x": inputs["x0"] * np.nan}
+        inputs = inputs | {"p": self._functions.portable_parameters(setup.scale, setup.rows)}
+        kind, content = bonmin.run(self._functions.portable, setup.settings, inputs, [log, *setup.streams])
+        if kind != "solved":
+            if "bad_alloc" in content:
+                raise MemoryError
+            if kind == "refused" or "option" in content.lower() or "type mismatch" in content:
+                raise OptionError(_last_line(content))
+            status = _last_line(content) if kind == "failed" else " ".join(content.split())
+            return nowhere, {"return_status": status}, log.getvalue()
+        z, status = content
+        if status == "LIMIT_EXCEEDED" and time.monotonic() - begun >= setup.settings["bonmin"].get(
+            "time_limit", np.inf
+        ):
+            status = "TIME_LIMIT_EXCEEDED"
+        found = {"x": np.array(z)} if status == "SUCCESS" or "LIMIT" in status else nowhere
+        return found, {"return_status": status}, log.getvalue()
+
     def _run(self, setup: _Setup, inputs: Vectors) -> tuple[Vectors, dict[str, Any], str]:
         assert self._functions is not None
         method, settings, key, streams = setup[:4]
@@ -213,25 +247,25 @@ class Engine:
         if new and inputs["x0"].size > 1000:
             # MUMPS and OpenBLAS may crash if memory runs out, so ask for what they will take beforehand.
             np.empty(300_000_000 + 1500 * (inputs["x0"].size + inputs["lbg"].size), dtype=np.byte)
-        noisy = streams or method == "bonmin" or new or settings[method].get("print_level")
-        with _ONE_AT_A_TIME, captured(log, streams) if noisy else nullcontext():
+        noisy = streams or new or settings[method].get("print_level")
+        with _ONE_AT_A_TIME, captured([log, *streams]) if noisy else nullcontext():
             try:
                 with interruptible():
                     if new:
                         options = settings | self._functions.options
-                        if method == "bonmin" and self._functions.mapped:
-                            options |= {f"pass_nonlinear_{k}": False for k in ("variables", "constraints")}
                         self._solvers[key] = _Call(
                             ca.nlpsol("solver", method, self._functions.problem, options)
                         )
                     with one_blas_thread() if self._functions.mapped else nullcontext():
                         found, stats = self._solvers[key](inputs), self._solvers[key].buffer.stats()
-            except RuntimeError as error:
+            except RuntimeError as error:  # which includes CasADi's NotImplementedError for a wrong type
                 if "bad_alloc" in str(error):
                     raise MemoryError from None
                 if key not in self._solvers or "option" in str(error).lower():
                     raise OptionError(_last_line(error)) from None
                 found, stats = {"x": inputs["x0"] * np.nan}, {"return_status": _last_line(error)}
+        if stats["return_status"] == "Invalid_Option":
+            raise OptionError("one of them has a value that this build of Ipopt cannot use")
         if self._functions.mapped and self._functions.mapped.failure:
             raise self._functions.mapped.failure
         if stats["return_status"] == "Insufficient_Memory":
@@ -258,7 +292,20 @@ class _Call:
         return self._outputs
 
 
-def _last_line(error: Exception) -> str:
+def _check_discrete(variables: Sequence[Any], method: str) -> None:
+    for var in variables:
+        if method == "ipopt":
+            raise IncompatibleModelError(
+                f"'{var.name}' is an integer variable, which Ipopt cannot take; fix it, or use casadi_bonmin"
+            )
+        if not var.is_integer():
+            raise IncompatibleModelError(
+                f"the domain of '{var.name}' is no range of integers, which is all that Bonmin can branch on; "
+                "write it with integer variables, or use fi.solve"
+            )
+
+
+def _last_line(error: Exception | str) -> str:
     return str(error).strip().splitlines()[-1].rsplit(".cpp:", 1)[-1].lstrip("0123456789: ")
 
 
@@ -273,14 +320,14 @@ def _bounds(pairs: list[tuple[Any, Any]]) -> tuple[np.ndarray, np.ndarray]:
 
 def _ranges(variables: Sequence[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each variable's bounds, and whether it is discrete. Pyomo is asked only once for each domain."""
-    domains = [id(var._domain) for var in variables]
+    domains = [id(var.domain) for var in variables]
     samples = dict(zip(domains, variables))
     facts = np.array([(*v.domain.bounds(), not v.is_continuous()) for v in samples.values()], dtype=float)
     rows = {domain: row for row, domain in enumerate(samples)}
     floor, ceiling, whole = facts.reshape(-1, 3)[[rows[domain] for domain in domains]].T
     low = np.fmax(np.fmax(_numbers([var._lb for var in variables]), floor), -np.inf)
     high = np.fmin(np.fmin(_numbers([var._ub for var in variables]), ceiling), np.inf)
-    for i in [i for i, var in enumerate(variables) if var._fixed]:
+    for i in [i for i, var in enumerate(variables) if var.fixed]:
         if variables[i].value is not None:
             low[i] = high[i] = variables[i].value
     return low, high, whole > 0
@@ -296,7 +343,7 @@ def scaling_factors(model: Any) -> dict[int, float]:
     factors: dict[int, float] = {}
     for suffix in reversed(list(model.component_objects(pyo.Suffix, active=True))):
         if suffix.local_name == "scaling_factor":
-            given = [pair for pair in suffix._dict.values() if pair[1] and pair[0] is not None]
+            given = [pair for pair in suffix.items() if pair[1] and pair[0] is not None]
             for component, factor in given:
                 if not isinstance(component, ComponentData) and component.is_indexed():
                     factors |= dict.fromkeys(map(id, component.values()), abs(factor))

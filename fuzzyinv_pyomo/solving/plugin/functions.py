@@ -5,6 +5,7 @@ The solver sees z = x·s, f·s_f and g·s_g. Changing the factors compiles nothi
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -35,9 +36,32 @@ class Functions:
             "g": ca.densify(rows[1:, 0]),
         }
 
-    def parameters(self, variable_scale: np.ndarray, row_scale: np.ndarray) -> np.ndarray:
+    def parameters(self, variable_scale: np.ndarray, row_scale: np.ndarray, pinned: np.ndarray) -> np.ndarray:
         """Take the scaling and the model's parameters as they are now, and give the solver's ``p``."""
         if self.mapped:
-            self.mapped.prepare(1 / variable_scale, row_scale)
+            self.mapped.prepare(1 / variable_scale, row_scale, pinned)
             return np.empty(0)
-        return np.concatenate([row_scale, 1 / variable_scale, self.program.pieces[0].values().ravel()])
+        return self.portable_parameters(variable_scale, row_scale)
+
+    def portable_parameters(self, variable_scale: np.ndarray, row_scale: np.ndarray) -> np.ndarray:
+        values = [piece.values().T.ravel() for piece in self.program.pieces]
+        return np.concatenate([row_scale, 1 / variable_scale, *values])
+
+    @cached_property
+    def portable(self) -> ca.Function:
+        """The problem as a function that calls nothing in Python, so that another process can take it."""
+        problem = self._unrolled() if self.mapped else self.problem
+        return ca.Function("nlp", problem, ["x", "p"], ["f", "g"])
+
+    def _unrolled(self) -> dict[str, ca.SX]:
+        program = self.program
+        z, unit = ca.SX.sym("z", len(program.variables)), ca.SX.sym("unit", len(program.variables))
+        factors, rows, given = ca.SX.sym("factor", program.height + 1), ca.SX(program.height + 1, 1), []
+        for piece in program.pieces:
+            count, width = piece.columns.shape
+            given.append(ca.SX.sym("p", piece.p.numel(), count))
+            x = ca.reshape((z * unit)[piece.columns.ravel().tolist()], width, count)
+            function = ca.Function("piece", [piece.x, piece.p], [piece.outputs], {"cse": True})
+            rows += ca.mtimes(ca.DM(piece.weights.tocsc()), ca.vec(function.map(count)(x, given[-1])))
+        rows = ca.densify(rows * factors)
+        return {"x": z, "p": ca.vertcat(factors, unit, *map(ca.vec, given)), "f": rows[0], "g": rows[1:, 0]}

@@ -42,9 +42,16 @@ class Mapped:
         z, none = ca.MX.sym("z", n), ca.MX.sym("p", 0)
         self.problem = {"x": z, "p": none, **dict(zip("fg", self._values(z, none)))}
 
-    def prepare(self, units: np.ndarray, factors: np.ndarray) -> None:
-        """``units`` turn the solver's variables into the model's, and ``factors`` scale the rows."""
+    def prepare(self, units: np.ndarray, factors: np.ndarray, pinned: np.ndarray) -> None:
+        """``units`` turn the solver's variables into the model's, and ``factors`` scale the rows.
+
+        Derivatives in the ``pinned`` variables count as 0: the solver has no use for them, and at a bound
+        they may be infinite.
+        """
         self.factors, self.failure = factors, None
+        self._gradient.blank = np.flatnonzero(pinned)
+        self._jacobian.blank = np.flatnonzero(pinned[self._jacobian.columns])
+        self._hessian.blank = np.flatnonzero(pinned[self._hessian.rows] | pinned[self._hessian.columns])
         for kernel in self.kernels:
             kernel.prepare(units)
 
@@ -141,17 +148,20 @@ class _Matrix:
         places, self._targets = np.arange(height * width if dense else 0), at
         if not dense:
             places, self._targets = np.unique(at, return_inverse=True)
-        self._columns, self.rows = np.divmod(places, max(height, 1))
+        self.columns, self.rows = np.divmod(places, max(height, 1))
         self.shape, self.terms = (height, width), terms
+        self.blank = np.empty(0, dtype=int)
 
     @property
     def sparsity(self) -> ca.Sparsity:
-        starts = np.searchsorted(self._columns, np.arange(self.shape[1] + 1))
+        starts = np.searchsorted(self.columns, np.arange(self.shape[1] + 1))
         return ca.Sparsity(*self.shape, starts.tolist(), self.rows.tolist())
 
     def entries(self, vectors: Sequence[np.ndarray]) -> np.ndarray:
         values = np.concatenate([own.factor * vector[own.source] for own, vector in zip(self.terms, vectors)])
-        return np.bincount(self._targets, values, len(self.rows))
+        entries = np.bincount(self._targets, values, len(self.rows))
+        entries[self.blank] = 0
+        return entries
 
 
 class _Kernel:

@@ -3,36 +3,55 @@
 from __future__ import annotations
 
 import ctypes
-import io
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from contextlib import contextmanager
 from typing import Any, TextIO
 
-from ...quiet import muted
 
+class _Diverted:
+    """Stands in for a standard stream. What one thread writes goes to ``targets``, and the rest goes on."""
 
-class _Fan(io.TextIOBase):
-    def __init__(self, streams: Sequence[TextIO]) -> None:
-        self.streams = streams
+    def __init__(self, stream: Any, targets: Sequence[TextIO]) -> None:
+        self.stream, self.targets = stream, targets
+        self.thread: int | None = threading.get_ident()
 
     def write(self, text: str) -> int:
-        for stream in self.streams:
-            stream.write(text)
+        for target in self.targets if threading.get_ident() == self.thread else filter(None, [self.stream]):
+            target.write(text)
         return len(text)
+
+    def flush(self) -> None:
+        if self.stream is not None:
+            self.stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+
+_retired: list[_Diverted] = []
+"""Another thread's ``print`` may still be using these, and holds no reference of its own."""
 
 
 @contextmanager
-def captured(log: TextIO, streams: Sequence[TextIO]) -> Iterator[None]:
-    """Send the solver's output to the log and the streams. With no streams, drop what bypasses Python.
+def captured(streams: Sequence[TextIO]) -> Iterator[None]:
+    """Send what Ipopt prints, which is all through Python, to these streams.
 
     Pyomo's own capture would hang: its thread cannot empty the pipe while the solver holds the interpreter.
     """
-    fan: Any = _Fan([log, *streams])
-    with nullcontext() if streams else muted(), redirect_stdout(fan), redirect_stderr(fan):
+    stand_ins = {name: _Diverted(getattr(sys, name), streams) for name in ("stdout", "stderr")}
+    try:
+        vars(sys).update(stand_ins)
         yield
+    finally:
+        for name, stand_in in stand_ins.items():
+            stand_in.thread, stand_in.targets = None, ()
+            if getattr(sys, name) is stand_in:
+                setattr(sys, name, stand_in.stream)
+        _retired[:] = [*_retired[-100:], *stand_ins.values()]
 
 
 @contextmanager

@@ -49,6 +49,10 @@ def active_parts(model: Any, expand: bool = True) -> tuple[Any, list[Any]]:
     return objectives[0] if objectives else None, constraints + waiting
 
 
+def _content(named: Any) -> Any:
+    return named.reference if type(named) is DeferredData else named.expr
+
+
 @dataclass
 class Piece:
     """A small function that is applied to each row of ``columns``, which index the program's variables.
@@ -103,7 +107,7 @@ class Program:
             and len(parts) == len(self._parts)
             and all(new is old for new, old in zip(parts, self._parts))
             and all(part.expr is root for part, root in self._roots)
-            and all(node._arg is content for node, content in self._named.values())
+            and all(_content(node) is content for node, content in self._named.values())
             and all(var.fixed == fixed for var, fixed in self._held)
         )
 
@@ -133,7 +137,7 @@ class Program:
             elif type(node) in native_types or not node.is_expression_type():
                 rest.append((factor, node))
             elif node.is_named_expression_type() and node.args[0] is not None:
-                self._named[id(node)] = node, node._arg
+                self._named[id(node)] = node, node.expr
                 stack.append((factor, node.args[0]))
             elif isinstance(node, ex.SumExpression) and not isinstance(node, ex.LinearExpression):
                 stack.extend((factor, arg) for arg in reversed(node.args))
@@ -198,7 +202,7 @@ class Program:
             sum((factor * reader.read(node, owners[row]) for factor, node in rests[row]), ca.SX(0))
             for row in rows
         ]
-        self._named |= {id(node): (node, node._arg) for node in reader.named}
+        self._named |= {id(node): (node, _content(node)) for node in reader.named}
         self._held = [
             (leaf, leaf.fixed) for leaf, _ in reader.variables + reader.parameters if leaf.is_variable_type()
         ]

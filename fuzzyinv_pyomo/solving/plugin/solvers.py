@@ -84,6 +84,8 @@ class _CasadiSolver(SolverBase):
         solution = self._engine.solve(
             model, self.method, config.solver_options.value(), config.time_limit, config.tee
         )
+        if solution.ending in (TerminationCondition.locallyInfeasible, TerminationCondition.provenInfeasible):
+            solution.x = solution.duals = solution.reduced_costs = None
         results.termination_condition = solution.ending
         if solution.ending is TerminationCondition.convergenceCriteriaSatisfied:
             results.solution_status = SolutionStatus.optimal
@@ -113,6 +115,6 @@ class CasadiIpopt(_CasadiSolver):
     method = "ipopt"
 
 
-@SolverFactory.register("casadi_bonmin", doc="Bonmin from the CasADi wheel, in process")
+@SolverFactory.register("casadi_bonmin", doc="Bonmin from the CasADi wheel")
 class CasadiBonmin(_CasadiSolver):
     method = "bonmin"

@@ -1,0 +1,144 @@
+"""The wide search of a separable problem, over a table of trial points that is refined in rounds.
+
+Each round takes the best mixture of the points, which decides every integer and the choice of items at once.
+New points go near the good ones. Where a mixture flatters a unit, because its points lie either side of a
+ridge, their cell is split. The random draws are seeded, so a problem always gets the same answer.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..clock import out_of_time
+from .mixing import Columns, Mixing, Mixture
+from .separable import Point, Separable, row_scales
+from .trials import Trials
+
+_LEAST_ROUNDS, _MOST_ROUNDS = 5, 16
+_SETTLED, _FLATTERED = 2e-6, 3e-5
+
+
+class Undefined(Exception):
+    """No trial point gives all of a unit's rows a value. The arguments are the unit and its values."""
+
+
+class Candidate(NamedTuple):
+    """Polishing ``point`` is not expected to beat ``merit``."""
+
+    merit: float
+    point: Point
+
+
+class Table:
+    """Runs the search when it is made. ``best`` is None if HiGHS found no mixture at all."""
+
+    def __init__(self, problem: Separable) -> None:
+        self.problem, self._rng = problem, np.random.default_rng(0)
+        count = max(len(problem.units), 1)
+        self._kept = int(np.clip(6000 / count, 12 if count > 1000 else 40, 300))
+        shared = np.bincount(
+            np.concatenate([[0, 0], *(unit.rows for unit in problem.units)]).astype(int),
+            minlength=len(problem.equal),
+        )
+        own_rows = (shared == 1) & (problem.matrix.getnnz(axis=1) == 0)
+        self._trials = [Trials(problem, unit, own_rows) for unit in problem.units]
+        x = np.column_stack(
+            [problem.seed.x, problem.sample(self._rng, int(np.clip(100_000 / count, 60, 3000)))]
+        )
+        for trials in self._trials:
+            trials.x, trials.box = x[trials.unit.coordinates], np.zeros(x.shape[1], dtype=int)
+        _, scales = self._look_from(problem.seed)
+        self.first_merit = self._constants[0]
+        self._least_scales = 1e-3 * np.where(scales > 0, scales, 1e3)
+        self._scales = np.maximum(scales, self._least_scales)
+        self.first_scale = self._scales[0]
+        self.best: Mixture | None = None
+        self._refine()
+
+    def _look_from(self, point: Point) -> tuple[list[np.ndarray], np.ndarray]:
+        """The units' values at a point, and the rows' scales there."""
+        self._constants = self.problem.look_from(point.x)
+        values = [own[:, 0] for own in self.problem.values(point.x[:, None])]
+        return values, row_scales(self.problem, values, point.linear, self._constants)
+
+    def _refine(self) -> None:
+        prices, calm = np.eye(len(self._scales))[0] / self._scales, 0
+        for round_ in range(_MOST_ROUNDS):
+            columns = self._columns(prices)
+            mixing = Mixing(self.problem, columns, self._constants, self._scales)
+            rough = round_ < (2 if len(columns) <= 1000 else _LEAST_ROUNDS - 1) and mixing.whole.sum() > 60
+            if (found := mixing.solve(relaxed=rough)) is None:
+                return
+            found = found._replace(point=self._admitted(found.point))
+            before, self.best, self._mixing, self._kinds = (
+                self.best,
+                found,
+                mixing,
+                [t.kinds() for t in self._trials],
+            )
+            values, scales = self._look_from(found.point)
+            flattered = [
+                round_ > 0 and not rough and self._flatters(*own)
+                for own in zip(self._trials, columns, found.weights, values)
+            ]
+            calm = (
+                calm + 1 if before and not rough and not any(flattered) and self._same(before, found) else 0
+            )
+            enough = 2 if len(columns) <= 60 else 1 if len(columns) <= 1000 else 0
+            if found.endless is not None or (calm >= enough and round_ + 1 >= _LEAST_ROUNDS) or out_of_time():
+                return
+            self._scales, prices = np.maximum(scales, self._least_scales), found.prices
+            for trials, weights, split in zip(self._trials, found.weights, flattered):
+                trials.renew(
+                    self._rng, weights, found.point.x[trials.unit.coordinates], split, 2 * self._kept + 20
+                )
+
+    def _columns(self, prices: np.ndarray) -> list[Columns]:
+        x = np.repeat(
+            self.problem.seed.x[:, None], max((len(t.box) for t in self._trials), default=1), axis=1
+        )
+        for trials in self._trials:
+            x[trials.unit.coordinates] = trials.x
+        x = self.problem.admit(x)
+        sizes, columns = self.problem.sizes(x), []
+        for trials, values in zip(self._trials, self.problem.values(x)):
+            at, trials.x = trials.unit.coordinates, x[trials.unit.coordinates]
+            columns.append(trials.keep(values, sizes[at], prices, self._constants, self._scales, self._kept))
+            if not columns[-1].cells.size:
+                raise Undefined(trials.unit, values)
+        return columns
+
+    def _admitted(self, point: Point) -> Point:
+        linear = [domain.nearest(value) for domain, value in zip(self.problem.linear, point.linear)]
+        return Point(self.problem.admit(point.x[:, None])[:, 0], np.array(linear, dtype=float))
+
+    def _flatters(self, trials: Trials, columns: Columns, weights: np.ndarray, true: np.ndarray) -> bool:
+        """Whether a mixture of points promises more than the point between them keeps."""
+        if np.count_nonzero(weights) < 2:
+            return False
+        harm = (true - columns.values @ weights) / self._scales[trials.unit.rows]
+        return not np.all(np.where(trials.equal, abs(harm), harm) <= _FLATTERED)
+
+    def _same(self, before: Mixture, now: Mixture) -> bool:
+        steady = abs(before.shortfall - now.shortfall) <= 1e-6 + 1e-2 * now.shortfall
+        return steady and abs(before.merit - now.merit) <= _SETTLED * self._scales[0]
+
+    def runners_up(self) -> Iterator[Candidate]:
+        """The next best choices of the discrete coordinates, which the table's errors may have held back."""
+        found, count = self.best, len(self._trials)
+        margin = 5e-3 * self._scales[0] / max(count / 3, 1)
+        for _ in range(8 if count <= 60 else 2 if count <= 1000 else 0):
+            assert found is not None
+            marked = [
+                kinds == kinds[weights.argmax()] if kinds.any() else None
+                for kinds, weights in zip(self._kinds, found.weights)
+            ]
+            if all(own is None for own in marked) or out_of_time():
+                return
+            self._mixing.exclude(marked)
+            if (found := self._mixing.solve()) is None or found.shortfall > 1e-2:
+                return
+            yield Candidate(found.merit - margin, self._admitted(found.point))

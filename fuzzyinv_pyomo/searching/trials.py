@@ -1,0 +1,142 @@
+"""One unit's trial points: which are kept from round to round, where new ones go, and their cells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .mixing import Columns
+from .separable import Separable, Unit
+
+_BIN_WIDTHS = (1.5, 0.5, 0.17, 0.06)
+_MOST_FEATURES = 6
+
+
+class Trials:
+    """``x`` are the points, and ``box`` says in which of ``boxes`` each lies.
+
+    A cell is the points of one box that agree in their discrete coordinates.
+    """
+
+    def __init__(self, problem: Separable, unit: Unit, own_rows: np.ndarray) -> None:
+        self.unit, self.equal, self.own_rows = unit, problem.equal[unit.rows], own_rows[unit.rows]
+        self.domains = [problem.domains[i] for i in unit.coordinates]
+        self.discrete = np.array([domain.discrete for domain in self.domains])
+        self.timelike, self.seed = problem.timelike[unit.coordinates], problem.seed.x[unit.coordinates]
+        self.boxes = np.array([[[own.low for own in self.domains], [own.high for own in self.domains]]])
+        self.x, self.box = np.empty((len(self.domains), 0)), np.empty(0, dtype=int)
+        self.sizes, self.settled = self.x, 1
+        """How many of the first points made up the last mixture. They stay, so that no round loses ground."""
+
+    def kinds(self) -> np.ndarray:
+        """A number for each point, shared by those with the same discrete coordinates."""
+        kinds = np.zeros(len(self.box), dtype=int)
+        for values in self.x[self.discrete]:
+            kinds = np.unique(
+                kinds * len(kinds) + np.unique(values, return_inverse=True)[1], return_inverse=True
+            )[1]
+        return kinds
+
+    def keep(
+        self,
+        values: np.ndarray,
+        sizes: np.ndarray,
+        prices: np.ndarray,
+        constants: np.ndarray,
+        scales: np.ndarray,
+        count: int,
+    ) -> Columns:
+        """Keep about ``count`` points, best first: good ones at these prices, spread over every row's range.
+
+        The first point is the current one, from which the others are seen.
+        """
+        rows, cells = self.unit.rows, self.kinds() * len(self.boxes) + self.box
+        with np.errstate(all="ignore"):
+            excess = (values + constants[rows, None]) / scales[rows, None]
+            excess = np.where(self.equal[:, None], abs(excess), excess)[self.own_rows]
+            remoteness = 1e-6 * abs(np.arcsinh((self.x - self.seed[:, None]) / _least(sizes))).sum(axis=0)
+            score = prices[rows] @ values + 10 * np.maximum(excess - 0.02, 0).sum(axis=0) + remoteness / 100
+        order = np.argsort(score, kind="stable")[: np.count_nonzero(score < np.inf)]
+        order = order[(abs(values[:, order]) < 1e150).all(axis=0)]
+        features = np.vstack([values[rows > 0][:_MOST_FEATURES], self.x[~self.discrete][:_MOST_FEATURES]])
+        priority = _priorities(_distances(features)[:, order], cells[order])
+        priority[order < self.settled] = 0
+        kept = order[np.sort(np.argsort(priority, kind="stable")[: min(count, np.isfinite(priority).sum())])]
+        self.x, self.box, self.sizes = self.x[:, kept], self.box[kept], sizes[:, kept]
+        return Columns(self.x, values[:, kept], cells[kept], remoteness[kept])
+
+    def split(self, weights: np.ndarray) -> np.ndarray:
+        """Halve the box of points that are mixed although they lie far apart. Gives points on the new wall."""
+        mixed = np.flatnonzero(weights)
+        x, old = self.x[:, mixed], self.box[mixed[0]]
+        apart = np.ptp(x, axis=1) / self.sizes[:, mixed].max(axis=1) * ~self.discrete
+        axis = int(apart.argmax())
+        if apart[axis] < 0.05:
+            return x[:, :0]
+        low, high = x[axis].min(), x[axis].max()
+        wall = np.sqrt(low * high) if low > 0 else (low + high) / 2
+        self.boxes = np.concatenate([self.boxes, self.boxes[[old]]])
+        self.boxes[old, 1, axis] = self.boxes[-1, 0, axis] = wall
+        self.box = np.where((self.box == old) & (self.x[axis] > wall), len(self.boxes) - 1, self.box)
+        on_wall = np.column_stack([x, x @ weights[mixed]])
+        on_wall[axis] = wall
+        return on_wall
+
+    def renew(
+        self, rng: np.random.Generator, weights: np.ndarray, here: np.ndarray, split: bool, count: int
+    ) -> None:
+        """The next ``count`` points: the mixture ``here``, the kept ones, and new ones near the better."""
+        mixed, old = np.flatnonzero(weights), int(self.box[weights.argmax()])
+        on_wall = self.split(weights) if split else self.x[:, :0]
+        new = len(self.boxes) - 1
+        home = new if on_wall.size and (here > self.boxes[old, 1]).any() else old
+        walls = np.repeat([old, new], on_wall.shape[1])
+        kept = np.append(mixed, np.flatnonzero(weights == 0))
+        x = np.column_stack([here, on_wall, on_wall, self.x[:, kept]])[:, :count]
+        box = np.concatenate([[home], walls, self.box[kept]])[:count]
+        more, self.settled = count - len(box), 1 + len(walls) + len(mixed)
+        ranks = (len(self.box) * rng.random(more) ** 2).astype(int)
+        parents = np.where(rng.random(more) < 0.4, rng.choice(mixed, more), ranks)
+        self.x, self.box = np.hstack([x, self._offspring(rng, parents)]), np.append(box, self.box[parents])
+
+    def _offspring(self, rng: np.random.Generator, parents: np.ndarray) -> np.ndarray:
+        """Steps of all lengths, in some coordinates or in the whole cycle."""
+        x, sizes = self.x[:, parents], self.sizes[:, parents]
+        radius = 10 ** rng.uniform(-2.7, 0, len(parents))
+        stretch = radius * rng.normal(size=len(parents)) * (rng.random(len(parents)) < 0.5)
+        steps = radius * rng.normal(size=x.shape) * rng.choice([0.0, 0.1, 1.0, 1.0], x.shape)
+        moved = x * np.exp(stretch * self.timelike[:, None]) + sizes * steps
+        for i, domain in enumerate(self.domains):
+            if domain.discrete:
+                strides = rng.choice([-1, 0, 0, 0, 0, 1], len(parents))
+                moved[i] = domain.beside(domain.nearest(moved[i]), strides)
+            elif domain.low > 0:
+                moved[i] = np.maximum(moved[i], x[i] / 8)
+        return np.clip(moved, *self.boxes[self.box[parents]].transpose(1, 2, 0))
+
+
+def _least(sizes: np.ndarray) -> np.ndarray:
+    return np.minimum(sizes, sizes[:, :1])
+
+
+def _distances(features: np.ndarray) -> np.ndarray:
+    """From the first point: in steps of 2% close by, and in ever more decades far away."""
+    with np.errstate(all="ignore"):
+        features = np.nan_to_num(features)
+        typical = np.where(
+            features[:, :1] != 0, abs(features[:, :1]), np.median(abs(features), axis=1)[:, None]
+        )
+        logarithms = np.arcsinh(features / (1e-3 * typical + 1e-300))
+        return np.nan_to_num(np.arcsinh((logarithms - logarithms[:, :1]) / 0.02), posinf=0.0, neginf=0.0)
+
+
+def _priorities(distances: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """For points in order of merit; lower is kept sooner. One counts if it is the best of its cell in some
+    bin of some feature: the sooner, the wider that bin and the better the cell."""
+    _, first, position = np.unique(cells, return_index=True, return_inverse=True)
+    levels = np.full(len(cells), np.inf)
+    for level, width in reversed(list(enumerate(_BIN_WIDTHS))):
+        for bins in np.floor(distances / width).astype(int):
+            levels[np.unique(position * 1000 + bins, return_index=True)[1]] = level
+    levels[first] = -2
+    ranks = np.argsort(np.argsort(first))[position]
+    return 3.0**levels * (1 + ranks) * (1 + 3 * np.arange(len(cells)) / max(len(cells), 1))

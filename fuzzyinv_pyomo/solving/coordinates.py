@@ -1,0 +1,213 @@
+"""One block's items as coordinates of a separable problem: their decisions, and whether each is stocked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..formulation.batch import Arrays, Batch
+from ..formulation.extremes import OBJECTIVE
+from ..formulation.readings import Key, Readings
+from ..formulation.valuation import Valuation
+from ..formulation.variables import usable
+from ..searching.domains import Domain
+from ..searching.survey import idle_merits
+from ..searching.terms import SEARCH_GRID, Terms
+from .additions import INDEX
+from .blocks import Block, meaningful
+from .freedom import ENDLESS, tied
+from .task import Task
+
+_REACH = 1e8
+_STOCKED = "stocked"
+
+
+class Items:
+    """``at`` has each item's coordinate for each symbol, or -1. Only the items at ``rows`` have any.
+
+    ``dependents`` are the decisions that follow from the others, although the user has restricted them: each
+    with its variable, coordinate and domain.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        block: Block,
+        rows: Sequence[int],
+        valuation: Valuation,
+        x: Arrays,
+        stocking: np.ndarray,
+        coordinate: Callable[[Domain, float], int],
+    ) -> None:
+        self.block, self.state, self.x, self.stocking = block, block.state, x, stocking
+        self.index, self.stocked = task.index, valuation.stocked
+        self.position = {row: i for i, row in enumerate(rows)}
+        self.free = np.isin(np.arange(block.size), rows)
+        taken = (batch.take(np.flatnonzero(self.free[batch.rows])) for batch in self.state.batches)
+        self.batches = [batch for batch in taken if batch.size]
+        self.at = {symbol: np.full(block.size, -1) for symbol in (*self.state.variables, _STOCKED)}
+        self.timelike: list[int] = []
+        self.dependents: list[tuple[Any, int, Domain]] = []
+        for batch in self.batches:
+            for row in batch.rows.tolist():
+                self._add(batch, row, coordinate)
+        idle = idle_merits(self.state.batches, block.size)
+        self._idle = np.where(np.isfinite(idle), idle, 0.0)
+        self._read = np.isin(
+            np.arange(block.size), [m.row for _, m in task.additions.decisions if m.state is self.state]
+        )
+        self._endless = np.isin(np.arange(block.size), list(tied(task, block)[1]))
+        self._live = self.free & (stocking[1] > 0)
+        self._valuation: Valuation | None = None
+        if self._live.any() and self.stocked[self._live].all():
+            self._valuation = valuation.only(self._live)
+
+    def _add(self, batch: Batch, row: int, coordinate: Callable[[Domain, float], int]) -> None:
+        formula = batch.formula
+        for symbol in formula.variables:
+            seed, domain = float(self.x[symbol][row]), self.block.domain(formula, symbol, row)
+            ranges = self.block.ranges[symbol][:, row] if symbol in self.block.ranges else None
+            low, high = meaningful(formula, symbol, ranges)
+            allowed = domain.within(low, high) if self.stocking[1, row] else domain
+            # Where bounds conflict, the rows have to find that out.
+            allowed = domain if allowed.low > allowed.high else allowed
+            if symbol in formula.dependents:
+                self.at[symbol][row] = at = coordinate(Domain(0.0), seed)
+                if allowed != Domain(0.0):
+                    self.dependents.append((self.state.variables[symbol][row], at, allowed))
+            else:
+                least = seed / _REACH if symbol in formula.open_below else 0.0
+                near = allowed.within(
+                    least, np.inf if self.stocking[0, row] == 0 else _REACH * max(seed, 1.0)
+                )
+                self.at[symbol][row] = at = coordinate(near if near.low <= near.high else allowed, seed)
+            if symbol[0] in "Tt" and not self.block.domain(formula, symbol, row).discrete:
+                self.timelike.append(at)
+        if self.stocking[0, row] == 0:
+            self.at[_STOCKED][row] = coordinate(
+                Domain.stepped(*self.stocking[:, row]), float(self.stocked[row])
+            )
+
+    def of(self, row: int) -> list[int]:
+        return [int(at[row]) for at in self.at.values() if at[row] >= 0]
+
+    def _decisions(self, x: np.ndarray, batch: Batch) -> Arrays:
+        """Indexed by trial and item."""
+        return {symbol: x[self.at[symbol][batch.rows]].T for symbol in batch.formula.variables}
+
+    def _put(self, x: np.ndarray, batch: Batch, decisions: Arrays) -> None:
+        for symbol, values in decisions.items():
+            x[self.at[symbol][batch.rows]] = np.broadcast_to(values, (x.shape[1], batch.size)).T
+
+    def _is_stocked(self, x: np.ndarray, rows: Any) -> np.ndarray:
+        """Indexed by trial and item."""
+        at = self.at[_STOCKED][rows]
+        return (x[at].T > 0.5) | (at < 0)
+
+    def sample(self, rng: np.random.Generator, x: np.ndarray) -> None:
+        """As the grid of the wide search is spread, with some of the points next to the seed."""
+        count = x.shape[1]
+        for batch in self.batches:
+            z = [
+                np.interp(rng.uniform(-0.02, 1.02, (count, batch.size)), np.linspace(0, 1, len(axis)), axis)
+                for axis in batch.formula.axes(True)
+            ]
+            wide = Terms().locate(batch, np.array(z))
+            stretch = np.exp(rng.normal(size=(count, batch.size)))
+            near = rng.random((count, batch.size)) < 0.3
+            for symbol, values in wide.items():
+                own = np.exp(rng.normal(size=near.shape) * 10 ** rng.uniform(-2.5, 0, near.shape))
+                moved = self.x[symbol][batch.rows] * own * (stretch if symbol[0] in "Tt" else 1.0)
+                wide[symbol] = np.where(near | ~np.isfinite(values), moved, values)
+            self._put(x, batch, wide)
+        flags = self.at[_STOCKED][self.at[_STOCKED] >= 0]
+        x[flags] = rng.random((len(flags), count)) > 0.15
+        x[flags, 0] = 0
+
+    def measure(self, x: np.ndarray, sizes: np.ndarray) -> None:
+        for batch in self.batches:
+            own = batch.formula.sizes(self._decisions(x, batch))
+            self._put(sizes, batch, {symbol: usable(np.asarray(values)) for symbol, values in own.items()})
+
+    def complete(self, x: np.ndarray) -> None:
+        """Work out the dependent decisions. Those of an item that is left out matter only where they are read."""
+        for batch in self.batches:
+            decisions, out = self._decisions(x, batch), ~self._is_stocked(x, batch.rows)
+            for symbol in decisions if out.any() else ():
+                seed = self.x[symbol][batch.rows]
+                decisions[symbol] = np.where(out & ~self._read[batch.rows], seed, decisions[symbol])
+                if symbol == batch.formula.variables[0]:
+                    endless = np.maximum(np.round(ENDLESS * batch.anchors[symbol]), decisions[symbol])
+                    decisions[symbol] = np.where(out & self._endless[batch.rows], endless, decisions[symbol])
+            self._put(x, batch, Terms().admit(batch, decisions))
+
+    def policies(self, x: np.ndarray) -> tuple[Arrays, np.ndarray]:
+        """Every item's decisions at one point, and which items are stocked."""
+        found = {
+            s: np.where(self.at[s] >= 0, x[self.at[s]], own) if x.size else own for s, own in self.x.items()
+        }
+        stocked = self._is_stocked(x[:, None], slice(None))[0] if x.size else self.stocked
+        return found, np.where(self.free, stocked, self.stocked)
+
+    def look_from(self, x: np.ndarray) -> None:
+        """Take the scenarios and the nodes of this point, unless those in hand are of one close by."""
+        policies, self._now = self.policies(x)
+        policies = {symbol: np.where(self._now, own, self.x[symbol]) for symbol, own in policies.items()}
+        if not self._live.any():
+            return
+        held = self._valuation
+        if held is None or any((abs(policies[s] - own) > 0.05 * abs(own)).any() for s, own in held.x.items()):
+            self._valuation = held = self.state.valued(policies, self._live)
+        self._here = held.at(policies)
+
+    def remainder(self, key: Key) -> float:
+        """What a total exceeds the sum of its items' values by."""
+        if not self.free.all() or not self._now.any() or (key != INDEX and self._here.adds_up(key)):
+            return 0.0
+        here = self._here.only(self._now)
+        if key == INDEX:
+            return float(
+                np.nan_to_num(here.objective - self._index_slope * here.column(Key(OBJECTIVE)).sum())
+            )
+        return float(np.nan_to_num(here.total(key) - here.column(key).sum()))
+
+    @property
+    def _index_slope(self) -> float:
+        """A catalogue's agreement index rises roughly as the goal's own membership does."""
+        goal = self.state.spread.goal
+        assert goal is not None
+        return (1 if self.state.spread.profit else -1) / (
+            abs(goal.accept - goal.reject) or abs(goal.accept) or 1
+        )
+
+    def forgone(self, x: np.ndarray, row: Any) -> np.ndarray:
+        return self._idle[row] * ~self._is_stocked(x, [row])[:, 0]
+
+    def read(self, x: np.ndarray, keys: Iterable[Key], invalid: np.ndarray) -> dict[Any, np.ndarray]:
+        """Each key's values, by trial and position. ``invalid`` gets NaN at the policies with no meaning."""
+        found = {key: np.zeros((x.shape[1], len(self.position))) for key in keys}
+        for part in self._valuation.parts if self._valuation else ():
+            for _, piece in part.on(SEARCH_GRID).pieces(x.shape[1]):
+                batch, rows = piece.batch, piece.batch.rows
+                readings, stocked = piece.at(self._decisions(x, batch)), self._is_stocked(x, rows)
+                bounds = {
+                    s: ends for s, ends in self.block.bounds.items() if s not in batch.formula.dependents
+                }
+                own = Terms(bounds=bounds).for_batch(batch).values(readings, located=False)
+                valid = np.isfinite(own[0]) & (own[1:] <= 1e-9).all(axis=0)
+                invalid[self.at[batch.formula.variables[0]][rows]] = np.where(stocked & ~valid, np.nan, 0.0).T
+                for key, values in found.items():
+                    at = [self.position[row] for row in rows.tolist()]
+                    values[:, at] = np.where(stocked, self._value(readings, key), 0.0)
+        return found
+
+    def _value(self, readings: Readings, key: Key) -> np.ndarray:
+        if key != INDEX:
+            return readings.read(key)
+        if self.state.codes:
+            return self._index_slope * readings.read(Key(OBJECTIVE))
+        with np.errstate(all="ignore"):
+            ends = readings.ends(OBJECTIVE)
+            return -readings.spread.shortfall(ends) if self.index else readings.spread.objective(ends)

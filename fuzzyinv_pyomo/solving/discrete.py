@@ -1,0 +1,94 @@
+"""Pyomo's domains as the search's, and a domain with gaps as integers that a solver can branch on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+
+from ..errors import InputError
+from ..formulation.variables import bounded
+from ..searching.domains import Domain
+
+
+def read_domain(var: Any, low: float | None, high: float | None) -> Domain:
+    """The values of a variable's domain between these bounds."""
+    low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
+    if var.is_continuous():
+        return Domain(low, high)
+    if var.is_integer():
+        return Domain.stepped(low, high)
+    start, stop, step = var.domain.get_interval() or (None, None, None)
+    if step and (start is not None or stop is not None) and float(step).is_integer():
+        return Domain.stepped(low, high, abs(step), stop if start is None else start)
+    if var.domain.isfinite() and all(isinstance(value, int | float) for value in var.domain):
+        return Domain.listed(low, high, var.domain)
+    raise InputError(
+        f"the domain of '{var.name}' is neither an interval, a stepped range nor a finite set of numbers; "
+        "write it with a disjunction or a binary variable"
+    )
+
+
+def plain(value: float) -> float:
+    """A whole number as an ``int``."""
+    return int(value) if float(value).is_integer() else float(value)
+
+
+@contextmanager
+def attached(model: Any, block: Any, replaced: Sequence[Any] = ()) -> Iterator[None]:
+    """For the time being, the model has this block, and the parts that it replaces are switched off."""
+    name = unique_component_name(model, "_fuzzyinv_task")
+    try:
+        for part in replaced:
+            part.deactivate()
+        model.add_component(name, block)
+        yield
+    finally:
+        if model.component(name) is not None:
+            model.del_component(name)
+        for part in replaced:
+            part.activate()
+
+
+@contextmanager
+def relaxed(variables: Sequence[Any]) -> Iterator[None]:
+    """For the time being, these variables may take any value between their bounds."""
+    domains, ends = [var.domain for var in variables], [var.bounds for var in variables]
+    with bounded(variables, ends):
+        try:
+            for var in variables:
+                var.domain = pyo.Reals
+            yield
+        finally:
+            for var, domain in zip(variables, domains):
+                var.domain = domain
+
+
+@contextmanager
+def as_integers(model: Any, choices: Sequence[tuple[Any, Domain]]) -> Iterator[None]:
+    """For the time being, a stepped range is a multiple of an integer, and a set has a binary a value."""
+    gapped = [(var, domain) for var, domain in choices if not var.is_integer()]
+    block = pyo.Block(concrete=True)
+    block.steps, block.picks = pyo.VarList(domain=pyo.Integers), pyo.VarList(domain=pyo.Binary)
+    block.ties = pyo.ConstraintList()
+    for var, domain in gapped:
+        now = domain.nearest(var.value or 0.0)
+        if domain.values:
+            picks = [block.picks.add() for _ in domain.values]
+            for pick, value in zip(picks, domain.values):
+                pick.set_value(int(value == now))
+            block.ties.add(sum(picks) == 1)
+            block.ties.add(var == sum(value * pick for value, pick in zip(domain.values, picks)))
+        else:
+            steps = block.steps.add()
+            steps.set_value(round((now - domain.origin) / domain.step))
+            block.ties.add(var == domain.origin + domain.step * steps)
+    with ExitStack() as stack:
+        if gapped:
+            stack.enter_context(relaxed([var for var, _ in gapped]))
+            stack.enter_context(attached(model, block))
+        yield

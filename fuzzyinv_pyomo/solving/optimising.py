@@ -1,0 +1,113 @@
+"""One task from its search to its verdict."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import islice
+
+from .by_prices import Findings, Start
+from .diagnosis import diagnose
+from .polish import accurately, polish
+from .runner import Runner
+from .search import search
+from .task import Plan, Task
+from .verify import Verdict, value_checks, verify
+
+MOST_STARTS = 16
+_MOST_REFUTATIONS = 3
+
+
+class _Polishing:
+    """The plans that have been polished, and the verdict on each."""
+
+    def __init__(self, task: Task, runner: Runner) -> None:
+        self.task, self.runner = task, runner
+        self.starts: list[Plan] = []
+        self.verdicts: list[Verdict] = []
+
+    @property
+    def has_optimum(self) -> bool:
+        return any(verdict.optimal for verdict in self.verdicts)
+
+    def beats(self, start: Start) -> bool:
+        return any(verdict.optimal and verdict.merit <= start.merit for verdict in self.verdicts)
+
+    def polish(self, start: Plan, branch: bool) -> Verdict:
+        """Where a check finds a better plan, the solver goes on from there."""
+        self.starts.append(start)
+        for _ in range(1 + _MOST_REFUTATIONS):
+            polished = polish(self.task, start, self.runner, branch=branch)
+            verdict = verify(self.task, polished, self.runner.backend.name, self.starts)
+            if verdict.better is None:
+                break
+            start = verdict.better
+        self.verdicts.append(verdict)
+        return verdict
+
+    def polish_all(self, found: Findings) -> None:
+        """For as long as one of them could win. Under the user's parts, the integers stay as they are."""
+        task = self.task
+        for start in islice(found.starts, MOST_STARTS):
+            if self.beats(start):
+                continue
+            verdict = self.polish(start.plan(), branch=task.screened)
+            # In a catalogue the other starts are other choices of items, which help only if this cannot fit.
+            stuck = task.screened and task.blocks[0].state.codes and verdict.status != "infeasible"
+            if not self.has_optimum and (stuck or self.runner.weary):
+                return
+        for start in found.further:
+            if self.beats(start) or self.runner.limit_met or (not self.has_optimum and self.runner.weary):
+                return
+            self.polish(start.plan(), branch=False)
+
+    def branched(self, best: Verdict) -> Verdict:
+        """The best verdict after the discrete variables have been let go."""
+        start = best.plan or self.starts[0]
+        if self.task.screened or best.status == "unbounded" or not self.task.choices(start):
+            return best
+        verdict = self.polish(start, branch=True)
+        if verdict.optimal or _rank(verdict) < _rank(best):
+            return verdict
+        return (
+            best.noting(f"the neighbours of the integers could not all be solved ({verdict.message})")
+            if best.optimal
+            else best
+        )
+
+
+def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdict:
+    runner.report("Searching for the best plan")
+    found = found or search(task)
+    if found.ending:
+        return Verdict(*found.ending, notes=found.notes)
+    polishing = _Polishing(task, runner)
+    polishing.polish_all(found)
+    starts, verdicts = polishing.starts, polishing.verdicts
+    best = polishing.branched(min(verdicts, key=_rank))
+    if not best.optimal and verdicts[0].status in ("failed", "infeasible") and not runner.limit_met:
+        best = diagnose(task, runner, starts, verdicts)
+    if runner.limit_met and not best.optimal:
+        best = _best_unpolished(task, starts)
+    if best.plan is None:
+        return best
+    best = best.noting(*found.notes)
+    # Polishing may have left out an item that the bound counts on.
+    if found.gap is None or not any(best.plan.reasons.keys() <= start.reasons.keys() for start in starts):
+        return best
+    return replace(best, gap=max(found.gap + best.merit - task.merit(starts[0]), 0.0))
+
+
+def _rank(verdict: Verdict) -> tuple[float, bool]:
+    """Lower is better. A policy that runs off has to beat an optimum by more than rounding."""
+    margin = 1e-9 * abs(verdict.merit) if verdict.status == "unbounded" else 0.0
+    return verdict.merit + margin, not verdict.optimal
+
+
+def _best_unpolished(task: Task, starts: list[Plan]) -> Verdict:
+    """For a solve that was cut short: the best of the search's own plans that is feasible and rightly valued."""
+    for start in sorted(starts, key=task.merit):
+        plan, errors = accurately(start)
+        checks = value_checks(task, plan, errors)
+        if all(check.passed for check in checks):
+            return Verdict("stopped", merit=task.merit(plan), plan=plan, checks=checks)
+    return Verdict("stopped")

@@ -1,0 +1,127 @@
+"""Whether a polished plan has run off, and the catalogue without the items that have."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..formulation import variables
+from ..formulation.readings import Readings
+from ..formulation.valuation import Valuation
+from ..searching.terms import Terms
+from ..searching.wide import how_far, runaways
+from .backends import Attempt
+from .feasibility import is_feasible
+from .sizes import Sizes
+from .task import Plan, Task
+
+Gone = dict[tuple[int, int], str]
+"""How policies have run off, by block and item."""
+
+RUNS_OFF = "the objective improves without end as '{}' runs off; bound that variable"
+_FAR_OUT = 1e8
+
+
+def at_own_bounds(before: Valuation, after: Valuation) -> np.ndarray:
+    """For each item, whether a bound of the library's, and not the problem, holds a variable."""
+    held = np.zeros(after.size, dtype=bool)
+    for part in before.parts:
+        formula, rows = part.batch.formula, part.batch.rows
+        for symbol, (low, high) in variables.own_bounds(formula, dict(part.x)).items():
+            if symbol not in formula.shares:
+                values = after.x[symbol][rows]
+                held[rows] |= (values > 0.98 * high) | (
+                    (values < 1.02 * low) & (symbol in formula.open_below)
+                )
+    return held
+
+
+def ran_off(task: Task, before: Plan, plan: Plan, attempt: Attempt, insistent: bool) -> Gone:
+    """A policy that keeps reaching the library's bounds counts too."""
+    gone: Gone = {}
+    for number, (block, old, valuation) in enumerate(zip(task.blocks, before.valuations, plan.valuations)):
+        far = np.where(at_own_bounds(old, valuation) & insistent, 30.0, 1e6)
+        prices = [abs(attempt.duals.get(id(constraint), 0.0)) for constraint in task.shared(block)]
+        for part in valuation.parts:
+            terms, rows = task.terms(block).for_batch(part.batch), part.batch.rows
+            if insistent or not attempt.converged or (task.index and block.state.codes):
+                reasons = how_far(part.batch, terms, dict(part.x), far[rows])
+            elif task.screened:
+                reasons = runaways(part, terms, np.array(prices) * bool(block.state.codes))
+            else:
+                reasons = _still_gaining(task, plan, number, part, terms)
+            gone |= {(number, int(rows[i])): reasons[i] for i in np.flatnonzero(reasons != "")}
+    return gone
+
+
+def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: Terms) -> np.ndarray:
+    """Under the user's parts a far policy may be just what they ask for. It has run off if going further
+    gains, or if it is farther still and cannot move on its own, being tied to other variables."""
+    suspects = how_far(part.batch, terms, dict(part.x), 1e3)
+    if (suspects == "").all():
+        return suspects
+    blocked = False
+    for moved in _further(plan, number, part, suspects != ""):
+        if not is_feasible(task, moved):
+            blocked = True
+        elif _gains(task, moved, plan):
+            return suspects
+    tied = task.additions.variables or any(constraint.equality for constraint in task.others)
+    return how_far(part.batch, terms, dict(part.x), 1e6 if blocked and tied else np.inf)
+
+
+def _further(plan: Plan, number: int, part: Readings, marked: np.ndarray) -> Iterator[Plan]:
+    """With the cycles of the marked items twice and half as long, and likewise their prices."""
+    formula = part.batch.formula
+    cycle = [symbol for symbol in part.x if symbol != "p" and symbol not in formula.shares]
+    for symbols in (cycle, ["p"]) if "p" in part.x else (cycle,):
+        for factor in (2.0, 0.5):
+            x = {s: values * np.where(marked & (s in symbols), factor, 1.0) for s, values in part.x.items()}
+            moved, valuations = part.at(Terms().admit(part.batch, x)), list(plan.valuations)
+            valuations[number] = valuations[number].map(
+                lambda own, moved=moved: moved if own is part else own
+            )  # type: ignore[misc]
+            yield replace(plan, valuations=tuple(valuations))
+
+
+def _gains(task: Task, moved: Plan, plan: Plan) -> bool:
+    return task.merit(moved) < task.merit(plan) - 1e-13 * Sizes(task, plan).yardstick
+
+
+def endless_variable(task: Task, plan: Plan, attempt: Attempt) -> str:
+    """How a variable of the user's has run off, or an empty string."""
+    far = []
+    for var in task.additions.variables:
+        value, domain = plan.values[id(var)] or 0.0, task.domains[id(var)]
+        if abs(value) > _FAR_OUT and np.isinf(domain.high if value > 0 else domain.low):
+            far.append(var)
+    if not far:
+        return ""
+    doubled = replace(plan, values={**plan.values, **{id(v): 2 * (plan.values[id(v)] or 0.0) for v in far}})
+    gains = (is_feasible(task, doubled) and _gains(task, doubled, plan)) or attempt.diverged
+    return RUNS_OFF.format(far[0].name) if gains else ""
+
+
+def without(task: Task, plan: Plan, gone: Gone) -> Plan | None:
+    """The catalogue without these items, if others remain and the user's constraints can do without them."""
+    if task.lone is None or len(gone) == plan.valuations[0].stocked.sum():
+        return None
+    state, reasons = task.lone.state, {row: reason for (_, row), reason in gone.items()}
+    if any(task.additions.rows(state, constraint) & reasons.keys() for constraint in task.others):
+        return None
+    stocked = plan.valuations[0].stocked.copy()
+    stocked[list(reasons)] = False
+    return Plan((plan.valuations[0].only(stocked),), plan.values, {**plan.reasons, **reasons})
+
+
+def named(task: Task, gone: Gone) -> str:
+    (number, row), reason = next(iter(gone.items()))
+    state = task.blocks[number].state
+    if task.lone is None:
+        # The remedies are those for the library's own objective.
+        reason = "the objective improves without end as the policy runs off; bound the decisions"
+    if state.codes:
+        return f"{state.name(row)}: {reason}"
+    return f"{state.block.name}: {reason}" if len(task.blocks) > 1 else reason
