@@ -44,6 +44,7 @@ def item_ends(v: dict[str, Any], z: np.ndarray, heights: np.ndarray) -> dict[str
     corners = sales[:, None] * margin - v["order_cost"] / length
     return {
         "profit": np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))]),
+        "order_quantity": sales * (peak + wait),
         "storage": sales * peak * v["space"],
         "budget": sales * (peak + wait) * cost,
         "orders": np.ones(sales.shape) / length,

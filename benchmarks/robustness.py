@@ -1,6 +1,6 @@
 """Seeded random problems, each solved by the library and judged by an independent search.
 
-    python benchmarks/robustness.py [--kind narrow|wide|catalogue] [--count 500] [--first 0] [--jobs 2]
+    python benchmarks/robustness.py [--kind narrow|wide|catalogue|edited] [--count 500] [--first 0] [--jobs 2]
 
 It exits with 1 on a wrong optimum or a crash, or if under 99.5% of the problems with an optimum are solved.
 """
@@ -12,33 +12,32 @@ import sys
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
 from draws import Narrow, Shop, Wide
+from edited import Edited, restate
 from independent import Judge
+from independent_edited import EditedJudge
 from independent_shop import ShopJudge
 
 import fuzzyinv_pyomo as fi
 from fuzzyinv_pyomo.quiet import muted
 
-KINDS = {"narrow": Narrow, "wide": Wide, "catalogue": Shop}
+KINDS = {"narrow": Narrow, "wide": Wide, "catalogue": Shop, "edited": Edited}
 VERDICTS = ("solved", "rightly refused", "unsolved", "wrong", "crash")
 TOLERANCE = 1e-5
 
 
-def solve_item(draw: Narrow) -> fi.Result:
-    return fi.solve(fi.load(draw.problem).build())
-
-
-def solve_shop(draw: Shop) -> fi.Result:
-    problem = draw.problem
-    items = fi.Catalogue([fi.Cycle(**row, objective=problem["objective"]) for row in draw.rows])
-    model = fi.build(items, problem["defuzzifier"], limits=problem["limits"])
-    return fi.solve(model, must_stock=problem["must_stock"])
+def built(draw: Narrow | Shop) -> Any:
+    if isinstance(draw, Edited):
+        return draw.built
+    if isinstance(draw, Narrow):
+        return fi.load(draw.problem).build()
+    items = fi.Catalogue([fi.Cycle(**row, objective=draw.problem["objective"]) for row in draw.rows])
+    return fi.build(items, draw.problem["defuzzifier"], limits=draw.problem["limits"])
 
 
 def judge_item(draw: Narrow, result: fi.Result) -> tuple[str, str]:
@@ -85,7 +84,7 @@ def judge_shop(draw: Shop, result: fi.Result) -> tuple[str, str]:
     best = max(judge.worth(other) for other in (rival, judge.refined(plan)) if other is not None)
     size = sum(abs(entry["objective"]) for entry in result.items)
     beaten, error = (best - own) / size, abs(own - sign * result.objective) / size
-    bound = result.solver["bound"]
+    bound = result.solver.get("bound")
     passed = -np.inf if bound is None else (best - sign * bound) / size
     whole = judge.optional or len(plan) == len(draw.rows)
     right = whole and max(beaten, error, passed, -slack) <= TOLERANCE
@@ -98,21 +97,53 @@ def judge_shop(draw: Shop, result: fi.Result) -> tuple[str, str]:
     )
 
 
+def judge_edited(draw: Edited, result: fi.Result) -> tuple[str, str]:
+    judge = EditedJudge(draw.rows, draw.method, draw.meaning)
+    rival, best = judge.search()
+    if result.status != "optimal":
+        detail = f"{draw.edits}, {result.status}: {result.message}; the search found {best} at {rival}"
+        if result.status not in ("infeasible", "unbounded"):
+            return "unsolved", detail
+        if result.status == "infeasible":
+            return "rightly refused" if rival is None else "wrong", detail
+        # A single item that does not pay is refused as well, and so is one for which there is no room.
+        alone = draw.form == "one item" and draw.sells and best <= 0 and "not stocked" in result.message
+        fair = alone or (rival is not None and (not rival or judge.runs_off(rival)))
+        return "rightly refused" if fair else "wrong", detail
+    plan, entries = {}, result.items or [vars(result)]
+    for item, entry in enumerate(entries):
+        if x := entry["decisions"]:
+            length = x["cycle_length"]
+            plan[item] = np.array([*np.log([length, x.get("price", 1)]), x["stock_time"] / length])
+    own, size = judge.assess(plan), sum(abs(entry["objective"]) for entry in entries) + sum(map(draw.stake, plan))
+    beaten, error = (best - own) / size, abs(own - (result.objective - draw.constant) / draw.factor) / size
+    detail = f"{draw.edits}, beaten by {beaten:.1e}, value off by {error:.1e}: {plan} against {rival}"
+    return "solved" if max(beaten, error) <= TOLERANCE else "wrong", detail
+
+
 def trial(seed: int, kind: str = "narrow") -> dict[str, Any]:
-    draw = KINDS[kind](seed)
-    solve: Callable[[Any], fi.Result] = solve_shop if kind == "catalogue" else solve_item
-    found, begun = {"seed": seed, "model": draw.model}, time.perf_counter()
+    """One in four of the edited problems is of another kind, with its limits and objective as the user's own."""
+    restated = kind == "edited" and seed % 4 == 0
+    found: dict[str, Any] = {"seed": seed, "model": kind, "seconds": 0.0}
     try:
-        result = solve(draw)
+        draw = (Narrow, Wide, Shop)[seed // 4 % 3](seed // 4) if restated else KINDS[kind](seed)
+    except Exception:
+        return found | {"verdict": "crash", "detail": traceback.format_exc(limit=-3)}
+    found["model"], begun = "restated" if restated else draw.model, time.perf_counter()
+    try:
+        model = built(draw)
+        if restated:
+            restate(model, draw.problem.get("limits", {}), draw.rng)
+        result = fi.solve(model, must_stock=type(draw) is Shop and draw.problem["must_stock"])
     except fi.SolveError as error:
         result = error.result
     except fi.InputError as error:
         result = fi.Result("refused", str(error))
     except Exception:
-        return found | {"verdict": "crash", "detail": traceback.format_exc(limit=-3), "seconds": 0.0}
+        return found | {"verdict": "crash", "detail": traceback.format_exc(limit=-3)}
     found |= {"seconds": time.perf_counter() - begun, "gap": result.solver.get("gap")}
     with muted():  # HiGHS, in the judge, prints remarks of its own
-        verdict, detail = (judge_shop if kind == "catalogue" else judge_item)(draw, result)
+        verdict, detail = {Edited: judge_edited, Shop: judge_shop}.get(type(draw), judge_item)(draw, result)
     return found | {"verdict": verdict, "detail": detail}
 
 

@@ -205,7 +205,7 @@ class Mixing:
     def _whole_optimum(self, cost: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
-        options = {"node_limit": _NODES, "mip_rel_gap": 1e-7}
+        options = {"node_limit": _NODES, "mip_rel_gap": 1e-7, "presolve": False}
         if (left := seconds_left()) < math.inf:
             options["time_limit"] = max(left, 0.2)
         rows = LinearConstraint(self.rows, np.where(self.equal, self.levels, -np.inf), self.levels)

@@ -36,6 +36,7 @@ class Separable(Protocol):
         matrix: the linear variables' coefficients in the rows.
         equal: the rows that are equations.
         seed: a sensible point, which need not meet the rows.
+        error: how far, relative, the table may misjudge one choice against another.
     """
 
     units: Sequence[Unit]
@@ -45,6 +46,7 @@ class Separable(Protocol):
     matrix: sparse.csr_matrix
     equal: np.ndarray
     seed: Point
+    error: float
 
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Points far and wide."""

@@ -129,7 +129,7 @@ class Table:
     def runners_up(self) -> Iterator[Candidate]:
         """The next best choices of the discrete coordinates, which the table's errors may have held back."""
         found, count = self.best, len(self._trials)
-        margin = 5e-3 * self._scales[0] / max(count / 3, 1)
+        margin = self.problem.error * self._scales[0] / max(count / 3, 1)
         for _ in range(8 if count <= 60 else 2 if count <= 1000 else 0):
             assert found is not None
             marked = [

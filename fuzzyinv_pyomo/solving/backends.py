@@ -86,7 +86,16 @@ class Backend(ABC):
     proves = False
 
     def __init__(self, options: Mapping[str, Any], tee: bool) -> None:
-        self.options, self.tee = dict(options), tee
+        self.options, self.tee, self.hasty = dict(options), tee, False
+
+    @contextmanager
+    def in_haste(self) -> Iterator[None]:
+        """For runs that start next to an optimum, and are infeasible if they take long."""
+        try:
+            self.hasty = True
+            yield
+        finally:
+            self.hasty = False
 
     @abstractmethod
     def run(self, model: Any, time_limit: float | None, branch: bool) -> Attempt:
@@ -125,7 +134,8 @@ class Bundled(Backend):
         with no room between them, a run that fails is tried again with a little."""
         method = "bonmin" if branch else "ipopt"
         given = self.options if method == self.name else {}
-        options = (BRANCHING if branch else INTERIOR if duals is None else INTERIOR | WARM) | given
+        options = (BRANCHING if branch else INTERIOR if duals is None else INTERIOR | WARM)
+        options = options | ({"max_iter": 80} if self.hasty else {}) | given
         if time_limit is not None and not branch:
             # Ipopt is set up anew for each different limit.
             time_limit = float(math.ceil(time_limit))
@@ -141,7 +151,7 @@ class Bundled(Backend):
             except IncompatibleModelError as error:
                 raise InputError(str(error)) from None
             limit = self._limit_met(found.ending, given, branch)
-            hopeless = found.ending in _INFEASIBLE and not found.feasible
+            hopeless = (found.ending in _INFEASIBLE or self.hasty) and not found.feasible
             if limit or hopeless or found.ending is TerminationCondition.convergenceCriteriaSatisfied:
                 break
         attempt = self._load(found)

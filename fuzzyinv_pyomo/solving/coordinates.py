@@ -197,6 +197,7 @@ class Items:
                 }
                 own = Terms(bounds=bounds).for_batch(batch).values(readings, located=False)
                 valid = np.isfinite(own[0]) & (own[1:] <= 1e-9).all(axis=0)
+                valid &= ~(_fading(readings) & (own[0] >= self._idle[rows]) & (self.stocking[0, rows] == 0))
                 invalid[self.at[batch.formula.variables[0]][rows]] = np.where(stocked & ~valid, np.nan, 0.0).T
                 for key, values in found.items():
                     at = [self.position[row] for row in rows.tolist()]
@@ -211,3 +212,12 @@ class Items:
         with np.errstate(all="ignore"):
             ends = readings.ends(OBJECTIVE)
             return -readings.spread.shortfall(ends) if self.index else readings.spread.objective(ends)
+
+
+def _fading(readings: Readings) -> np.ndarray:
+    """The policies that are on their way to not stocking the item."""
+    fading = np.zeros(readings.points, dtype=bool)
+    with np.errstate(all="ignore"):
+        for reason, gone in readings.batch.formula.runaways(readings.x, readings.batch.anchors, 3.0).items():
+            fading |= gone if "not stocked" in reason else False
+    return fading

@@ -50,7 +50,8 @@ def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True) -> At
     if trials.best is None or (count > 1 and not branches):
         _round_relaxation(trials)
     if trials.best is not None and count <= MOST_CLIMBED:
-        _climb(trials)
+        with nullcontext() if task.screened else runner.backend.in_haste():
+            _climb(trials)
     return trials.outcome(doubt)
 
 

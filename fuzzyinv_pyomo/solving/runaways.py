@@ -14,6 +14,7 @@ from ..searching.terms import Terms
 from ..searching.wide import how_far, runaways
 from .backends import Attempt
 from .feasibility import is_feasible
+from .freedom import optional
 from .sizes import Sizes
 from .task import Plan, Task
 
@@ -100,27 +101,31 @@ def endless_variable(task: Task, plan: Plan, attempt: Attempt) -> str:
     if not far:
         return ""
     doubled = replace(plan, values={**plan.values, **{id(v): 2 * (plan.values[id(v)] or 0.0) for v in far}})
-    gains = (is_feasible(task, doubled) and _gains(task, doubled, plan)) or attempt.diverged
-    return RUNS_OFF.format(far[0].name) if gains else ""
+    gains = attempt.diverged or (is_feasible(task, doubled) and _gains(task, doubled, plan))
+    return RUNS_OFF.format(far[0].name) if gains and is_feasible(task, plan) else ""
 
 
 def without(task: Task, plan: Plan, gone: Gone) -> Plan | None:
-    """The catalogue without these items, if others remain and the user's constraints can do without them."""
-    if task.lone is None or len(gone) == plan.valuations[0].stocked.sum():
-        return None
-    state, reasons = task.lone.state, {row: reason for (_, row), reason in gone.items()}
-    if any(task.additions.rows(state, constraint) & reasons.keys() for constraint in task.others):
-        return None
-    stocked = plan.valuations[0].stocked.copy()
-    stocked[list(reasons)] = False
-    return Plan((plan.valuations[0].only(stocked),), plan.values, {**plan.reasons, **reasons})
+    """The plan without these items, if each block keeps some and the user's parts can do without them."""
+    valuations, reasons = list(plan.valuations), dict(plan.reasons)
+    for number in {number for number, _ in gone}:
+        block, own = task.blocks[number], {row: reason for (b, row), reason in gone.items() if b == number}
+        stocked = valuations[number].stocked.copy()
+        stocked[list(own)] = False
+        fading = all("not stocked" in reason for reason in own.values()) and optional(task, block)[list(own)].all()
+        unread = task.lone and not any(task.additions.rows(block.state, c) & own.keys() for c in task.others)
+        if not stocked.any() or not (fading or unread):
+            return None
+        valuations[number] = valuations[number].only(stocked)
+        reasons |= {block.first + row: reason for row, reason in own.items()}
+    return Plan(tuple(valuations), plan.values, reasons)
 
 
 def named(task: Task, gone: Gone) -> str:
     (number, row), reason = next(iter(gone.items()))
     state = task.blocks[number].state
-    if task.lone is None:
-        # The remedies are those for the library's own objective.
+    if task.lone is None and "not stocked" not in reason:
+        # The library's reasons and remedies are about its own objective.
         reason = "the objective improves without end as the policy runs off; bound the decisions"
     if state.codes:
         return f"{state.name(row)}: {reason}"
