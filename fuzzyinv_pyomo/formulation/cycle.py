@@ -147,7 +147,18 @@ class Cycle(Item):
         objective = given.get("objective", self._presets.get("objective"))
         if "objective" in given:
             one_of("objective", objective, ("profit", "cost"))
-        return _shared_form(tuple(numbers), demand, given.get("decay"), backlog, objective, responds, bend)
+        demand, decay = self._probed("demand", demand), self._probed("decay", given.get("decay"))
+        return _shared_form(tuple(numbers), demand, decay, backlog, objective, responds, bend)
+
+    def _probed(self, slot: str, law: Any) -> Any:
+        """The law as it behaves with all its parameters low, and with all of them high."""
+        if law is None:
+            return None
+        v = {"price": np.ones(2)} | {name: np.array(self._range(name)) for name in self._numbers}
+        try:
+            return law.probed(v, v[law.life]) if getattr(law, "life", None) else law.probed(v)
+        except InputError as error:
+            raise InputError(f"{slot}: {error}; give a milder one") from None
 
     def _validate(self) -> None:
         self.__dict__["_form"] = self._read_form()

@@ -106,7 +106,7 @@ class CycleFormula(Formula):
 
     @property
     def hints(self) -> tuple[str, ...]:
-        return ("crest",) if self.states else ()
+        return ("crest",) if self.states or self.laws.decay.negative else ()
 
     @property
     def straight(self) -> frozenset[str]:
@@ -137,7 +137,7 @@ class CycleFormula(Formula):
         return money(flows, v, x["T"], self.sense == "profit") | {"gap": flows.gap}
 
     def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:
-        if not self.steps or self.laws.produced:
+        if not self.steps or self.laws.produced or self.hints:
             return super().quantity(name, v, x, grid)
         v = self._at_price(v, x)
         t1 = self._t1(v, x)
@@ -147,7 +147,7 @@ class CycleFormula(Formula):
         return delivered + self.laws.backordered(v, t1, x["T"], grid)
 
     def auxiliaries(self, v: Scenario, x: Scenario, grid: Grid, peak: bool) -> dict[str, Num]:
-        return self.laws.timing(self._at_price(v, x), self._t1(v, x), grid, peak) if self.states else {}
+        return self.laws.timing(self._at_price(v, x), self._t1(v, x), grid, peak) if self.hints else {}
 
     def step(self, v: Scenario, x: Scenario, ledger: Ledger) -> dict[str, Num]:
         v = self._at_price(v, x)

@@ -39,7 +39,7 @@ class Spread:
 
     @classmethod
     def of(cls, batches: Sequence[Batch], defuzzifier: Defuzzifier, alone: bool) -> Spread:
-        shapes = {shape for batch in batches for shape in batch.shapes.values()}
+        shapes = dict.fromkeys(shape for batch in batches for shape in batch.shapes.values())
         straight = all(shape.straight for shape in shapes)
         one_by_one = (GradedMean, SignedDistance, Centroid) if alone else (GradedMean, SignedDistance)
         return cls(

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from .panels import further_breaks
 from .shapes import Shape
 
 
@@ -37,8 +38,10 @@ class Levels:
     @classmethod
     def for_shapes(cls, shapes: Iterable[Shape], order: int, segments: int = 96) -> Levels:
         shapes = list(shapes)
-        breaks = sorted({float(b) for shape in shapes for b in shape.breaks if 0 < b < 1})
-        return cls(order, tuple(breaks), any(shape.order is not None for shape in shapes), segments)
+        breaks = tuple(sorted({float(b) for shape in shapes for b in shape.breaks if 0 < b < 1}))
+        if own := tuple(shape for shape in shapes if shape.own):
+            breaks = further_breaks(own, breaks)
+        return cls(order, breaks, any(shape.order is not None for shape in shapes), segments)
 
     @property
     def _panels(self) -> list[tuple[Any, Any]]:

@@ -143,7 +143,7 @@ def _mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def _positive_mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The mean of max(0, line) on the line from a to b. It has a continuous slope, unlike max itself."""
     size = abs(a) + abs(b)
-    return (size + a + b) ** 2 / (8 * size + 1e-100)
+    return (2 * _mean(a, b) + size) ** 2 / (8 * size + 1e-100)
 
 
 def _integral(heights: np.ndarray, values: np.ndarray, mean: Any) -> Any:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,6 +17,13 @@ from ..algebra import Num, UnsupportedExpression, fold, is_numeric, minimum
 from ..errors import InputError, one_of
 from .laws import Scenario
 from .quadrature import Grid
+
+LawT = TypeVar("LawT", bound="Law")
+
+_JUST_AFTER = 1e-80
+"""A rate that is not smooth at time 0 may be infinite there, so it is taken this much later."""
+
+_CROWDINGS = (2, 4, 6, 10, 16, 30, 60)
 
 
 class _Function:
@@ -61,7 +70,10 @@ class _Function:
 
 
 class Law:
+    """``crowding`` says how hard to crowd nodes at time 0, and ``negative`` whether the rate is ever so."""
+
     steady: ClassVar[bool] = False
+    crowding, negative = 1, False
 
     def __init__(
         self, function: Callable[..., Any], breaks: Sequence[str], parameters: dict[str, Any]
@@ -73,7 +85,21 @@ class Law:
         self.breaks = tuple(one_of(f"parameter in the breaks of {kind}", b, parameters) for b in breaks)
 
     def _key(self) -> tuple[Any, ...]:
-        return type(self), self.function.function, self.breaks, tuple(self.parameters)
+        form = self.breaks, tuple(self.parameters), self.crowding, self.negative
+        return type(self), self.function.function, *form
+
+    def rate(self, time: Num, v: Scenario) -> Num:
+        return self.function(time if self.crowding == 1 else time + _JUST_AFTER, v)
+
+    def probed(self: LawT, v: Scenario, longest: Num = 1e6) -> LawT:
+        """A copy that knows how the rate behaves in these scenarios, up to the ``longest`` time."""
+        law = copy.copy(self)
+        with np.errstate(all="ignore"):
+            rates = self.function(np.geomspace(1e-12, 1, 49)[:, None] * longest, v)
+            first = self.function(1e-9 * np.array([[1.0], [4.0], [16.0]]), v)
+        law.negative = bool(np.any(rates < 0))
+        law.crowding = _crowding(np.broadcast_to(first, np.broadcast_shapes(np.shape(first), (3, 1))))
+        return law
 
     def __eq__(self, other: object) -> bool:
         """Laws that differ only in their parameters' values give models of one structure."""
@@ -84,6 +110,22 @@ class Law:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({getattr(self.function.function, '__name__', '...')})"
+
+
+def _crowding(rates: np.ndarray) -> int:
+    """From the rates at three tiny times, each four times the last, between which they change as t^power.
+
+    With t = s^crowding, the integral then has an integrand of at least the second degree in s.
+    """
+    with np.errstate(all="ignore"):
+        changes = np.diff(rates, axis=0)
+        powers = np.log(changes[1] / changes[0]) / math.log(4)
+        rough = (abs(changes[0]) > 1e-11 * abs(rates[0])) & (powers < 2) & (abs(powers - 1) > 0.01)
+    if not rough.any():
+        return 1
+    if (power := powers[rough].min()) <= -0.96:
+        raise InputError("its rate grows like 1/t or faster towards time 0, and so has no finite integral")
+    return next((crowding for crowding in _CROWDINGS if crowding * (1 + power) > 2.99), _CROWDINGS[-1])
 
 
 class DemandLaw(Law):
@@ -98,9 +140,6 @@ class DemandLaw(Law):
     def __init__(self, rate: Callable[..., Any], *, breaks: Sequence[str] = (), **parameters: Any) -> None:
         super().__init__(rate, breaks, parameters)
 
-    def rate(self, t: Num, v: Scenario) -> Num:
-        return self.function(t, v)
-
 
 class DecayLaw(Law):
     """The share of stock lost per unit time as ``rate(age, ...)``.
@@ -108,9 +147,9 @@ class DecayLaw(Law):
     The age counts from the start of the cycle, or from the end of ``decay_delay``. ``life`` names a
     parameter that is the greatest age at which stock may be held. ``cumulative``, the integral of the
     rate from age 0, is optional and makes the model smaller. ``breaks`` is as for ``DemandLaw``.
-    """
 
-    bend: ClassVar[int] = 1
+    A negative rate is stock that gains weight.
+    """
 
     def __init__(
         self,
@@ -128,16 +167,17 @@ class DecayLaw(Law):
     def _key(self) -> tuple[Any, ...]:
         return *super()._key(), self.life, self.cumulative and self.cumulative.function
 
-    def rate(self, age: Num, v: Scenario) -> Num:
-        return self.function(age, v)
+    @property
+    def bend(self) -> int:
+        return min(self.crowding, 3)
 
     def hazard(self, age: Num, v: Scenario, grid: Grid) -> Num:
         if self.cumulative:
-            return self.cumulative(age, v)
+            return self.cumulative(age if self.crowding == 1 else age + _JUST_AFTER, v)
         # Each piece is signed, so the breaks need no sorting for the sum to be right.
         edges = [0.0, *(minimum(v[name], age) for name in self.breaks), age]
         return sum(
-            grid.integrate(lambda s, start=start: self.rate(start + s, v), end - start)  # type: ignore[misc]
+            grid.integrate(lambda s, start=start: self.rate(start + s, v), end - start, self.crowding)  # type: ignore[misc]
             for start, end in zip(edges, edges[1:])
         )
 

@@ -55,7 +55,8 @@ class CycleLaws:
     """A cycle made of three laws, with the lot arriving at once or ``produced`` at a finite rate.
 
     Where the time at which production stops has no closed form, the scenario carries it as ``stop``,
-    a share of t1, and carries the time of the highest stock as ``crest``, a share of the run.
+    a share of t1, and carries the time of the highest stock as ``crest``, a share of the run. Stock that
+    gains weight may crest after its delivery too, and ``crest`` is then a share of t1.
     """
 
     demand: Demand | DemandLaw
@@ -80,6 +81,8 @@ class CycleLaws:
             delay=delay,
             breaks=self._demand_breaks(v, grid) + ages,
             bend=self.decay.bend,
+            crowding=self.demand.crowding,
+            gains=self.decay.negative,
         )
 
     def _demand_breaks(self, v: Scenario, grid: Grid) -> list[Num]:
@@ -144,6 +147,8 @@ class CycleLaws:
         else:
             whole = stock.drain(0.0, t1, grid)
             received, peak, gap = whole.level, whole.level, 0.0
+            if stock.gains:
+                peak = stock.left_at(v["crest"] * t1, whole.level, grid)
         sold = whole.demanded + v["stock_effect"] * whole.area
         return Flows(received, peak, sold, received - sold, whole.area, whole.moment, gap=gap)
 
@@ -179,6 +184,8 @@ class CycleLaws:
         """The values of ``stop`` and, if asked, ``crest``. Arrays only."""
         if self.steady:
             return {"stop": self._steady_stop(v, t1, grid) / t1, "crest": 1.0}
+        if not self.produced:
+            return {"crest": self.stock(v, grid).fullest(t1, grid) if crest else 1.0}
         stock, rate, stop = self.stock(v, grid), v["production_rate"], t1
         # Newton's method on a convex function, from the side where it converges without overshooting.
         for _ in range(40):
@@ -195,7 +202,11 @@ class CycleLaws:
         """The same flows as ``flows``, by stepping the stock equation."""
         stock, rate = self.stock(v, Grid(0)), v["production_rate"] if self.produced else 0.0
         stop = v["stop"] * t1 if self.produced else 0.0
-        received = ledger.hold(stock, stop, t1, 0.0, backward=True)
+        if stock.gains and not self.produced:
+            top = v.get("crest", 0.5) * t1
+            received = ledger.hold(stock, 0.0, top, ledger.hold(stock, top, t1, 0.0, backward=True), backward=True)
+        else:
+            received = ledger.hold(stock, stop, t1, 0.0, backward=True)
         if self.produced:
             top = v["crest"] * stop
             ledger.hold(stock, top, stop, ledger.hold(stock, 0.0, top, 0.0, rate), rate)

@@ -22,6 +22,7 @@ class Demand:
 
     response: str | None = None
     growing: bool = False
+    crowding: ClassVar[int] = 1
     breaks: ClassVar[tuple[str, ...]] = ()
 
     @property
@@ -45,6 +46,7 @@ class Decay:
     bend: int = 1
     breaks: ClassVar[tuple[str, ...]] = ()
     life: ClassVar[str | None] = None
+    negative: ClassVar[bool] = False
 
     @property
     def steady(self) -> bool:

@@ -53,7 +53,7 @@ class Ledger:
         return level
 
     def _hold_panel(self, stock: Stock, panel: Panel, level: Num, inflow: Num, backward: bool) -> Num:
-        bend = stock.bend**2 if panel.ageing else 1
+        bend = max(min(stock.bend_in(panel) ** 2, 9), stock.crowding)
         sign = -1.0 if backward else 1.0
 
         def offset(s: float) -> Num:

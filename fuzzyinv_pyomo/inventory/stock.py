@@ -14,6 +14,9 @@ from .quadrature import Grid
 _MEMORY = 25.0
 """Stock that has passed through this much hazard is gone, to eleven digits."""
 
+_MOST_GAIN = 10.0
+"""The logarithm of a gain in weight beyond which a fixed rule no longer integrates the stock."""
+
 
 class Panel(NamedTuple):
     """A stretch of time on which every law is smooth. ``age`` is the decay law's age at its start."""
@@ -52,7 +55,11 @@ def _is_zero(value: Num) -> bool:
 
 @dataclass(frozen=True)
 class Stock:
-    """What draws on stock. ``decay`` is θ by age, and ``hazard`` is its integral from age 0."""
+    """What draws on stock. ``decay`` is θ by age, and ``hazard`` is its integral from age 0.
+
+    Nodes crowd by ``bend`` where decay starts, and by ``crowding`` throughout. If stock ``gains``, θ may be
+    negative.
+    """
 
     demand: Callable[[Num], Num]
     decay: Callable[[Num], Num]
@@ -61,6 +68,11 @@ class Stock:
     delay: Num | None = None
     breaks: Sequence[Num] = ()
     bend: int = 1
+    crowding: int = 1
+    gains: bool = False
+
+    def bend_in(self, panel: Panel) -> int:
+        return max(self.bend if panel.ageing else 1, self.crowding)
 
     def panels(self, start: Num, end: Num) -> list[Panel]:
         if self.delay is None:
@@ -83,11 +95,13 @@ class Stock:
         origin = self._exponent(panels[0], 0.0)
         level = demanded = area = moment = 0.0
         for panel in reversed(panels):
-            nodes, weights, tails = grid.rule(self.bend if panel.ageing else 1)
+            nodes, weights, tails = grid.rule(self.bend_in(panel))
             offsets = [panel.length * s for s in nodes]
             times = [panel.start + offset for offset in offsets]
             demands = [self.demand(t) for t in times]
             growths = [exp(self._exponent(panel, offset) - origin) for offset in offsets]
+            if self.gains and grid.numeric:
+                growths = [np.where(growth > np.exp(-_MOST_GAIN), growth, np.nan) for growth in growths]
             needs = [d * g for d, g in zip(demands, growths)]
             if not level_only:
                 levels = [(level + panel.length * dot(row, needs)) / g for row, g in zip(tails, growths)]
@@ -97,12 +111,30 @@ class Stock:
             level = level + panel.length * dot(weights, needs)
         return Phase(level, demanded, area, moment)
 
+    def left_at(self, time: Num, opening: Num, grid: Grid) -> Num:
+        """What remains of the stock at time 0."""
+        last = self.panels(0.0, time)[-1]
+        spent = self.drain(0.0, time, grid, level_only=True).level
+        return (opening - spent) * exp(-self._exponent(last, last.length))
+
+    def fullest(self, end: Num, grid: Grid) -> Num:
+        """How far through a drain from time 0 the stock is highest, from 0 to 1. Arrays only."""
+        opening = self.drain(0.0, end, grid, level_only=True).level
+        steps = np.linspace(-1, 1, 13).reshape(-1, *[1] * np.ndim(opening))
+        # In the fourth root of the share, since a rate that is infinite at age 0 puts the crest very early.
+        best, width = np.full(np.shape(opening), 0.5), 0.5
+        for _ in range(7):
+            roots = np.clip(best + width * steps, 1e-4, 1)
+            levels = np.nan_to_num(self.left_at(roots**4 * end, opening, grid), nan=-np.inf)
+            best, width = np.take_along_axis(roots, levels.argmax(axis=0)[None], 0)[0], width / 6
+        return best**4
+
     def fill(self, start: Num, end: Num, inflow: Num, grid: Grid, level_only: bool = False) -> Phase:
         """Stock that builds up from nothing at ``start``."""
         level = demanded = area = moment = 0.0
         for panel in self.panels(start, end):
             if not level_only:
-                nodes, weights, _ = grid.rule(self.bend if panel.ageing else 1)
+                nodes, weights, _ = grid.rule(self.bend_in(panel))
                 times = [panel.start + panel.length * s for s in nodes]
                 levels = [self._filled(panel, level, panel.length * s, inflow, grid) for s in nodes]
                 demanded = demanded + panel.length * dot(weights, map(self.demand, times))
@@ -124,7 +156,7 @@ class Stock:
             at = skipped + s
             return (inflow - self.demand(panel.start + at)) * exp(self._exponent(panel, at) - now)
 
-        added = grid.integrate(surviving, window, self.bend if panel.ageing else 1)
+        added = grid.integrate(surviving, window, self.bend_in(panel))
         return added if _is_zero(opening) else opening * exp(first - now) + added
 
     def crest(self, start: Num, end: Num, inflow: Num, grid: Grid) -> Num:

@@ -53,12 +53,12 @@ class Verdict:
 def verify(task: Task, polished: Polished, solver: str, starts: Sequence[Plan] = ()) -> Verdict:
     """``starts`` are the plans from the wide search. An optimum is no worse than any that is feasible."""
     plan, attempt = polished.plan, polished.attempt
-    if plan is None and not polished.runaway:
+    if plan is None:
         return Verdict(
             "infeasible" if attempt.infeasible else "failed", f"{solver} stopped: {attempt.message}"
         )
-    merit = task.merit(plan) if plan else np.inf
-    if plan is None or polished.runaway:
+    merit = task.merit(plan)
+    if polished.runaway:
         return Verdict("unbounded", polished.runaway, merit if np.isfinite(merit) else np.inf)
     checks, better = value_checks(task, plan, polished.errors, attempt.objective), None
     if _passed(checks):
