@@ -63,7 +63,9 @@ class Edited(Shop):
         return m
 
     def of(self, item: int, name: str) -> Any:
-        component = (self.built.component(f"item{item}") if self.form == "blocks" else self.built).component(name)
+        component = (self.built.component(f"item{item}") if self.form == "blocks" else self.built).component(
+            name
+        )
         return component[item] if self.form == "catalogue" else component
 
     def part(self) -> Any:
@@ -97,8 +99,12 @@ class Edited(Shop):
             if plain:
                 {"low": var.setlb, "high": var.setub, "both": var.fix}[side](at)
             else:
-                self.part().c = pyo.Constraint(expr={"low": var >= at, "high": 2 * var <= 2 * at, "both": var == at}[side])
-            self.meaning.split(item, Mode(**{name: (0 if side == "high" else at, np.inf if side == "low" else at)}))
+                self.part().c = pyo.Constraint(
+                    expr={"low": var >= at, "high": 2 * var <= 2 * at, "both": var == at}[side]
+                )
+            self.meaning.split(
+                item, Mode(**{name: (0 if side == "high" else at, np.inf if side == "low" else at)})
+            )
             self.meaning.needed[item] |= name == "T" and side != "low"
 
     def domain(self) -> None:
@@ -108,9 +114,14 @@ class Edited(Shop):
             usual, var = self.usual[item][name], self.of(item, name)
             if 0.3 < usual < 15 and name == "T" and self.chance(0.6):
                 step = int(self.rng.choice((1, 1, 2, 7)))
-                values, domain = step * np.arange(1.0, 300), pyo.RangeSet(step, None, step) if step > 1 else pyo.Integers
+                values, domain = (
+                    step * np.arange(1.0, 300),
+                    pyo.RangeSet(step, None, step) if step > 1 else pyo.Integers,
+                )
             else:
-                values = np.unique([float(f"{self.near(item, name, 0.1 if name == 'p' else 0.7):.3g}") for _ in range(4)])
+                values = np.unique(
+                    [float(f"{self.near(item, name, 0.1 if name == 'p' else 0.7):.3g}") for _ in range(4)]
+                )
                 domain = pyo.Set(initialize=values.tolist())
             part = self.part()
             if domain is not pyo.Integers:
@@ -125,8 +136,14 @@ class Edited(Shop):
 
     def packs(self) -> None:
         for item in self.some(discrete=True):
-            part, size, least = self.part(), self.usual[item]["order_quantity"] * self.decades(-1, 0.2), self.chance(0.4)
-            part.z = pyo.Var(domain=pyo.PositiveIntegers if least else pyo.NonNegativeIntegers, bounds=(None, 30.5))
+            part, size, least = (
+                self.part(),
+                self.usual[item]["order_quantity"] * self.decades(-1, 0.2),
+                self.chance(0.4),
+            )
+            part.z = pyo.Var(
+                domain=pyo.PositiveIntegers if least else pyo.NonNegativeIntegers, bounds=(None, 30.5)
+            )
             part.c = pyo.Constraint(expr=self.of(item, "order_quantity") == size * part.z)
             self.meaning.split(item, *(Mode(Q=(size * z, size * z)) for z in range(1, 31)))
             self.meaning.needed[item] |= least
@@ -134,19 +151,32 @@ class Edited(Shop):
     def steps(self) -> None:
         """A rebate from some lot on, as a ramp or a jump; or a charge for each lorry."""
         for item in self.some(discrete=True):
-            lot, at = self.of(item, "order_quantity"), self.usual[item]["order_quantity"] * self.decades(-0.2, 0.7)
+            lot, at = (
+                self.of(item, "order_quantity"),
+                self.usual[item]["order_quantity"] * self.decades(-0.2, 0.7),
+            )
             rebate, kind = self.stake(item) * self.decades(-0.7, 0.5), self.rng.integers(3)
             if kind == 0:
                 self.gains.append(rebate * fi.minimum(1, fi.maximum(0, 1 + 100 * (lot / at - 1))))
-                ramp = Mode(Q=(0.99 * at, at), gains=(lambda v, r=rebate, at=at: r * (1 + 100 * (v["order_quantity"] / at - 1)),))
-                self.meaning.split(item, Mode(Q=(0, 0.99 * at)), ramp, Mode(Q=(at, np.inf), gains=(lambda v, r=rebate: r,)))
+                ramp = Mode(
+                    Q=(0.99 * at, at),
+                    gains=(lambda v, r=rebate, at=at: r * (1 + 100 * (v["order_quantity"] / at - 1)),),
+                )
+                self.meaning.split(
+                    item, Mode(Q=(0, 0.99 * at)), ramp, Mode(Q=(at, np.inf), gains=(lambda v, r=rebate: r,))
+                )
             elif kind == 1:
                 self.gains.append(pyo.Expr_if(lot >= at, rebate, 0))
-                self.meaning.split(item, Mode(Q=(0, at)), Mode(Q=(at, np.inf), gains=(lambda v, r=rebate: r,)))
+                self.meaning.split(
+                    item, Mode(Q=(0, at)), Mode(Q=(at, np.inf), gains=(lambda v, r=rebate: r,))
+                )
             else:
                 fare, load = rebate * self.usual[item]["T"] / 2, at / 3
                 self.gains.append(-fare * pyo.ceil(lot / load) * self.of(item, "orders"))
-                lorries = (Mode(Q=(load * (k - 1), load * k), gains=(lambda v, c=fare * k: -c / v["T"],)) for k in range(1, 60))
+                lorries = (
+                    Mode(Q=(load * (k - 1), load * k), gains=(lambda v, c=fare * k: -c / v["T"],))
+                    for k in range(1, 60)
+                )
                 self.meaning.split(item, *lorries)
 
     def kink(self) -> None:
@@ -161,7 +191,10 @@ class Edited(Shop):
         """A small lot or cycle, or a large one: as a disjunction, or as a product that must not be negative."""
         for item in self.some(discrete=True):
             name, part = str(self.rng.choice(("T", "order_quantity"))), self.part()
-            low, high = self.usual[item][name] * self.decades(-0.7, -0.05), self.usual[item][name] * self.decades(0.05, 0.7)
+            low, high = (
+                self.usual[item][name] * self.decades(-0.7, -0.05),
+                self.usual[item][name] * self.decades(0.05, 0.7),
+            )
             value, way = self.of(item, name), str(self.rng.choice(("gdp.bigm", "gdp.hull", "product")))
             if way == "product":
                 part.c = pyo.Constraint(expr=(value - low) * (value - high) >= 0)
@@ -171,7 +204,9 @@ class Edited(Shop):
                     part.tie, value = pyo.Constraint(expr=part.q == value), part.q
                 part.d = Disjunction(expr=[[value <= low], [value >= high]])
                 pyo.TransformationFactory(way).apply_to(self.built)
-            self.meaning.split(item, *(Mode(**{"T" if name == "T" else "Q": ends}) for ends in ((0, low), (high, np.inf))))
+            self.meaning.split(
+                item, *(Mode(**{"T" if name == "T" else "Q": ends}) for ends in ((0, low), (high, np.inf)))
+            )
 
     def curve(self) -> None:
         """A least lot, or a least share of time in stock."""
@@ -191,7 +226,9 @@ class Edited(Shop):
     def total(self, names: list[str]) -> tuple[Any, Callable[[int, Any], Any], float]:
         """A weighted sum of some uses: in Pyomo, for the judge, and its usual value."""
         items = range(len(self.rows))
-        weights = [{n: self.decades(-0.3, 0.3) / sum(own[n] for own in self.usual) for n in names} for _ in items]
+        weights = [
+            {n: self.decades(-0.3, 0.3) / sum(own[n] for own in self.usual) for n in names} for _ in items
+        ]
 
         def term(item: int, values: Any) -> Any:
             return sum(weight * values[name] for name, weight in weights[item].items())
@@ -234,8 +271,12 @@ class Edited(Shop):
         if self.chance(0.5):
             part.extra = pyo.Var(domain=pyo.NonNegativeReals)
             part.c = pyo.Constraint(expr=expression <= free + part.extra)
-        self.gains.append(-rate * (part.extra if hasattr(part, "extra") else fi.maximum(0, expression - free)))
-        self.meaning.sums.append(Sum(term, usual, [(0, free, _nothing), (free, np.inf, lambda t: -rate * (t - free))]))
+        self.gains.append(
+            -rate * (part.extra if hasattr(part, "extra") else fi.maximum(0, expression - free))
+        )
+        self.meaning.sums.append(
+            Sum(term, usual, [(0, free, _nothing), (free, np.inf, lambda t: -rate * (t - free))])
+        )
 
     def trucks(self) -> None:
         expression, term, usual = self.total([str(self.rng.choice(_USES[:3]))])
@@ -244,7 +285,9 @@ class Edited(Shop):
         part.count = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, 12))
         part.c = pyo.Constraint(expr=expression <= load * part.count)
         self.gains.append(-fare * part.count)
-        self.meaning.sums.append(Sum(term, usual, [(0, load * k + 1e-300, lambda _, k=k: -fare * k) for k in range(13)]))
+        self.meaning.sums.append(
+            Sum(term, usual, [(0, load * k + 1e-300, lambda _, k=k: -fare * k) for k in range(13)])
+        )
 
     def tax(self) -> None:
         """On a total, or on its square."""
@@ -266,7 +309,9 @@ class Edited(Shop):
     def detour(self) -> None:
         """Solve under a harsh constraint, and take it away again."""
         part, item = self.part(), int(self.rng.integers(len(self.rows)))
-        part.c = pyo.Constraint(expr=self.of(item, "storage") <= self.usual[item]["storage"] * self.decades(-2, 0))
+        part.c = pyo.Constraint(
+            expr=self.of(item, "storage") <= self.usual[item]["storage"] * self.decades(-2, 0)
+        )
         with suppress(fi.SolveError):
             fi.solve(self.built)
         part.deactivate() if self.chance(0.5) else part.del_component("c")

@@ -99,21 +99,36 @@ class EditedJudge:
         box = self.box(item, mode)
         if (box[:, 0] > box[:, 1]).any():
             return np.empty((0, 3))
-        z = np.array(list(product([0.0], *(np.unique(np.linspace(*box[i], n)) for i, n in ((1, 24), (2, 7))))))
+        z = np.array(
+            list(product([0.0], *(np.unique(np.linspace(*box[i], n)) for i, n in ((1, 24), (2, 7)))))
+        )
         low, high = (np.full(len(z), end) for end in box[0])
         low = np.maximum(low, self._length_for(item, z, mode.Q[0])) if mode.Q[0] > 0 else low
+        if "price_slope" in self.rows[item] and mode.T[1] == np.inf:
+            # At the price that leaves no demand, a lot takes very long to decay.
+            high[-1] = max(high[-1], low[-1])
         high = np.minimum(high, self._length_for(item, z, mode.Q[1])) if mode.Q[1] < np.inf else high
-        steps = np.linspace(0, 1, 1 if mode.T[0] == mode.T[1] or mode.Q[0] == mode.Q[1] else lengths * (4 if len(z) == 1 else 1))
+        steps = np.linspace(
+            0,
+            1,
+            1 if mode.T[0] == mode.T[1] or mode.Q[0] == mode.Q[1] else lengths * (4 if len(z) == 1 else 1),
+        )
         kept = low <= high + 1e-9
         points = np.repeat(z[kept], len(steps), axis=0)
         points[:, 0] = (low[kept, None] + (high - low)[kept, None] * steps).ravel()
         return points
 
     def alone(self, item: int) -> Values:
-        """The item's values at the best point of a grid, with no edits."""
+        """The item's values at the best point of a grid at which it sells something, with no edits."""
         values = self.values(item, self.grid(item, Mode()), 9)
         inner = np.log(values["T"]) < self.boxes[item][0, 1] - 3.5
-        return {name: float(own[np.where(inner, values["profit"], -np.inf).argmax()]) for name, own in values.items()}
+        inner &= values["order_quantity"] / values["T"] > 1e-2 * np.median(
+            values["order_quantity"] / values["T"]
+        )
+        return {
+            name: float(own[np.where(inner, values["profit"], -np.inf).argmax()])
+            for name, own in values.items()
+        }
 
     def assess(self, plan: Plan, tolerance: float = 1e-5) -> float:
         """The profit, or minus infinity if the plan breaks an edit."""
@@ -139,42 +154,69 @@ class EditedJudge:
             profit += max((own["profit"] + sum(gain(own) for gain in mode.gains))[0] for mode in fitting)
         for term, size, pieces in meaning.sums:
             total = sum(term(item, own)[0] for item, own in values.items())
-            profit += max((gain(total) for *ends, gain in pieces if inside(total, *ends, size)), default=-np.inf)
+            profit += max(
+                (gain(total) for *ends, gain in pieces if inside(total, *ends, size)), default=-np.inf
+            )
         return float(profit)
 
     def _columns(self, item: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Policies, their modes (-1 leaves the item out), and their profit and terms of each sum."""
         meaning = self.meaning
-        found = [] if meaning.needed[item] else [(np.zeros((1, 3)), [-1], np.zeros((1 + len(meaning.sums), 1)))]
+        found = (
+            [] if meaning.needed[item] else [(np.zeros((1, 3)), [-1], np.zeros((1 + len(meaning.sums), 1)))]
+        )
         for number, mode in enumerate(meaning.modes[item]):
             if len(z := self.grid(item, mode)):
                 own = self.values(item, z, 9)
-                table = np.array([own["profit"] + sum(g(own) for g in mode.gains), *(s.term(item, own) for s in meaning.sums)])
-                kept = np.all([np.isfinite(table).all(axis=0), *(c(own) <= 0 for c in meaning.conditions[item])], axis=0)
+                table = np.array(
+                    [
+                        own["profit"] + sum(g(own) for g in mode.gains),
+                        *(s.term(item, own) for s in meaning.sums),
+                    ]
+                )
+                kept = np.all(
+                    [np.isfinite(table).all(axis=0), *(c(own) <= 0 for c in meaning.conditions[item])], axis=0
+                )
                 found.append((z[kept], np.full(kept.sum(), number), table[:, kept]))
         if not found:
             return np.empty((0, 3)), np.empty(0, dtype=int), np.empty((1 + len(meaning.sums), 0))
-        return np.vstack([f[0] for f in found]), np.concatenate([f[1] for f in found]), np.hstack([f[2] for f in found])
+        return (
+            np.vstack([f[0] for f in found]),
+            np.concatenate([f[1] for f in found]),
+            np.hstack([f[2] for f in found]),
+        )
 
     def _leaders(self, table: np.ndarray, labels: np.ndarray, most: int) -> np.ndarray:
         """The best column for each label in each bin of the sums: at most ``most``, besides each bin's best."""
         bins, order = np.zeros(table.shape[1], dtype=np.int64), np.argsort(-table[0], kind="stable")
         count = (150, 150, 30, 12, 7, 5)[len(self.meaning.sums)]
         for own, totals in zip(self.meaning.sums, table[1:]):
-            bins = bins * 1000 + np.minimum(np.ceil(count * np.log1p(abs(totals) / own.size)), 3 * count).astype(int)
-        best, labelled = (np.unique(key[order], return_index=True)[1] for key in (bins, bins * 1_000_003 + labels))
+            bins = bins * 1000 + np.minimum(
+                np.ceil(count * np.log1p(abs(totals) / own.size)), 3 * count
+            ).astype(int)
+        best, labelled = (
+            np.unique(key[order], return_index=True)[1] for key in (bins, bins * 1_000_003 + labels)
+        )
         return order[np.union1d(best, np.sort(labelled)[:most])]
 
     def _combinations(self) -> list[tuple[Plan, dict[int, int], tuple[int, ...]]]:
         """The most promising plans, each with its items' modes and its pieces of the sums."""
         sums, columns = self.meaning.sums, [self._columns(item) for item in range(len(self.rows))]
-        table, picks, labels = np.zeros((1 + len(sums), 1)), np.zeros((1, 0), dtype=int), np.zeros(1, dtype=np.int64)
+        table, picks, labels = (
+            np.zeros((1 + len(sums), 1)),
+            np.zeros((1, 0), dtype=int),
+            np.zeros(1, dtype=np.int64),
+        )
         for _, modes, own in columns:
             kept = self._leaders(own, modes + 1, 300)
             old, new = np.repeat(np.arange(len(picks)), len(kept)), np.tile(kept, len(picks))
             table, labels = table[:, old] + own[:, new], (labels[old] * 97 + modes[new] + 1) % 1_000_003
             kept = self._leaders(table, labels, 1000)
-            table, labels, picks = table[:, kept], labels[kept], np.column_stack([picks[old[kept]], new[kept]])
+            table, labels, picks = (
+                table[:, kept],
+                labels[kept],
+                np.column_stack([picks[old[kept]], new[kept]]),
+            )
         ranked, size = [], abs(table[0]).min(initial=np.inf) + abs(table[0].max(initial=0.0))
         for pieces in product(*(range(len(own.pieces)) for own in sums)):
             score, missed = table[0].copy(), np.zeros(len(labels))
@@ -186,29 +228,52 @@ class EditedJudge:
                 ranked.append((max(missed[at] - 0.02, 0), size * missed[at] - score[at], at, pieces))
         found = []
         for *_, at, pieces in sorted(ranked)[:10]:
-            modes = {item: own[1][pick] for item, (own, pick) in enumerate(zip(columns, picks[at])) if own[1][pick] >= 0}
+            modes = {
+                item: own[1][pick]
+                for item, (own, pick) in enumerate(zip(columns, picks[at]))
+                if own[1][pick] >= 0
+            }
             found.append(({item: columns[item][0][picks[at, item]] for item in modes}, modes, pieces))
         return found
 
     def refined(self, plan: Plan, modes: dict[int, int], pieces: tuple[int, ...]) -> Plan:
         if not plan:
             return plan
-        meaning, chosen = self.meaning, {item: self.meaning.modes[item][number] for item, number in modes.items()}
-        box, start = np.vstack([self.box(item, chosen[item]) for item in plan]), np.concatenate(list(plan.values()))
+        meaning, chosen = (
+            self.meaning,
+            {item: self.meaning.modes[item][number] for item, number in modes.items()},
+        )
+        box, start = (
+            np.vstack([self.box(item, chosen[item]) for item in plan]),
+            np.concatenate(list(plan.values())),
+        )
         known: dict[bytes, np.ndarray] = {}
 
         def rows(z: np.ndarray) -> np.ndarray:
             """The profit and then all that must be 0 or more, at z and at steps either way from it."""
             if z.tobytes() not in known:
                 points = z + 1e-6 * np.vstack([np.zeros(len(z)), np.eye(len(z)), -np.eye(len(z))])
-                values = {item: self.values(item, own, 65) for item, own in zip(plan, np.split(points, len(plan), 1))}
-                profit, slack = sum(own["profit"] + sum(g(own) for g in chosen[i].gains) for i, own in values.items()), []
+                values = {
+                    item: self.values(item, own, 65)
+                    for item, own in zip(plan, np.split(points, len(plan), 1))
+                }
+                profit, slack = (
+                    sum(own["profit"] + sum(g(own) for g in chosen[i].gains) for i, own in values.items()),
+                    [],
+                )
                 for item, own in values.items():
                     slack += [-condition(own) for condition in meaning.conditions[item]]
-                    slack += _between(own["order_quantity"], *chosen[item].Q, chosen[item].Q[0] or chosen[item].Q[1])
-                    slack += _between(np.log(own["T"]) - points[:, 0] + 1, 1, 1, 1) if meaning.common_cycle else []
+                    slack += _between(
+                        own["order_quantity"], *chosen[item].Q, chosen[item].Q[0] or chosen[item].Q[1]
+                    )
+                    slack += (
+                        _between(np.log(own["T"]) - points[:, 0] + 1, 1, 1, 1) if meaning.common_cycle else []
+                    )
                 for own, piece in zip(meaning.sums, pieces):
-                    total, (low, high, gain) = sum(own.term(i, v) for i, v in values.items()), own.pieces[piece]
+                    total, (low, high, gain) = (
+                        sum(own.term(i, v) for i, v in values.items()),
+                        own.pieces[piece],
+                    )
                     profit, slack = profit + gain(total), slack + _between(total, low, high, own.size)
                 known[z.tobytes()] = np.array([profit, *slack, np.ones(len(points))])
             return known[z.tobytes()]
@@ -223,7 +288,11 @@ class EditedJudge:
             jac=True,
             method="SLSQP",
             bounds=box,
-            constraints={"type": "ineq", "fun": lambda z: rows(z)[1:, 0] + 1e-9, "jac": lambda z: slopes(z)[1:]},
+            constraints={
+                "type": "ineq",
+                "fun": lambda z: rows(z)[1:, 0] + 1e-9,
+                "jac": lambda z: slopes(z)[1:],
+            },
             options={"ftol": 1e-11, "maxiter": 80},
         )
         return dict(zip(plan, found.x.reshape(-1, 3)))
@@ -240,7 +309,12 @@ class EditedJudge:
         """Whether a policy lies at the far end of the search, or has all but priced its demand away."""
         for item, z in plan.items():
             (short, long), (_, dear) = self.boxes[item][:2]
-            if not short + 0.01 < z[0] < long - 0.01 or ("price_elasticity" in self.rows[item] and z[1] > dear - 0.01):
+            unsold = "price_slope" in self.rows[item] and z[1] > dear - 1e-3 and z[0] > long - 4.5
+            if (
+                unsold
+                or not short + 0.01 < z[0] < long - 0.01
+                or ("price_elasticity" in self.rows[item] and z[1] > dear - 0.01)
+            ):
                 return True
         return False
 

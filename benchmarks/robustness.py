@@ -115,7 +115,10 @@ def judge_edited(draw: Edited, result: fi.Result) -> tuple[str, str]:
         if x := entry["decisions"]:
             length = x["cycle_length"]
             plan[item] = np.array([*np.log([length, x.get("price", 1)]), x["stock_time"] / length])
-    own, size = judge.assess(plan), sum(abs(entry["objective"]) for entry in entries) + sum(map(draw.stake, plan))
+    own, size = (
+        judge.assess(plan),
+        sum(abs(entry["objective"]) for entry in entries) + sum(map(draw.stake, plan)),
+    )
     beaten, error = (best - own) / size, abs(own - (result.objective - draw.constant) / draw.factor) / size
     detail = f"{draw.edits}, beaten by {beaten:.1e}, value off by {error:.1e}: {plan} against {rival}"
     return "solved" if max(beaten, error) <= TOLERANCE else "wrong", detail

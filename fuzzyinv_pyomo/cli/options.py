@@ -71,6 +71,11 @@ Set = Annotated[
         "NAME=VALUE",
     ),
 ]
+Bound = Annotated[
+    list[str] | None,
+    _option("--bound", "A decision's range: cycle_length=1,7, or price=,120.", _PROBLEM, "NAME=LOW,HIGH"),
+]
+Fix = Annotated[list[str] | None, _option("--fix", "A decision's value: price=120.", _PROBLEM, "NAME=VALUE")]
 
 Storage = Annotated[float | None, _option("--storage", "On space times peak stock.", _LIMITS)]
 Budget = Annotated[float | None, _option("--budget", "On unit cost times order quantity.", _LIMITS)]
@@ -109,6 +114,29 @@ def numbers(field: str, text: str) -> list[float]:
         raise InputError(f"{field} must be numbers with commas between them, not '{text}'") from None
 
 
+def _decisions(given: dict[str, Any]) -> dict[str, Any]:
+    decisions: dict[str, Any] = {}
+    for name, text in pairs("--bound", given["bound"]).items():
+        ends = [end.strip() for end in text.split(",")]
+        if len(ends) != 2 or not any(ends):
+            raise InputError(
+                f"--bound takes a low and a high end, such as {name}=1,7 or {name}=,7, not '{text}'"
+            )
+        decisions[name] = {key: _number(name, end) for key, end in zip(("min", "max"), ends) if end}
+    for name, text in pairs("--fix", given["fix"]).items():
+        if name in decisions:
+            raise InputError(f"{name} is given to both --bound and --fix; keep one")
+        decisions[name] = _number(name, text)
+    return decisions
+
+
+def _number(field: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{field} must be a number, not '{text}'") from None
+
+
 def problem(file: Path, given: dict[str, Any]) -> Problem:
     """The file's problem, changed by the options among a command's arguments."""
     from ..files.problem import load
@@ -130,6 +158,7 @@ def problem(file: Path, given: dict[str, Any]) -> Problem:
         defuzzifier=given["defuzzifier"] or ("agreement_index" if goal else None),
         goal=dict(zip(("accept", "reject"), goal)) or None,
         parameters=parameters or None,
+        decisions=_decisions(given) or None,
         limits=table("storage", "budget", "orders", "necessity"),
         reading=table("encoding", "decimal", "sheet", "keep"),
     )

@@ -18,12 +18,13 @@ from ..formulation.parameters import VOCABULARY
 from ..formulation.state import FORMULATIONS
 from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
 from ..papers.models import MODELS, item_class
+from .decisions import restrict
 from .rows import read_rows
 from .sheets import SUFFIXES, read_sheet
 from .text import parse_toml, read_text
 
 FORMAT_VERSION = 1
-_TABLES = ("parameters", "limits", "goal", "reading")
+_TABLES = ("parameters", "limits", "goal", "reading", "decisions")
 _KEYS = ("model", "formulation", "defuzzifier", "objective", "items", "format_version", *_TABLES)
 _READING = ("encoding", "decimal", "sheet", "keep")
 _HOMES = dict.fromkeys((*VOCABULARY, "backlog"), "parameters") | dict.fromkeys(
@@ -40,10 +41,13 @@ class Problem:
     formulation: str = "exact"
     limits: Limits = Limits()
     sources: tuple[Path, ...] = ()
+    decisions: Mapping[str, Any] | None = None
 
     def build(self) -> Any:
         """The Pyomo model."""
-        return build(self.item, self.defuzzifier, formulation=self.formulation, limits=self.limits)
+        model = build(self.item, self.defuzzifier, formulation=self.formulation, limits=self.limits)
+        restrict(model, self.decisions or {})
+        return model
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any], **settings: Any) -> Problem:
@@ -104,7 +108,7 @@ def _check_keys(document: dict[str, Any]) -> None:
             raise InputError(f"{key} is at the top of the file; move it under [{_HOMES[key]}]")
         raise unknown("key", key, _KEYS)
     for table in _TABLES:
-        if not isinstance(document.get(table, {}), Mapping | Limits):
+        if not isinstance(document.get(table, {}), Mapping | Limits if table == "limits" else Mapping):
             raise InputError(f"{table} must be a table of names and values, such as [{table}] in TOML")
     for table in ("parameters", "limits"):
         for key in document[table] if isinstance(document.get(table), Mapping) else ():
@@ -137,7 +141,9 @@ def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
             raise InputError(
                 f"{next(iter(reading))} says how to read a catalogue, but there are no items; remove it"
             )
-        return Problem(kind(**parameters), defuzzifier, formulation, limits, sources)
+        return Problem(
+            kind(**parameters), defuzzifier, formulation, limits, sources, document.get("decisions")
+        )
     if not isinstance(document["items"], str | os.PathLike):
         raise InputError('items must be the name of a CSV, TSV or XLSX file, such as "items.csv"')
     keep = reading.pop("keep", [])
@@ -151,4 +157,4 @@ def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
     table = read_rows(sheet, kind, parameters, reading.get("decimal"), keep)
     catalogue = Catalogue(table.items)
     catalogue._columns, catalogue._notes = table.columns, table.notes
-    return Problem(catalogue, defuzzifier, formulation, limits, (*sources, path))
+    return Problem(catalogue, defuzzifier, formulation, limits, (*sources, path), document.get("decisions"))

@@ -262,6 +262,9 @@ class CycleFormula(Formula):
     def sizes(self, x: Scenario) -> dict[str, Num]:
         return {**x, "t1": np.maximum(x["t1"], x["T"] / 100)} if self._free_t1 else dict(x)
 
+    def ceilings(self, anchors: Scenario) -> dict[str, Num]:
+        return {"p": anchors["top"]} if "top" in anchors else {}
+
     @property
     def open_below(self) -> tuple[str, ...]:
         return ("T",) + ("p",) * (self.priced and self.laws.demand.response != "price_slope")

@@ -58,15 +58,20 @@ def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, o
 
 
 def find(
-    batch: Batch, heights: Heights | OwnHeights, x: Mapping[str, Num], grid: Grid, output: str
+    batch: Batch,
+    heights: Heights | OwnHeights,
+    x: Mapping[str, Num],
+    grid: Grid,
+    output: str,
+    inside: bool = True,
 ) -> Arrays:
-    """The place of each searched parameter, indexed by end, height, 0 and item."""
+    """The place of each searched parameter, indexed by end, height, 0 and item: at a corner unless ``inside``."""
     shape = (2, len(heights.alphas), 1, batch.size)
     places = {name: np.empty(shape) for name in searched(batch, output)}
     trials = min(2 ** len(places), _MOST_CORNERS)
     for part, chunk in batch.chunks(2 * shape[1] * trials) if places else ():
         point = {symbol: values[part] for symbol, values in x.items()}
-        for name, place in _Box(chunk, heights.take(part), point, grid, output).extremes().items():
+        for name, place in _Box(chunk, heights.take(part), point, grid, output).extremes(inside).items():
             places[name][..., part] = place
     return places
 
@@ -98,7 +103,7 @@ class _Box:
         chosen = {n: np.take_along_axis(np.broadcast_to(t, values.shape), pick, 2) for n, t in trials.items()}
         return places | chosen
 
-    def extremes(self) -> Arrays:
+    def extremes(self, inside: bool) -> Arrays:
         places = {name: np.zeros(self.shape) for name in self.names}
         if 2 ** len(self.names) <= _MOST_CORNERS:
             corners = np.array(list(product((0.0, 1.0), repeat=len(self.names)))).T
@@ -106,7 +111,7 @@ class _Box:
             curved = [name for name in self.names if name not in self.batch.formula.straight]
         else:
             places, curved = {name: np.full(self.shape, 0.5) for name in self.names}, self.names
-        for sweep in range(8):
+        for sweep in range(8 if inside else 0):
             names = self.names if sweep else curved
             if not names or not self._can_improve(places, names):
                 break

@@ -140,6 +140,12 @@ class Formula(ABC):
     def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
         return x
 
+    def stretched(self, x: Scenario, factor: Num) -> dict[str, Num]:
+        """The policy with the decision that sets the length of its cycle ``factor`` times as large."""
+        return {
+            symbol: value * factor if symbol in ("T", "t1", "n") else value for symbol, value in x.items()
+        }
+
     def suggest(self, v: Scenario, x: dict[str, Num]) -> dict[str, Num]:
         """A user's policy, with those missing decisions filled in that the data leave no choice in."""
         return x
@@ -151,6 +157,10 @@ class Formula(ABC):
     @abstractmethod
     def sizes(self, x: Scenario) -> dict[str, Num]:
         """Each variable's order of magnitude near ``x``."""
+
+    def ceilings(self, anchors: Scenario) -> dict[str, Num]:
+        """The decisions that end at a value of their own, near which it is the distance to it that counts."""
+        return {}
 
     @property
     def open_below(self) -> tuple[str, ...]:

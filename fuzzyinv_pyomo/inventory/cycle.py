@@ -204,7 +204,9 @@ class CycleLaws:
         stop = v["stop"] * t1 if self.produced else 0.0
         if stock.gains and not self.produced:
             top = v.get("crest", 0.5) * t1
-            received = ledger.hold(stock, 0.0, top, ledger.hold(stock, top, t1, 0.0, backward=True), backward=True)
+            received = ledger.hold(
+                stock, 0.0, top, ledger.hold(stock, top, t1, 0.0, backward=True), backward=True
+            )
         else:
             received = ledger.hold(stock, stop, t1, 0.0, backward=True)
         if self.produced:

@@ -148,6 +148,10 @@ class HarvestFormula(Formula):
         }
         return x | {"t4": harvest.sale_end(v, x, grid)}
 
+    def stretched(self, x: Scenario, factor: Num) -> dict[str, Num]:
+        longer = (factor - 1) * (x["t2"] - x["t1"])
+        return {**x, "t2": x["t2"] + longer, "t3": x["t3"] + longer}
+
     def suggest(self, v: Scenario, x: dict[str, Num]) -> dict[str, Num]:
         x = {"t1": v["growing_time"]} | x
         return {"t3": x["t2"] + v["storage_time"]} | x if "t2" in x else x

@@ -47,7 +47,15 @@ class Domain:
     @property
     def is_switch(self) -> bool:
         """Whether it has at most two values."""
-        return 0 < len(self.values) <= 2 or (bool(self.step) and self.high - self.low <= self.step)
+        return self.discrete and self.count <= 2
+
+    @property
+    def count(self) -> float:
+        """The number of values of a discrete domain."""
+        return len(self.values) or (self.high - self.low) / self.step + 1
+
+    def each(self) -> list[float]:
+        return list(self.values) or [self.low + self.step * i for i in range(round(self.count))]
 
     def nearest(self, x: Num) -> Num:
         if self.values:

@@ -6,7 +6,6 @@ meets equations. Each unit takes just one cell.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -24,7 +23,8 @@ _HUGE = 1e3
 """A point this many times a row's scale would let a mere trace of it do wonders."""
 
 _MOST_BRANCHED = 600
-_NODES = 300
+_NODES, _SECONDS = 300, 30.0
+"""For one run of HiGHS, which cannot be interrupted. The nodes all but always run out first."""
 
 
 class Columns(NamedTuple):
@@ -70,8 +70,9 @@ class Mixing:
             "csr",
         )
         self.offsets = constants / scales + linear @ self.origins
-        self.cost = _WEIGHT * rows[0].toarray().ravel()
-        self.cost[: self.starts[-1]] += np.concatenate([[], *(own.remoteness for own in columns)])
+        self.remoteness = np.zeros(rows.shape[1])
+        self.remoteness[: self.starts[-1]] = np.concatenate([[], *(own.remoteness for own in columns)])
+        self.cost = _WEIGHT * rows[0].toarray().ravel() + self.remoteness
         self.linear = slice(self.starts[-1], self.starts[-1] + len(low))
         self.binaries = slice(self.linear.stop, self.linear.stop + count)
         self.slacks = slice(self.binaries.stop, None)
@@ -150,26 +151,29 @@ class Mixing:
         self.equal = np.append(self.equal, False)
 
     def solve(self, relaxed: bool = False) -> Mixture | None:
-        """The best mixture that meets the rows, or else the best of those that miss them least.
+        """The best mixture that meets the rows, or else one that misses them least.
 
         ``relaxed`` lets cells be mixed and integers be fractional.
         """
         found = self._optimum(self.cost, self.low, self.high, relaxed)
         if found is not None:
             return self._mixture(*found, 1.0)
-        missing, high = np.zeros(len(self.low)), self.high.copy()
+        missing, low, high = self.remoteness.copy(), self.low, self.high.copy()
         missing[self.slacks], high[self.slacks] = _WEIGHT, np.inf
-        if (nearest := self._optimum(missing, self.low, high, relaxed)) is None:
+        if (nearest := self._optimum(missing, low, high, relaxed)) is None:
             return None
-        high[self.slacks] = nearest[0][self.slacks] * (1 + 1e-6) + 1e-7
-        if (found := self._optimum(self.cost, self.low, high, relaxed)) is None:
-            return self._endless(high) or self._mixture(*nearest, 1e-6)
         if nearest[0][self.slacks].sum() > 1e-4:
-            return self._mixture(found[0], nearest[1], 1e-6)
-        return self._mixture(*found, 1.0)
+            return self._mixture(*nearest, 1e-6)
+        high[self.slacks] = nearest[0][self.slacks] * (1 + 1e-6) + 1e-7
+        held = (low, high) if relaxed else self._held(nearest[0], low, high)
+        found = self._linear_optimum(self.cost, *held)
+        return self._endless(high) or (self._mixture(*found, 1.0) if found else self._mixture(*nearest, 1e-6))
+
+    def _held(self, unknowns: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.where(self.whole, unknowns.round(), low), np.where(self.whole, unknowns.round(), high)
 
     def _endless(self, high: np.ndarray) -> Mixture | None:
-        """The rows can be met, and there is no optimum. See which variable goes as far as it is let."""
+        """Where the rows can be met and there was no optimum, see whether a variable goes as far as it is let."""
         low, high, far = self.low.copy(), high.copy(), 1e8
         unbounded = np.isinf(low[self.linear]) | np.isinf(high[self.linear])
         low[self.linear], high[self.linear] = low[self.linear].clip(-far), high[self.linear].clip(None, far)
@@ -193,8 +197,10 @@ class Mixing:
             unknowns = self._whole_optimum(cost, *self._around(near[0], low, high))
         if unknowns is None and (unknowns := self._whole_optimum(cost, low, high)) is None:
             return None
-        held = (np.where(self.whole, unknowns.round(), ends) for ends in (low, high))
-        return self._linear_optimum(cost, *held) or (unknowns, np.zeros(len(self.levels)))
+        return self._linear_optimum(cost, *self._held(unknowns, low, high)) or (
+            unknowns,
+            np.zeros(len(self.levels)),
+        )
 
     def _around(self, near: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Bounds that leave each integer only the whole numbers next to its relaxed value."""
@@ -206,8 +212,7 @@ class Mixing:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         options = {"node_limit": _NODES, "mip_rel_gap": 1e-7, "presolve": False}
-        if (left := seconds_left()) < math.inf:
-            options["time_limit"] = max(left, 0.2)
+        options["time_limit"] = min(max(seconds_left(), 0.2), _SECONDS)
         rows = LinearConstraint(self.rows, np.where(self.equal, self.levels, -np.inf), self.levels)
         with muted():
             found = milp(

@@ -124,7 +124,9 @@ class Table:
 
     def _same(self, before: Mixture, now: Mixture) -> bool:
         steady = abs(before.shortfall - now.shortfall) <= 1e-6 + 1e-2 * now.shortfall
-        return steady and abs(before.merit - now.merit) <= _SETTLED * self._scales[0]
+        return steady and (
+            now.shortfall > 1e-4 or abs(before.merit - now.merit) <= _SETTLED * self._scales[0]
+        )
 
     def runners_up(self) -> Iterator[Candidate]:
         """The next best choices of the discrete coordinates, which the table's errors may have held back."""

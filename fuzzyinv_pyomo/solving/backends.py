@@ -53,6 +53,9 @@ WARM = {
 """For a start that is all but optimal, multipliers included."""
 
 BRANCHING = {"algorithm": "B-BB", "node_limit": 1000, "max_iter": 200}
+_BRANCHING_SECONDS = 10.0
+"""Unless the user gives Bonmin options, since it only has to improve on what the search has found."""
+
 _TIMES = ("max_cpu_time", "max_wall_time", "time_limit")
 _COUNTS = ("node_limit", "iteration_limit", "solution_limit")
 _INFEASIBLE = (TerminationCondition.locallyInfeasible, TerminationCondition.provenInfeasible)
@@ -134,11 +137,13 @@ class Bundled(Backend):
         with no room between them, a run that fails is tried again with a little."""
         method = "bonmin" if branch else "ipopt"
         given = self.options if method == self.name else {}
-        options = (BRANCHING if branch else INTERIOR if duals is None else INTERIOR | WARM)
+        options = BRANCHING if branch else INTERIOR if duals is None else INTERIOR | WARM
         options = options | ({"max_iter": 80} if self.hasty else {}) | given
         if time_limit is not None and not branch:
             # Ipopt is set up anew for each different limit.
             time_limit = float(math.ceil(time_limit))
+        own_limit = branch and not given and (time_limit or math.inf) > _BRANCHING_SECONDS
+        time_limit = _BRANCHING_SECONDS if own_limit else time_limit
         for loose in (False, True) if cramped and not branch else (False,):
             try:
                 found = self.engine.solve(
@@ -150,7 +155,7 @@ class Bundled(Backend):
                 ) from None
             except IncompatibleModelError as error:
                 raise InputError(str(error)) from None
-            limit = self._limit_met(found.ending, given, branch)
+            limit = "" if own_limit else self._limit_met(found.ending, given, branch)
             hopeless = (found.ending in _INFEASIBLE or self.hasty) and not found.feasible
             if limit or hopeless or found.ending is TerminationCondition.convergenceCriteriaSatisfied:
                 break

@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from ..formulation.batch import Arrays, Batch
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Key, Readings
+from ..formulation.extremes import OBJECTIVE, find, searched
+from ..formulation.readings import Family, Key, Readings
 from ..formulation.valuation import Valuation
 from ..formulation.variables import usable
 from ..searching.domains import Domain
 from ..searching.survey import idle_merits
 from ..searching.terms import SEARCH_GRID, Terms
 from .additions import INDEX
-from .blocks import Block, meaningful
+from .blocks import Block
 from .freedom import ENDLESS, tied
+from .runaways import rots
 from .task import Task
 
 _REACH = 1e8
+_FEW_TRIALS, _FEW_ITEMS = 20, 60
 _STOCKED = "stocked"
 
 
@@ -51,8 +53,8 @@ class Items:
         self.timelike: list[int] = []
         self.dependents: list[tuple[Any, int, Domain]] = []
         for batch in self.batches:
-            for row in batch.rows.tolist():
-                self._add(batch, row, coordinate)
+            for i in range(batch.size):
+                self._add(batch, i, coordinate)
         idle = idle_merits(self.state.batches, block.size)
         self._idle = np.where(np.isfinite(idle), idle, 0.0)
         self._read = np.isin(
@@ -64,31 +66,30 @@ class Items:
         if self._live.any() and self.stocked[self._live].all():
             self._valuation = valuation.only(self._live)
 
-    def _add(self, batch: Batch, row: int, coordinate: Callable[[Domain, float], int]) -> None:
-        formula = batch.formula
+    def _add(self, batch: Batch, i: int, coordinate: Callable[[Domain, float], int]) -> None:
+        formula, row = batch.formula, int(batch.rows[i])
         for symbol in formula.variables:
-            seed, domain = float(self.x[symbol][row]), self.block.domain(formula, symbol, row)
-            ranges = self.block.ranges[symbol][:, row] if symbol in self.block.ranges else None
-            low, high = meaningful(formula, symbol, ranges)
-            allowed = domain.within(low, high) if self.stocking[1, row] else domain
-            # Where bounds conflict, the rows have to find that out.
-            allowed = domain if allowed.low > allowed.high else allowed
+            seed, allowed = float(self.x[symbol][row]), self._allowed(batch, symbol, row)
             if symbol in formula.dependents:
                 self.at[symbol][row] = at = coordinate(Domain(0.0), seed)
                 if allowed != Domain(0.0):
                     self.dependents.append((self.state.variables[symbol][row], at, allowed))
             else:
                 least = seed / _REACH if symbol in formula.open_below else 0.0
-                near = allowed.within(
-                    least, np.inf if self.stocking[0, row] == 0 else _REACH * max(seed, 1.0)
-                )
-                self.at[symbol][row] = at = coordinate(near if near.low <= near.high else allowed, seed)
-            if symbol[0] in "Tt" and not self.block.domain(formula, symbol, row).discrete:
+                most = np.inf if self.stocking[0, row] == 0 else _REACH * max(seed, 1.0)
+                if (ceiling := formula.ceilings(batch.anchors).get(symbol)) is not None:
+                    most = float(ceiling[i])
+                self.at[symbol][row] = at = coordinate(_within(allowed, least, most), seed)
+            if symbol[0] in "Tt" and not allowed.discrete:
                 self.timelike.append(at)
         if self.stocking[0, row] == 0:
             self.at[_STOCKED][row] = coordinate(
                 Domain.stepped(*self.stocking[:, row]), float(self.stocked[row])
             )
+
+    def _allowed(self, batch: Batch, symbol: str, row: int) -> Domain:
+        domain = self.block.domain(batch.formula, symbol, row)
+        return _within(domain, *self.block.ranges[symbol][:, row]) if symbol in self.block.ranges else domain
 
     def of(self, row: int) -> list[int]:
         return [int(at[row]) for at in self.at.values() if at[row] >= 0]
@@ -121,6 +122,9 @@ class Items:
                 own = np.exp(rng.normal(size=near.shape) * 10 ** rng.uniform(-2.5, 0, near.shape))
                 moved = self.x[symbol][batch.rows] * own * (stretch if symbol[0] in "Tt" else 1.0)
                 wide[symbol] = np.where(near | ~np.isfinite(values), moved, values)
+            for symbol, top in batch.formula.ceilings(batch.anchors).items():
+                close = top * (1 - 10 ** rng.uniform(-9, -1, near.shape))
+                wide[symbol] = np.where(rng.random(near.shape) < 0.12, close, wide[symbol])
             self._put(x, batch, wide)
         flags = self.at[_STOCKED][self.at[_STOCKED] >= 0]
         x[flags] = rng.random((len(flags), count)) > 0.15
@@ -128,7 +132,10 @@ class Items:
 
     def measure(self, x: np.ndarray, sizes: np.ndarray) -> None:
         for batch in self.batches:
-            own = batch.formula.sizes(self._decisions(x, batch))
+            decisions = self._decisions(x, batch)
+            own = batch.formula.sizes(decisions)
+            for symbol, top in batch.formula.ceilings(batch.anchors).items():
+                own[symbol] = np.minimum(own[symbol], abs(top - decisions[symbol]) + 1e-9 * top)
             self._put(sizes, batch, {symbol: usable(np.asarray(values)) for symbol, values in own.items()})
 
     def complete(self, x: np.ndarray) -> None:
@@ -189,19 +196,26 @@ class Items:
         """Each key's values, by trial and position. ``invalid`` gets NaN at the policies with no meaning."""
         found = {key: np.zeros((x.shape[1], len(self.position))) for key in keys}
         for part in self._valuation.parts if self._valuation else ():
+            thorough = (
+                x.shape[1] > _FEW_TRIALS and len(self.position) <= _FEW_ITEMS and _may_switch(part.batch)
+            )
             for _, piece in part.on(SEARCH_GRID).pieces(x.shape[1]):
                 batch, rows = piece.batch, piece.batch.rows
-                readings, stocked = piece.at(self._decisions(x, batch)), self._is_stocked(x, rows)
+                decisions, stocked = self._decisions(x, batch), self._is_stocked(x, rows)
+                readings = _in_own_scenarios(piece, decisions) if thorough else piece.at(decisions)
                 bounds = {
                     s: ends for s, ends in self.block.bounds.items() if s not in batch.formula.dependents
                 }
-                own = Terms(bounds=bounds).for_batch(batch).values(readings, located=False)
+                own = Terms(bounds=bounds).for_batch(readings.batch).values(readings, located=False)
+                own, fading = own.reshape(-1, *stocked.shape), _fading(piece.at(decisions))
                 valid = np.isfinite(own[0]) & (own[1:] <= 1e-9).all(axis=0)
-                valid &= ~(_fading(readings) & (own[0] >= self._idle[rows]) & (self.stocking[0, rows] == 0))
+                pointless = fading & (own[0] >= self._idle[rows]) & (self.stocking[0, rows] == 0)
+                if pointless.any():
+                    valid &= ~pointless | rots(piece.at(decisions))
                 invalid[self.at[batch.formula.variables[0]][rows]] = np.where(stocked & ~valid, np.nan, 0.0).T
                 for key, values in found.items():
                     at = [self.position[row] for row in rows.tolist()]
-                    values[:, at] = np.where(stocked, self._value(readings, key), 0.0)
+                    values[:, at] = np.where(stocked, self._value(readings, key).reshape(stocked.shape), 0.0)
         return found
 
     def _value(self, readings: Readings, key: Key) -> np.ndarray:
@@ -212,6 +226,27 @@ class Items:
         with np.errstate(all="ignore"):
             ends = readings.ends(OBJECTIVE)
             return -readings.spread.shortfall(ends) if self.index else readings.spread.objective(ends)
+
+
+def _within(domain: Domain, low: float, high: float) -> Domain:
+    """Where the two conflict, it is for the rows and the guards to find that out."""
+    narrower = domain.within(float(low), float(high))
+    return narrower if narrower.low <= narrower.high else domain
+
+
+def _may_switch(batch: Batch) -> bool:
+    """Whether the extreme scenarios depend on the policy, and are quick enough to find for every trial."""
+    return 0 < len(searched(batch, OBJECTIVE)) <= 3 and not batch.formula.states
+
+
+def _in_own_scenarios(readings: Readings, x: Arrays) -> Readings:
+    """As the items of one batch, the trials each get the corners that are extreme for their objective."""
+    trials, size = next(iter(x.values())).shape
+    copies = readings.take(np.tile(np.arange(size), trials)).at(
+        {symbol: own.ravel() for symbol, own in x.items()}
+    )
+    places = find(copies.batch, copies.spread.heights, copies.x, copies.grid, OBJECTIVE, inside=False)
+    return copies.holding(copies.places | {Family(OBJECTIVE): places})
 
 
 def _fading(readings: Readings) -> np.ndarray:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
@@ -77,6 +78,9 @@ def as_integers(model: Any, choices: Sequence[tuple[Any, Domain]]) -> Iterator[N
     block.ties = pyo.ConstraintList()
     for var, domain in gapped:
         now = domain.nearest(var.value or 0.0)
+        gaps = np.diff(domain.values)
+        if gaps.size and np.ptp(gaps) < 1e-9 * gaps[0]:
+            domain = Domain(domain.low, domain.high, float(gaps.mean()), domain.low)
         if domain.values:
             picks = [block.picks.add() for _ in domain.values]
             for pick, value in zip(picks, domain.values):

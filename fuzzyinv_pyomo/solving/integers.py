@@ -7,9 +7,11 @@ one value after another.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from ..searching.domains import Domain
 from .backends import Attempt, Bundled
 from .checks import guard_excess
 from .discrete import as_integers, plain, relaxed
+from .feasibility import is_feasible
 from .runner import Runner
 from .task import Plan, Task
 
@@ -30,6 +33,7 @@ MOST_CLIMBED = 60
 """With more than this, only the search on arrays looks at their neighbours."""
 
 HEURISTIC = "a heuristic search chose their values, and it finds no better neighbour"
+_MOST_ENUMERATED = 16
 _LONGEST_STRIDE = 2**40
 _WARM_FROM = 200
 
@@ -45,8 +49,15 @@ def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True) -> At
     too_many = f"{count} integers are too many to branch on" if count > MOST_BRANCHED else ""
     if not branch or (task.screened and count > 1 and trials.best is not None):
         return trials.outcome(too_many)
-    branches = runner.backend.integers and (not too_many or bool(runner.backend.options))
+    # Under the user's parts, few combinations are quicker and surer to try than to branch on.
+    few = not task.screened and math.prod(domain.count for domain in trials.domains) <= _MOST_ENUMERATED
+    branches = runner.backend.integers and (bool(runner.backend.options) or not (too_many or few))
     doubt = _branch(trials) if branches else too_many
+    if few:
+        with runner.backend.in_haste():
+            for values in product(*(domain.each() for domain in trials.domains)):
+                trials.solve(values)
+        return trials.outcome("")
     if trials.best is None or (count > 1 and not branches):
         _round_relaxation(trials)
     if trials.best is not None and count <= MOST_CLIMBED:
@@ -122,7 +133,9 @@ class _Trials:
             return False
         self.return_to_best()
         with self.runner.backend.pinned(self.variables, key):
-            attempt = self.runner.run(self.task, self.plan)
+            # A big M makes a constraint's size depend on the integers.
+            plan = self.plan if self.task.screened else replace(self.plan, values=self.task.values())
+            attempt = self.runner.run(self.task, plan)
         self.merits[key] = self._true_merit() if attempt.converged else np.inf
         if self.best is None:
             self._attempt = attempt
@@ -139,6 +152,8 @@ class _Trials:
     def _true_merit(self) -> float:
         """The scenarios that the model holds are those of one integer, and would flatter another."""
         held = self.task.held(self.plan)
+        if not self.task.screened and not is_feasible(self.task, held, 1e-4):
+            return np.inf
         true = tuple(own.map(lambda part: part.extreme()) for own in held.valuations)
         return self.task.merit(replace(held, valuations=true))
 

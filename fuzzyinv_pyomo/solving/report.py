@@ -87,10 +87,9 @@ def _variables(task: Task, plan: Plan) -> dict[str, float]:
 
 
 def _needed_losers(task: Task, state: State, valuation: Valuation) -> list[str]:
-    if (
-        not (task.lone and state.codes and task.additions.constraints and state.spread.linear)
-        or task.must_stock
-    ):
+    if task.lone is None or not state.codes or not state.spread.linear or task.must_stock:
+        return []
+    if not task.additions.constraints and not task.lone.bounds:
         return []
     idle = idle_merits(state.batches, valuation.size)
     losers = np.flatnonzero(valuation.stocked & (valuation.column(Key(OBJECTIVE)) < -idle)).tolist()

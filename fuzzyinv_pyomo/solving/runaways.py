@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..formulation import variables
-from ..formulation.readings import Readings
+from ..formulation.extremes import OBJECTIVE
+from ..formulation.formula import PRICED_AWAY
+from ..formulation.readings import Key, Readings
 from ..formulation.valuation import Valuation
-from ..searching.terms import Terms
+from ..searching.terms import SEARCH_GRID, Terms
 from ..searching.wide import how_far, runaways
 from .backends import Attempt
 from .feasibility import is_feasible
@@ -22,6 +24,10 @@ Gone = dict[tuple[int, int], str]
 """How policies have run off, by block and item."""
 
 RUNS_OFF = "the objective improves without end as '{}' runs off; bound that variable"
+_ROTS = (
+    "the best cycle runs off to infinity: the item loses money, and does best to let the lot that you ask for "
+    "decay unsold; bound its cycle or its price"
+)
 _FAR_OUT = 1e8
 
 
@@ -53,13 +59,41 @@ def ran_off(task: Task, before: Plan, plan: Plan, attempt: Attempt, insistent: b
                 reasons = runaways(part, terms, np.array(prices) * bool(block.state.codes))
             else:
                 reasons = _still_gaining(task, plan, number, part, terms)
-            gone |= {(number, int(rows[i])): reasons[i] for i in np.flatnonzero(reasons != "")}
+            gone |= _numbered(number, part, reasons)
     return gone
+
+
+def running_off(task: Task, plan: Plan, overflows: bool) -> Gone:
+    """For the best plan of a search under the user's parts."""
+    gone: Gone = {}
+    plan = replace(
+        plan, valuations=tuple(own.map(lambda part: part.on(SEARCH_GRID)) for own in plan.valuations)
+    )
+    for number, (block, valuation) in enumerate(zip(task.blocks, plan.valuations)):
+        for part in valuation.parts:
+            terms = task.terms(block).for_batch(part.batch)
+            if overflows:
+                reasons = how_far(part.batch, terms, dict(part.x), 3.0)
+            else:
+                reasons = _still_gaining(task, plan, number, part, terms)
+            gone |= _numbered(number, part, reasons)
+    return gone
+
+
+def _numbered(number: int, part: Readings, reasons: np.ndarray) -> Gone:
+    return {(number, int(part.batch.rows[i])): reasons[i] for i in np.flatnonzero(reasons != "")}
 
 
 def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: Terms) -> np.ndarray:
     """Under the user's parts a far policy may be just what they ask for. It has run off if going further
     gains, or if it is farther still and cannot move on its own, being tied to other variables."""
+    rotting = (
+        rots(part)[0]
+        & (part.read(Key(OBJECTIVE))[0] < 0)
+        & (how_far(part.batch, terms, dict(part.x), 3.0) == PRICED_AWAY)
+    )
+    if rotting.any():
+        return np.where(rotting, _ROTS, "").astype(object)
     suspects = how_far(part.batch, terms, dict(part.x), 1e3)
     if (suspects == "").all():
         return suspects
@@ -70,20 +104,29 @@ def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: T
         elif _gains(task, moved, plan):
             return suspects
     tied = task.additions.variables or any(constraint.equality for constraint in task.others)
-    return how_far(part.batch, terms, dict(part.x), 1e6 if blocked and tied else np.inf)
+    reasons = how_far(part.batch, terms, dict(part.x), 1e6 if blocked and tied else np.inf)
+    # With its cycle held, an item that sells nothing has an optimum.
+    return np.where(reasons == PRICED_AWAY, "", reasons)
+
+
+def rots(readings: Readings) -> np.ndarray:
+    """Whether a policy's lot is a hundred times what it sells, as when the user's parts ask for a lot."""
+    if "top" not in readings.batch.anchors:
+        return np.zeros(readings.points, dtype=bool)
+    with np.errstate(all="ignore"):
+        sold = readings.read(Key("revenue")) / readings.x["p"] * readings.x["T"]
+        return readings.read(Key("order_quantity")) > 100 * sold
 
 
 def _further(plan: Plan, number: int, part: Readings, marked: np.ndarray) -> Iterator[Plan]:
     """With the cycles of the marked items twice and half as long, and likewise their prices."""
-    formula = part.batch.formula
-    cycle = [symbol for symbol in part.x if symbol != "p" and symbol not in formula.shares]
-    for symbols in (cycle, ["p"]) if "p" in part.x else (cycle,):
-        for factor in (2.0, 0.5):
-            x = {s: values * np.where(marked & (s in symbols), factor, 1.0) for s, values in part.x.items()}
+    for factor in (np.where(marked, 2.0, 1.0), np.where(marked, 0.5, 1.0)):
+        policies = [part.batch.formula.stretched(part.x, factor)]
+        policies += [{**part.x, "p": part.x["p"] * factor}] if "p" in part.x else []
+        for x in policies:
             moved, valuations = part.at(Terms().admit(part.batch, x)), list(plan.valuations)
-            valuations[number] = valuations[number].map(
-                lambda own, moved=moved: moved if own is part else own
-            )  # type: ignore[misc]
+            parts = [moved if own is part else own for own in valuations[number].parts]
+            valuations[number] = Valuation(parts, valuations[number].size)
             yield replace(plan, valuations=tuple(valuations))
 
 
@@ -112,7 +155,9 @@ def without(task: Task, plan: Plan, gone: Gone) -> Plan | None:
         block, own = task.blocks[number], {row: reason for (b, row), reason in gone.items() if b == number}
         stocked = valuations[number].stocked.copy()
         stocked[list(own)] = False
-        fading = all("not stocked" in reason for reason in own.values()) and optional(task, block)[list(own)].all()
+        fading = (
+            all("not stocked" in reason for reason in own.values()) and optional(task, block)[list(own)].all()
+        )
         unread = task.lone and not any(task.additions.rows(block.state, c) & own.keys() for c in task.others)
         if not stocked.any() or not (fading or unread):
             return None
@@ -124,7 +169,7 @@ def without(task: Task, plan: Plan, gone: Gone) -> Plan | None:
 def named(task: Task, gone: Gone) -> str:
     (number, row), reason = next(iter(gone.items()))
     state = task.blocks[number].state
-    if task.lone is None and "not stocked" not in reason:
+    if task.lone is None and "not stocked" not in reason and reason != _ROTS:
         # The library's reasons and remedies are about its own objective.
         reason = "the objective improves without end as the policy runs off; bound the decisions"
     if state.codes:

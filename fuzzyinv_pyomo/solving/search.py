@@ -6,23 +6,22 @@ takes the search over a table, unless the first one's answer happens to meet it.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 
 import numpy as np
 
+from ..formulation.extremes import OBJECTIVE
+from ..formulation.readings import Key
 from ..searching.decomposition import CROWDED_OUT
-from ..searching.mixing import Mixture
 from ..searching.separable import Unit
 from ..searching.survey import Survey
 from ..searching.table import Table, Undefined
-from ..searching.wide import how_far
 from .by_prices import Findings, Start, by_prices, survey_of
 from .feasibility import contradiction, is_feasible
 from .freedom import optional
-from .runaways import RUNS_OFF, named
+from .runaways import RUNS_OFF, named, running_off, without
 from .sizes import Sizes
 from .tabulation import Tabulation, policies_in
 from .task import Plan, Task
@@ -87,20 +86,34 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
         return Findings(ending=("unbounded", _NONE_WORTH))
     reasons = {**{row: why for row, why in seed.reasons.items() if why != CROWDED_OUT}, **relaxed.lost}
     plan = problem.plan_at(table.best.point, reasons, _NOT_WORTH)
-    if runaway := _overflows(task, plan, table, table.best):
-        return Findings(ending=("unbounded", runaway))
+    if table.best.shortfall <= 1e-4 and not task.screened:
+        # No solver could follow a policy that gains this much.
+        overflows = table.best.merit - table.first_merit < -_ASTRONOMIC * table.first_scale
+        if (gone := running_off(task, plan, overflows)) and without(task, plan, gone) is None:
+            return Findings(ending=("unbounded", named(task, gone)))
     merit, notes = task.merit(plan), tuple(_too_tied(problem))
     if task.screened:
         second = Start(merit - 1e-4 * Sizes(task, plan).yardstick, lambda: plan)
         return replace(relaxed, starts=chain(relaxed.starts, [second]), notes=notes)
-    offset = merit - table.best.merit
-    further = (
-        Start(own.merit + offset, partial(problem.plan_at, own.point, reasons, _NOT_WORTH))
-        for own in table.runners_up()
-        if all(stocked.any() for stocked in problem.stocked(own.point))
-    )
+    further = _runners_up(task, table, problem, plan, reasons)
     gap = None if relaxed.gap is None else relaxed.gap + merit - task.merit(seed)
     return Findings([Start(-np.inf, lambda: plan)], gap, notes=notes, further=further)
+
+
+def _runners_up(
+    task: Task, table: Table, problem: Tabulation, best: Plan, reasons: Mapping[int, str]
+) -> Iterator[Start]:
+    """But for those that add an item which loses money, since polishing would only let it fade again."""
+    assert table.best is not None
+    offset = task.merit(best) - table.best.merit
+    for merit, point in table.runners_up():
+        if all(stocked.any() for stocked in problem.stocked(point)):
+            plan = problem.plan_at(point, reasons, _NOT_WORTH)
+            pairs = zip(plan.valuations, best.valuations)
+            if not any((new.column(Key(OBJECTIVE))[~old.stocked] < 0).any() for new, old in pairs):
+                yield Start(merit + offset, lambda plan=plan: plan)  # type: ignore[misc]
+            elif merit + offset > task.merit(best):
+                return
 
 
 def _undefined(problem: Tabulation, unit: Unit, values: np.ndarray) -> tuple[str, str]:
@@ -114,18 +127,6 @@ def _undefined(problem: Tabulation, unit: Unit, values: np.ndarray) -> tuple[str
         f"{' and '.join(names[:8])} cannot be evaluated{together} at any policy that was tried; "
         "look for a root or a logarithm of a negative number, or a division by zero"
     )
-
-
-def _overflows(task: Task, plan: Plan, table: Table, best: Mixture) -> str:
-    """How a plan has run off that gains so much that no solver could follow it."""
-    if best.shortfall > 1e-4 or best.merit - table.first_merit > -_ASTRONOMIC * table.first_scale:
-        return ""
-    for number, (block, valuation) in enumerate(zip(task.blocks, plan.valuations)):
-        for part in valuation.parts:
-            reasons = how_far(part.batch, task.terms(block).for_batch(part.batch), dict(part.x), 3.0)
-            for at in np.flatnonzero(reasons != ""):
-                return named(task, {(number, int(part.batch.rows[at])): reasons[at]})
-    return ""
 
 
 def _too_tied(problem: Tabulation) -> Iterator[str]:

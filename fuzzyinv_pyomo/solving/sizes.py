@@ -82,4 +82,4 @@ class Sizes:
             return 1.0
         if task.lone:
             return max(value, self.plan.valuations[0].yardsticks.sum(), 1e-300)
-        return float(np.clip(value, self.of_objective / 10, 1e3 * self.of_objective)) + 1e-9 * value
+        return float(np.clip(value, self.of_objective / 100, 1e3 * self.of_objective)) + 1e-9 * value

@@ -13,6 +13,7 @@ from ..algebra import evaluate
 from ..formulation.batch import Arrays
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.readings import Key
+from ..formulation.valuation import Valuation
 from ..searching.domains import Domain, scattered
 from ..searching.separable import Point, Unit
 from .additions import Mention
@@ -39,7 +40,9 @@ class Tabulation:
         prices: Mapping[str, float] | None,
     ) -> None:
         self.task, self.plan = task, plan
-        self.error = 5e-4 if all(b.state.spread.linear and not b.state.spread.goal for b in task.blocks) else 1e-2
+        self.error = (
+            5e-4 if all(b.state.spread.linear and not b.state.spread.goal for b in task.blocks) else 1e-2
+        )
         free = _free_items(task, prices)
         separation = Separation(task, free, prices if len(free[0]) < task.blocks[0].size else None)
         self.domains: list[Domain] = []

@@ -191,6 +191,8 @@ def _gain(task: Task, plan: Plan, rival: Plan, duals: Mapping[int, float]) -> fl
 
 
 def _far_and_wide(task: Task, plan: Plan, starts: Sequence[Plan], duals: Mapping[int, float]) -> float | None:
-    rivals = [start for start in starts if start.reasons.keys() >= plan.reasons.keys() or len(starts) > 1]
+    """A start is no rival if it has an item that has since run off, or failed its checks."""
+    lost = {item for item, reason in plan.reasons.items() if "not stocked" not in reason or task.must_stock}
+    rivals = [start for start in starts if start.reasons.keys() >= lost]
     gains = [_gain(task, plan, rival, duals) for rival in rivals]
     return max((gain for gain in gains if gain is not None), default=None)
