@@ -89,6 +89,8 @@ class EditedJudge:
     def box(self, item: int, mode: Mode) -> np.ndarray:
         """Where the user's range lies beyond the usual one, the user's end is taken."""
         box = self.boxes[item].copy()
+        if self._can_decay_unsold(item):
+            box[0, 1] = max(box[0, 1], np.log(32 / np.min(self.rows[item]["decay_rate"])))
         with np.errstate(divide="ignore"):
             for axis, ends in enumerate(np.log([mode.T, mode.p])):
                 hard = axis == 1 and "price_slope" in self.rows[item] and ends[0] > box[1, 1]
@@ -104,9 +106,6 @@ class EditedJudge:
         )
         low, high = (np.full(len(z), end) for end in box[0])
         low = np.maximum(low, self._length_for(item, z, mode.Q[0])) if mode.Q[0] > 0 else low
-        if "price_slope" in self.rows[item] and mode.T[1] == np.inf:
-            # At the price that leaves no demand, a lot takes very long to decay.
-            high[-1] = max(high[-1], low[-1])
         high = np.minimum(high, self._length_for(item, z, mode.Q[1])) if mode.Q[1] < np.inf else high
         steps = np.linspace(
             0,
@@ -116,7 +115,25 @@ class EditedJudge:
         kept = low <= high + 1e-9
         points = np.repeat(z[kept], len(steps), axis=0)
         points[:, 0] = (low[kept, None] + (high - low)[kept, None] * steps).ravel()
+        if self._can_decay_unsold(item) and box[1, 1] == self.boxes[item][1, 1]:
+            spans = np.unique(
+                np.log(np.linspace(4, 21, 9) / np.max(self.rows[item]["decay_rate"])).clip(*box[0])
+            )
+            prices = np.log(self._choke(item) * (1 - np.geomspace(1e-9, 1e-2, 120)))
+            unsold = np.array(list(product(spans, prices[prices >= box[1, 0]], [1.0]))).reshape(-1, 3)
+            lots = self.values(item, unsold, 9)["order_quantity"] if len(unsold) else np.empty(0)
+            points = np.vstack(
+                [points, unsold[(lots > min(mode.Q[0], 0.9 * mode.Q[1])) & (lots < 1.1 * mode.Q[1])]]
+            )
         return points
+
+    def _choke(self, item: int) -> float:
+        return self.rows[item]["demand"] / self.rows[item]["price_slope"]
+
+    def _can_decay_unsold(self, item: int) -> bool:
+        """At the price that leaves no demand, a lot costs next to nothing, since it takes very long to decay."""
+        row = self.rows[item]
+        return "price_slope" in row and np.ndim(row["demand"]) == 0 and np.min(row["decay_rate"]) > 0
 
     def alone(self, item: int) -> Values:
         """The item's values at the best point of a grid at which it sells something, with no edits."""
@@ -248,11 +265,26 @@ class EditedJudge:
             np.concatenate(list(plan.values())),
         )
         known: dict[bytes, np.ndarray] = {}
+        # Next to the price that leaves no demand, SLSQP works on the logarithm of the distance to it.
+        near = [
+            i
+            for i, item in enumerate(plan)
+            if self._can_decay_unsold(item) and plan[item][1] > np.log(0.99 * self._choke(item))
+        ]
+        at, chokes = 3 * np.array(near, dtype=int) + 1, np.array([self._choke(list(plan)[i]) for i in near])
+
+        def swapped(z: np.ndarray) -> np.ndarray:
+            z = z.copy()
+            z[..., at] = np.log(chokes - np.exp(z[..., at]))
+            return z
+
+        start, box = swapped(start), np.sort(swapped(box.T).T, axis=1)
+        steps = np.where(np.isin(np.arange(len(start)), at), 1e-3, 1e-6)
 
         def rows(z: np.ndarray) -> np.ndarray:
             """The profit and then all that must be 0 or more, at z and at steps either way from it."""
             if z.tobytes() not in known:
-                points = z + 1e-6 * np.vstack([np.zeros(len(z)), np.eye(len(z)), -np.eye(len(z))])
+                points = swapped(z + np.vstack([np.zeros(len(z)), np.diag(steps), -np.diag(steps)]))
                 values = {
                     item: self.values(item, own, 65)
                     for item, own in zip(plan, np.split(points, len(plan), 1))
@@ -279,7 +311,7 @@ class EditedJudge:
             return known[z.tobytes()]
 
         def slopes(z: np.ndarray) -> np.ndarray:
-            return np.subtract(*np.split(rows(z)[:, 1:], 2, axis=1)) / 2e-6
+            return np.subtract(*np.split(rows(z)[:, 1:], 2, axis=1)) / (2 * steps)
 
         size = sum(abs(self.values(item, z)["profit"][0]) for item, z in plan.items()) / 10 + 1e-12
         found = minimize(
@@ -295,13 +327,13 @@ class EditedJudge:
             },
             options={"ftol": 1e-11, "maxiter": 80},
         )
-        return dict(zip(plan, found.x.reshape(-1, 3)))
+        return dict(zip(plan, swapped(found.x).reshape(-1, 3)))
 
     def search(self) -> tuple[Plan | None, float]:
         """The best plan found, and its profit."""
         with np.errstate(all="ignore"):
             plans = [own for start in self._combinations() for own in (start[0], self.refined(*start))]
-            profits = [self.assess(plan, 1e-8) for plan in plans]
+            profits = [self.assess(plan, 1e-6 if self.runs_off(plan) else 1e-8) for plan in plans]
         best = int(np.argmax(profits)) if plans else 0
         return (plans[best], profits[best]) if plans and profits[best] > -np.inf else (None, -np.inf)
 

@@ -56,7 +56,11 @@ def rescale(state: State) -> None:
 
 
 def scale_objective(state: State) -> None:
-    if (objective := state.own_objective) is None:
+    if state.scaled_objective is not None:
+        # The user may have given it another expression since.
+        state.block.scaling_factor.pop(state.scaled_objective, None)
+    state.scaled_objective = objective = state.own_objective
+    if objective is None:
         return
     if state.seeks_index and OBJECTIVE in state.lifts:
         state.block.scaling_factor[objective] = _crowd(state.shown) / max(state.shown.objective, 1e-6)

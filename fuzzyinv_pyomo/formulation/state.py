@@ -84,6 +84,7 @@ class State:
         self.guesses = ComponentMap()
         """For each of the user's variables, the value that they gave it and the one that a solve left."""
         self.templates: list[BatchTemplate] = []
+        self.scaled_objective: Any = None
         self.maximises = False
         """The direction in which ``objective_value`` is better."""
         self.compiled = _Transient()

@@ -61,11 +61,13 @@ def step(v: Scenario, n: Num, k: Num, ledger: Ledger) -> dict[str, Num]:
     peak = ledger.hold(stock, 0.0, (1 - k) * length, 0.0, backward=True)
     last_price: Num = 1.0
     due = backorders = 0.0
-    for cycle in range(round(float(np.max(n)))):
-        delivery = (cycle + k) * length
-        worth = np.where(cycle < n - 0.5, np.exp(-r * delivery), 0.0)
+    # Where the user has relaxed n, a part of a cycle counts as it does in a geometric sum.
+    growth, grid = (v["inflation_rate"] - r) * length, Grid(0, numeric=True)
+    for cycle in range(int(np.ceil(np.max(n)))):
+        delivery, share = (cycle + k) * length, np.clip(n - cycle, 0, 1)
+        worth = np.exp(-r * delivery) * (_geometric(growth, share, grid) if np.any(share < 1) else 1.0)
         backorders = backorders + last_price * worth
-        last_price = np.exp(v["inflation_rate"] * np.minimum(delivery, v["horizon"]))
+        last_price = np.exp(v["inflation_rate"] * np.minimum(delivery, v["horizon"] + length))
         due = due + last_price * worth
     return {
         "revenue": v["price"] * (ledger.sales * due + stayed * backorders),

@@ -55,7 +55,7 @@ class Decomposition:
         """Items that must be stocked can still come as near as they like to not being so. This says how."""
         self.runs_off: dict[int, str] = {}
         self.stranded = np.zeros(len(freedom.idle), dtype=bool)
-        free = np.zeros(len(levels))
+        self._bounded, free = True, np.zeros(len(levels))
         self._screen(
             free, np.concatenate([np.full(self.market.size, ""), *(found.runaway for found in basins)])
         )
@@ -71,7 +71,8 @@ class Decomposition:
         if round_offers(self.market):
             dual = self._with_whole_numbers(dual.response.prices)
         self.choice, bound, self.unsettled = choose(self.market, dual)
-        self.gap = max(self.choice.merit - bound, 0.0) if self.choice and not self.stranded.any() else None
+        self._bounded &= not self.stranded.any()
+        self.gap = max(self.choice.merit - bound, 0.0) if self.choice and self._bounded else None
         picked = self.market.marked(self.choice.picks) if self.choice else self.market.open
         self.smooth = not any(group.found.constrained[i].any() for group, i in self.market.tracks_of(picked))
 
@@ -95,6 +96,8 @@ class Decomposition:
             fades, wins = "not stocked" in reason, priced[offer] + 1e-9 * abs(priced[offer]) < finite[item]
             changed |= wins and item not in self.escapes and priced[offer] < market.idle[item]
             if freedom.touched[item] and (freedom.required[item] or not fades):
+                # The user's constraints may hold it somewhere on its way, with a better merit than any here.
+                self._bounded &= not wins
                 continue
             if wins and freedom.required[item]:
                 self.runs_off.setdefault(item, reason)

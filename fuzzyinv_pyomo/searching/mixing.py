@@ -22,7 +22,9 @@ _WEIGHT = 100.0
 _HUGE = 1e3
 """A point this many times a row's scale would let a mere trace of it do wonders."""
 
-_MOST_BRANCHED = 600
+_MOST_BRANCHED = 400
+"""With more units than this, an integer takes only the values next to its relaxed one."""
+
 _NODES, _SECONDS = 300, 30.0
 """For one run of HiGHS, which cannot be interrupted. The nodes all but always run out first."""
 
@@ -191,7 +193,7 @@ class Mixing:
         if relaxed or not self.whole.any():
             return self._linear_optimum(cost, low, high)
         unknowns = None
-        if self.whole.sum() > _MOST_BRANCHED:
+        if len(self.columns) > _MOST_BRANCHED:
             if (near := self._linear_optimum(cost, low, high)) is None:
                 return None
             unknowns = self._whole_optimum(cost, *self._around(near[0], low, high))
@@ -211,7 +213,11 @@ class Mixing:
     def _whole_optimum(self, cost: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
-        options = {"node_limit": _NODES, "mip_rel_gap": 1e-7, "presolve": False}
+        options = {
+            "node_limit": _NODES,
+            "mip_rel_gap": 1e-7 if len(self.columns) <= 60 else 2e-5,
+            "presolve": False,
+        }
         options["time_limit"] = min(max(seconds_left(), 0.2), _SECONDS)
         rows = LinearConstraint(self.rows, np.where(self.equal, self.levels, -np.inf), self.levels)
         with muted():
@@ -227,9 +233,12 @@ class Mixing:
     ) -> tuple[np.ndarray, np.ndarray] | None:
         from scipy.optimize import linprog
 
+        method = "highs-ipm" if len(self.columns) > _MOST_BRANCHED else "highs-ds"
         equal, duals = self.equal, np.zeros(len(self.levels))
         sides = self.rows[~equal], self.levels[~equal], self.rows[equal], self.levels[equal]
-        found = linprog(cost, *sides, bounds=np.column_stack([low, high]), options={"presolve": False})
+        found = linprog(
+            cost, *sides, bounds=np.column_stack([low, high]), method=method, options={"presolve": False}
+        )
         if found.status != 0:
             return None
         duals[~equal], duals[equal] = found.ineqlin.marginals, found.eqlin.marginals

@@ -18,6 +18,7 @@ from .separable import Point, Separable, row_scales
 from .trials import Trials
 
 _LEAST_ROUNDS, _MOST_ROUNDS = 5, 16
+_MANY = 60
 _SETTLED, _FLATTERED = 2e-6, 3e-5
 
 
@@ -33,12 +34,13 @@ class Candidate(NamedTuple):
 
 
 class Table:
-    """Runs the search when it is made. ``best`` is None if HiGHS found no mixture at all."""
+    """Runs the search when it is made. ``best`` is None if HiGHS found no mixture at all, and
+    ``settled`` says whether a round has ever gained nothing on the last."""
 
     def __init__(self, problem: Separable) -> None:
         self.problem, self._rng = problem, np.random.default_rng(0)
         count = max(len(problem.units), 1)
-        self._kept = int(np.clip(6000 / count, 12 if count > 1000 else 40, 300))
+        self._kept = int(np.clip(6000 / count, 16 if count > 1000 else 40, 300))
         shared = np.bincount(
             np.concatenate([[0, 0], *(unit.rows for unit in problem.units)]).astype(int),
             minlength=len(problem.equal),
@@ -56,6 +58,7 @@ class Table:
         self._scales = np.maximum(scales, self._least_scales)
         self.first_scale = self._scales[0]
         self.best: Mixture | None = None
+        self.settled = False
         self._refine()
 
     def _look_from(self, point: Point) -> tuple[list[np.ndarray], np.ndarray]:
@@ -65,36 +68,33 @@ class Table:
         return values, row_scales(self.problem, values, point.linear, self._constants)
 
     def _refine(self) -> None:
-        prices, calm = np.eye(len(self._scales))[0] / self._scales, 0
+        """Where the integer program is large, the rounds leave its integers relaxed until they settle."""
+        prices, large = np.eye(len(self._scales))[0] / self._scales, len(self._trials) > _MANY
+        calm, whole_rounds, rough = 0, 0, True
         for round_ in range(_MOST_ROUNDS):
             columns = self._columns(prices)
             mixing = Mixing(self.problem, columns, self._constants, self._scales)
-            rough = round_ < (2 if len(columns) <= 1000 else _LEAST_ROUNDS - 1) and mixing.whole.sum() > 60
+            rough &= mixing.whole.sum() > 60 and (
+                round_ < 2 or (large and not calm and round_ < _MOST_ROUNDS - 2)
+            )
             if (found := mixing.solve(relaxed=rough)) is None:
                 return
-            found = found._replace(point=self._admitted(found.point))
-            before, self.best, self._mixing, self._kinds = (
-                self.best,
-                found,
-                mixing,
-                [t.kinds() for t in self._trials],
-            )
-            values, scales = self._look_from(found.point)
-            flattered = [
-                round_ > 0 and not rough and self._flatters(*own)
-                for own in zip(self._trials, columns, found.weights, values)
-            ]
-            calm = (
-                calm + 1 if before and not rough and not any(flattered) and self._same(before, found) else 0
-            )
-            enough = 2 if len(columns) <= 60 else 1 if len(columns) <= 1000 else 0
-            if found.endless is not None or (calm >= enough and round_ + 1 >= _LEAST_ROUNDS) or out_of_time():
+            before, self.best = self.best, found._replace(point=self._admitted(found.point))
+            self._mixing, self._kinds = mixing, [trials.kinds() for trials in self._trials]
+            values, scales = self._look_from(self.best.point)
+            units = zip(self._trials, columns, found.weights, values)
+            flattered = [round_ > 0 and not rough and self._flatters(*unit) for unit in units]
+            calm = calm + 1 if before and not any(flattered) and self._same(before, found) else 0
+            whole_rounds += not rough and mixing.whole.any()
+            self.settled |= calm > 0
+            if found.endless is not None or out_of_time() or (large and whole_rounds == 2):
+                return
+            if not rough and calm >= (1 if large else 2) and round_ + 1 >= _LEAST_ROUNDS:
                 return
             self._scales, prices = np.maximum(scales, self._least_scales), found.prices
             for trials, weights, split in zip(self._trials, found.weights, flattered):
-                trials.renew(
-                    self._rng, weights, found.point.x[trials.unit.coordinates], split, 2 * self._kept + 20
-                )
+                here = self.best.point.x[trials.unit.coordinates]
+                trials.renew(self._rng, weights, here, split, 2 * self._kept + 40)
 
     def _columns(self, prices: np.ndarray) -> list[Columns]:
         x = np.repeat(
@@ -125,14 +125,16 @@ class Table:
     def _same(self, before: Mixture, now: Mixture) -> bool:
         steady = abs(before.shortfall - now.shortfall) <= 1e-6 + 1e-2 * now.shortfall
         return steady and (
-            now.shortfall > 1e-4 or abs(before.merit - now.merit) <= _SETTLED * self._scales[0]
+            now.shortfall > 1e-4
+            or abs(before.merit - now.merit)
+            <= (10 if len(self._trials) > _MANY else 1) * _SETTLED * self._scales[0]
         )
 
     def runners_up(self) -> Iterator[Candidate]:
         """The next best choices of the discrete coordinates, which the table's errors may have held back."""
         found, count = self.best, len(self._trials)
         margin = self.problem.error * self._scales[0] / max(count / 3, 1)
-        for _ in range(8 if count <= 60 else 2 if count <= 1000 else 0):
+        for _ in range(8 if count <= _MANY else 0):
             assert found is not None
             marked = [
                 kinds == kinds[weights.argmax()] if kinds.any() else None

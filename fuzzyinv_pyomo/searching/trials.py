@@ -8,7 +8,7 @@ from .mixing import Columns
 from .separable import Separable, Unit
 
 _BIN_WIDTHS = (1.5, 0.5, 0.17, 0.06)
-_MOST_FEATURES = 6
+_MOST_FEATURES, _MOST_CELLS = 6, 80
 
 
 class Trials:
@@ -139,4 +139,5 @@ def _priorities(distances: np.ndarray, cells: np.ndarray) -> np.ndarray:
             levels[np.unique(position * 1000 + bins, return_index=True)[1]] = level
     levels[first] = -2
     ranks = np.argsort(np.argsort(first))[position]
+    levels[ranks >= _MOST_CELLS] = np.inf
     return 3.0**levels * (1 + ranks) * (1 + 3 * np.arange(len(cells)) / max(len(cells), 1))

@@ -124,11 +124,42 @@ class Items:
                 wide[symbol] = np.where(near | ~np.isfinite(values), moved, values)
             for symbol, top in batch.formula.ceilings(batch.anchors).items():
                 close = top * (1 - 10 ** rng.uniform(-9, -1, near.shape))
-                wide[symbol] = np.where(rng.random(near.shape) < 0.12, close, wide[symbol])
+                wide[symbol] = np.where(rng.random(near.shape) < 0.08, close, wide[symbol])
+                for name, values in self._left_to_decay(rng, batch, count // 20).items():
+                    wide[name][count - len(values) :] = values
             self._put(x, batch, wide)
         flags = self.at[_STOCKED][self.at[_STOCKED] >= 0]
         x[flags] = rng.random((len(flags), count)) > 0.15
         x[flags, 0] = 0
+
+    def _left_to_decay(self, rng: np.random.Generator, batch: Batch, count: int) -> Arrays:
+        """Policies at the price that leaves no demand, in which lots of usual sizes decay unsold.
+
+        They meet a least lot at next to no cost, and lie in a valley too narrow to be found by chance.
+        """
+        formula, shape = batch.formula, (count, batch.size)
+        if formula.states or not batch.anchors["chokes"].any():
+            return {}
+
+        def policy(length: np.ndarray) -> Arrays:
+            own = {symbol: length for symbol in formula.variables}
+            return own | {
+                s: np.broadcast_to(top, shape) for s, top in formula.ceilings(batch.anchors).items()
+            }
+
+        with np.errstate(all="ignore"):
+            usual = {
+                s: np.broadcast_to(batch.anchors["p" if s == "p" else "T"], shape) for s in formula.variables
+            }
+            lots = formula.quantity("order_quantity", batch.centre, usual, SEARCH_GRID) * 10 ** rng.uniform(
+                -2.5, 1.5, shape
+            )
+            short, long = usual["T"], 1e6 * usual["T"]
+            for _ in range(16):
+                middle = np.sqrt(short * long)
+                small = formula.quantity("order_quantity", batch.centre, policy(middle), SEARCH_GRID) < lots
+                short, long = np.where(small, middle, short), np.where(small, long, middle)
+        return policy(short)
 
     def measure(self, x: np.ndarray, sizes: np.ndarray) -> None:
         for batch in self.batches:

@@ -93,11 +93,17 @@ def contradiction(task: Task) -> str:
     for block in task.blocks:
         for symbol, (low, high) in block.bounds.items():
             members = block.state.variables[symbol]
-            empty += [members[row] for row in np.flatnonzero(low > high)]
+            for batch in block.state.batches:
+                if symbol in batch.formula.variables:
+                    least, most = meaningful(batch.formula, symbol)
+                    void = (np.maximum(low, least) > np.minimum(high, most)) | (
+                        (high <= 0) & (symbol in batch.formula.open_below)
+                    )
+                    empty += [members[row] for row in batch.rows[void[batch.rows]]]
             empty += [members[row] for row in np.flatnonzero(low == high) if not _fixed_within(members[row])]
     for var in empty:
         if var.fixed:
-            return f"'{var.name}' is fixed at {var.value:g}, outside its bounds or its domain; change one of them"
+            return f"'{var.name}' is fixed at {var.value:g}, which its bounds or its domain rule out; change that"
         return f"no value of '{var.name}' lies within its bounds and its domain; loosen them"
     return ""
 

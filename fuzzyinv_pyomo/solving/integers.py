@@ -150,12 +150,9 @@ class _Trials:
         return (1e-13 if self.task.screened else 1e-10) * min(abs(best), 1e300)
 
     def _true_merit(self) -> float:
-        """The scenarios that the model holds are those of one integer, and would flatter another."""
-        held = self.task.held(self.plan)
-        if not self.task.screened and not is_feasible(self.task, held, 1e-4):
-            return np.inf
-        true = tuple(own.map(lambda part: part.extreme()) for own in held.valuations)
-        return self.task.merit(replace(held, valuations=true))
+        if self.task.screened or is_feasible(self.task, self.task.held(self.plan), 1e-4):
+            return self.task.merit_now(self.plan)
+        return np.inf
 
     def return_to_best(self) -> None:
         self._restore()

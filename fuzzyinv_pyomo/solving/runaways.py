@@ -86,7 +86,7 @@ def _numbered(number: int, part: Readings, reasons: np.ndarray) -> Gone:
 
 def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: Terms) -> np.ndarray:
     """Under the user's parts a far policy may be just what they ask for. It has run off if going further
-    gains, or if it is farther still and cannot move on its own, being tied to other variables."""
+    gains or overflows, or if it is farther still and cannot move on its own, being tied to other variables."""
     rotting = (
         rots(part)[0]
         & (part.read(Key(OBJECTIVE))[0] < 0)
@@ -99,6 +99,8 @@ def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: T
         return suspects
     blocked = False
     for moved in _further(plan, number, part, suspects != ""):
+        if not np.isfinite(moved.valuations[number].objective):
+            return suspects
         if not is_feasible(task, moved):
             blocked = True
         elif _gains(task, moved, plan):
@@ -119,10 +121,13 @@ def rots(readings: Readings) -> np.ndarray:
 
 
 def _further(plan: Plan, number: int, part: Readings, marked: np.ndarray) -> Iterator[Plan]:
-    """With the cycles of the marked items twice and half as long, and likewise their prices."""
+    """With the cycles of the marked items twice and half as long, and likewise their shortages and prices."""
     for factor in (np.where(marked, 2.0, 1.0), np.where(marked, 0.5, 1.0)):
         policies = [part.batch.formula.stretched(part.x, factor)]
-        policies += [{**part.x, "p": part.x["p"] * factor}] if "p" in part.x else []
+        if len(part.x) > 1:
+            policies += [
+                {**part.x, symbol: part.x[symbol] * factor} for symbol in ("T", "p") if symbol in part.x
+            ]
         for x in policies:
             moved, valuations = part.at(Terms().admit(part.batch, x)), list(plan.valuations)
             parts = [moved if own is part else own for own in valuations[number].parts]

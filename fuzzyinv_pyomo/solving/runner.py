@@ -13,7 +13,7 @@ from ..formulation.variables import bounded, fixed, saved
 from .backends import Attempt, Backend, Bundled
 from .discrete import attached
 from .pieces import Pieces
-from .plugin.engine import Engine
+from .plugin.engine import HAIR, Engine
 from .result import show
 from .sizes import Sizes
 from .task import Plan, Task
@@ -53,10 +53,11 @@ class Runner:
             self._sizes = Sizes(task, plan)
         with scaled(self._sizes), _narrowed(task):
             if not task.additions.rough:
-                return self._run(task, branch, duals)
+                return self._run(self._sizes, branch, duals)
             return self._run_by_pieces(self._sizes, branch)
 
-    def _run(self, task: Task, branch: bool, duals: Mapping[int, float] | None = None) -> Attempt:
+    def _run(self, sizes: Sizes, branch: bool, duals: Mapping[int, float] | None = None) -> Attempt:
+        task = sizes.task
         if out_of_time():
             return Attempt(False, "the time limit was reached")
         self.runs += 1
@@ -64,10 +65,31 @@ class Runner:
         left = None if (seconds := seconds_left()) == math.inf else max(seconds, 1e-3)
         if isinstance(self.backend, Bundled):
             attempt = self.backend.run(task.model, left, branch, duals, bool(task.additions.constraints))
+        elif unknowns := _count_unknowns(task, sizes.plan):
+            attempt = self._run_foreign(sizes, unknowns, left, branch)
         else:
-            attempt = self.backend.run(task.model, left, branch)
+            # There is nothing to solve for, which Pyomo's writers refuse.
+            attempt = Bundled("ipopt", {}, False, engine_of(task)).run(task.model, None, False)
         if attempt.limit and not out_of_time():
             self._limit = self._limit or attempt.limit
+        return attempt
+
+    def _run_foreign(self, sizes: Sizes, unknowns: int, seconds: float | None, branch: bool) -> Attempt:
+        """As for the bundled Ipopt, equations that are as many as the unknowns are widened by a hair."""
+        equations = [c for c in sizes.task.additions.constraints if c.equality and c.active]
+        if len(equations) < unknowns:
+            return self.backend.run(sizes.task.model, seconds, branch)
+        block = pyo.Block(concrete=True)
+        block.bands, factors = pyo.ConstraintList(), [_factor(sizes, c) for c in equations]
+        bands = [
+            block.bands.add((-HAIR, factor * (c.body - c.upper), HAIR))
+            for c, factor in zip(equations, factors)
+        ]
+        with attached(sizes.task.model, block, equations):
+            attempt = self.backend.run(sizes.task.model, seconds, branch)
+        for equation, band, factor in zip(equations, bands, factors):
+            if id(band) in attempt.duals:
+                attempt.duals[id(equation)] = factor * attempt.duals[id(band)]
         return attempt
 
     def _run_by_pieces(self, sizes: Sizes, branch: bool) -> Attempt:
@@ -83,13 +105,11 @@ class Runner:
                 pieces = Pieces(sizes, task.known(task.held(plan)))
                 best = self._run_within(pieces, branch)
         for _ in range(_MOST_CROSSINGS if best.converged and not branch else 0):
-            held, restore = task.held(plan), saved(task.all_variables)
-            for chosen in pieces.beyond(task.known(held)):
-                attempt = self._run_within(other := Pieces(sizes, task.known(held), chosen), branch)
-                if (
-                    attempt.converged
-                    and task.merit(task.held(plan)) < task.merit(held) - 1e-9 * sizes.yardstick
-                ):
+            known, restore = task.known(task.held(plan)), saved(task.all_variables)
+            to_beat = task.merit_now(plan) - 1e-9 * sizes.yardstick
+            for chosen in pieces.beyond(known):
+                attempt = self._run_within(other := Pieces(sizes, known, chosen), branch)
+                if attempt.converged and task.merit_now(plan) < to_beat:
                     best, pieces = attempt, other
                     break
                 restore()
@@ -102,7 +122,7 @@ class Runner:
         for part in task.additions.rough:
             pieces.block.scaling_factor[pieces.copies[id(part)]] = _factor(pieces.sizes, part)
         with attached(task.model, pieces.block, task.additions.rough):
-            attempt = self._run(task, branch)
+            attempt = self._run(pieces.sizes, branch)
         attempt.duals |= {
             key: attempt.duals[id(c)] for key, c in pieces.copies.items() if id(c) in attempt.duals
         }
@@ -117,6 +137,18 @@ class Runner:
             yield
         finally:
             self.backend = backend
+
+
+def _count_unknowns(task: Task, plan: Plan) -> int:
+    unknowns = {id(var): var for var in task.loose}
+    for block, valuation in zip(task.blocks, plan.valuations):
+        for members in block.state.variables.values():
+            unknowns |= {
+                id(var): var
+                for var, stocked in zip(members, valuation.stocked)
+                if stocked and var is not None
+            }
+    return sum(not var.fixed for var in unknowns.values())
 
 
 def _factor(sizes: Sizes, part: pyo.Component) -> float:

@@ -32,6 +32,8 @@ _THIN = (
     "'{}' ties {} unknowns together in one term, which is more than the wide search covers well, "
     "so a better plan may exist"
 )
+_KEPT = "'{}' would do best with no item stocked, and keeps one; deactivate the block to have none"
+_UNSETTLED = "the wide search was still gaining when it ended, so a better plan may exist"
 _MOST_TIED = 5
 _ASTRONOMIC = 1e12
 
@@ -71,19 +73,28 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
     stocking = [np.array([~optional(task, block), np.ones(block.size)], dtype=float) for block in task.blocks]
     if task.lone and task.lone.state.codes:
         stocking[0][:, list(relaxed.lost)] = 0
-    problem = Tabulation(task, seed, points, stocking, relaxed.prices)
-    try:
-        table = Table(problem)
-    except Undefined as error:
-        return Findings(ending=_undefined(problem, *error.args))
-    if table.best is None:
-        return relaxed if relaxed.first else Findings([Start(-np.inf, lambda: seed)])
-    if table.best.endless is not None:
-        owner = problem.linear_owners[table.best.endless]
-        name = next(var.name for var in task.additions.variables if id(var) == owner)
-        return Findings(ending=("unbounded", RUNS_OFF.format(name)))
-    if not all(stocked.any() for stocked in problem.stocked(table.best.point)):
-        return Findings(ending=("unbounded", _NONE_WORTH))
+    notes: list[str] = []
+    while True:
+        problem = Tabulation(task, seed, points, stocking, relaxed.prices)
+        try:
+            table = Table(problem)
+        except Undefined as error:
+            return Findings(ending=_undefined(problem, *error.args))
+        if table.best is None:
+            return relaxed if relaxed.first else Findings([Start(-np.inf, lambda: seed)])
+        if table.best.endless is not None:
+            return Findings(ending=("unbounded", _endless(problem, table.best.endless)))
+        empty = [
+            number for number, stocked in enumerate(problem.stocked(table.best.point)) if not stocked.any()
+        ]
+        if not empty:
+            break
+        if len(task.blocks) == 1 and table.best.shortfall <= 1e-4:
+            return Findings(ending=("unbounded", _NONE_WORTH))
+        for number in empty:
+            # A block cannot be written with no item at all.
+            stocking[number][:, alone[number].column(Key(OBJECTIVE)).argmax()] = 1
+            notes.append(_KEPT.format(task.blocks[number].state.block.name))
     reasons = {**{row: why for row, why in seed.reasons.items() if why != CROWDED_OUT}, **relaxed.lost}
     plan = problem.plan_at(table.best.point, reasons, _NOT_WORTH)
     if table.best.shortfall <= 1e-4 and not task.screened:
@@ -91,13 +102,16 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
         overflows = table.best.merit - table.first_merit < -_ASTRONOMIC * table.first_scale
         if (gone := running_off(task, plan, overflows)) and without(task, plan, gone) is None:
             return Findings(ending=("unbounded", named(task, gone)))
-    merit, notes = task.merit(plan), tuple(_too_tied(problem))
+    merit = task.merit(plan)
+    notes += _too_tied(problem)
+    if not table.settled:
+        notes.append(_UNSETTLED)
     if task.screened:
         second = Start(merit - 1e-4 * Sizes(task, plan).yardstick, lambda: plan)
-        return replace(relaxed, starts=chain(relaxed.starts, [second]), notes=notes)
+        return replace(relaxed, starts=chain(relaxed.starts, [second]), notes=tuple(notes))
     further = _runners_up(task, table, problem, plan, reasons)
     gap = None if relaxed.gap is None else relaxed.gap + merit - task.merit(seed)
-    return Findings([Start(-np.inf, lambda: plan)], gap, notes=notes, further=further)
+    return Findings([Start(-np.inf, lambda: plan)], gap, notes=tuple(notes), further=further)
 
 
 def _runners_up(
@@ -114,6 +128,11 @@ def _runners_up(
                 yield Start(merit + offset, lambda plan=plan: plan)  # type: ignore[misc]
             elif merit + offset > task.merit(best):
                 return
+
+
+def _endless(problem: Tabulation, number: int) -> str:
+    names = (var.name for var in problem.task.additions.variables if id(var) == problem.linear_owners[number])
+    return RUNS_OFF.format(next(names, "a sum over the items"))
 
 
 def _undefined(problem: Tabulation, unit: Unit, values: np.ndarray) -> tuple[str, str]:

@@ -151,7 +151,7 @@ class Task:
         return self.sign * float(evaluate(self.additions.objective.expr, known))
 
     @property
-    def _loose(self) -> list[Any]:
+    def loose(self) -> list[Any]:
         """The variables whose values a plan may hold apart from its policies."""
         return [*self.additions.variables, *(var for var, _ in self.additions.decisions)]
 
@@ -162,7 +162,7 @@ class Task:
 
     def values(self) -> dict[int, float | None]:
         """For a plan, as the model has them now."""
-        return {id(var): var.value for var in self._loose}
+        return {id(var): var.value for var in self.loose}
 
     def first_values(self, points: Sequence[Arrays]) -> dict[int, float | None]:
         """For a plan, whatever earlier solves have left: the user's own guesses, and these policies."""
@@ -192,6 +192,12 @@ class Task:
         """Where the model's variables are now, in the scenarios of a plan."""
         pairs = zip(plan.valuations, self.blocks)
         return Plan(tuple(own.at(block.state.point()) for own, block in pairs), self.values(), plan.reasons)
+
+    def merit_now(self, plan: Plan) -> float:
+        """Of the model's variables as they are. The plan's own scenarios would flatter another policy."""
+        held = self.held(plan)
+        true = tuple(own.map(lambda part: part.extreme()) for own in held.valuations)
+        return self.merit(replace(held, valuations=true))
 
     def show(self, plan: Plan) -> None:
         """Write a plan into the model."""

@@ -177,6 +177,7 @@ def _gain(task: Task, plan: Plan, rival: Plan, duals: Mapping[int, float]) -> fl
 
     Interpolation leaves one a trace outside a constraint, for which it pays twice the shadow price.
     """
+    rival = rival if task.screened else _on_the_same_nodes(plan, rival)
     if not is_feasible(task, rival, _NEARLY_FEASIBLE if duals and not task.screened else FEASIBLE):
         return None
     gain = task.merit(plan) - task.merit(rival)
@@ -188,6 +189,23 @@ def _gain(task: Task, plan: Plan, rival: Plan, duals: Mapping[int, float]) -> fl
         if gain > 0 and not is_feasible(task, rival):
             return 0.0
     return gain
+
+
+def _on_the_same_nodes(plan: Plan, rival: Plan) -> Plan:
+    """A rival close by must not win by the difference between two quadratures."""
+    pairs = list(zip(plan.valuations, rival.valuations))
+    for own, other in pairs:
+        if not np.array_equal(own.stocked, other.stocked):
+            return rival
+        if not all(
+            np.allclose(other.x[s], x, rtol=0.02, atol=0, equal_nan=True)
+            for s, x in own.x.items()
+            if s != "t1"
+        ):
+            return rival
+    return replace(
+        rival, valuations=tuple(own.at(other.x).map(lambda part: part.extreme()) for own, other in pairs)
+    )
 
 
 def _far_and_wide(task: Task, plan: Plan, starts: Sequence[Plan], duals: Mapping[int, float]) -> float | None:
