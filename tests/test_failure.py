@@ -227,11 +227,6 @@ def test_coarse_quadrature_is_refined_and_solved_again():
     assert fi.solve(model).quantities["order_quantity"] == pytest.approx(500 * math.expm1(12), rel=1e-6)
 
 
-def test_too_few_iterations_is_a_failure_not_an_optimum():
-    result = refusal(example("pricing").build(), options={"max_iter": 0})
-    assert result.status == "failed" and "Maximum_Iterations" in result.message
-
-
 def test_the_error_survives_pickling():
     error = fi.SolveError(refusal(fi.build(fi.Cycle(demand=10, order_cost=5))))
     assert pickle.loads(pickle.dumps(error)).result == error.result

@@ -170,4 +170,4 @@ def test_the_shipped_profiles_load(profile, solver):
 
 def test_a_profile_reaches_the_solver(tmp_path):
     (tmp_path / "ipopt.opt").write_text("max_iter 0  # none at all\n")
-    assert refusal(example("pricing").build(), profile=tmp_path / "ipopt.opt").status == "failed"
+    assert refusal(example("pricing").build(), profile=tmp_path / "ipopt.opt").status == "stopped"

@@ -1,0 +1,206 @@
+"""A user's constraints and objective get the same care as the limits. Right values come from closed forms."""
+
+import itertools
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from closed_forms import BERRIES, LENGTHS, SHOP, berries, cycle, lot, packs, profit, shop
+from robustness import trial
+from support import EOQ, crisp, refusal, solved
+from test_failure import tamper
+
+import fuzzyinv_pyomo as fi
+
+
+def stocked(result):
+    return [entry["item"] for entry in result.items if entry["status"] == "stocked"]
+
+
+def with_slack(m):
+    m.spare = pyo.Var(bounds=(0, None))
+    return m.total["storage"] + m.spare == 15
+
+
+@pytest.mark.parametrize(
+    "cap",
+    [
+        lambda m: m.total["storage"] <= 15,
+        lambda m: sum(m.peak_stock[i] + m.order_quantity[i] for i in m.codes) <= 30,
+        lambda m: m.total["storage"] ** 2 <= 225,
+        with_slack,
+    ],
+)
+def test_a_cap_leaves_items_out_however_it_is_written(cap):
+    model = shop()
+    model.room = pyo.Constraint(expr=cap(model))
+    result = fi.solve(model)
+    assert result.objective == pytest.approx(profit(cycle(15, SHOP["c"]), SHOP["c"]), rel=1e-7)
+    assert stocked(result) == ["c"]
+    assert {"no_better_neighbour", "global_search"} <= {check["name"] for check in result.checks}
+
+
+@pytest.mark.parametrize(
+    "harsh", [lambda m: m.peak_stock["a"] <= 3, lambda m: m.T["a"] >= 30, lambda m: m.T["a"] ** 2 >= 900]
+)
+def test_an_item_is_left_out_under_a_constraint_of_its_own(harsh):
+    model = shop()
+    model.harsh = pyo.Constraint(expr=harsh(model))
+    result = fi.solve(model)
+    assert result.objective == pytest.approx(sum(profit(LENGTHS, SHOP[code]).max() for code in "bcd"))
+    assert model.harsh.slack() >= -1e-7
+
+
+def test_orders_written_as_a_sum_of_reciprocals_equal_the_limit():
+    model = shop()
+    model.calls = pyo.Constraint(expr=sum(1 / length for length in model.T.values()) <= 0.2)
+    result, built_in = fi.solve(model), fi.solve(shop(orders=0.2))
+    assert result.objective == pytest.approx(built_in.objective, rel=1e-8)
+    assert stocked(result) == stocked(built_in) == ["a", "c"]
+
+
+def test_an_objective_leaves_items_out_unless_it_reads_no_earnings():
+    model = shop()
+    model.objective.expr = model.total["profit"] - 6 * model.total["storage"]
+    each = [(profit(LENGTHS, item) - 6 * lot(LENGTHS, item)).max() for item in SHOP.values()]
+    assert min(each) < 0 and fi.solve(model).objective == pytest.approx(np.maximum(each, 0).sum())
+    assert fi.solve(model, must_stock=True).objective == pytest.approx(sum(each))
+    model.objective.expr = -model.total["holding"] - model.total["ordering"]
+    assert stocked(fi.solve(model)) == list(SHOP)
+
+
+def test_catalogues_as_blocks_leave_items_out():
+    model = pyo.ConcreteModel()
+    model.one, model.two = (
+        fi.block(fi.Catalogue({c: fi.Cycle(**SHOP[c]) for c in own})) for own in ("ab", "cd")
+    )
+    model.room = pyo.Constraint(expr=model.one.total["storage"] + model.two.total["storage"] <= 30)
+    model.gain = pyo.Objective(expr=model.one.objective_value + model.two.objective_value, sense=pyo.maximize)
+    result = fi.solve(model)
+    assert result.objective == pytest.approx(fi.solve(shop(storage=30)).objective, rel=1e-8)
+    assert stocked(result) == ["one[b]", "two[c]"]
+
+
+@pytest.mark.parametrize(
+    ("count", "seed", "room", "least"), [(6, 1, 240, 1), (10, 2, 130, 0), (30, 7, 1300, 1)]
+)
+def test_packs_under_a_limit_against_dynamic_programming(count, seed, room, least):
+    model, best = packs(count, seed, room, least)
+    result = fi.solve(model)
+    assert result.objective == pytest.approx(best, rel=1e-8)
+    assert all(type(value) is int for value in result.variables.values()) and len(result.variables) == count
+    assert any("heuristic" in note for note in result.notes) == (count > 20)
+
+
+def test_cycles_that_are_multiples_of_a_base():
+    model = shop()
+    model.base, model.times = pyo.Var(bounds=(0.1, 5)), pyo.Var(model.codes, domain=pyo.PositiveIntegers)
+    model.together = pyo.Constraint(model.codes, rule=lambda m, i: m.T[i] == m.times[i] * m.base)
+    model.objective.expr = model.total["profit"] - 10 / model.base
+    base = np.linspace(0.1, 5, 100_000)
+    each = (np.max([profit(k * base, item) for k in range(1, 9)], axis=0) for item in SHOP.values())
+    assert fi.solve(model).objective == pytest.approx((sum(each) - 10 / base).max(), rel=1e-8)
+
+
+def ramp(quantity, at):
+    return fi.minimum(1, fi.maximum(0, 1 + quantity - at))
+
+
+@pytest.mark.parametrize("step", [ramp, lambda quantity, at: pyo.Expr_if(quantity >= at, 1, 0)])
+def test_price_steps_in_the_objective(step):
+    """At 500 units, the lowest price: 400 + 450,000 + 22,500."""
+    model = fi.build(fi.Cycle(demand=1000, order_cost=200, holding_cost=90))
+    price = 500 - 25 * step(model.order_quantity, 200) - 25 * step(model.order_quantity, 500)
+    model.objective.expr = model.ordering + 1000 * price + 0.1 * price * model.order_quantity
+    assert fi.solve(model).objective == pytest.approx(472_900, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("own", "closed"),
+    [
+        (lambda m: m.profit - 20 * abs(m.T - 1), lambda t: profit(t, BERRIES) - 20 * abs(t - 1)),
+        (lambda m: m.profit + 9 * pyo.sin(12 * m.T), lambda t: profit(t, BERRIES) + 9 * np.sin(12 * t)),
+        (lambda m: m.profit - 9 * pyo.ceil(m.T), lambda t: profit(t, BERRIES) - 9 * np.ceil(t)),
+        (lambda m: 1e-12 * m.profit, lambda t: 1e-12 * profit(t, BERRIES)),
+        (lambda m: 1e11 + m.profit, lambda t: profit(t, BERRIES)),
+        (lambda m: -((m.T - 3) ** 2), lambda t: -((t - 3) ** 2)),
+    ],
+)
+def test_an_objective_of_any_shape_and_size(own, closed):
+    model = berries()
+    model.objective.expr = own(model)
+    length = fi.solve(model).decisions["cycle_length"]
+    assert length == pytest.approx(LENGTHS[closed(LENGTHS).argmax()], rel=1e-4)
+
+
+def test_a_constant_objective_finds_a_feasible_policy():
+    model = berries()
+    model.objective.expr = 5
+    assert fi.solve(model).objective == 5
+    model.full = pyo.Constraint(expr=model.order_quantity == 77)
+    assert fi.solve(model).decisions["cycle_length"] == pytest.approx(cycle(77, BERRIES))
+
+
+@pytest.mark.parametrize("solver", [None, "pounce"])
+@pytest.mark.parametrize("codes", ["abc", "abcd"])
+def test_equations_that_repeat_each_other(codes, solver):
+    """Three items have as many equations as unknowns, and four have more."""
+    model = shop({code: SHOP[code] for code in codes})
+    model.same = pyo.ConstraintList(
+        rule=[model.T[a] == model.T[b] for a, b in itertools.combinations(codes, 2)]
+    )
+    best = sum(profit(LENGTHS, SHOP[code]) for code in codes).max()
+    assert fi.solve(model, solver).objective == pytest.approx(best, rel=1e-8)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("how", ["bound", "constraint"])
+def test_no_stock_under_a_decay_that_is_infinite_at_age_0(count, how):
+    costs = {"order_cost": 40, "unit_cost": 50, "holding_cost": 0.4, "shortage_cost": 5, "lost_sale_cost": 7}
+    item = fi.Weibull(
+        demand=11, decay_rate=[0.03, 0.04, 0.057], decay_shape=0.3, price=80, impatience=0.3, **costs
+    )
+    model = fi.build(item if count == 1 else fi.Catalogue([item] * count))
+    if how == "bound":
+        model.t1.setub(0)
+    else:
+        model.none = pyo.ConstraintList(rule=[t1 <= 0 for t1 in model.t1.values()])
+    kept = 11 * np.log1p(0.3 * LENGTHS) / 0.3
+    best = ((30 * kept - 40 - (5 / 0.3 + 7) * (11 * LENGTHS - kept)) / LENGTHS).max()
+    assert fi.solve(model).objective == pytest.approx(count * best, rel=1e-7)
+
+
+def test_a_variable_of_ones_own_needs_no_start_or_bounds():
+    """Spending s cuts the order cost by e^(−s/50). At the optimum the ordering cost is 50."""
+    model = fi.build(fi.Cycle(**EOQ))
+    model.spend = pyo.Var()
+    model.objective.expr = model.ordering * pyo.exp(-model.spend / 50) + model.holding + model.spend
+    assert fi.solve(model).variables == pytest.approx({"spend": 100 * math.log(8)}, rel=1e-6)
+
+
+def test_a_harvest_that_ends_on_a_whole_day():
+    model = fi.build(crisp("harvest"))
+    model.t4.domain = pyo.Integers
+    result = fi.solve(model)
+    model = fi.build(crisp("harvest"))
+    model.t4.fix(1)
+    assert result.decisions["sale_end"] == 1 and result.objective == pytest.approx(fi.solve(model).objective)
+    assert result.objective > solved(crisp("harvest")).objective
+
+
+def test_a_solver_that_stops_short_under_an_own_objective_is_caught(monkeypatch):
+    def lie(model, attempt, _):
+        model.T.value, attempt.objective = 1.02 * model.T.value, None
+
+    model = berries()
+    model.objective.expr = model.profit - 2 * model.T
+    tamper(monkeypatch, lie)
+    result = refusal(model)
+    assert result.status == "failed" and "no_better_neighbour" in result.message
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 7, 9, 17, 136, 190, 230, 515, 521, 602, 609])
+def test_random_edits_against_the_independent_judge(seed):
+    found = trial(seed, "edited")
+    assert found["verdict"] in ("solved", "rightly refused"), found
