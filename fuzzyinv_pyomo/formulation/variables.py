@@ -107,6 +107,17 @@ def bounded(members: Sequence[Any], bounds: Sequence[tuple[Any, Any]]) -> Iterat
 
 
 @contextmanager
+def within(limits: Sequence[tuple[Any, float, float]]) -> Iterator[None]:
+    """For the time being, each variable's bounds reach no further than these."""
+    members = [var for var, _, _ in limits]
+    with bounded(members, [var.bounds for var in members]):
+        for var, low, high in limits:
+            var.setlb(low if var.lb is None else max(var.lb, low))
+            var.setub(high if var.ub is None else min(var.ub, high))
+        yield
+
+
+@contextmanager
 def fixed(members: Sequence[Any], values: Sequence[float]) -> Iterator[None]:
     try:
         for var, value in zip(members, values):

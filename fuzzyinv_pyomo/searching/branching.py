@@ -45,7 +45,7 @@ def choose(market: Market, root: Dual) -> Chosen:
     if root.exact or root.bound == np.inf:
         return Chosen(best, root.bound)
     for picks in _roundings(market, root.response):
-        if not _closed(best, root.bound) and not (best and out_of_time()):
+        if not _closed(best, root.bound):
             best = better(best, best_prices(market, prices, market.marked(picks), _cutoff(best)).choice)
     if best is None:
         best = _squeezed(market, prices)

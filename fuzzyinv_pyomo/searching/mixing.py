@@ -152,14 +152,17 @@ class Mixing:
         self.levels = np.append(self.levels, sum(own is not None for own in marked) - 1)
         self.equal = np.append(self.equal, False)
 
+    def meeting_the_rows(self, relaxed: bool = False) -> Mixture | None:
+        found = self._optimum(self.cost, self.low, self.high, relaxed)
+        return None if found is None else self._mixture(*found, 1.0)
+
     def solve(self, relaxed: bool = False) -> Mixture | None:
         """The best mixture that meets the rows, or else one that misses them least.
 
         ``relaxed`` lets cells be mixed and integers be fractional.
         """
-        found = self._optimum(self.cost, self.low, self.high, relaxed)
-        if found is not None:
-            return self._mixture(*found, 1.0)
+        if best := self.meeting_the_rows(relaxed):
+            return best
         missing, low, high = self.remoteness.copy(), self.low, self.high.copy()
         missing[self.slacks], high[self.slacks] = _WEIGHT, np.inf
         if (nearest := self._optimum(missing, low, high, relaxed)) is None:
@@ -215,7 +218,7 @@ class Mixing:
 
         options = {
             "node_limit": _NODES,
-            "mip_rel_gap": 1e-7 if len(self.columns) <= 60 else 2e-5,
+            "mip_rel_gap": 1e-6 if len(self.columns) <= 60 else 2e-5,
             "presolve": False,
         }
         options["time_limit"] = min(max(seconds_left(), 0.2), _SECONDS)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..clock import out_of_time
 from ..formulation.batch import Arrays
 from .market import Market, Response
 
@@ -117,7 +116,7 @@ def best_prices(
             settling = smooth and _same_uses(model.at(following)[1], held, levels)
             if promised <= (value + 1e-11 * scale if settling else best.bound + 3e-9 * scale):
                 break
-        if best.bound >= enough or stalled > _PATIENCE or (choice and out_of_time()):
+        if best.bound >= enough or stalled > _PATIENCE:
             break
         prices = following
     assert best is not None

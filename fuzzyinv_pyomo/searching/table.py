@@ -40,7 +40,7 @@ class Table:
     def __init__(self, problem: Separable) -> None:
         self.problem, self._rng = problem, np.random.default_rng(0)
         count = max(len(problem.units), 1)
-        self._kept = int(np.clip(6000 / count, 16 if count > 1000 else 40, 300))
+        self._kept = int(np.clip(2500 / count, 16 if count > 1000 else 40, 300))
         shared = np.bincount(
             np.concatenate([[0, 0], *(unit.rows for unit in problem.units)]).astype(int),
             minlength=len(problem.equal),
@@ -92,6 +92,9 @@ class Table:
             if not rough and calm >= (1 if large else 2) and round_ + 1 >= _LEAST_ROUNDS:
                 return
             self._scales, prices = np.maximum(scales, self._least_scales), found.prices
+            if not rough and not large and mixing.whole.any() and (loose := mixing.solve(relaxed=True)):
+                # With the integers held, nothing prices what an item that is left out would use.
+                prices = (prices + loose.prices) / 2
             for trials, weights, split in zip(self._trials, found.weights, flattered):
                 here = self.best.point.x[trials.unit.coordinates]
                 trials.renew(self._rng, weights, here, split, 2 * self._kept + 40)
@@ -143,6 +146,6 @@ class Table:
             if all(own is None for own in marked) or out_of_time():
                 return
             self._mixing.exclude(marked)
-            if (found := self._mixing.solve()) is None or found.shortfall > 1e-2:
+            if (found := self._mixing.meeting_the_rows()) is None:
                 return
             yield Candidate(found.merit - margin, self._admitted(found.point))

@@ -85,6 +85,16 @@ class Block:
                         found.append((var, max(low[row], least), min(high[row], most)))
         return found
 
+    @cached_property
+    def ceilings(self) -> list[tuple[Any, float]]:
+        """The decisions that a guard holds below a value of their own, each with that value."""
+        return [
+            (self.state.variables[symbol][row], top)
+            for batch in self.state.batches
+            for symbol, tops in batch.formula.ceilings(batch.anchors).items()
+            for row, top in zip(batch.rows.tolist(), tops.tolist())
+        ]
+
 
 def meaningful(formula: Formula, symbol: str, bounds: Any = None) -> tuple[float, float]:
     """The bounds, as far as the model has a meaning within them."""

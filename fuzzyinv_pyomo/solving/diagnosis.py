@@ -12,6 +12,7 @@ from ..algebra import evaluate
 from ..searching.survey import natural_policies
 from .additions import excess
 from .feasibility import is_feasible
+from .freedom import optional
 from .polish import polish
 from .result import show
 from .runner import Runner
@@ -104,7 +105,9 @@ def _conflict(task: Task, runner: Runner, constraints: Sequence[Any], nearest: P
             remedies.append(f"raise {name} to at least {_rounded_up(least[id(constraint)])}")
         else:
             remedies.append(f"loosen {label(constraint)} by {_rounded_up(over)}")
-    named = [label(c) for c in (culprits or tight)[:_MOST_NAMED]]
+    culprits = culprits or tight
+    culprits += [c for c in _needing_items(task, nearest) if not any(c is other for other in culprits)]
+    named = [label(c) for c in culprits[:_MOST_NAMED]]
     named += ["the variables' bounds"] * any(block.bounds for block in task.blocks)
     message = f"no policy meets {' and '.join(named)}" + " together" * (len(named) > 1)
     return Verdict(
@@ -112,6 +115,14 @@ def _conflict(task: Task, runner: Runner, constraints: Sequence[Any], nearest: P
         f"{message}; {', or '.join(remedies) or 'more than one of them must be loosened'}",
         least=least,
     )
+
+
+def _needing_items(task: Task, plan: Plan) -> list[Any]:
+    """The constraints that rule out making room by leaving items out."""
+    if len(task.blocks) > 1 or not (out := optional(task, task.blocks[0])).any():
+        return []
+    known = task.additions.at(plan.valuations, plan.values, out)
+    return [c for c in task.additions.constraints if (pair := excess(c, known))[0] > 1e-4 * pair[1]]
 
 
 def _tight(task: Task, plan: Plan, constraints: Sequence[Any]) -> list[Any]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import pyomo.environ as pyo
 
 from ..clock import Clock, out_of_time, seconds_left
-from ..formulation.variables import bounded, fixed, saved
+from ..formulation.variables import fixed, saved, within
 from .backends import Attempt, Backend, Bundled
 from .discrete import attached
 from .pieces import Pieces
@@ -182,9 +182,10 @@ def _narrowed(task: Task) -> Iterator[None]:
     """Fix what its bounds pin, since a derivative may be infinite there, and keep the rest meaningful."""
     narrowed = [own for block in task.blocks for own in block.narrowed]
     pinned = [(var, low) for var, low, high in narrowed if low == high]
-    wide = [(var, (max(low, var.lb), min(high, var.ub))) for var, low, high in narrowed if low < high]
-    with ExitStack() as stack:
-        if narrowed:
-            stack.enter_context(fixed([var for var, _ in pinned], [value for _, value in pinned]))
-            stack.enter_context(bounded([var for var, _ in wide], [ends for _, ends in wide]))
+    wide = [(var, low, high) for var, low, high in narrowed if low < high]
+    if not task.screened:
+        # A guard holds only to a tolerance, and over a long cycle a trace of negative demand earns a fortune.
+        ceilings = (own for block in task.blocks for own in block.ceilings)
+        wide += [(var, 0.0, top) for var, top in ceilings if var.is_continuous() and (var.lb or 0.0) < top]
+    with fixed([var for var, _ in pinned], [value for _, value in pinned]), within(wide):
         yield

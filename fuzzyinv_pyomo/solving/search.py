@@ -34,7 +34,7 @@ _THIN = (
 )
 _KEPT = "'{}' would do best with no item stocked, and keeps one; deactivate the block to have none"
 _UNSETTLED = "the wide search was still gaining when it ended, so a better plan may exist"
-_MOST_TIED = 5
+_MOST_TIED, _FEW_UNITS = 5, 12
 _ASTRONOMIC = 1e12
 
 
@@ -117,14 +117,16 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
 def _runners_up(
     task: Task, table: Table, problem: Tabulation, best: Plan, reasons: Mapping[int, str]
 ) -> Iterator[Start]:
-    """But for those that add an item which loses money, since polishing would only let it fade again."""
+    """Among many items, not those that add one which loses money: polishing mostly lets it fade again."""
     assert table.best is not None
     offset = task.merit(best) - table.best.merit
     for merit, point in table.runners_up():
         if all(stocked.any() for stocked in problem.stocked(point)):
             plan = problem.plan_at(point, reasons, _NOT_WORTH)
             pairs = zip(plan.valuations, best.valuations)
-            if not any((new.column(Key(OBJECTIVE))[~old.stocked] < 0).any() for new, old in pairs):
+            if len(problem.units) <= _FEW_UNITS or not any(
+                (new.column(Key(OBJECTIVE))[~old.stocked] < 0).any() for new, old in pairs
+            ):
                 yield Start(merit + offset, lambda plan=plan: plan)  # type: ignore[misc]
             elif merit + offset > task.merit(best):
                 return
