@@ -1,4 +1,4 @@
-"""Seeded random models with what a Pyomo user adds. Each edit is made in Pyomo, and described for the judge."""
+"""Seeded random models with a user's edits. Each edit is made in Pyomo, and described for the judge."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ class Edited(Shop):
         return self.usual[item][name] * self.decades(-decades, decades)
 
     def some(self, discrete: bool = False) -> list[int]:
-        """One item or several. None gets two edits that are ``discrete``, which the judge would be slow on."""
+        """One item or several. None gets two ``discrete`` edits, which the judge would be slow on."""
         free = [item for item in range(len(self.rows)) if not discrete or item not in self.discrete]
         chosen = [item for item in free if self.chance(0.6)] or free[:1]
         self.discrete |= set(chosen) if discrete else set()
@@ -188,7 +188,7 @@ class Edited(Shop):
             self.meaning.needed[item] = True
 
     def either(self) -> None:
-        """A small lot or cycle, or a large one: as a disjunction, or as a product that must not be negative."""
+        """A small lot or cycle, or a large one: as a disjunction, or as a product that is at least 0."""
         for item in self.some(discrete=True):
             name, part = str(self.rng.choice(("T", "order_quantity"))), self.part()
             low, high = (

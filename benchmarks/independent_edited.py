@@ -1,4 +1,4 @@
-"""A judge of a few items under a user's constraints, objective and integers. It imports nothing from the library.
+"""A judge of a few items under a user's edits. It imports nothing from the library.
 
 Each edit is described as alternatives on which all is smooth: a pack count, a price step or a side of a
 disjunction is a ``Mode`` of its item. The search lays a grid on every mode, combines the items by dynamic
@@ -22,7 +22,7 @@ ANY = (0.0, np.inf)
 
 
 class Mode(NamedTuple):
-    """Ranges of the cycle, the price and the lot, and functions of the item's values that add to the profit."""
+    """Ranges of the cycle, price and lot, and functions of the item's values that add to the profit."""
 
     T: tuple[float, float] = ANY
     p: tuple[float, float] = ANY
@@ -45,7 +45,7 @@ class Sum(NamedTuple):
 
 @dataclass
 class Meaning:
-    """What the edits add up to. ``conditions`` are functions of a stocked item's values that must be at most 0,
+    """What the edits add up to. ``conditions`` of a stocked item's values must be at most 0,
     relative."""
 
     modes: list[list[Mode]]
@@ -131,7 +131,7 @@ class EditedJudge:
         return self.rows[item]["demand"] / self.rows[item]["price_slope"]
 
     def _can_decay_unsold(self, item: int) -> bool:
-        """At the price that leaves no demand, a lot costs next to nothing, since it takes very long to decay."""
+        """At the price that leaves no demand, a lot costs next to nothing, since it decays very slowly."""
         row = self.rows[item]
         return "price_slope" in row and np.ndim(row["demand"]) == 0 and np.min(row["decay_rate"]) > 0
 
@@ -204,7 +204,7 @@ class EditedJudge:
         )
 
     def _leaders(self, table: np.ndarray, labels: np.ndarray, most: int) -> np.ndarray:
-        """The best column for each label in each bin of the sums: at most ``most``, besides each bin's best."""
+        """The best column for each label in each bin of the sums: up to ``most``, and each bin's best."""
         bins, order = np.zeros(table.shape[1], dtype=np.int64), np.argsort(-table[0], kind="stable")
         count = (150, 150, 30, 12, 7, 5)[len(self.meaning.sums)]
         for own, totals in zip(self.meaning.sums, table[1:]):

@@ -125,7 +125,7 @@ def judge_edited(draw: Edited, result: fi.Result) -> tuple[str, str]:
 
 
 def trial(seed: int, kind: str = "narrow") -> dict[str, Any]:
-    """One in four of the edited problems is of another kind, with its limits and objective as the user's own."""
+    """One edited problem in four is of another kind, with its limits and objective as the user's."""
     restated = kind == "edited" and seed % 4 == 0
     found: dict[str, Any] = {"seed": seed, "model": kind, "seconds": 0.0}
     try:

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from draws import Narrow, Wide
 from independent import Judge
-from support import EOQ, crisp, example, refusal, solved
+from support import EOQ, crisp, refusal, solved
 
 import fuzzyinv_pyomo as fi
 from fuzzyinv_pyomo.inventory.stock import Stock

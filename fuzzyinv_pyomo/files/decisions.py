@@ -20,7 +20,7 @@ def restrict(model: Any, decisions: Mapping[str, Any]) -> None:
     """Each decision goes by its name in results or by its symbol, and holds for every item that has it."""
     state = state_of(model)
     symbols = {name: s for batch in state.batches for name, s in batch.formula.labels.items()}
-    given = {}
+    given: dict[str, Any] = {}
     for name, rule in decisions.items():
         symbol = (
             name if name in symbols.values() else symbols[one_of("decision of this model", name, symbols)]

@@ -65,7 +65,7 @@ def find(
     output: str,
     inside: bool = True,
 ) -> Arrays:
-    """The place of each searched parameter, indexed by end, height, 0 and item: at a corner unless ``inside``."""
+    """Each searched parameter's place, by end, height, 0 and item: at a corner unless ``inside``."""
     shape = (2, len(heights.alphas), 1, batch.size)
     places = {name: np.empty(shape) for name in searched(batch, output)}
     trials = min(2 ** len(places), _MOST_CORNERS)

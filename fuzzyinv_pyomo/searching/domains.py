@@ -76,7 +76,7 @@ class Domain:
 
 
 def scattered(rng: np.random.Generator, domain: Domain, guess: float, count: int) -> np.ndarray:
-    """Draws for a variable whose size is unknown: between its bounds, near the guess, and over the decades."""
+    """Draws for a variable of unknown size: between its bounds, near the guess, and over the decades."""
     if domain.values:
         return rng.choice(domain.values, count)
     ends = [end for end in (domain.low, domain.high) if math.isfinite(end)]

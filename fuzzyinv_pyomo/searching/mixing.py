@@ -178,7 +178,7 @@ class Mixing:
         return np.where(self.whole, unknowns.round(), low), np.where(self.whole, unknowns.round(), high)
 
     def _endless(self, high: np.ndarray) -> Mixture | None:
-        """Where the rows can be met and there was no optimum, see whether a variable goes as far as it is let."""
+        """If the rows can be met but have no optimum, see whether a variable goes as far as it is let."""
         low, high, far = self.low.copy(), high.copy(), 1e8
         unbounded = np.isinf(low[self.linear]) | np.isinf(high[self.linear])
         low[self.linear], high[self.linear] = low[self.linear].clip(-far), high[self.linear].clip(None, far)

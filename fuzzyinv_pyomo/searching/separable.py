@@ -39,9 +39,9 @@ class Separable(Protocol):
         error: how far, relative, the table may misjudge one choice against another.
     """
 
-    units: Sequence[Unit]
-    domains: Sequence[Domain]
-    linear: Sequence[Domain]
+    units: list[Unit]
+    domains: list[Domain]
+    linear: list[Domain]
     timelike: np.ndarray
     matrix: sparse.csr_matrix
     equal: np.ndarray

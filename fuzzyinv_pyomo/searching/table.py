@@ -85,7 +85,7 @@ class Table:
             units = zip(self._trials, columns, found.weights, values)
             flattered = [round_ > 0 and not rough and self._flatters(*unit) for unit in units]
             calm = calm + 1 if before and not any(flattered) and self._same(before, found) else 0
-            whole_rounds += not rough and mixing.whole.any()
+            whole_rounds += not rough and bool(mixing.whole.any())
             self.settled |= calm > 0
             if found.endless is not None or out_of_time() or (large and whole_rounds == 2):
                 return

@@ -65,7 +65,7 @@ class Trials:
         return Columns(self.x, values[:, kept], cells[kept], remoteness[kept])
 
     def split(self, weights: np.ndarray) -> np.ndarray:
-        """Halve the box of points that are mixed although they lie far apart. Gives points on the new wall."""
+        """Halve the box of points that are mixed though far apart. Gives points on the new wall."""
         mixed = np.flatnonzero(weights)
         x, old = self.x[:, mixed], self.box[mixed[0]]
         apart = np.ptp(x, axis=1) / self.sizes[:, mixed].max(axis=1) * ~self.discrete

@@ -57,9 +57,8 @@ class Items:
                 self._add(batch, i, coordinate)
         idle = idle_merits(self.state.batches, block.size)
         self._idle = np.where(np.isfinite(idle), idle, 0.0)
-        self._read = np.isin(
-            np.arange(block.size), [m.row for _, m in task.additions.decisions if m.state is self.state]
-        )
+        read = {mention.row for _, mention in task.additions.decisions if mention.state is self.state}
+        self._read = np.array([row in read for row in range(block.size)])
         self._endless = np.isin(np.arange(block.size), list(tied(task, block)[1]))
         self._live = self.free & (stocking[1] > 0)
         self._valuation: Valuation | None = None
@@ -170,7 +169,7 @@ class Items:
             self._put(sizes, batch, {symbol: usable(np.asarray(values)) for symbol, values in own.items()})
 
     def complete(self, x: np.ndarray) -> None:
-        """Work out the dependent decisions. Those of an item that is left out matter only where they are read."""
+        """Work out the dependent decisions. Those of a left-out item matter only where they are read."""
         for batch in self.batches:
             decisions, out = self._decisions(x, batch), ~self._is_stocked(x, batch.rows)
             for symbol in decisions if out.any() else ():

@@ -24,8 +24,9 @@ def read_domain(var: Any, low: float | None, high: float | None) -> Domain:
     if var.is_integer():
         return Domain.stepped(low, high)
     start, stop, step = var.domain.get_interval() or (None, None, None)
-    if step and (start is not None or stop is not None) and float(step).is_integer():
-        return Domain.stepped(low, high, abs(step), stop if start is None else start)
+    origin = stop if start is None else start
+    if step and origin is not None and float(step).is_integer():
+        return Domain.stepped(low, high, abs(step), origin)
     if var.domain.isfinite() and all(isinstance(value, int | float) for value in var.domain):
         return Domain.listed(low, high, var.domain)
     raise InputError(

@@ -103,7 +103,7 @@ def contradiction(task: Task) -> str:
             empty += [members[row] for row in np.flatnonzero(low == high) if not _fixed_within(members[row])]
     for var in empty:
         if var.fixed:
-            return f"'{var.name}' is fixed at {var.value:g}, which its bounds or its domain rule out; change that"
+            return f"'{var.name}' is fixed at {var.value:g}, outside its bounds or domain; change that"
         return f"no value of '{var.name}' lies within its bounds and its domain; loosen them"
     return ""
 

@@ -90,7 +90,9 @@ def tied(task: Task, block: Block) -> tuple[set[int], set[int]]:
     """The items whose decisions stand beside other items, or in the objective: those for which that goes on
     counting when they are left out, and those for which it vanishes with an endless cycle, as 1/T does."""
     additions, state = task.additions, block.state
-    length, lasting, vanishing = state.batches[0].formula.variables[0], set(), set()
+    length = state.batches[0].formula.variables[0]
+    lasting: set[int] = set()
+    vanishing: set[int] = set()
 
     def left_out(node: Any) -> Any:
         mention = additions.mention(node)

@@ -90,9 +90,10 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
         best = _best_unpolished(task, starts)
     if best.plan is None:
         return best
+    left_out = best.plan.reasons.keys()
     best = best.noting(*found.notes)
     # Polishing may have left out an item that the bound counts on.
-    if found.gap is None or not any(best.plan.reasons.keys() <= start.reasons.keys() for start in starts):
+    if found.gap is None or not any(left_out <= start.reasons.keys() for start in starts):
         return best
     return replace(best, gap=max(found.gap + best.merit - task.merit(starts[0]), 0.0))
 
@@ -104,7 +105,7 @@ def _rank(verdict: Verdict) -> tuple[float, bool]:
 
 
 def _best_unpolished(task: Task, starts: list[Plan]) -> Verdict:
-    """For a solve that was cut short: the best of the search's own plans that is feasible and rightly valued."""
+    """For a solve cut short: the best of the search's own plans that is feasible and rightly valued."""
     for start in sorted(starts, key=task.merit):
         plan, errors = accurately(start)
         checks = value_checks(task, plan, errors)

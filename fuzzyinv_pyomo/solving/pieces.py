@@ -121,8 +121,8 @@ class Pieces:
             raise InputError(f"'{self._part.name}' uses Expr_if on what is not an inequality; rewrite it")
         strict = np.broadcast_to(condition.strict, condition.nargs() - 1).tolist()
         links = list(zip(pairwise(map(self._smooth, condition.args)), strict))
-        broken = (i for i, (sides, own) in enumerate(links) if not holds(*map(self._value, sides), own))
-        piece = self.chosen.setdefault(id(node), next(broken, None))
+        held = [holds(self._value(small), self._value(big), own) for (small, big), own in links]
+        piece = self.chosen.setdefault(id(node), None if all(held) else held.index(False))
         for number, ((small, big), own) in enumerate(links):
             if piece is None:
                 self._wall(node, number, small, big, own)

@@ -22,7 +22,7 @@ _USES = (*QUANTITIES, *PRODUCTS, "orders")
 
 
 class Pool(NamedTuple):
-    """The values of ``key`` of the items at ``rows``, times their weights, add up to no more than ``level``."""
+    """The values of ``key`` of the items at ``rows``, times their weights, add up to at most ``level``."""
 
     constraint: Any
     key: Key

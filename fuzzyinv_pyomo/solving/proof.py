@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -95,21 +96,20 @@ def prove(
         return Verdict(
             "failed", f"the policy lies beyond {name}'s own bound", checks=[*best.checks, check]
         ), facts
-    reservations = _held_fixed(task, best.plan)
+    reservations, value = _held_fixed(task, best.plan), task.value(best.plan)
     if gap <= 1.01 * GAP and not reservations and (left := end - time.monotonic()) > 0:
         whole = _run(task, runner, best.plan, FAR, min(left, SECONDS))
         best = _improved(task, runner, best, whole.found)
         assert best.plan is not None
-        if (
-            whole.bound is not None
-            and abs(gap := _gap(task, task.value(best.plan), whole.bound)) <= 1.01 * GAP
-        ):
+        value = task.value(best.plan)
+        gap = math.inf if whole.bound is None else _gap(task, value, whole.bound)
+        if abs(gap) <= 1.01 * GAP:
             facts |= {"bound": whole.bound, "gap": max(gap, 0.0), "optimality": "global"}
             return replace(best, checks=[*best.checks, check]), facts
     words = ", ".join(
         [f"the bound holds for decisions within a factor of {BOX:g} of this policy", *reservations]
     )
-    facts |= {"bound": bound, "gap": max(_gap(task, task.value(best.plan), bound), 0.0)}
+    facts |= {"bound": bound, "gap": max(_gap(task, value, bound), 0.0)}
     return replace(best, checks=[*best.checks, check]).noting(words), facts
 
 

@@ -25,7 +25,7 @@ Gone = dict[tuple[int, int], str]
 
 RUNS_OFF = "the objective improves without end as '{}' runs off; bound that variable"
 _ROTS = (
-    "the best cycle runs off to infinity: the item loses money, and does best to let the lot that you ask for "
+    "the best cycle runs off to infinity: the item loses money, and does best to let the lot you ask for "
     "decay unsold; bound its cycle or its price"
 )
 _FAR_OUT = 1e8
@@ -86,7 +86,7 @@ def _numbered(number: int, part: Readings, reasons: np.ndarray) -> Gone:
 
 def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: Terms) -> np.ndarray:
     """Under the user's parts a far policy may be just what they ask for. It has run off if going further
-    gains or overflows, or if it is farther still and cannot move on its own, being tied to other variables."""
+    gains or overflows, or if it is farther still and cannot move alone, being tied to other variables."""
     rotting = (
         rots(part)[0]
         & (part.read(Key(OBJECTIVE))[0] < 0)

@@ -18,7 +18,7 @@ from .additions import Mention
 from .task import Task
 
 Owner = Hashable
-"""An item, as the numbers of its block and its row; or the id of a variable or of a sum that stands for one."""
+"""An item, as the numbers of its block and row; or the id of a variable, or of a sum that stands for one."""
 
 
 class Term(NamedTuple):

@@ -62,9 +62,10 @@ class Tabulation:
         self._own = np.array(list(self._at.values()), dtype=int)
         self.timelike = np.append(self.timelike, np.zeros(len(curved), dtype=bool))
         for var, mention in task.additions.decisions:
-            self._at[id(var)] = self._of(mention).at[str(mention.what)][mention.row]
+            self._at[id(var)] = int(self._of(mention).at[str(mention.what)][mention.row])
         self._at |= {id(var): at for items in self._items for var, at, _ in items.dependents}
-        self.units, self._terms = [self._unit(*unit) for unit in units], [terms for _, terms in units]
+        self.units = [self._unit(*unit) for unit in units]
+        self._terms = [terms for _, terms in units]
         self.tying_parts = [
             next(filter(lambda p: p is not None, map(separation.tying.get, o)), None) for o, _ in units
         ]
@@ -166,6 +167,7 @@ class Tabulation:
         tables = [items.read(x, keys, invalid) for items, keys in zip(self._items, self._keys)]
 
         def quantity(mention: Mention, row: int) -> np.ndarray:
+            assert mention.row is not None
             number = additions.states.index(mention.state)
             values = tables[number][mention.what][:, self._items[number].position[mention.row]]
             if row == 0 and mention.what == Key(OBJECTIVE):
@@ -209,7 +211,8 @@ class Tabulation:
 
     def plan_at(self, point: Point, reasons: Mapping[int, str], otherwise: str) -> Plan:
         """An item that is left out has its reason among ``reasons``, or ``otherwise``."""
-        valuations, why = [], {}
+        valuations = []
+        why: dict[int, str] = {}
         for block, items in zip(self.task.blocks, self._items):
             x, stocked = items.policies(point.x)
             valuations.append(block.state.valued(x, stocked))

@@ -147,8 +147,17 @@ class Engine:
         if duals:
             multipliers[: len(constraints)] = [-duals.get(id(c), 0.0) for c in constraints]
         self._setup = _Setup(
-            *(method, settings, repr((method, settings)), streams),
-            *(low, high, whole, scale, rows, multipliers * rows[0] / rows[1:], loose),
+            method=method,
+            settings=settings,
+            key=repr((method, settings)),
+            streams=streams,
+            low=low,
+            high=high,
+            whole=whole,
+            scale=scale,
+            rows=rows,
+            multipliers=multipliers * rows[0] / rows[1:],
+            loose=loose,
         )
         solution = self.again()
         if len(variables) > _MOST_KEPT:
@@ -300,7 +309,7 @@ def _check_discrete(variables: Sequence[Any], method: str) -> None:
             )
         if not var.is_integer():
             raise IncompatibleModelError(
-                f"the domain of '{var.name}' is no range of integers, which is all that Bonmin can branch on; "
+                f"the domain of '{var.name}' is no range of integers, so Bonmin cannot branch on it; "
                 "write it with integer variables, or use fi.solve"
             )
 
