@@ -29,6 +29,16 @@ def test_a_constraint_that_not_even_an_empty_shop_meets():
     assert result.status == "infeasible" and "'impossible'" in result.message
 
 
+@pytest.mark.parametrize(("make", "index"), [(berries, None), (shop, "b")])
+def test_a_pack_that_does_not_fit_is_a_conflict_and_not_a_vanishing_cycle(make, index):
+    model = make()
+    model.packs = pyo.Var(domain=pyo.NonNegativeIntegers)
+    model.whole = pyo.Constraint(expr=model.order_quantity[index] == 50 * model.packs)
+    model.shelf = pyo.Constraint(expr=model.storage[index] <= 30)
+    result = refusal(model, must_stock=True)
+    assert result.status == "infeasible" and "'whole'" in result.message and "'shelf'" in result.message
+
+
 @pytest.mark.parametrize("edit", ["m.T.setub(0)", "m.T.bounds = 3, 2", "m.T.setub(1); m.T.fix(2, True)"])
 def test_a_variable_with_no_value_left(edit):
     exec(edit, {"m": (model := berries())})

@@ -171,6 +171,27 @@ def without(task: Task, plan: Plan, gone: Gone) -> Plan | None:
     return Plan(tuple(valuations), plan.values, reasons)
 
 
+def squeezed(task: Task, plan: Plan, gone: Gone) -> str:
+    """The conflict, if a cycle has shrunk to nothing against the objective's wish, or an empty string.
+
+    Constraints that only a cycle of zero would meet are met within the tolerance by a very short one.
+    """
+    for number, row in gone:
+        block = task.blocks[number]
+        part = next(part for part in plan.valuations[number].parts if row in part.batch.rows)
+        marked = part.batch.rows == row
+        if "T" not in part.x or not (part.x["T"] < part.batch.anchors["T"] / 1e3)[marked].all():
+            continue
+        longer = next(_further(plan, number, part, marked))
+        reading = [c for c in task.additions.constraints if row in task.additions.rows(block.state, c)]
+        names = [f"constraint '{constraint.name}'" for constraint in reading]
+        if names and _gains(task, longer, plan):
+            names += [f"the {limit} limit" for limit in block.limits]
+            whose = f" of {block.state.name(row)}" if block.state.codes else ""
+            return f"no cycle{whose} that is longer than zero meets {' and '.join(names[:8])}; loosen that"
+    return ""
+
+
 def named(task: Task, gone: Gone) -> str:
     (number, row), reason = next(iter(gone.items()))
     state = task.blocks[number].state

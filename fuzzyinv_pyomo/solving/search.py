@@ -21,7 +21,7 @@ from ..searching.table import Table, Undefined
 from .by_prices import Findings, Start, by_prices, survey_of
 from .feasibility import contradiction, is_feasible
 from .freedom import optional
-from .runaways import RUNS_OFF, named, running_off, without
+from .runaways import RUNS_OFF, named, running_off, squeezed, without
 from .sizes import Sizes
 from .tabulation import Tabulation, policies_in
 from .task import Plan, Task
@@ -101,6 +101,8 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
         # No solver could follow a policy that gains this much.
         overflows = table.best.merit - table.first_merit < -_ASTRONOMIC * table.first_scale
         if (gone := running_off(task, plan, overflows)) and without(task, plan, gone) is None:
+            if conflict := squeezed(task, plan, gone):
+                return Findings(ending=("infeasible", conflict))
             return Findings(ending=("unbounded", named(task, gone)))
     merit = task.merit(plan)
     notes += _too_tied(problem)
