@@ -9,7 +9,7 @@ from typing import Any
 
 import casadi
 
-from .backends import pounce_path
+from .selection import pounce_path
 
 
 def _executable(name: str) -> str | None:

@@ -15,7 +15,7 @@ from ..errors import InputError, SolveError, finite
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.variables import saved
 from ..memory import collection_paused
-from .backends import Backend, choose
+from .backends import Backend
 from .feasibility import is_feasible
 from .integers import HEURISTIC
 from .optimising import MOST_STARTS, optimise
@@ -25,6 +25,7 @@ from .report import bound_facts, describe
 from .result import Result
 from .runner import Runner, engine_of
 from .search import search
+from .selection import choose
 from .task import Plan, Task, read, restated
 from .verify import Verdict
 
