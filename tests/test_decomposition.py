@@ -90,7 +90,7 @@ def test_that_slice_has_every_kind_of_limit():
 
 def test_the_judge_of_catalogues_sees_a_worse_choice():
     draw = Shop(211)
-    result = robustness.solve_shop(draw)
+    result = fi.solve(robustness.built(draw), must_stock=draw.problem["must_stock"])
     next(entry for entry in result.items if entry["decisions"])["decisions"] = {}
     assert robustness.judge_shop(draw, result)[0] == "wrong"
 

@@ -124,27 +124,28 @@ class Items:
             for symbol, top in batch.formula.ceilings(batch.anchors).items():
                 close = top * (1 - 10 ** rng.uniform(-9, -1, near.shape))
                 wide[symbol] = np.where(rng.random(near.shape) < 0.08, close, wide[symbol])
-                for name, values in self._left_to_decay(rng, batch, count // 20).items():
-                    wide[name][count - len(values) :] = values
+            for name, values in self._left_to_decay(rng, batch, count // 20).items():
+                wide[name][count - len(values) :] = values
             self._put(x, batch, wide)
         flags = self.at[_STOCKED][self.at[_STOCKED] >= 0]
         x[flags] = rng.random((len(flags), count)) > 0.15
         x[flags, 0] = 0
 
     def _left_to_decay(self, rng: np.random.Generator, batch: Batch, count: int) -> Arrays:
-        """Policies at the price that leaves no demand, in which lots of usual sizes decay unsold.
+        """Policies at a price that leaves no demand or little, in which lots of usual sizes decay unsold.
 
         They meet a least lot at next to no cost, and lie in a valley too narrow to be found by chance.
         """
         formula, shape = batch.formula, (count, batch.size)
-        if formula.states or not batch.anchors["chokes"].any():
+        if formula.states or "p" not in formula.variables:
+            return {}
+        if (price := formula.ceilings(batch.anchors).get("p")) is None:
+            price = batch.anchors["p"] * 10 ** rng.uniform(0.5, 3, shape)
+        elif not batch.anchors["chokes"].any():
             return {}
 
         def policy(length: np.ndarray) -> Arrays:
-            own = {symbol: length for symbol in formula.variables}
-            return own | {
-                s: np.broadcast_to(top, shape) for s, top in formula.ceilings(batch.anchors).items()
-            }
+            return {symbol: length for symbol in formula.variables} | {"p": np.broadcast_to(price, shape)}
 
         with np.errstate(all="ignore"):
             usual = {

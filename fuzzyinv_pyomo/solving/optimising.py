@@ -15,6 +15,7 @@ from .verify import Verdict, value_checks, verify
 
 MOST_STARTS = 16
 _MOST_REFUTATIONS = 3
+_MISJUDGED = 4.0
 
 
 class _Polishing:
@@ -55,8 +56,12 @@ class _Polishing:
             stuck = task.screened and task.blocks[0].state.codes and verdict.status != "infeasible"
             if not self.has_optimum and (stuck or self.runner.weary):
                 return
+        # The search may have misjudged the others by a few times what polishing has gained on its best.
+        gains = [task.merit(s) - v.merit for s, v in zip(self.starts, self.verdicts) if v.optimal]
+        doubt = _MISJUDGED * max([0.0, *gains[:1]])
         for start in found.further:
-            if self.beats(start) or self.runner.limit_met or (not self.has_optimum and self.runner.weary):
+            beaten = self.beats(start._replace(merit=start.merit - doubt))
+            if beaten or self.runner.limit_met or (not self.has_optimum and self.runner.weary):
                 return
             self.polish(start.plan(), branch=False)
 

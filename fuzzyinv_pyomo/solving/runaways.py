@@ -87,11 +87,13 @@ def _numbered(number: int, part: Readings, reasons: np.ndarray) -> Gone:
 def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: Terms) -> np.ndarray:
     """Under the user's parts a far policy may be just what they ask for. It has run off if going further
     gains or overflows, or if it is farther still and cannot move alone, being tied to other variables."""
-    rotting = (
-        rots(part)[0]
-        & (part.read(Key(OBJECTIVE))[0] < 0)
-        & (how_far(part.batch, terms, dict(part.x), 3.0) == PRICED_AWAY)
-    )
+    unsold = how_far(part.batch, terms, dict(part.x), 3.0) == PRICED_AWAY
+    if "p" in part.x and "top" not in part.batch.anchors:
+        # No price ends this demand, so the price runs off with the cycle.
+        unsold = (how_far(part.batch, terms, dict(part.x), 1e3) != "") & (
+            part.x["p"] > 1e3 * part.batch.anchors["p"]
+        )
+    rotting = unsold & rots(part)[0] & (part.read(Key(OBJECTIVE))[0] < 0)
     if rotting.any():
         return np.where(rotting, _ROTS, "").astype(object)
     suspects = how_far(part.batch, terms, dict(part.x), 1e3)
@@ -113,7 +115,7 @@ def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: T
 
 def rots(readings: Readings) -> np.ndarray:
     """Whether a policy's lot is a hundred times what it sells, as when the user's parts ask for a lot."""
-    if "top" not in readings.batch.anchors:
+    if "p" not in readings.x:
         return np.zeros(readings.points, dtype=bool)
     with np.errstate(all="ignore"):
         sold = readings.read(Key("revenue")) / readings.x["p"] * readings.x["T"]

@@ -8,10 +8,22 @@ from typing import Any
 import numpy as np
 
 from ..algebra import evaluate
+from ..formulation.valuation import Valuation
 from .additions import Known, excess
 from .task import Plan, Task
 
 _STEP = 0.1
+
+
+def _room(valuation: Valuation) -> dict[str, np.ndarray]:
+    """Each decision's size, but less next to its ceiling. A step past the price that leaves no demand would
+    swing a quantity by so much that no violation counted beside it."""
+    room = {symbol: np.array(x, dtype=float) for symbol, x in valuation.x.items()}
+    for part in valuation.parts:
+        for symbol, top in part.batch.formula.ceilings(part.batch.anchors).items():
+            own = room[symbol][part.batch.rows]
+            room[symbol][part.batch.rows] = np.minimum(own, 5 * abs(top - own))
+    return room
 
 
 class Sizes:
@@ -34,7 +46,9 @@ class Sizes:
         for side in (-_STEP, _STEP):
             rng = np.random.default_rng(0)
             valuations = [
-                own.at({s: x * (1 + side * rng.uniform(0.3, 1, own.size)) for s, x in own.x.items()})
+                own.at(
+                    {s: own.x[s] + side * rng.uniform(0.3, 1, own.size) * r for s, r in _room(own).items()}
+                )
                 for own in plan.valuations
             ]
             steps = {id(var): side * rng.uniform(0.3, 1) * self.of_variable(var) for var in smooth}
