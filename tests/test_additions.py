@@ -200,7 +200,9 @@ def test_a_solver_that_stops_short_under_an_own_objective_is_caught(monkeypatch)
     assert result.status == "failed" and "no_better_neighbour" in result.message
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 7, 9, 17, 136, 190, 230, 515, 521, 602, 609])
+@pytest.mark.parametrize(
+    "seed", [1, 2, 3, 5, 6, 7, 9, 17, 136, 190, 230, 515, 521, 602, 609, 280127, 280158, 280214]
+)
 def test_random_edits_against_the_independent_judge(seed):
     found = trial(seed, "edited")
     assert found["verdict"] in ("solved", "rightly refused"), found
