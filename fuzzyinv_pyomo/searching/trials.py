@@ -9,7 +9,6 @@ from .separable import Separable, Unit
 
 _BIN_WIDTHS = (1.5, 0.5, 0.17, 0.06)
 _MOST_FEATURES, _MOST_CELLS = 6, 80
-_RUINOUS = 1e4
 
 
 class Trials:
@@ -56,9 +55,6 @@ class Trials:
             excess = np.where(self.equal[:, None], abs(excess), excess)[self.own_rows]
             remoteness = 1e-6 * abs(np.arcsinh((self.x - self.seed[:, None]) / _least(sizes))).sum(axis=0)
             score = prices[rows] @ values + 10 * np.maximum(excess - 0.02, 0).sum(axis=0) + remoteness / 100
-            # Rough prices can reward a ruinous point without end, and such points would crowd out the rest.
-            ruinous = values[rows == 0].sum(axis=0) > _RUINOUS * scales[0]
-            score = np.where(ruinous, abs(score), score)
         order = np.argsort(score, kind="stable")[: np.count_nonzero(score < np.inf)]
         order = order[(abs(values[:, order]) < 1e150).all(axis=0)]
         features = np.vstack([values[rows > 0][:_MOST_FEATURES], self.x[~self.discrete][:_MOST_FEATURES]])

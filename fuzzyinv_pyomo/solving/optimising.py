@@ -10,12 +10,14 @@ from .diagnosis import diagnose
 from .polish import accurately, polish
 from .runner import Runner
 from .search import search
+from .sizes import Sizes
 from .task import Plan, Task
 from .verify import Verdict, value_checks, verify
 
 MOST_STARTS = 16
 _MOST_REFUTATIONS = 3
 _MISJUDGED = 4.0
+_UNCONFIRMED = "the solver could not confirm the search's first choice, so a better plan may exist"
 
 
 class _Polishing:
@@ -97,6 +99,10 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
         return best
     left_out = best.plan.reasons.keys()
     best = best.noting(*found.notes)
+    if not task.screened and verdicts[0].status in ("failed", "infeasible"):
+        lead = best.merit - task.merit(starts[0])
+        if lead > 1e-4 * Sizes(task, starts[0]).yardstick:
+            best = best.noting(_UNCONFIRMED)
     # Polishing may have left out an item that the bound counts on.
     if found.gap is None or not any(left_out <= start.reasons.keys() for start in starts):
         return best
