@@ -14,7 +14,7 @@ from ..inventory.cycle import CycleLaws, money
 from ..inventory.laws import Scenario
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
-from .formula import FAR, PRICED_AWAY, Formula, Guard, log_axis
+from .formula import FAR, MARGIN, PRICED_AWAY, Formula, Guard, log_axis
 from .parameters import COSTS
 
 _NO_DEMAND = "the price is held at the highest that leaves demand non-negative in every scenario"
@@ -221,7 +221,7 @@ class CycleFormula(Formula):
             return {
                 "p": np.clip(best, floor + (choke - floor) / 20, choke * 0.98 + floor * 0.02),
                 # Right at the choke price, rounding could make demand negative.
-                "top": choke * (1 - 1e-9),
+                "top": choke * (1 - MARGIN),
                 "chokes": high["demand"] <= low["price_slope"] * choke * (1 + 1e-12),
             }
         base = _shortest(np.where(cost > 0, cost, v["holding_cost"]))

@@ -23,6 +23,9 @@ FAR = 1e6
 REACH = 1e3
 """The library's own bounds lie this factor either side of the current point, and move with it."""
 
+MARGIN = 1e-9
+"""A ceiling lies this share below the value that it stands for, so that rounding cannot cross that."""
+
 PRICED_AWAY = "it is better not stocked: the best policy prices demand away and never orders"
 
 _DECADES = (-7, -5, -3.5, -2.5, -2, -1.5, -1, -0.66, -0.33, 0, 0.33, 0.66, 1, 1.5, 2, 2.5, 3, 4, 5, 7)
@@ -161,6 +164,13 @@ class Formula(ABC):
     def ceilings(self, anchors: Scenario) -> dict[str, Num]:
         """The decisions that end at a value of their own, near which it is the distance to it that counts."""
         return {}
+
+    def under_ceilings(self, sizes: Scenario, x: Scenario, anchors: Scenario) -> dict[str, Num]:
+        """``sizes``, but none larger than the distance from ``x`` to its ceiling."""
+        return dict(sizes) | {
+            symbol: np.minimum(sizes[symbol], abs(top - x[symbol]) + MARGIN * top)
+            for symbol, top in self.ceilings(anchors).items()
+        }
 
     @property
     def open_below(self) -> tuple[str, ...]:

@@ -86,10 +86,10 @@ class Block:
         return found
 
     @cached_property
-    def ceilings(self) -> list[tuple[Any, float]]:
-        """The decisions that a guard holds below a value of their own, each with that value."""
+    def ceilings(self) -> list[tuple[Any, int, float]]:
+        """The decisions that a guard holds below a value of their own, each with its item and that value."""
         return [
-            (self.state.variables[symbol][row], top)
+            (self.state.variables[symbol][row], row, top)
             for batch in self.state.batches
             for symbol, tops in batch.formula.ceilings(batch.anchors).items()
             for row, top in zip(batch.rows.tolist(), tops.tolist())

@@ -52,13 +52,14 @@ class Items:
         self.at = {symbol: np.full(block.size, -1) for symbol in (*self.state.variables, _STOCKED)}
         self.timelike: list[int] = []
         self.dependents: list[tuple[Any, int, Domain]] = []
+        read = {mention.row for _, mention in task.additions.decisions if mention.state is self.state}
+        self._read = np.array([row in read for row in range(block.size)])
+        self._capped_if_stocked = np.zeros(block.size, dtype=bool)
         for batch in self.batches:
             for i in range(batch.size):
                 self._add(batch, i, coordinate)
         idle = idle_merits(self.state.batches, block.size)
         self._idle = np.where(np.isfinite(idle), idle, 0.0)
-        read = {mention.row for _, mention in task.additions.decisions if mention.state is self.state}
-        self._read = np.array([row in read for row in range(block.size)])
         self._endless = np.isin(np.arange(block.size), list(tied(task, block)[1]))
         self._live = self.free & (stocking[1] > 0)
         self._valuation: Valuation | None = None
@@ -77,7 +78,7 @@ class Items:
                 least = seed / _REACH if symbol in formula.open_below else 0.0
                 most = np.inf if self.stocking[0, row] == 0 else _REACH * max(seed, 1.0)
                 if (ceiling := formula.ceilings(batch.anchors).get(symbol)) is not None:
-                    most = float(ceiling[i])
+                    most = self._below_ceiling(row, allowed, float(ceiling[i]))
                 self.at[symbol][row] = at = coordinate(_within(allowed, least, most), seed)
             if symbol[0] in "Tt" and not allowed.discrete:
                 self.timelike.append(at)
@@ -85,6 +86,13 @@ class Items:
             self.at[_STOCKED][row] = coordinate(
                 Domain.stepped(*self.stocking[:, row]), float(self.stocked[row])
             )
+
+    def _below_ceiling(self, row: int, allowed: Domain, ceiling: float) -> float:
+        """The most that a decision may be. A constraint may ask more of it, which leaves its item out."""
+        if self.stocking[0, row] > 0 or not self._read[row] or allowed.discrete or allowed.low > ceiling:
+            return ceiling
+        self._capped_if_stocked[row] = True
+        return np.inf
 
     def _allowed(self, batch: Batch, symbol: str, row: int) -> Domain:
         domain = self.block.domain(batch.formula, symbol, row)
@@ -164,9 +172,7 @@ class Items:
     def measure(self, x: np.ndarray, sizes: np.ndarray) -> None:
         for batch in self.batches:
             decisions = self._decisions(x, batch)
-            own = batch.formula.sizes(decisions)
-            for symbol, top in batch.formula.ceilings(batch.anchors).items():
-                own[symbol] = np.minimum(own[symbol], abs(top - decisions[symbol]) + 1e-9 * top)
+            own = batch.formula.under_ceilings(batch.formula.sizes(decisions), decisions, batch.anchors)
             self._put(sizes, batch, {symbol: usable(np.asarray(values)) for symbol, values in own.items()})
 
     def complete(self, x: np.ndarray) -> None:
@@ -179,6 +185,9 @@ class Items:
                 if symbol == batch.formula.variables[0]:
                     endless = np.maximum(np.round(ENDLESS * batch.anchors[symbol]), decisions[symbol])
                     decisions[symbol] = np.where(out & self._endless[batch.rows], endless, decisions[symbol])
+            for symbol, top in batch.formula.ceilings(batch.anchors).items():
+                capped = self._capped_if_stocked[batch.rows] & ~out
+                decisions[symbol] = np.where(capped, np.minimum(decisions[symbol], top), decisions[symbol])
             self._put(x, batch, Terms().admit(batch, decisions))
 
     def policies(self, x: np.ndarray) -> tuple[Arrays, np.ndarray]:

@@ -68,12 +68,18 @@ def polish(
         if endless := endless_variable(task, held, attempt):
             return Polished(attempt, held, runaway=endless)
         strayed = _strayed(before, held)
-        if strayed and attempt.converged and not until and _drifted(task, before, held):
-            held, strayed, attempt = before, False, replace(attempt, objective=None)
+        if strayed and until and attempt.converged:
+            # The least violation may be approached only as a policy runs off, which is near enough.
+            strayed = not (until() or _gains_nothing(task, before, held, 1e-6))
+        elif strayed and not until and not runner.limit_met and _gains_nothing(task, before, held):
+            # An interior-point solver drifts where the objective is flat, so the checks judge its start.
+            duals = attempt.duals if attempt.converged else {}
+            held, strayed = before, False
+            attempt = replace(attempt, converged=True, infeasible=False, objective=None, duals=duals)
         if strayed and dampers and retreats < _RETREATS and (back := _retreat(task, before, held, dampers)):
             plan, retreats = back, retreats + 1
             continue
-        if attempt.converged and (not strayed or (until and until())):
+        if attempt.converged and not strayed:
             plan, short = _true_scenarios(task, before, held, dampers)
             if short:
                 least, fruitless = (short, 0) if short < least / 2 else (least, fruitless + 1)
@@ -128,12 +134,11 @@ def accurately(plan: Plan) -> tuple[Plan, tuple[Errors, ...]]:
     return plan, errors
 
 
-def _drifted(task: Task, before: Plan, after: Plan) -> bool:
-    """Whether a run has gained nothing on a feasible start. An interior-point solver drifts wherever the
-    user's objective is flat."""
+def _gains_nothing(task: Task, before: Plan, after: Plan, tolerance: float = 1e-10) -> bool:
+    """Whether a run ended no better than its feasible start, under an objective that is not the library's."""
     if task.lone or not is_feasible(task, before):
         return False
-    return task.merit(after) >= task.merit(before) - 1e-10 * Sizes(task, before).yardstick
+    return task.merit(after) >= task.merit(before) - tolerance * Sizes(task, before).yardstick
 
 
 def _strayed(before: Plan, after: Plan) -> bool:

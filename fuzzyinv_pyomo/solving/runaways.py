@@ -9,7 +9,7 @@ import numpy as np
 
 from ..formulation import variables
 from ..formulation.extremes import OBJECTIVE
-from ..formulation.formula import PRICED_AWAY
+from ..formulation.formula import MARGIN, PRICED_AWAY
 from ..formulation.readings import Key, Readings
 from ..formulation.valuation import Valuation
 from ..searching.terms import SEARCH_GRID, Terms
@@ -87,30 +87,35 @@ def _numbered(number: int, part: Readings, reasons: np.ndarray) -> Gone:
 def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: Terms) -> np.ndarray:
     """Under the user's parts a far policy may be just what they ask for. It has run off if going further
     gains or overflows, or if it is farther still and cannot move alone, being tied to other variables."""
-    unsold = how_far(part.batch, terms, dict(part.x), 3.0) == PRICED_AWAY
-    if "p" in part.x and "top" not in part.batch.anchors:
-        # No price ends this demand, so the price runs off with the cycle.
-        unsold = (how_far(part.batch, terms, dict(part.x), 1e3) != "") & (
-            part.x["p"] > 1e3 * part.batch.anchors["p"]
-        )
-    rotting = unsold & rots(part)[0] & (part.read(Key(OBJECTIVE))[0] < 0)
-    if rotting.any():
-        return np.where(rotting, _ROTS, "").astype(object)
     suspects = how_far(part.batch, terms, dict(part.x), 1e3)
+    if (rotting := _left_to_decay(part, terms, suspects != "")).any():
+        return np.where(rotting, _ROTS, "").astype(object)
     if (suspects == "").all():
         return suspects
-    blocked = False
+    blocked, to_beat = False, _to_beat(task, plan)
     for moved in _further(plan, number, part, suspects != ""):
         if not np.isfinite(moved.valuations[number].objective):
             return suspects
         if not is_feasible(task, moved):
             blocked = True
-        elif _gains(task, moved, plan):
+        elif task.merit(moved) < to_beat:
             return suspects
     tied = task.additions.variables or any(constraint.equality for constraint in task.others)
     reasons = how_far(part.batch, terms, dict(part.x), 1e6 if blocked and tied else np.inf)
     # With its cycle held, an item that sells nothing has an optimum.
     return np.where(reasons == PRICED_AWAY, "", reasons)
+
+
+def _left_to_decay(part: Readings, terms: Terms, far: np.ndarray) -> np.ndarray:
+    """The policies that lose money on a lot which they have priced out of the market."""
+    if "p" not in part.x:
+        return np.zeros(part.batch.size, dtype=bool)
+    if part.batch.formula.ceilings(part.batch.anchors):
+        unsold = how_far(part.batch, terms, dict(part.x), 3.0) == PRICED_AWAY
+    else:
+        # No price ends this demand, so the price runs off with the cycle.
+        unsold = far & (part.x["p"] > 1e3 * part.batch.anchors["p"])
+    return unsold & rots(part)[0] & (part.read(Key(OBJECTIVE))[0] < 0)
 
 
 def rots(readings: Readings) -> np.ndarray:
@@ -124,21 +129,28 @@ def rots(readings: Readings) -> np.ndarray:
 
 def _further(plan: Plan, number: int, part: Readings, marked: np.ndarray) -> Iterator[Plan]:
     """With the cycles of the marked items twice and half as long, and likewise their shortages and prices."""
+    formula, policies = part.batch.formula, []
     for factor in (np.where(marked, 2.0, 1.0), np.where(marked, 0.5, 1.0)):
-        policies = [part.batch.formula.stretched(part.x, factor)]
+        policies.append(formula.stretched(part.x, factor))
         if len(part.x) > 1:
             policies += [
                 {**part.x, symbol: part.x[symbol] * factor} for symbol in ("T", "p") if symbol in part.x
             ]
-        for x in policies:
-            moved, valuations = part.at(Terms().admit(part.batch, x)), list(plan.valuations)
-            parts = [moved if own is part else own for own in valuations[number].parts]
-            valuations[number] = Valuation(parts, valuations[number].size)
-            yield replace(plan, valuations=tuple(valuations))
+    for symbol, top in formula.ceilings(part.batch.anchors).items():
+        # The trace of demand that the ceiling leaves may be all that holds a cycle back.
+        past = marked & (part.x[symbol] > top * (1 - 1e3 * MARGIN))
+        longer = formula.stretched(part.x, np.where(past, 1.05, 1.0))
+        policies.append({**longer, symbol: np.where(past, top * (1 + 0.999 * MARGIN), part.x[symbol])})
+    for x in policies:
+        moved, valuations = part.at(Terms().admit(part.batch, x)), list(plan.valuations)
+        parts = [moved if own is part else own for own in valuations[number].parts]
+        valuations[number] = Valuation(parts, valuations[number].size)
+        yield replace(plan, valuations=tuple(valuations))
 
 
-def _gains(task: Task, moved: Plan, plan: Plan) -> bool:
-    return task.merit(moved) < task.merit(plan) - 1e-13 * Sizes(task, plan).yardstick
+def _to_beat(task: Task, plan: Plan) -> float:
+    """The merit below which another plan gains more than rounding."""
+    return task.merit(plan) - 1e-13 * Sizes(task, plan).yardstick
 
 
 def endless_variable(task: Task, plan: Plan, attempt: Attempt) -> str:
@@ -151,7 +163,7 @@ def endless_variable(task: Task, plan: Plan, attempt: Attempt) -> str:
     if not far:
         return ""
     doubled = replace(plan, values={**plan.values, **{id(v): 2 * (plan.values[id(v)] or 0.0) for v in far}})
-    gains = attempt.diverged or (is_feasible(task, doubled) and _gains(task, doubled, plan))
+    gains = attempt.diverged or (is_feasible(task, doubled) and task.merit(doubled) < _to_beat(task, plan))
     return RUNS_OFF.format(far[0].name) if gains and is_feasible(task, plan) else ""
 
 
@@ -187,7 +199,7 @@ def squeezed(task: Task, plan: Plan, gone: Gone) -> str:
         longer = next(_further(plan, number, part, marked))
         reading = [c for c in task.additions.constraints if row in task.additions.rows(block.state, c)]
         names = [f"constraint '{constraint.name}'" for constraint in reading]
-        if names and _gains(task, longer, plan):
+        if names and task.merit(longer) < _to_beat(task, plan) and not is_feasible(task, longer):
             names += [f"the {limit} limit" for limit in block.limits]
             whose = f" of {block.state.name(row)}" if block.state.codes else ""
             return f"no cycle{whose} that is longer than zero meets {' and '.join(names[:8])}; loosen that"

@@ -51,7 +51,7 @@ class Runner:
         """Solve from the variables' values. ``plan`` is the one that the model shows."""
         if self._sizes is None or self._sizes.plan is not plan or self._sizes.task is not task:
             self._sizes = Sizes(task, plan)
-        with scaled(self._sizes), _narrowed(task):
+        with scaled(self._sizes), _narrowed(task, plan):
             if not task.additions.rough:
                 return self._run(self._sizes, branch, duals)
             return self._run_by_pieces(self._sizes, branch)
@@ -178,14 +178,16 @@ def scaled(sizes: Sizes) -> Iterator[None]:
 
 
 @contextmanager
-def _narrowed(task: Task) -> Iterator[None]:
+def _narrowed(task: Task, plan: Plan) -> Iterator[None]:
     """Fix what its bounds pin, since a derivative may be infinite there, and keep the rest meaningful."""
     narrowed = [own for block in task.blocks for own in block.narrowed]
     pinned = [(var, low) for var, low, high in narrowed if low == high]
     wide = [(var, low, high) for var, low, high in narrowed if low < high]
     if not task.screened:
         # A guard holds only to a tolerance, and over a long cycle a trace of negative demand earns a fortune.
-        ceilings = (own for block in task.blocks for own in block.ceilings)
-        wide += [(var, 0.0, top) for var, top in ceilings if var.is_continuous() and (var.lb or 0.0) < top]
+        for block, valuation in zip(task.blocks, plan.valuations):
+            for var, row, top in block.ceilings:
+                if valuation.stocked[row] and var.is_continuous() and (var.lb or 0.0) < top:
+                    wide.append((var, 0.0, top))
     with fixed([var for var, _ in pinned], [value for _, value in pinned]), within(wide):
         yield

@@ -16,13 +16,12 @@ _STEP = 0.1
 
 
 def _room(valuation: Valuation) -> dict[str, np.ndarray]:
-    """Each decision's size, but less next to its ceiling. A step past the price that leaves no demand would
-    swing a quantity by so much that no violation counted beside it."""
+    """A step past the price that leaves no demand would swing a quantity by so much that no violation
+    counted beside it."""
     room = {symbol: np.array(x, dtype=float) for symbol, x in valuation.x.items()}
     for part in valuation.parts:
-        for symbol, top in part.batch.formula.ceilings(part.batch.anchors).items():
-            own = room[symbol][part.batch.rows]
-            room[symbol][part.batch.rows] = np.minimum(own, 5 * abs(top - own))
+        for symbol, own in part.batch.formula.under_ceilings(part.x, part.x, part.batch.anchors).items():
+            room[symbol][part.batch.rows] = own
     return room
 
 
