@@ -30,12 +30,16 @@ _NODES, _SECONDS = 300, 30.0
 
 
 class Columns(NamedTuple):
-    """One unit's trial points and their values, each with its cell and a slight cost that breaks ties."""
+    """One unit's trial points and their values, each with its cell and a slight cost that breaks ties.
+
+    The points that are ``barred`` take no part in a mixture.
+    """
 
     x: np.ndarray
     values: np.ndarray
     cells: np.ndarray
     remoteness: np.ndarray
+    barred: np.ndarray | bool = False
 
 
 class Mixture(NamedTuple):
@@ -95,7 +99,8 @@ class Mixing:
             harm = np.where(self.problem.equal[unit.rows, None], abs(values), values)
             modest = (objective | (harm <= _HUGE)).all(axis=0)
             switches = all(self.problem.domains[i].discrete for i in unit.coordinates)
-            usable.append(modest | switches | (not modest.any()))
+            allowed = np.broadcast_to(np.logical_not(own.barred), modest.shape)
+            usable.append(allowed & (modest | switches | (not (modest & allowed).any())))
             values = np.where(objective, values.clip(-1e4, 1e6), values.clip(-_HUGE, _HUGE))
             rows.append(np.repeat(unit.rows, len(modest)))
             at.append(np.tile(start + np.arange(len(modest)), len(unit.rows)))

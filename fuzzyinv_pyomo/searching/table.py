@@ -18,8 +18,11 @@ from .separable import Point, Separable, row_scales
 from .trials import Trials
 
 _LEAST_ROUNDS, _MOST_ROUNDS = 5, 16
+_ROUNDS_TO_SPLIT = 32
+"""A small problem goes on for this long while its mixture flatters."""
+
 _MANY = 60
-_SETTLED, _FLATTERED = 2e-6, 3e-5
+_SETTLED, _FLATTERED, _CHEATED = 2e-6, 3e-5, 0.05
 
 
 class Undefined(Exception):
@@ -71,7 +74,7 @@ class Table:
         """Where the integer program is large, the rounds leave its integers relaxed until they settle."""
         prices, large = np.eye(len(self._scales))[0] / self._scales, len(self._trials) > _MANY
         calm, whole_rounds, rough = 0, 0, True
-        for round_ in range(_MOST_ROUNDS):
+        for round_ in range(_MOST_ROUNDS if large else _ROUNDS_TO_SPLIT):
             columns = self._columns(prices)
             mixing = Mixing(self.problem, columns, self._constants, self._scales)
             rough &= mixing.whole.sum() > 60 and (
@@ -88,6 +91,8 @@ class Table:
             whole_rounds += not rough and bool(mixing.whole.any())
             self.settled |= calm > 0
             if found.endless is not None or out_of_time() or (large and whole_rounds == 2):
+                return
+            if round_ + 1 >= _MOST_ROUNDS and not any(flattered):
                 return
             if not rough and calm >= (1 if large else 2) and round_ + 1 >= _LEAST_ROUNDS:
                 return
@@ -123,6 +128,7 @@ class Table:
         if np.count_nonzero(weights) < 2:
             return False
         harm = (true - columns.values @ weights) / self._scales[trials.unit.rows]
+        trials.cheats += bool((harm[trials.own_rows & ~trials.equal] > _CHEATED).any())
         return not np.all(np.where(trials.equal, abs(harm), harm) <= _FLATTERED)
 
     def _same(self, before: Mixture, now: Mixture) -> bool:

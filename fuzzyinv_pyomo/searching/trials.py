@@ -9,6 +9,7 @@ from .separable import Separable, Unit
 
 _BIN_WIDTHS = (1.5, 0.5, 0.17, 0.06)
 _MOST_FEATURES, _MOST_CELLS = 6, 80
+_CHEATS = 2
 
 
 class Trials:
@@ -23,6 +24,10 @@ class Trials:
         self.discrete = np.array([domain.discrete for domain in self.domains])
         self.timelike, self.seed = problem.timelike[unit.coordinates], problem.seed.x[unit.coordinates]
         self.boxes = np.array([[[own.low for own in self.domains], [own.high for own in self.domains]]])
+        self.halvings = np.zeros((1, len(self.domains)))
+        """How often each box has been split along each coordinate."""
+        self.cheats = 0
+        """How often a mixture has met a row of the unit's own that the point between its points broke."""
         self.x, self.box = np.empty((len(self.domains), 0)), np.empty(0, dtype=int)
         self.sizes, self.settled = self.x, 1
         """How many of the first points made up the last mixture. They stay, so that no round loses ground."""
@@ -62,16 +67,25 @@ class Trials:
         priority[order < self.settled] = 0
         kept = order[np.sort(np.argsort(priority, kind="stable")[: min(count, np.isfinite(priority).sum())])]
         self.x, self.box, self.sizes = self.x[:, kept], self.box[kept], sizes[:, kept]
-        return Columns(self.x, values[:, kept], cells[kept], remoteness[kept])
+        return Columns(self.x, values[:, kept], cells[kept], remoteness[kept], self._barred(excess[:, kept]))
+
+    def _barred(self, excess: np.ndarray) -> np.ndarray | bool:
+        """Splitting is slow to find the edge of a gap, so a unit that keeps cheating has to meet its own
+        inequalities at each point."""
+        broken = (excess[~self.equal[self.own_rows]] > 1e-6).any(axis=0)
+        return broken if self.cheats >= _CHEATS and not broken.all() else False
 
     def split(self, weights: np.ndarray) -> np.ndarray:
         """Halve the box of points that are mixed though far apart. Gives points on the new wall."""
         mixed = np.flatnonzero(weights)
         x, old = self.x[:, mixed], self.box[mixed[0]]
         apart = np.ptp(x, axis=1) / self.sizes[:, mixed].max(axis=1) * ~self.discrete
-        axis = int(apart.argmax())
-        if apart[axis] < 0.05:
+        if apart.max() < 0.05:
             return x[:, :0]
+        # The coordinates take turns: next to a ceiling, one looks far apart however often it is split.
+        axis = int(np.argmax(np.where(apart < 0.05, 0.0, apart / 4 ** self.halvings[old])))
+        self.halvings[old, axis] += 1
+        self.halvings = np.concatenate([self.halvings, self.halvings[[old]]])
         low, high = x[axis].min(), x[axis].max()
         wall = np.sqrt(low * high) if low > 0 else (low + high) / 2
         self.boxes = np.concatenate([self.boxes, self.boxes[[old]]])

@@ -41,11 +41,12 @@ _WARM_FROM = 200
 def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True) -> Attempt:
     """Solve the model, which shows ``plan``. Without ``branch``, the discrete variables keep their values."""
     choices = task.choices(plan)
+    afar = branch and bool(task.additions.rough)
     if not choices:
-        return _run_warm(task, plan, runner)
+        return runner.run(task, plan, afar=True) if afar else _run_warm(task, plan, runner)
     trials, count = _Trials(task, plan, runner, choices), len(choices)
     # The start comes first, since branching may end on a plateau from which no solve finds its way back.
-    trials.solve_nearest()
+    trials.solve_nearest(afar)
     too_many = f"{count} integers are too many to branch on" if count > MOST_BRANCHED else ""
     if not branch or (task.screened and count > 1 and trials.best is not None):
         return trials.outcome(too_many)
@@ -123,11 +124,11 @@ class _Trials:
         self._attempt = Attempt(False, "no whole number lies within the bounds", infeasible=True)
         self._restore = saved(task.all_variables)
 
-    def solve_nearest(self) -> None:
+    def solve_nearest(self, afar: bool = False) -> None:
         """At the values nearest to those that the variables have now."""
-        self.solve([domain.nearest(var.value or 0.0) for var, domain in self.choices])
+        self.solve([domain.nearest(var.value or 0.0) for var, domain in self.choices], afar)
 
-    def solve(self, values: Sequence[float]) -> bool:
+    def solve(self, values: Sequence[float], afar: bool = False) -> bool:
         """Whether these values are the best so far."""
         if (key := tuple(map(plain, values))) in self.merits:
             return False
@@ -135,7 +136,7 @@ class _Trials:
         with self.runner.backend.pinned(self.variables, key):
             # A big M makes a constraint's size depend on the integers.
             plan = self.plan if self.task.screened else replace(self.plan, values=self.task.values())
-            attempt = self.runner.run(self.task, plan)
+            attempt = self.runner.run(self.task, plan, afar=afar)
         self.merits[key] = self._true_merit() if attempt.converged else np.inf
         if self.best is None:
             self._attempt = attempt

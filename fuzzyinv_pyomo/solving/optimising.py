@@ -68,9 +68,10 @@ class _Polishing:
             self.polish(start.plan(), branch=False)
 
     def branched(self, best: Verdict) -> Verdict:
-        """The best verdict after the discrete variables have been let go."""
+        """The best verdict after the discrete variables have been let go, and the pieces of rough parts."""
         start = best.plan or self.starts[0]
-        if self.task.screened or best.status == "unbounded" or not self.task.choices(start):
+        discrete = self.task.choices(start) or self.task.additions.rough
+        if self.task.screened or best.status == "unbounded" or not discrete:
             return best
         verdict = self.polish(start, branch=True)
         if verdict.optimal or _rank(verdict) < _rank(best):

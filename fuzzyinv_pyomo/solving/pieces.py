@@ -1,7 +1,8 @@
 """The user's parts without their kinks and jumps, on which a solver cannot converge.
 
 Each ``abs``, ``floor``, ``Expr_if`` and the like is held to one of its smooth pieces, by walls that keep the
-solver within that piece. Where the answer rests on a wall, the piece beyond is tried.
+solver within that piece. Where the answer rests on a wall, the piece beyond is tried. At the end, so are
+the pieces beyond the nearest other walls, where a jump may have made a second optimum.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from .sizes import Sizes
 _OPEN_SIDE = 1e-7
 """A jump belongs to one of its two pieces. The other stays this far away, relative."""
 
-_MOST_TRIED_ALONE = 8
+_MOST_TRIED_ALONE, _MOST_TRIED_AFAR = 8, 12
 
 
 class Wall(NamedTuple):
@@ -130,11 +131,15 @@ class Pieces:
                 self._wall(node, None, big, small, not own)
         return self._smooth(then if piece is None else otherwise)
 
-    def beyond(self, known: Known) -> Iterator[dict[int, Hashable]]:
-        """Other choices of pieces, across the walls on which the point ``known`` rests."""
-        touched = [wall for wall in self.walls if evaluate(wall.room, known) < 1e-6]
+    def beyond(self, known: Known, afar: bool) -> Iterator[dict[int, Hashable]]:
+        """Other choices of pieces: across the walls that ``known`` rests on, and with ``afar`` others."""
+        rooms = [(float(evaluate(wall.room, known)), wall) for wall in self.walls]
+        touched = [wall for room, wall in rooms if room < 1e-6]
         kinks = [wall for wall in touched if not wall.jumps]
         if len(kinks) > 1:
             yield self.chosen | {wall.node: wall.beyond for wall in kinks}
-        for wall in touched[:_MOST_TRIED_ALONE]:
+        # Jumps come first, and then the nearest.
+        rooms.sort(key=lambda pair: (not pair[1].jumps, pair[0]))
+        distant = [wall for room, wall in rooms if room >= 1e-6 and afar]
+        for wall in touched[:_MOST_TRIED_ALONE] + distant[:_MOST_TRIED_AFAR]:
             yield self.chosen | {wall.node: wall.beyond}

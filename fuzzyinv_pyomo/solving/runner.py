@@ -46,15 +46,23 @@ class Runner:
         return bool(self.limit_met) or out_of_time() or self.clock.seconds > _PATIENCE
 
     def run(
-        self, task: Task, plan: Plan, branch: bool = False, duals: Mapping[int, float] | None = None
+        self,
+        task: Task,
+        plan: Plan,
+        branch: bool = False,
+        duals: Mapping[int, float] | None = None,
+        afar: bool = False,
     ) -> Attempt:
-        """Solve from the variables' values. ``plan`` is the one that the model shows."""
+        """Solve from the variables' values. ``plan`` is the one that the model shows.
+
+        With ``afar``, the pieces beyond kinks and jumps are tried even if the answer does not rest on them.
+        """
         if self._sizes is None or self._sizes.plan is not plan or self._sizes.task is not task:
             self._sizes = Sizes(task, plan)
         with scaled(self._sizes), _narrowed(task, plan):
             if not task.additions.rough:
                 return self._run(self._sizes, branch, duals)
-            return self._run_by_pieces(self._sizes, branch)
+            return self._run_by_pieces(self._sizes, branch, afar)
 
     def _run(self, sizes: Sizes, branch: bool, duals: Mapping[int, float] | None = None) -> Attempt:
         task = sizes.task
@@ -92,7 +100,7 @@ class Runner:
                 attempt.duals[id(equation)] = factor * attempt.duals[id(band)]
         return attempt
 
-    def _run_by_pieces(self, sizes: Sizes, branch: bool) -> Attempt:
+    def _run_by_pieces(self, sizes: Sizes, branch: bool, afar: bool) -> Attempt:
         task, plan = sizes.task, sizes.plan
         pieces = Pieces(sizes, task.known(task.held(plan)))
         restore = saved(task.all_variables)
@@ -107,7 +115,7 @@ class Runner:
         for _ in range(_MOST_CROSSINGS if best.converged and not branch else 0):
             known, restore = task.known(task.held(plan)), saved(task.all_variables)
             to_beat = task.merit_now(plan) - 1e-9 * sizes.yardstick
-            for chosen in pieces.beyond(known):
+            for chosen in pieces.beyond(known, afar):
                 attempt = self._run_within(other := Pieces(sizes, known, chosen), branch)
                 if attempt.converged and task.merit_now(plan) < to_beat:
                     best, pieces = attempt, other
