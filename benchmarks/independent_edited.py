@@ -8,7 +8,7 @@ programming on what they use, and refines the best combinations with SLSQP.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -337,6 +337,42 @@ class EditedJudge:
         best = int(np.argmax(profits)) if plans else 0
         return (plans[best], profits[best]) if plans and profits[best] > -np.inf else (None, -np.inf)
 
+    def limit_of_decay(self) -> float:
+        """The profit that plans approach as one item sells ever less over an ever longer cycle.
+
+        Its lot then decays unsold, and costs nothing a day. An item that sells next to nothing and does not
+        decay stands in for that limit. Its budget is that of the scenarios that decay fastest.
+        """
+        best = -np.inf
+        for item, row in enumerate(self.rows):
+            elastic = "price_elasticity" in row and np.min(row["decay_rate"]) > 0
+            if not elastic and not self._can_decay_unsold(item):
+                continue
+            top = np.inf if elastic else self._choke(item)
+            modes = [
+                mode._replace(p=ANY) for mode in self.meaning.modes[item] if mode.p[0] <= top <= mode.p[1]
+            ]
+            usual = self.alone(item)
+            sales = 1e-7 * usual["order_quantity"] / usual["T"]
+            limit = {name: row[name] for name in ("order_cost", "space")} | {
+                "demand": sales,
+                "unit_cost": np.max(row["unit_cost"]) if np.ndim(row["decay_rate"]) else row["unit_cost"],
+                "holding_cost": 2 * row["order_cost"] * sales / usual["order_quantity"] ** 2,
+                "decay_rate": 0.0,
+            }
+            meaning = replace(self.meaning, modes=_with(self.meaning.modes, item, modes))
+            meaning.needed = _with(meaning.needed, item, True)
+            best = max(best, EditedJudge(_with(self.rows, item, limit), self.method, meaning).search()[1])
+        return best
+
+    def fits_any_item(self) -> bool:
+        """Whether a plan that stocks something meets the edits."""
+        for item in range(len(self.rows)):
+            meaning = replace(self.meaning, needed=_with(self.meaning.needed, item, True))
+            if EditedJudge(self.rows, self.method, meaning).search()[0] is not None:
+                return True
+        return False
+
     def runs_off(self, plan: Plan) -> bool:
         """Whether a policy lies at the far end of the search, or has all but priced its demand away."""
         for item, z in plan.items():
@@ -349,6 +385,10 @@ class EditedJudge:
             ):
                 return True
         return False
+
+
+def _with(entries: list[Any], position: int, entry: Any) -> list[Any]:
+    return [*entries[:position], entry, *entries[position + 1 :]]
 
 
 def _between(value: np.ndarray, low: float, high: float, size: float) -> list[np.ndarray]:

@@ -105,10 +105,12 @@ def judge_edited(draw: Edited, result: fi.Result) -> tuple[str, str]:
         if result.status not in ("infeasible", "unbounded"):
             return "unsolved", detail
         if result.status == "infeasible":
-            return "rightly refused" if rival is None else "wrong", detail
+            fair = rival is None or not (rival or judge.fits_any_item())
+            return "rightly refused" if fair else "wrong", detail
         # A single item that does not pay is refused as well, and so is one for which there is no room.
         alone = draw.form == "one item" and draw.sells and best <= 0 and "not stocked" in result.message
         fair = alone or (rival is not None and (not rival or judge.runs_off(rival)))
+        fair = fair or ("decay unsold" in result.message and judge.limit_of_decay() > best)
         return "rightly refused" if fair else "wrong", detail
     plan, entries = {}, result.items or [vars(result)]
     for item, entry in enumerate(entries):

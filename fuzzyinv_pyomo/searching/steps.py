@@ -15,10 +15,7 @@ _LENGTHS = (1e-1, 1e-2, 1e-3, 1e-4)
 
 def descents(problem: Separable) -> Iterator[Point]:
     """Points near the problem's seed, with the same discrete values, that may be better."""
-    constants = problem.look_from(problem.seed.x)
-    values = [own[:, 0] for own in problem.values(problem.seed.x[:, None])]
-    scales = row_scales(problem, values, problem.seed.linear, constants)
-    scales = np.where(scales > 0, scales, 1.0)
+    constants, scales = _rows_at_seed(problem)
     for first in range(2):
         points = [problem.seed]
         for length in _LENGTHS[first:]:
@@ -26,6 +23,19 @@ def descents(problem: Separable) -> Iterator[Point]:
         yield points[-1]
         if np.allclose(points[1].x, problem.seed.x, rtol=1e-4, atol=0):
             return
+
+
+def balanced(problem: Separable) -> np.ndarray:
+    """The best values of the linear variables, with all else as at the problem's seed."""
+    return _step(problem, problem.seed, 0.0, *_rows_at_seed(problem)).linear
+
+
+def _rows_at_seed(problem: Separable) -> tuple[np.ndarray, np.ndarray]:
+    """The rows' constants and scales."""
+    constants = problem.look_from(problem.seed.x)
+    values = [own[:, 0] for own in problem.values(problem.seed.x[:, None])]
+    scales = row_scales(problem, values, problem.seed.linear, constants)
+    return constants, np.where(scales > 0, scales, 1.0)
 
 
 def _step(

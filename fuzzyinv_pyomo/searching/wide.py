@@ -15,7 +15,7 @@ import numpy as np
 from ..algebra import Num
 from ..formulation.batch import Arrays, Batch
 from ..formulation.formula import FAR
-from ..formulation.readings import Readings
+from ..formulation.readings import Key, Readings
 from ..formulation.spread import Spread
 from .newton import Minima
 from .rim import crossings, rim_starts
@@ -168,6 +168,17 @@ def how_far(batch: Batch, terms: Terms, x: Arrays, far: Num = FAR) -> np.ndarray
         reasons[unset & gone] = reason
         unset &= ~np.asarray(gone)
     return reasons
+
+
+def rots(readings: Readings) -> np.ndarray:
+    """Whether a policy's lot is a hundred times what it sells, and yet no mere trace of the usual lot."""
+    if "p" not in readings.x:
+        return np.zeros(readings.points, dtype=bool)
+    batch, lot = readings.batch, Key("order_quantity")
+    usual = readings.at(Terms().locate(batch, np.zeros((len(batch.formula.axes(False)), batch.size))))
+    with np.errstate(all="ignore"):
+        sold = readings.read(Key("revenue")) / readings.x["p"] * readings.x["T"]
+        return readings.read(lot) > np.maximum(100 * sold, 1e-3 * usual.read(lot))
 
 
 def runaways(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:

@@ -15,10 +15,10 @@ from ..formulation.variables import usable
 from ..searching.domains import Domain
 from ..searching.survey import idle_merits
 from ..searching.terms import SEARCH_GRID, Terms
+from ..searching.wide import rots
 from .additions import INDEX
 from .blocks import Block
 from .freedom import ENDLESS, tied
-from .runaways import rots
 from .task import Task
 
 _REACH = 1e8

@@ -13,11 +13,12 @@ from ..formulation.formula import MARGIN, PRICED_AWAY
 from ..formulation.readings import Key, Readings
 from ..formulation.valuation import Valuation
 from ..searching.terms import SEARCH_GRID, Terms
-from ..searching.wide import how_far, runaways
+from ..searching.wide import how_far, rots, runaways
 from .backends import Attempt
 from .feasibility import is_feasible
 from .freedom import optional
 from .sizes import Sizes
+from .tabulation import rebalanced
 from .task import Plan, Task
 
 Gone = dict[tuple[int, int], str]
@@ -92,11 +93,11 @@ def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: T
         return np.where(rotting, _ROTS, "").astype(object)
     if (suspects == "").all():
         return suspects
-    blocked, to_beat = False, _to_beat(task, plan)
+    blocked, to_beat = False, min(_to_beat(task, own) for own in (plan, rebalanced(task, plan)))
     for moved in _further(plan, number, part, suspects != ""):
         if not np.isfinite(moved.valuations[number].objective):
             return suspects
-        if not is_feasible(task, moved):
+        if not is_feasible(task, moved) and not is_feasible(task, moved := rebalanced(task, moved)):
             blocked = True
         elif task.merit(moved) < to_beat:
             return suspects
@@ -116,15 +117,6 @@ def _left_to_decay(part: Readings, terms: Terms, far: np.ndarray) -> np.ndarray:
         # No price ends this demand, so the price runs off with the cycle.
         unsold = far & (part.x["p"] > 1e3 * part.batch.anchors["p"])
     return unsold & rots(part)[0] & (part.read(Key(OBJECTIVE))[0] < 0)
-
-
-def rots(readings: Readings) -> np.ndarray:
-    """Whether a policy's lot is a hundred times what it sells, as when the user's parts ask for a lot."""
-    if "p" not in readings.x:
-        return np.zeros(readings.points, dtype=bool)
-    with np.errstate(all="ignore"):
-        sold = readings.read(Key("revenue")) / readings.x["p"] * readings.x["T"]
-        return readings.read(Key("order_quantity")) > 100 * sold
 
 
 def _further(plan: Plan, number: int, part: Readings, marked: np.ndarray) -> Iterator[Plan]:

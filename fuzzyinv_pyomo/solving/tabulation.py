@@ -16,6 +16,7 @@ from ..formulation.readings import Key
 from ..formulation.valuation import Valuation
 from ..searching.domains import Domain, scattered
 from ..searching.separable import Point, Unit
+from ..searching.steps import balanced
 from .additions import Mention
 from .coordinates import Items
 from .separation import Owner, Separation, Term
@@ -241,6 +242,15 @@ def around(task: Task, plan: Plan, prices: Mapping[str, float] | None) -> Tabula
     return Tabulation(
         task, plan, points, [np.array([own.stocked] * 2, dtype=float) for own in plan.valuations], prices
     )
+
+
+def rebalanced(task: Task, plan: Plan) -> Plan:
+    """The same policies, with the best values of the user's linear variables, such as a slack."""
+    if all(domain.discrete for domain in task.domains.values()):
+        return plan
+    problem = around(task, plan, None)
+    found = dict(zip(problem.linear_owners, balanced(problem).tolist()))
+    return replace(plan, values={key: found.get(key, value) for key, value in plan.values.items()})
 
 
 def _free_items(task: Task, prices: Mapping[str, float] | None) -> list[list[int]]:

@@ -58,6 +58,8 @@ def verify(task: Task, polished: Polished, solver: str, starts: Sequence[Plan] =
             "infeasible" if attempt.infeasible else "failed", f"{solver} stopped: {attempt.message}"
         )
     merit = task.merit(plan)
+    if polished.runaway and not task.screened and _is_beaten(task, plan, starts):
+        return Verdict("failed", f"{solver} ran off to a policy that is worse than the search's own")
     if polished.runaway:
         return Verdict("unbounded", polished.runaway, merit if np.isfinite(merit) else np.inf)
     checks, better = value_checks(task, plan, polished.errors, attempt.objective), None
@@ -87,6 +89,12 @@ def verify(task: Task, polished: Polished, solver: str, starts: Sequence[Plan] =
     return Verdict(
         "optimal", "", merit, plan, checks, prices, notes=tuple(filter(None, [attempt.note])), duals=duals
     )
+
+
+def _is_beaten(task: Task, plan: Plan, starts: Sequence[Plan]) -> bool:
+    """Whether a feasible start is better than a plan."""
+    gain = _far_and_wide(task, plan, starts, {}) or 0.0
+    return gain > 0 and gain > BEATEN * Sizes(task, starts[0]).yardstick
 
 
 def _passed(checks: Sequence[Check]) -> bool:
