@@ -16,6 +16,7 @@ from ..formulation.extremes import OBJECTIVE
 from ..formulation.variables import saved
 from ..memory import collection_paused
 from .backends import Backend
+from .disjunctions import without_perspectives
 from .feasibility import is_feasible
 from .integers import HEURISTIC
 from .optimising import MOST_STARTS, optimise
@@ -62,7 +63,7 @@ def solve(
         raise InputError(f"time_limit must be above 0 seconds, not {time_limit}")
     if options is not None and not isinstance(options, Mapping):
         raise InputError("options must be a mapping such as {'max_iter': 500}; for a file, use profile")
-    with collection_paused():
+    with collection_paused(), without_perspectives(model):
         task = read(model, must_stock)
         backend = _backend(task, solver, tee)
         backend.options |= (read_profile(profile, backend.name) if profile else {}) | dict(options or {})
