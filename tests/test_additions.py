@@ -12,6 +12,8 @@ from support import EOQ, crisp, refusal, solved
 from test_failure import tamper
 
 import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.searching import table
+from fuzzyinv_pyomo.solving import optimising
 
 
 def stocked(result):
@@ -200,9 +202,70 @@ def test_a_solver_that_stops_short_under_an_own_objective_is_caught(monkeypatch)
     assert result.status == "failed" and "no_better_neighbour" in result.message
 
 
-@pytest.mark.parametrize(
-    "seed", [1, 2, 3, 5, 6, 7, 9, 17, 136, 190, 230, 515, 521, 602, 609, 280127, 280158, 280214]
-)
+def in_packs_that_defeat_the_solver(monkeypatch):
+    """The search misses each lot by a little, and the solver fails whenever it has the best number of packs.
+
+    Gives the model and that number.
+    """
+    model, counts = berries(), np.arange(1, 9)
+    best = counts[profit(cycle(30 * counts, BERRIES), BERRIES).argmax()]
+    model.packs = pyo.Var(domain=pyo.PositiveIntegers, bounds=(1, 8))
+    model.whole = pyo.Constraint(expr=model.order_quantity == 30 * model.packs)
+
+    def fail(model, attempt, _):
+        if round(model.packs.value) == best:
+            attempt.converged = attempt.loaded = False
+
+    def too_long(self, point):
+        point = admitted(self, point)
+        return point._replace(x=point.x * 1.001)
+
+    admitted = table.Table._admitted
+    monkeypatch.setattr(table.Table, "_admitted", too_long)
+    tamper(monkeypatch, fail)
+    return model, best
+
+
+def test_a_runner_up_does_not_pass_for_the_optimum_where_the_solver_fails(monkeypatch):
+    model, _ = in_packs_that_defeat_the_solver(monkeypatch)
+    assert refusal(model).status == "failed"
+
+
+def test_a_runner_up_says_so_if_the_first_choice_cannot_be_made_feasible(monkeypatch):
+    model, best = in_packs_that_defeat_the_solver(monkeypatch)
+    monkeypatch.setattr(optimising, "plans_nearby", lambda task, plan: [])
+    result = fi.solve(model)
+    assert result.variables["packs"] != best
+    assert any("could not confirm" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_a_price_at_which_nothing_sells_leaves_its_item_out(tied):
+    priced = {name: value for name, value in BERRIES.items() if name != "price"} | {"price_slope": 4}
+    model = shop({"a": SHOP["a"], "dear": priced})
+    model.asked = pyo.Var(bounds=(12, 15))
+    model.dear = pyo.Constraint(expr=model.p["dear"] == (model.asked if tied else 12))
+    model.least = pyo.Constraint(expr=model.total["order_quantity"] >= 200)
+    result = fi.solve(model)
+    assert stocked(result) == ["a"]
+    assert result.objective == pytest.approx(profit(cycle(200, SHOP["a"]), SHOP["a"]), rel=1e-7)
+
+
+def test_a_conflict_is_named_although_the_nearest_plan_runs_off():
+    """One item can store nothing and order ever more rarely. The other uses at least 2 sqrt(1000)."""
+    waiting = fi.Cycle(**EOQ, backlog="full", shortage_cost=9)
+    model = fi.build(fi.Catalogue([fi.Cycle(**EOQ), waiting]))
+    model.both = pyo.Constraint(expr=model.total["storage"] + model.total["orders"] <= 60)
+    result = refusal(model)
+    assert result.status == "infeasible" and "'both'" in result.message
+    assert float(result.message.split()[-1]) == pytest.approx(2 * math.sqrt(1000) - 60, rel=1e-3)
+
+
+HARD = [136, 190, 230, 515, 521, 602, 609, 280127, 280158, 280214, 280732, 280804, 280838]
+HARD += [300145, 300406, 300587, 300663]
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 7, 9, 17, *HARD])
 def test_random_edits_against_the_independent_judge(seed):
     found = trial(seed, "edited")
     assert found["verdict"] in ("solved", "rightly refused"), found

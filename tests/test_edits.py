@@ -206,6 +206,32 @@ def test_a_disjunction(way, name, small, large):
     assert fi.solve(model).objective == pytest.approx(best, rel=1e-7)
 
 
+@pytest.mark.parametrize("way", ["gdp.bigm", "gdp.hull"])
+@pytest.mark.parametrize("name", ["cycle", "inflation", "pricing", "production"])
+def test_a_disjunction_on_a_shipped_lot_is_the_better_of_its_sides(way, name):
+    """Each side is solved as a plain constraint, which takes another search than the disjunction does."""
+    model = shipped(name)
+    fi.solve(model)
+    usual, sides = pyo.value(model.order_quantity), []
+    for low, high in ((None, 0.7 * usual), (1.3 * usual, None)):
+        side = shipped(name)
+        side.lot = pyo.Constraint(expr=(low, side.order_quantity, high))
+        sides.append(fi.solve(side).objective)
+    model.either = Disjunction(
+        expr=[[model.order_quantity <= 0.7 * usual], [model.order_quantity >= 1.3 * usual]]
+    )
+    options = {"bigM": 100 * usual} if way == "gdp.bigm" else {}
+    if way == "gdp.hull" and name == "inflation":
+        options = {"well_defined_points": {model.either: pyo.ComponentMap([(model.n, 1), (model.k, 1)])}}
+    pyo.TransformationFactory(way).apply_to(model, **options)
+    active = [constraint.name for constraint in model.component_data_objects(pyo.Constraint, active=True)]
+    best = max if model.objective.sense == pyo.maximize else min
+    assert fi.solve(model).objective == pytest.approx(best(sides), rel=1e-7)
+    assert active == [
+        constraint.name for constraint in model.component_data_objects(pyo.Constraint, active=True)
+    ]
+
+
 def random_edit(rng, codes):
     """An edit as a function of a model, so that another model can be given the same."""
     code, level, share = codes[rng.integers(len(codes))], rng.uniform(3, 80), rng.uniform(0.3, 3)

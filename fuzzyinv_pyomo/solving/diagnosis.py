@@ -46,7 +46,7 @@ def _restart(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
             verdicts.append(verify(task, polished, runner.backend.name, starts))
             if _is_an_answer(task, verdicts[-1], starts[0]):
                 return verdicts[-1]
-    failures = [verdict for verdict in verdicts if verdict.status in ("failed", "infeasible")]
+    failures = [verdict for verdict in verdicts if verdict.is_failure]
     first = next((verdict for verdict in failures if verdict.checks), failures[0])
     message = f"{first.message}; {len(verdicts)} starting points were tried"
     for constraint in task.additions.constraints:

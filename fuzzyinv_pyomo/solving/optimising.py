@@ -7,10 +7,12 @@ from itertools import islice
 
 from .by_prices import Findings, Start
 from .diagnosis import diagnose
+from .feasibility import is_feasible
 from .polish import accurately, polish
 from .runner import Runner
 from .search import search
 from .sizes import Sizes
+from .tabulation import plans_nearby
 from .task import Plan, Task
 from .verify import Verdict, value_checks, verify
 
@@ -54,6 +56,8 @@ class _Polishing:
             if self.beats(start):
                 continue
             verdict = self.polish(start.plan(), branch=task.screened)
+            if verdict.is_failure and not task.screened and len(self.verdicts) == 1:
+                self._mend_first()
             # In a catalogue the other starts are other choices of items, which help only if this cannot fit.
             stuck = task.screened and task.blocks[0].state.codes and verdict.status != "infeasible"
             if not self.has_optimum and (stuck or self.runner.weary):
@@ -66,6 +70,14 @@ class _Polishing:
             if beaten or self.runner.limit_met or (not self.has_optimum and self.runner.weary):
                 return
             self.polish(start.plan(), branch=False)
+
+    def _mend_first(self) -> None:
+        """The table's choice meets the constraints only roughly. Once it meets them, the solver has another
+        try, and no worse plan can pass for the optimum."""
+        for plan in () if self.runner.limit_met else plans_nearby(self.task, self.starts[0]):
+            if is_feasible(self.task, plan):
+                self.polish(plan, branch=False)
+                return
 
     def branched(self, best: Verdict) -> Verdict:
         """The best verdict after the discrete variables have been let go, and the pieces of rough parts."""
@@ -92,7 +104,7 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
     polishing.polish_all(found)
     starts, verdicts = polishing.starts, polishing.verdicts
     best = polishing.branched(min(verdicts, key=_rank))
-    if not best.optimal and verdicts[0].status in ("failed", "infeasible") and not runner.limit_met:
+    if not best.optimal and verdicts[0].is_failure and not runner.limit_met:
         best = diagnose(task, runner, starts, verdicts)
     if runner.limit_met and not best.optimal:
         best = _best_unpolished(task, starts)
@@ -100,7 +112,7 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
         return best
     left_out = best.plan.reasons.keys()
     best = best.noting(*found.notes)
-    if not task.screened and verdicts[0].status in ("failed", "infeasible"):
+    if not task.screened and verdicts[0].is_failure:
         lead = best.merit - task.merit(starts[0])
         if lead > 1e-4 * Sizes(task, starts[0]).yardstick:
             best = best.noting(_UNCONFIRMED)

@@ -16,7 +16,7 @@ from ..formulation.readings import Key
 from ..formulation.valuation import Valuation
 from ..searching.domains import Domain, scattered
 from ..searching.separable import Point, Unit
-from ..searching.steps import balanced
+from ..searching.steps import balanced, descents
 from .additions import Mention
 from .coordinates import Items
 from .separation import Owner, Separation, Term
@@ -242,6 +242,12 @@ def around(task: Task, plan: Plan, prices: Mapping[str, float] | None) -> Tabula
     return Tabulation(
         task, plan, points, [np.array([own.stocked] * 2, dtype=float) for own in plan.valuations], prices
     )
+
+
+def plans_nearby(task: Task, plan: Plan, prices: Mapping[str, float] | None = None) -> list[Plan]:
+    """Where small steps lead, which mend what a plan breaks and gain what they can."""
+    problem = around(task, plan, prices)
+    return [problem.plan_at(point, plan.reasons, "") for point in descents(problem)]
 
 
 def rebalanced(task: Task, plan: Plan) -> Plan:

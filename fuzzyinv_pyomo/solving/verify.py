@@ -11,12 +11,11 @@ import pyomo.environ as pyo
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.readings import Key
 from ..searching.neighbours import gains_nearby
-from ..searching.steps import descents
 from .checks import ACCURATE, BEATEN, FEASIBLE, Check, Errors, measured
 from .feasibility import Worst, by_item, feasibility, is_feasible, largest
 from .polish import Polished
 from .sizes import Sizes
-from .tabulation import around
+from .tabulation import plans_nearby
 from .task import Plan, Task
 
 _NEARLY_FEASIBLE = 1e-4
@@ -45,6 +44,11 @@ class Verdict:
     @property
     def optimal(self) -> bool:
         return self.status == "optimal"
+
+    @property
+    def is_failure(self) -> bool:
+        """Whether polishing ended with no answer at all."""
+        return self.status in ("failed", "infeasible")
 
     def noting(self, *notes: str) -> Verdict:
         return replace(self, notes=(*self.notes, *notes))
@@ -149,8 +153,7 @@ def _nearby(task: Task, plan: Plan, duals: Mapping[int, float]) -> tuple[float |
     prices = (
         {name: abs(duals[id(c)]) for name, c in zip(task.blocks[0].limits, task.limits)} if priced else None
     )
-    problem = around(task, plan, prices)
-    rivals = [problem.plan_at(point, plan.reasons, "") for point in descents(problem)]
+    rivals = plans_nearby(task, plan, prices)
     gains = [_gain(task, plan, rival, duals) or 0.0 for rival in rivals]
     return max(gain or 0.0, *gains), rivals[int(np.argmax(gains))] if max(gains) > 0 else None
 
