@@ -202,6 +202,22 @@ def test_a_solver_that_stops_short_under_an_own_objective_is_caught(monkeypatch)
     assert result.status == "failed" and "no_better_neighbour" in result.message
 
 
+@pytest.mark.parametrize("unit", [1, 1e4])
+def test_a_room_that_is_rented_for_a_fixed_charge(unit):
+    """Nothing tells the size of the rented space while its switch is off."""
+    items = {i: SHOP["a"] | {"space": unit} for i in range(6)}
+    model = shop(items)
+    model.rents = pyo.Var(model.codes, domain=pyo.Binary)
+    model.rented = pyo.Var(model.codes, bounds=(0, None))
+    model.switch = pyo.Constraint(model.codes, rule=lambda m, i: m.rented[i] <= 1e3 * unit * m.rents[i])
+    model.fits = pyo.Constraint(model.codes, rule=lambda m, i: m.storage[i] <= 40 * unit + m.rented[i])
+    model.objective.expr = model.objective_value - 8 * sum(model.rents.values())
+    best = profit(LENGTHS, SHOP["a"]).max() - 8
+    assert best > profit(cycle(40, SHOP["a"]), SHOP["a"])
+    result = fi.solve(model, "bonmin")
+    assert result.objective == pytest.approx(6 * best, rel=1e-7)
+
+
 def in_packs_that_defeat_the_solver(monkeypatch):
     """The search misses each lot by a little, and the solver fails whenever it has the best number of packs.
 
@@ -262,7 +278,7 @@ def test_a_conflict_is_named_although_the_nearest_plan_runs_off():
 
 
 HARD = [136, 190, 230, 515, 521, 602, 609, 280127, 280158, 280214, 280732, 280804, 280838]
-HARD += [300145, 300406, 300587, 300663]
+HARD += [300145, 300406, 300587, 300663, 320435, 320485]
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 7, 9, 17, *HARD])

@@ -14,6 +14,9 @@ from scipy import sparse
 
 from .domains import Domain
 
+_LINKS = 3
+"""How many equations in a row hand a size on."""
+
 
 class Unit(NamedTuple):
     coordinates: np.ndarray
@@ -80,4 +83,22 @@ def row_scales(
     above[1:] += np.maximum(constants[1:], 0)
     below[1:] -= np.minimum(constants[1:], 0)
     above[0] += below[0]
-    return np.where(problem.equal, np.maximum(above, below), above)
+    return passed_on(problem, np.where(problem.equal, np.maximum(above, below), above))
+
+
+def passed_on(problem: Separable, scales: np.ndarray) -> np.ndarray:
+    """A row that only links variables, such as ``x <= M * y``, has no size while its switch is off. It takes
+    the size that its continuous variables would have in their other rows."""
+    linking = np.arange(len(scales)) > 0
+    for unit in problem.units:
+        linking[unit.rows] &= all(problem.domains[i].discrete for i in unit.coordinates)
+    entries = sparse.coo_matrix(problem.matrix)
+    smooth = np.array([not domain.discrete for domain in problem.linear], dtype=bool)
+    kept = smooth[entries.col] & (entries.row > 0) & (entries.data != 0)
+    rows, columns, factors = entries.row[kept], entries.col[kept], abs(entries.data[kept])
+    scales, telling = scales.copy(), (~linking | problem.equal)[rows]
+    for _ in range(_LINKS):
+        reach = np.zeros(len(smooth))
+        np.maximum.at(reach, columns, telling * scales[rows] / factors)
+        np.maximum.at(scales, rows, linking[rows] * reach[columns] * factors)
+    return scales

@@ -14,14 +14,14 @@ import numpy as np
 
 from ..clock import out_of_time
 from .mixing import Columns, Mixing, Mixture
-from .separable import Point, Separable, row_scales
+from .separable import Point, Separable, passed_on, row_scales
 from .trials import Trials
 
 _LEAST_ROUNDS, _MOST_ROUNDS = 5, 16
 _ROUNDS_TO_SPLIT = 32
 """A small problem goes on for this long while its mixture flatters."""
 
-_MANY = 60
+_MANY, _FEW_POINTS = 60, 20
 _SETTLED, _FLATTERED, _CHEATED = 2e-6, 3e-5, 0.05
 
 
@@ -57,8 +57,8 @@ class Table:
             trials.x, trials.box = x[trials.unit.coordinates], np.zeros(x.shape[1], dtype=int)
         _, scales = self._look_from(problem.seed)
         self.first_merit = self._constants[0]
-        self._least_scales = 1e-3 * np.where(scales > 0, scales, 1e3)
-        self._scales = np.maximum(scales, self._least_scales)
+        self._scales = scales if (scales > 0).all() else self._with_usual_sizes(scales, x[:, :_FEW_POINTS])
+        self._least_scales = 1e-3 * self._scales
         self.first_scale = self._scales[0]
         self.best: Mixture | None = None
         self.settled = False
@@ -69,6 +69,16 @@ class Table:
         self._constants = self.problem.look_from(point.x)
         values = [own[:, 0] for own in self.problem.values(point.x[:, None])]
         return values, row_scales(self.problem, values, point.linear, self._constants)
+
+    def _with_usual_sizes(self, scales: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """A row about an item that the seed leaves out has no size there. It takes that of these points."""
+        usual = np.zeros(len(scales))
+        for trials, values in zip(self._trials, self.problem.values(self.problem.admit(x))):
+            for row, own in zip(trials.unit.rows, abs(values)) if not trials.discrete.all() else ():
+                if scales[row] == 0 and (own := own[(own > 0) & (own < np.inf)]).size:
+                    usual[row] += np.median(own)
+        scales = passed_on(self.problem, scales + usual)
+        return np.where(scales > 0, scales, 1.0)
 
     def _refine(self) -> None:
         """Where the integer program is large, the rounds leave its integers relaxed until they settle."""
@@ -96,7 +106,10 @@ class Table:
                 return
             if not rough and calm >= (1 if large else 2) and round_ + 1 >= _LEAST_ROUNDS:
                 return
-            self._scales, prices = np.maximum(scales, self._least_scales), found.prices
+            # A row keeps its size while its item is left out, or the item could come back only in small lots.
+            idle = scales < 1e-9 * self._scales
+            self._scales = np.where(idle, self._scales, np.maximum(scales, self._least_scales))
+            prices = found.prices
             if not rough and not large and mixing.whole.any() and (loose := mixing.solve(relaxed=True)):
                 # With the integers held, nothing prices what an item that is left out would use.
                 prices = (prices + loose.prices) / 2

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from ..algebra import Num
 from ..formulation import variables
+from ..formulation.batch import Arrays
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.formula import MARGIN, PRICED_AWAY
 from ..formulation.readings import Key, Readings
@@ -15,6 +17,7 @@ from ..formulation.valuation import Valuation
 from ..searching.terms import SEARCH_GRID, Terms
 from ..searching.wide import how_far, rots, runaways
 from .backends import Attempt
+from .blocks import Block
 from .feasibility import is_feasible
 from .freedom import optional
 from .sizes import Sizes
@@ -94,7 +97,7 @@ def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: T
     if (suspects == "").all():
         return suspects
     blocked, to_beat = False, min(_to_beat(task, own) for own in (plan, rebalanced(task, plan)))
-    for moved in _further(plan, number, part, suspects != ""):
+    for moved in _further(task, plan, number, part, suspects != ""):
         if not np.isfinite(moved.valuations[number].objective):
             return suspects
         if not is_feasible(task, moved) and not is_feasible(task, moved := rebalanced(task, moved)):
@@ -119,7 +122,7 @@ def _left_to_decay(part: Readings, terms: Terms, far: np.ndarray) -> np.ndarray:
     return unsold & rots(part)[0] & (part.read(Key(OBJECTIVE))[0] < 0)
 
 
-def _further(plan: Plan, number: int, part: Readings, marked: np.ndarray) -> Iterator[Plan]:
+def _further(task: Task, plan: Plan, number: int, part: Readings, marked: np.ndarray) -> Iterator[Plan]:
     """With the cycles of the marked items twice and half as long, and likewise their shortages and prices."""
     formula, policies = part.batch.formula, []
     for factor in (np.where(marked, 2.0, 1.0), np.where(marked, 0.5, 1.0)):
@@ -134,10 +137,24 @@ def _further(plan: Plan, number: int, part: Readings, marked: np.ndarray) -> Ite
         longer = formula.stretched(part.x, np.where(past, 1.05, 1.0))
         policies.append({**longer, symbol: np.where(past, top * (1 + 0.999 * MARGIN), part.x[symbol])})
     for x in policies:
+        x = _on_domains(task.blocks[number], part, x)
         moved, valuations = part.at(Terms().admit(part.batch, x)), list(plan.valuations)
         parts = [moved if own is part else own for own in valuations[number].parts]
         valuations[number] = Valuation(parts, valuations[number].size)
         yield replace(plan, valuations=tuple(valuations))
+
+
+def _on_domains(block: Block, part: Readings, moved: Mapping[str, Num]) -> Arrays:
+    """A discrete decision that has moved takes an allowed value, at least one step away."""
+    x = {symbol: np.array(values, dtype=float) for symbol, values in moved.items()}
+    places = {row: i for i, row in enumerate(part.batch.rows.tolist())} if block.domains else {}
+    for (symbol, row), domain in block.domains.items():
+        if domain.discrete and symbol in x and row in places:
+            before, after = part.x[symbol][places[row]], x[symbol][places[row]]
+            if (allowed := domain.nearest(after)) == before:
+                allowed = domain.beside(before, int(np.sign(after - before)))
+            x[symbol][places[row]] = allowed
+    return x
 
 
 def _to_beat(task: Task, plan: Plan) -> float:
@@ -188,7 +205,7 @@ def squeezed(task: Task, plan: Plan, gone: Gone) -> str:
         marked = part.batch.rows == row
         if "T" not in part.x or not (part.x["T"] < part.batch.anchors["T"] / 1e3)[marked].all():
             continue
-        longer = next(_further(plan, number, part, marked))
+        longer = next(_further(task, plan, number, part, marked))
         reading = [c for c in task.additions.constraints if row in task.additions.rows(block.state, c)]
         names = [f"constraint '{constraint.name}'" for constraint in reading]
         if names and task.merit(longer) < _to_beat(task, plan) and not is_feasible(task, longer):
