@@ -145,7 +145,9 @@ class Edited(Shop):
                 domain=pyo.PositiveIntegers if least else pyo.NonNegativeIntegers, bounds=(None, 30.5)
             )
             part.c = pyo.Constraint(expr=self.of(item, "order_quantity") == size * part.z)
-            self.meaning.split(item, *(Mode(Q=(size * z, size * z)) for z in range(1, 31)))
+            lots = [Mode(Q=(size * z, size * z)) for z in range(1, 31)]
+            # An item that has to stay can still order no packs, at the price that leaves no demand.
+            self.meaning.split(item, *lots, *([] if least else [Mode(Q=(0, 1e-6 * size))]))
             self.meaning.needed[item] |= least
 
     def steps(self) -> None:

@@ -45,6 +45,16 @@ def test_equalities_fixed_variables_and_own_integers():
     assert fi.solve(model).decisions["cycles"] == 9
 
 
+def test_the_two_objectives_of_an_agreement_index_are_each_compiled_once():
+    item = fi.Cycle(**EOQ | {"demand": [600, 1000, 1400]})
+    model = fi.build(item, fi.AgreementIndex(accept=700, reject=950))
+    for cost in (80, 82, 84):
+        fi.update(model, order_cost=cost)
+        fresh = solved(item.replace(order_cost=cost), fi.AgreementIndex(accept=700, reject=950))
+        assert fi.solve(model).objective == pytest.approx(fresh.objective, rel=1e-8)
+    assert model._fuzzyinv.compiled["engine"].compilations == 2
+
+
 def test_a_changed_param_is_solved_without_compiling_again():
     model = fi.build(fi.Cycle(**EOQ | {"demand": [900, 1000, 1100]}), limits={"storage": 1e4})
     fi.solve(model)

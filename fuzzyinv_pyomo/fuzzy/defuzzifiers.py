@@ -121,6 +121,8 @@ class AgreementIndex(Defuzzifier):
         middle = np.asarray(SignedDistance().reduce(cuts))
         wide = abs(area) > 1e-9 * (abs(middle) + abs(self.reject))
         index = np.clip(inside / np.where(wide, area, 1.0), 0.0, 1.0)
+        # A search must not chase what is left of the index where the area is astronomic.
+        index = np.where(index < 1e-15, 0.0, index)
         index = np.where(np.all(worse >= 0, axis=-1), 1.0, index)
         return np.where(wide, index, self.of_crisp(middle, cuts.higher_is_better))
 

@@ -48,6 +48,8 @@ _ENDINGS = {
 _MOST_KEPT = 100_000
 """With more variables than this, keeping a model compiled takes much memory and saves little time."""
 
+_MOST_SPARE = 200
+
 HAIR = 1e-9
 """How far a scaled constraint is widened where Ipopt needs room between its bounds."""
 
@@ -91,18 +93,37 @@ class _Setup(NamedTuple):
 
 
 class Engine:
-    """Holds the compiled form of the last model that it solved."""
+    """Holds the compiled form of the last model that it solved, and of the one before if that is small.
+
+    The agreement index takes two objectives in turn, at every point of a sweep.
+    """
 
     def __init__(self) -> None:
         self._functions: Functions | None = None
         self._solvers: dict[str, _Call] = {}
+        self._spare: tuple[Functions, dict[str, _Call]] | None = None
         self._setup: _Setup | None = None
         self.compilations = 0
 
     def clear(self) -> None:
         if self._functions is not None and self._functions.mapped is not None:
             self._functions.mapped.release()
-        self._functions, self._solvers = None, {}
+        self._functions, self._solvers, self._spare = None, {}, None
+
+    def _compiled(self, objective: Any, parts: Sequence[Any]) -> Program:
+        if self._functions is None or not self._functions.program.matches(objective, parts):
+            last, solvers, spare = self._functions, self._solvers, self._spare
+            self.clear()
+            if last and not last.mapped and len(last.program.variables) <= _MOST_SPARE:
+                self._spare = last, solvers
+            del last, solvers
+            if spare and spare[0].program.matches(objective, parts):
+                self._functions, self._solvers = spare
+            else:
+                self._functions = Functions(Program(objective, parts))
+                self.compilations += 1
+        self._functions.program.objective = objective
+        return self._functions.program
 
     def solve(
         self,
@@ -124,11 +145,7 @@ class Engine:
         objective, parts = active_parts(model, expand=False)
         if duals is not None:
             parts = [part for part in parts if type(part) is not RowConstraints or part.equal]
-        if self._functions is None or not self._functions.program.matches(objective, parts):
-            self.clear()
-            self._functions = Functions(Program(objective, parts))
-            self.compilations += 1
-        program = self._functions.program
+        program = self._compiled(objective, parts)
         variables, constraints = program.variables, program.constraints
         low, high, whole = _ranges(variables)
         if method == "bonmin" or not relax:

@@ -74,7 +74,8 @@ class Program:
     def __init__(self, objective: Any, parts: Sequence[Any]) -> None:
         self.objective, self._parts = objective, parts
         self.constraints = [part for part in parts if type(part) is not RowConstraints]
-        self._roots = [(part, part.expr) for part in (objective, *self.constraints) if part is not None]
+        self._goal = getattr(objective, "expr", None)
+        self._roots = [(constraint, constraint.expr) for constraint in self.constraints]
         self._named: dict[int, tuple[Any, Any]] = {}
         self.variables: list[Any] = []
         self._column: dict[int, int] = {}
@@ -102,8 +103,9 @@ class Program:
         return len(self.constraints) + len(self.floors)
 
     def matches(self, objective: Any, parts: Sequence[Any]) -> bool:
+        """Another objective will do, if it has the very same expression."""
         return (
-            objective is self.objective
+            getattr(objective, "expr", None) is self._goal
             and len(parts) == len(self._parts)
             and all(new is old for new, old in zip(parts, self._parts))
             and all(part.expr is root for part, root in self._roots)
