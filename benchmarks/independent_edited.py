@@ -335,7 +335,19 @@ class EditedJudge:
             plans = [own for start in self._combinations() for own in (start[0], self.refined(*start))]
             profits = [self.assess(plan, 1e-6 if self.runs_off(plan) else 1e-8) for plan in plans]
         best = int(np.argmax(profits)) if plans else 0
-        return (plans[best], profits[best]) if plans and profits[best] > -np.inf else (None, -np.inf)
+        if plans and profits[best] > -np.inf:
+            return plans[best], profits[best]
+        return self._at_common_lengths() if self.meaning.common_cycle else (None, -np.inf)
+
+    def _at_common_lengths(self) -> tuple[Plan | None, float]:
+        """The grids know nothing of a common cycle, so where SLSQP finds none, its length is scanned."""
+        found, ends = [], np.array([box[0] for box in self.boxes])
+        for length in np.exp(np.linspace(ends[:, 0].max(), ends[:, 1].min(), 24)):
+            meaning = replace(self.meaning, modes=list(self.meaning.modes), common_cycle=False)
+            for item in range(len(self.rows)):
+                meaning.split(item, Mode(T=(length, length)))
+            found.append(EditedJudge(self.rows, self.method, meaning).search())
+        return max(found, key=lambda pair: pair[1])
 
     def limit_of_decay(self) -> float:
         """The profit that plans approach as one item sells ever less over an ever longer cycle.

@@ -9,7 +9,7 @@ from .separable import Separable, Unit
 
 _BIN_WIDTHS = (1.5, 0.5, 0.17, 0.06)
 _MOST_FEATURES, _MOST_CELLS = 6, 80
-_CHEATS = 2
+_CHEATS, _CROSSED = 2, 0.2
 
 
 class Trials:
@@ -110,7 +110,17 @@ class Trials:
         more, self.settled = count - len(box), 1 + len(walls) + len(mixed)
         ranks = (len(self.box) * rng.random(more) ** 2).astype(int)
         parents = np.where(rng.random(more) < 0.4, rng.choice(mixed, more), ranks)
-        self.x, self.box = np.hstack([x, self._offspring(rng, parents)]), np.append(box, self.box[parents])
+        young, homes = self._offspring(rng, parents), self.box[parents]
+        divisible = self.timelike.any() and not (self.timelike | self.discrete).all()
+        crossed = (rng.random(more) < _CROSSED * divisible) & (weights[parents] == 0)
+        young[:, crossed], homes[crossed] = self._crossed(rng, young[:, crossed], here, home), home
+        self.x, self.box = np.hstack([x, young]), np.append(box, homes)
+
+    def _crossed(self, rng: np.random.Generator, x: np.ndarray, here: np.ndarray, box: int) -> np.ndarray:
+        """These points with the cycle of ``here``, or with all but that. Where rows hold one coordinate in
+        place, this is how another gets off a plateau."""
+        taken = (self.timelike[:, None] == (rng.random(x.shape[1]) < 0.7)) & ~self.discrete[:, None]
+        return np.clip(np.where(taken, here[:, None], x), *self.boxes[box][:, :, None])
 
     def _offspring(self, rng: np.random.Generator, parents: np.ndarray) -> np.ndarray:
         """Steps of all lengths, in some coordinates or in the whole cycle."""
