@@ -8,6 +8,7 @@ ridge, their cell is split. The random draws are seeded, so a problem always get
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ _ROUNDS_TO_SPLIT = 32
 """A small problem goes on for this long while its mixture flatters."""
 
 _MANY, _FEW_POINTS = 60, 20
+_MOST_RUNNERS_UP, _MOST_SETTINGS, _MOST_TIES = 8, 3, 8
+_TIED = 1e-8
 _SETTLED, _FLATTERED, _CHEATED = 2e-6, 3e-5, 0.05
 
 
@@ -84,7 +87,7 @@ class Table:
         """Where the integer program is large, the rounds leave its integers relaxed until they settle."""
         prices, large = np.eye(len(self._scales))[0] / self._scales, len(self._trials) > _MANY
         calm, whole_rounds, rough = 0, 0, True
-        for round_ in range(_MOST_ROUNDS if large else _ROUNDS_TO_SPLIT):
+        for round_ in range(_ROUNDS_TO_SPLIT):
             columns = self._columns(prices)
             mixing = Mixing(self.problem, columns, self._constants, self._scales)
             rough &= mixing.whole.sum() > 60 and (
@@ -93,7 +96,7 @@ class Table:
             if (found := mixing.solve(relaxed=rough)) is None:
                 return
             before, self.best = self.best, found._replace(point=self._admitted(found.point))
-            self._mixing, self._kinds = mixing, [trials.kinds() for trials in self._trials]
+            self._mixing, self._mixed = mixing, [copy(trials) for trials in self._trials]
             values, scales = self._look_from(self.best.point)
             units = zip(self._trials, columns, found.weights, values)
             flattered = [round_ > 0 and not rough and self._flatters(*unit) for unit in units]
@@ -102,7 +105,7 @@ class Table:
             self.settled |= calm > 0
             if found.endless is not None or out_of_time() or (large and whole_rounds == 2):
                 return
-            if round_ + 1 >= _MOST_ROUNDS and not any(flattered):
+            if round_ + 1 >= (_ROUNDS_TO_SPLIT if any(flattered) and not large else _MOST_ROUNDS):
                 return
             if not rough and calm >= (1 if large else 2) and round_ + 1 >= _LEAST_ROUNDS:
                 return
@@ -154,17 +157,39 @@ class Table:
 
     def runners_up(self) -> Iterator[Candidate]:
         """The next best choices of the discrete coordinates, which the table's errors may have held back."""
+        return self._next_best(self._mixing, [own.kinds() for own in self._mixed], _MOST_RUNNERS_UP)
+
+    def other_settings(self) -> Iterator[Candidate]:
+        """The next best settings of the switches, as of which items to stock, with other integers rounded.
+
+        A long range of integers leaves each value few points, which suit the best setting alone. So values
+        that are close may be mixed here.
+        """
+        if any(own.step and not own.is_switch for own in self.problem.domains):
+            pairs = zip(self._mixing.columns, self._mixed)
+            columns = [own._replace(cells=trials.coarse_cells()) for own, trials in pairs]
+            mixing = Mixing(self.problem, columns, self._mixing.constants, self._mixing.scales)
+            yield from self._next_best(mixing, [own.settings() for own in self._mixed], _MOST_SETTINGS)
+
+    def _next_best(self, mixing: Mixing, kinds: list[np.ndarray], most: int) -> Iterator[Candidate]:
+        """Each differs from those before in the kind of some unit's point."""
         found, count = self.best, len(self._trials)
-        margin = self.problem.error * self._scales[0] / max(count / 3, 1)
-        for _ in range(8 if count <= _MANY else 0):
+        margin, ties = self.problem.error * self._scales[0] / max(count / 3, 1), 0
+        while most and ties < _MOST_TIES and count <= _MANY:
             assert found is not None
-            marked = [
-                kinds == kinds[weights.argmax()] if kinds.any() else None
-                for kinds, weights in zip(self._kinds, found.weights)
-            ]
+            taken = [own[weights.argmax()] for own, weights in zip(kinds, found.weights)]
+            marked = [own == kind if np.ptp(own) else None for own, kind in zip(kinds, taken)]
             if all(own is None for own in marked) or out_of_time():
                 return
-            self._mixing.exclude(marked)
-            if (found := self._mixing.meeting_the_rows()) is None:
+            mixing.exclude(marked)
+            before = found
+            if (found := mixing.meeting_the_rows()) is None:
                 return
-            yield Candidate(found.merit - margin, self._admitted(found.point))
+            if abs(found.merit - before.merit) > _TIED * self._scales[0]:
+                most -= 1
+                yield Candidate(found.merit - margin, self._admitted(found.point))
+            else:
+                # These kinds make no difference, as with the values of an item that is left out.
+                ties += 1
+                for own, kind, weights in zip(kinds, taken, found.weights):
+                    own[own == own[weights.argmax()]] = kind

@@ -34,12 +34,22 @@ class Trials:
 
     def kinds(self) -> np.ndarray:
         """A number for each point, shared by those with the same discrete coordinates."""
-        kinds = np.zeros(len(self.box), dtype=int)
-        for values in self.x[self.discrete]:
-            kinds = np.unique(
-                kinds * len(kinds) + np.unique(values, return_inverse=True)[1], return_inverse=True
-            )[1]
-        return kinds
+        return _numbered(self.x[self.discrete])
+
+    def settings(self) -> np.ndarray:
+        """The same for the switches alone."""
+        return _numbered(self.x[[domain.is_switch for domain in self.domains]])
+
+    def coarse_cells(self) -> np.ndarray:
+        """Cells that join the values of a stepped range which lie within half as much again."""
+        keys = [self.box]
+        for domain, values in zip(self.domains, self.x):
+            if domain.step:
+                steps = values / domain.step
+                keys.append(np.where(abs(steps) < 4, steps, np.round(np.arcsinh(steps) / np.log(1.5))))
+            elif domain.discrete:
+                keys.append(values)
+        return _numbered(np.array(keys))
 
     def keep(
         self,
@@ -136,6 +146,15 @@ class Trials:
             elif domain.low > 0:
                 moved[i] = np.maximum(moved[i], x[i] / 8)
         return np.clip(moved, *self.boxes[self.box[parents]].transpose(1, 2, 0))
+
+
+def _numbered(keys: np.ndarray) -> np.ndarray:
+    """A number for each column, shared by the columns that are equal."""
+    numbers = np.zeros(keys.shape[1], dtype=int)
+    for values in keys:
+        positions = np.unique(values, return_inverse=True)[1]
+        numbers = np.unique(numbers * len(numbers) + positions, return_inverse=True)[1]
+    return numbers
 
 
 def _least(sizes: np.ndarray) -> np.ndarray:

@@ -40,6 +40,7 @@ class Findings:
         gap: no plan beats the first by more than this, if that is known.
         ending: if there is nothing to polish, the status and its reason.
         further: more starts, in order of merit, each of which takes work to find.
+        afield: the same, but their integers are only roughly right.
         first: gives the first start's plan.
         prices: of the limits, by name.
         lost: the items that run off, and are left out whatever else holds.
@@ -50,6 +51,7 @@ class Findings:
     ending: tuple[str, str] | None = None
     notes: tuple[str, ...] = ()
     further: Iterable[Start] = ()
+    afield: Iterable[Start] = ()
     first: Callable[[], Plan] | None = None
     prices: Mapping[str, float] | None = None
     lost: Mapping[int, str] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 
@@ -65,11 +66,15 @@ class _Polishing:
         # The search may have misjudged the others by a few times what polishing has gained on its best.
         gains = [task.merit(s) - v.merit for s, v in zip(self.starts, self.verdicts) if v.optimal]
         doubt = _MISJUDGED * max([0.0, *gains[:1]])
-        for start in found.further:
+        self._polish_rivals(found.further, doubt, branch=False)
+        self._polish_rivals(found.afield, doubt, branch=True)
+
+    def _polish_rivals(self, starts: Iterable[Start], doubt: float, branch: bool) -> None:
+        for start in starts:
             beaten = self.beats(start._replace(merit=start.merit - doubt))
             if beaten or self.runner.limit_met or (not self.has_optimum and self.runner.weary):
                 return
-            self.polish(start.plan(), branch=False)
+            self.polish(start.plan(), branch)
 
     def _mend_first(self) -> None:
         """The table's choice meets the constraints only roughly. Once it meets them, the solver has another

@@ -17,7 +17,7 @@ from ..formulation.readings import Key
 from ..searching.decomposition import CROWDED_OUT
 from ..searching.separable import Unit
 from ..searching.survey import Survey
-from ..searching.table import Table, Undefined
+from ..searching.table import Candidate, Table, Undefined
 from .by_prices import Findings, Start, by_prices, survey_of
 from .feasibility import contradiction, is_feasible
 from .freedom import optional
@@ -111,18 +111,26 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
     if task.screened:
         second = Start(merit - 1e-4 * Sizes(task, plan).yardstick, lambda: plan)
         return replace(relaxed, starts=chain(relaxed.starts, [second]), notes=tuple(notes))
-    further = _runners_up(task, table, problem, plan, reasons)
+    further, afield = (
+        _runners_up(task, table, candidates, problem, plan, reasons)
+        for candidates in (table.runners_up(), table.other_settings())
+    )
     gap = None if relaxed.gap is None else relaxed.gap + merit - task.merit(seed)
-    return Findings([Start(-np.inf, lambda: plan)], gap, notes=tuple(notes), further=further)
+    return Findings([Start(-np.inf, lambda: plan)], gap, notes=tuple(notes), further=further, afield=afield)
 
 
 def _runners_up(
-    task: Task, table: Table, problem: Tabulation, best: Plan, reasons: Mapping[int, str]
+    task: Task,
+    table: Table,
+    candidates: Iterator[Candidate],
+    problem: Tabulation,
+    best: Plan,
+    reasons: Mapping[int, str],
 ) -> Iterator[Start]:
     """Among many items, not those that add one which loses money: polishing mostly lets it fade again."""
     assert table.best is not None
     offset = task.merit(best) - table.best.merit
-    for merit, point in table.runners_up():
+    for merit, point in candidates:
         if all(stocked.any() for stocked in problem.stocked(point)):
             plan = problem.plan_at(point, reasons, _NOT_WORTH)
             pairs = zip(plan.valuations, best.valuations)
