@@ -14,6 +14,7 @@ from scipy.optimize import minimize_scalar
 from support import solved
 
 import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.formulation import extremes
 from fuzzyinv_pyomo.solving import checks
 
 HEIGHTS = np.linspace(0, 1, 4001)
@@ -110,3 +111,19 @@ def test_an_item_that_cannot_be_checked_is_left_out_by_name(monkeypatch):
 def test_a_slice_of_the_random_wide_problems(seed):
     found = robustness.trial(seed, "wide")
     assert found["verdict"] in ("solved", "rightly refused"), found["detail"]
+
+
+def test_a_scenario_that_overflows_is_not_passed_over():
+    """With no demand this cycle costs next to nothing, and with the highest its stock is beyond any float."""
+    item = fi.Cycle(
+        demand=[0, 0, 22, 22],
+        decay_rate=[0.004, 0.004, 0.0222, 0.0222],
+        unit_cost=0.6,
+        order_cost=4,
+        holding_cost=0.01,
+    )
+    part = fi.build(item)._fuzzyinv.shown.parts[0]
+    for length in np.arange(31_000.0, 33_000.0, 50):
+        x = {"T": np.array([length])}
+        places = extremes.find(part.batch, part.spread.heights, x, part.grid, "objective", inside=False)
+        assert (places["demand"][1] == 1).all()

@@ -7,6 +7,7 @@ end) to 1 (its upper end), are found here on arrays and become the model's mutab
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -88,18 +89,20 @@ class _Box:
     def _signed(self, places: Arrays) -> np.ndarray:
         """The output with the upper end's sign turned, so that both ends are minima."""
         v = scenario(self.batch.formula, *self.ends, self.known | places)
-        values = _SIGN * outcome(self.batch, v, self.x, self.grid, self.output)[self.output]
-        trials = max(place.shape[2] for place in places.values())
-        return np.broadcast_to(
-            np.where(np.isnan(values), np.inf, values), (*self.shape[:2], trials, self.shape[3])
-        )
+        found = outcome(self.batch, v, self.x, self.grid, self.output)
+        values, trials = _SIGN * found[self.output], max(place.shape[2] for place in places.values())
+        if (undefined := np.isnan(values)).any():
+            # A scenario that overflows must not be passed over, or the policy would look harmless.
+            overflows = reduce(np.logical_or, (abs(own) > 1e150 for own in found.values()))
+            values = np.where(undefined, np.where(overflows, -np.inf, np.inf), values)
+        return np.broadcast_to(values, (*self.shape[:2], trials, self.shape[3]))
 
     def _best_of(self, places: Arrays, trials: Arrays) -> Arrays:
         """The best trial. A tie within rounding keeps the earlier one."""
         values = self._signed(places | trials)
         least = values.min(axis=2, keepdims=True)
         with np.errstate(invalid="ignore"):
-            pick = np.argmax(values <= least + 1e-13 * abs(least), axis=2, keepdims=True)
+            pick = np.argmax(values <= np.fmax(least + 1e-13 * abs(least), least), axis=2, keepdims=True)
         chosen = {n: np.take_along_axis(np.broadcast_to(t, values.shape), pick, 2) for n, t in trials.items()}
         return places | chosen
 

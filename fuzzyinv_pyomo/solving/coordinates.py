@@ -160,7 +160,7 @@ class Items:
                 s: np.broadcast_to(batch.anchors["p" if s == "p" else "T"], shape) for s in formula.variables
             }
             lots = formula.quantity("order_quantity", batch.centre, usual, SEARCH_GRID) * 10 ** rng.uniform(
-                -2.5, 1.5, shape
+                -2.5, 3, shape
             )
             short, long = usual["T"], 1e6 * usual["T"]
             for _ in range(16):

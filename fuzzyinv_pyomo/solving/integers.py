@@ -11,6 +11,7 @@ import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -24,6 +25,7 @@ from .checks import guard_excess
 from .discrete import as_integers, plain, relaxed
 from .feasibility import is_feasible
 from .runner import Runner
+from .sizes import Sizes
 from .task import Plan, Task
 
 MOST_BRANCHED = 20
@@ -36,6 +38,7 @@ HEURISTIC = "a heuristic search chose their values, and it finds no better neigh
 _MOST_ENUMERATED = 16
 _LONGEST_STRIDE = 2**40
 _WARM_FROM = 200
+_CLOSE = 2e-4
 
 
 def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True) -> Attempt:
@@ -151,9 +154,20 @@ class _Trials:
         return (1e-13 if self.task.screened else 1e-10) * min(abs(best), 1e300)
 
     def _true_merit(self) -> float:
-        if self.task.screened or is_feasible(self.task, self.task.held(self.plan), 1e-4):
-            return self.task.merit_now(self.plan)
-        return np.inf
+        task, plan = self.task, self.plan
+        if task.screened:
+            return task.merit_now(plan)
+        if not is_feasible(task, held := task.held(plan), 1e-4):
+            return np.inf
+        merit, best = task.merit_now(plan), self.merits[self.best] if self.best else np.inf
+        if 1e-9 < abs(merit - best) / self._yardstick < _CLOSE:
+            # The plan's heights were fitted to its own kinks, and may misjudge a rival by this much.
+            return task.merit(task.plan_at([block.state.point() for block in task.blocks], held))
+        return merit
+
+    @cached_property
+    def _yardstick(self) -> float:
+        return Sizes(self.task, self.plan).yardstick
 
     def return_to_best(self) -> None:
         self._restore()
