@@ -7,7 +7,7 @@ ridge, their cell is split. The random draws are seeded, so a problem always get
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ _ROUNDS_TO_SPLIT = 32
 """A small problem goes on for this long while its mixture flatters."""
 
 _MANY, _FEW_POINTS = 60, 20
-_MOST_RUNNERS_UP, _MOST_SETTINGS, _MOST_TIES = 8, 3, 8
+_MOST_RUNNERS_UP, _MOST_SETTINGS, _MOST_GAPS, _MOST_TIES = 8, 3, 2, 8
 _TIED = 1e-8
 _SETTLED, _FLATTERED, _CHEATED = 2e-6, 3e-5, 0.05
 
@@ -112,13 +112,13 @@ class Table:
             # A row keeps its size while its item is left out, or the item could come back only in small lots.
             idle = scales < 1e-9 * self._scales
             self._scales = np.where(idle, self._scales, np.maximum(scales, self._least_scales))
-            prices = found.prices
-            if not rough and not large and mixing.whole.any() and (loose := mixing.solve(relaxed=True)):
-                # With the integers held, nothing prices what an item that is left out would use.
-                prices = (prices + loose.prices) / 2
-            for trials, weights, split in zip(self._trials, found.weights, flattered):
+            # With the integers held, nothing prices what an item that is left out would use.
+            relaxes = not rough and not large and mixing.whole.any()
+            loose = (mixing.solve(relaxed=True) if relaxes else None) or found
+            prices = (found.prices + loose.prices) / 2
+            for trials, weights, relaxed, split in zip(self._trials, found.weights, loose.weights, flattered):
                 here = self.best.point.x[trials.unit.coordinates]
-                trials.renew(self._rng, weights, here, split, 2 * self._kept + 40)
+                trials.renew(self._rng, weights, relaxed, here, split, 2 * self._kept + 40)
 
     def _columns(self, prices: np.ndarray) -> list[Columns]:
         x = np.repeat(
@@ -144,7 +144,7 @@ class Table:
         if np.count_nonzero(weights) < 2:
             return False
         harm = (true - columns.values @ weights) / self._scales[trials.unit.rows]
-        trials.cheats += bool((harm[trials.own_rows & ~trials.equal] > _CHEATED).any())
+        trials.cheats += trials.own_rows & ~trials.equal & (harm > _CHEATED)
         return not np.all(np.where(trials.equal, abs(harm), harm) <= _FLATTERED)
 
     def _same(self, before: Mixture, now: Mixture) -> bool:
@@ -159,6 +159,16 @@ class Table:
         """The next best choices of the discrete coordinates, which the table's errors may have held back."""
         return self._next_best(self._mixing, [own.kinds() for own in self._mixed], _MOST_RUNNERS_UP)
 
+    def across_gaps(self) -> Iterator[Candidate]:
+        """The best points far from the answer, in the units whose own inequalities leave a gap.
+
+        The edge of a gap cannot be interpolated, so the table may misjudge these by any amount.
+        """
+        assert self.best is not None
+        regions = [own.regions(self.best.point.x[own.unit.coordinates]) for own in self._mixed]
+        for candidate in self._next_best(self._remixed(self._mixing.columns), regions, _MOST_GAPS):
+            yield candidate._replace(merit=-np.inf)
+
     def other_settings(self) -> Iterator[Candidate]:
         """The next best settings of the switches, as of which items to stock, with other integers rounded.
 
@@ -168,8 +178,11 @@ class Table:
         if any(own.step and not own.is_switch for own in self.problem.domains):
             pairs = zip(self._mixing.columns, self._mixed)
             columns = [own._replace(cells=trials.coarse_cells()) for own, trials in pairs]
-            mixing = Mixing(self.problem, columns, self._mixing.constants, self._mixing.scales)
-            yield from self._next_best(mixing, [own.settings() for own in self._mixed], _MOST_SETTINGS)
+            settings = [own.settings() for own in self._mixed]
+            yield from self._next_best(self._remixed(columns), settings, _MOST_SETTINGS)
+
+    def _remixed(self, columns: Sequence[Columns]) -> Mixing:
+        return Mixing(self.problem, columns, self._mixing.constants, self._mixing.scales)
 
     def _next_best(self, mixing: Mixing, kinds: list[np.ndarray], most: int) -> Iterator[Candidate]:
         """Each differs from those before in the kind of some unit's point."""

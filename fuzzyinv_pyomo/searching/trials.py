@@ -26,8 +26,8 @@ class Trials:
         self.boxes = np.array([[[own.low for own in self.domains], [own.high for own in self.domains]]])
         self.halvings = np.zeros((1, len(self.domains)))
         """How often each box has been split along each coordinate."""
-        self.cheats = 0
-        """How often a mixture has met a row of the unit's own that the point between its points broke."""
+        self.cheats = np.zeros(len(unit.rows), dtype=int)
+        """How often a mixture has met each inequality of the unit's own that the point between broke."""
         self.x, self.box = np.empty((len(self.domains), 0)), np.empty(0, dtype=int)
         self.sizes, self.settled = self.x, 1
         """How many of the first points made up the last mixture. They stay, so that no round loses ground."""
@@ -39,6 +39,14 @@ class Trials:
     def settings(self) -> np.ndarray:
         """The same for the switches alone."""
         return _numbered(self.x[[domain.is_switch for domain in self.domains]])
+
+    def regions(self, here: np.ndarray) -> np.ndarray:
+        """The same for points whose cycles are alike, if the unit's own inequalities have shown a gap."""
+        if not self.cheats.any():
+            return np.zeros(len(self.box), dtype=int)
+        axis = int(np.argmax(self.timelike))
+        with np.errstate(all="ignore"):
+            return _numbered(np.nan_to_num(np.log(abs(self.x[[axis]] / here[axis]))).round())
 
     def coarse_cells(self) -> np.ndarray:
         """Cells that join the values of a stepped range which lie within half as much again."""
@@ -67,23 +75,25 @@ class Trials:
         rows, cells = self.unit.rows, self.kinds() * len(self.boxes) + self.box
         with np.errstate(all="ignore"):
             excess = (values + constants[rows, None]) / scales[rows, None]
+            barred = self._barred(excess)
             excess = np.where(self.equal[:, None], abs(excess), excess)[self.own_rows]
             remoteness = 1e-6 * abs(np.arcsinh((self.x - self.seed[:, None]) / _least(sizes))).sum(axis=0)
             score = prices[rows] @ values + 10 * np.maximum(excess - 0.02, 0).sum(axis=0) + remoteness / 100
-        order = np.argsort(score, kind="stable")[: np.count_nonzero(score < np.inf)]
+        order = np.lexsort((score, barred))
+        order = order[score[order] < np.inf]
         order = order[(abs(values[:, order]) < 1e150).all(axis=0)]
         features = np.vstack([values[rows > 0][:_MOST_FEATURES], self.x[~self.discrete][:_MOST_FEATURES]])
         priority = _priorities(_distances(features)[:, order], cells[order])
         priority[order < self.settled] = 0
         kept = order[np.sort(np.argsort(priority, kind="stable")[: min(count, np.isfinite(priority).sum())])]
         self.x, self.box, self.sizes = self.x[:, kept], self.box[kept], sizes[:, kept]
-        return Columns(self.x, values[:, kept], cells[kept], remoteness[kept], self._barred(excess[:, kept]))
+        return Columns(self.x, values[:, kept], cells[kept], remoteness[kept], barred[kept])
 
-    def _barred(self, excess: np.ndarray) -> np.ndarray | bool:
-        """Splitting is slow to find the edge of a gap, so a unit that keeps cheating has to meet its own
-        inequalities at each point."""
-        broken = (excess[~self.equal[self.own_rows]] > 1e-6).any(axis=0)
-        return broken if self.cheats >= _CHEATS and not broken.all() else False
+    def _barred(self, excess: np.ndarray) -> np.ndarray:
+        """Splitting is slow to find the edge of a gap, so where mixtures keep cheating on an inequality,
+        each point has to meet it."""
+        broken = ~(excess[self.cheats >= _CHEATS] <= 1e-6).all(axis=0)
+        return broken & (not broken.all())
 
     def split(self, weights: np.ndarray) -> np.ndarray:
         """Halve the box of points that are mixed though far apart. Gives points on the new wall."""
@@ -106,20 +116,32 @@ class Trials:
         return on_wall
 
     def renew(
-        self, rng: np.random.Generator, weights: np.ndarray, here: np.ndarray, split: bool, count: int
+        self,
+        rng: np.random.Generator,
+        weights: np.ndarray,
+        relaxed: np.ndarray,
+        here: np.ndarray,
+        split: bool,
+        count: int,
     ) -> None:
-        """The next ``count`` points: the mixture ``here``, the kept ones, and new ones near the better."""
+        """The next ``count`` points: the mixture ``here``, the kept ones, and new ones near the better.
+
+        ``relaxed`` are the weights where cells may be mixed, which point to the closest rivals.
+        """
         mixed, old = np.flatnonzero(weights), int(self.box[weights.argmax()])
         on_wall = self.split(weights) if split else self.x[:, :0]
         new = len(self.boxes) - 1
         home = new if on_wall.size and (here > self.boxes[old, 1]).any() else old
         walls = np.repeat([old, new], on_wall.shape[1])
-        kept = np.append(mixed, np.flatnonzero(weights == 0))
+        rivals = np.flatnonzero((weights == 0) & (relaxed > 0))
+        kept = np.concatenate([mixed, rivals, np.flatnonzero(weights + relaxed == 0)])
         x = np.column_stack([here, on_wall, on_wall, self.x[:, kept]])[:, :count]
         box = np.concatenate([[home], walls, self.box[kept]])[:count]
-        more, self.settled = count - len(box), 1 + len(walls) + len(mixed)
+        more, self.settled = count - len(box), 1 + len(walls) + len(mixed) + len(rivals)
         ranks = (len(self.box) * rng.random(more) ** 2).astype(int)
         parents = np.where(rng.random(more) < 0.4, rng.choice(mixed, more), ranks)
+        if rivals.size:
+            parents = np.where(rng.random(more) < 0.25, rng.choice(rivals, more), parents)
         young, homes = self._offspring(rng, parents), self.box[parents]
         divisible = self.timelike.any() and not (self.timelike | self.discrete).all()
         crossed = (rng.random(more) < _CROSSED * divisible) & (weights[parents] == 0)

@@ -113,7 +113,7 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
         return replace(relaxed, starts=chain(relaxed.starts, [second]), notes=tuple(notes))
     further, afield = (
         _runners_up(task, table, candidates, problem, plan, reasons)
-        for candidates in (table.runners_up(), table.other_settings())
+        for candidates in (chain(table.across_gaps(), table.runners_up()), table.other_settings())
     )
     gap = None if relaxed.gap is None else relaxed.gap + merit - task.merit(seed)
     return Findings([Start(-np.inf, lambda: plan)], gap, notes=tuple(notes), further=further, afield=afield)
