@@ -26,9 +26,16 @@ REACH = 1e3
 MARGIN = 1e-9
 """A ceiling lies this share below the value that it stands for, so that rounding cannot cross that."""
 
+_HAIR = 1e-14
+
 PRICED_AWAY = "it is better not stocked: the best policy prices demand away and never orders"
 
 _DECADES = (-7, -5, -3.5, -2.5, -2, -1.5, -1, -0.66, -0.33, 0, 0.33, 0.66, 1, 1.5, 2, 2.5, 3, 4, 5, 7)
+
+
+def brink(ceiling: Num) -> Num:
+    """Past a ceiling, a few roundings short of the value that it stands for."""
+    return ceiling * (1 + MARGIN - _HAIR)
 
 
 def log_axis(thorough: bool) -> np.ndarray:
@@ -168,7 +175,7 @@ class Formula(ABC):
     def under_ceilings(self, sizes: Scenario, x: Scenario, anchors: Scenario) -> dict[str, Num]:
         """``sizes``, but none larger than the distance from ``x`` to its ceiling."""
         return dict(sizes) | {
-            symbol: np.minimum(sizes[symbol], abs(top - x[symbol]) + MARGIN * top)
+            symbol: np.minimum(sizes[symbol], abs(brink(top) - x[symbol]) + _HAIR * top)
             for symbol, top in self.ceilings(anchors).items()
         }
 

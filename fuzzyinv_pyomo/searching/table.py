@@ -41,7 +41,8 @@ class Candidate(NamedTuple):
 
 class Table:
     """Runs the search when it is made. ``best`` is None if HiGHS found no mixture at all, and
-    ``settled`` says whether a round has ever gained nothing on the last."""
+    ``settled`` says whether a round has ever gained nothing on the last. ``best`` is ``sound`` if it meets
+    the rows, and its point keeps what its mixture promises."""
 
     def __init__(self, problem: Separable) -> None:
         self.problem, self._rng = problem, np.random.default_rng(0)
@@ -64,7 +65,7 @@ class Table:
         self._least_scales = 1e-3 * self._scales
         self.first_scale = self._scales[0]
         self.best: Mixture | None = None
-        self.settled = False
+        self.settled = self.sound = False
         self._refine()
 
     def _look_from(self, point: Point) -> tuple[list[np.ndarray], np.ndarray]:
@@ -103,6 +104,7 @@ class Table:
             calm = calm + 1 if before and not any(flattered) and self._same(before, found) else 0
             whole_rounds += not rough and bool(mixing.whole.any())
             self.settled |= calm > 0
+            self.sound = round_ > 0 and not rough and not any(flattered) and found.shortfall <= 1e-6
             if found.endless is not None or out_of_time() or (large and whole_rounds == 2):
                 return
             if round_ + 1 >= (_ROUNDS_TO_SPLIT if any(flattered) and not large else _MOST_ROUNDS):

@@ -93,7 +93,7 @@ class Trials:
         """Splitting is slow to find the edge of a gap, so where mixtures keep cheating on an inequality,
         each point has to meet it."""
         broken = ~(excess[self.cheats >= _CHEATS] <= 1e-6).all(axis=0)
-        return broken & (not broken.all())
+        return np.asarray(broken & (not broken.all()))
 
     def split(self, weights: np.ndarray) -> np.ndarray:
         """Halve the box of points that are mixed though far apart. Gives points on the new wall."""

@@ -174,11 +174,16 @@ def rots(readings: Readings) -> np.ndarray:
     """Whether a policy's lot is a hundred times what it sells, and yet no mere trace of the usual lot."""
     if "p" not in readings.x:
         return np.zeros(readings.points, dtype=bool)
-    batch, lot = readings.batch, Key("order_quantity")
-    usual = readings.at(Terms().locate(batch, np.zeros((len(batch.formula.axes(False)), batch.size))))
     with np.errstate(all="ignore"):
         sold = readings.read(Key("revenue")) / readings.x["p"] * readings.x["T"]
-        return readings.read(lot) > np.maximum(100 * sold, 1e-3 * usual.read(lot))
+        return readings.read(Key("order_quantity")) > np.maximum(100 * sold, 1e-3 * usual_lots(readings))
+
+
+def usual_lots(readings: Readings) -> np.ndarray:
+    """With each decision at its natural size."""
+    batch = readings.batch
+    x = Terms().locate(batch, np.zeros((len(batch.formula.axes(False)), batch.size)))
+    return readings.at(x).read(Key("order_quantity"))
 
 
 def runaways(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:

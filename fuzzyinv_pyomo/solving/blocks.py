@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..formulation.assembly import domain_of
-from ..formulation.formula import Formula
+from ..formulation.formula import Formula, brink
 from ..formulation.readings import Key
 from ..formulation.state import State
 from ..formulation.variables import user_bounds
@@ -89,7 +89,7 @@ class Block:
     def ceilings(self) -> list[tuple[Any, int, float]]:
         """The decisions that a guard holds below a value of their own, each with its item and that value."""
         return [
-            (self.state.variables[symbol][row], row, top)
+            (self.state.variables[symbol][row], row, brink(top))
             for batch in self.state.batches
             for symbol, tops in batch.formula.ceilings(batch.anchors).items()
             for row, top in zip(batch.rows.tolist(), tops.tolist())

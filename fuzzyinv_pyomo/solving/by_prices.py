@@ -41,6 +41,7 @@ class Findings:
         ending: if there is nothing to polish, the status and its reason.
         further: more starts, in order of merit, each of which takes work to find.
         afield: the same, but their integers are only roughly right.
+        sound: whether the first start is as good as feasible.
         first: gives the first start's plan.
         prices: of the limits, by name.
         lost: the items that run off, and are left out whatever else holds.
@@ -52,6 +53,7 @@ class Findings:
     notes: tuple[str, ...] = ()
     further: Iterable[Start] = ()
     afield: Iterable[Start] = ()
+    sound: bool = False
     first: Callable[[], Plan] | None = None
     prices: Mapping[str, float] | None = None
     lost: Mapping[int, str] = field(default_factory=dict)

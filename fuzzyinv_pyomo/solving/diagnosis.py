@@ -93,8 +93,11 @@ def _conflict(task: Task, runner: Runner, constraints: Sequence[Any], nearest: P
 
     tight, least, remedies = _tight(task, nearest, constraints), {}, []
     culprits: list[Any] = []
+    advice = "more than one of them must be loosened"
     for constraint in tight[:_MOST_NAMED]:
-        if (plan := _loosen(task, runner, [constraint], nearest, (None, 1.0))[0]) is None:
+        plan, slack = _loosen(task, runner, [constraint], nearest, (None, 1.0))
+        if plan is None:
+            advice = advice if slack == np.inf else "loosen them"
             continue
         # What stops it from being met is part of the conflict, even if loosening that alone would not do.
         culprits += [c for c in _tight(task, plan, constraints) if not any(c is other for other in culprits)]
@@ -112,7 +115,7 @@ def _conflict(task: Task, runner: Runner, constraints: Sequence[Any], nearest: P
     message = f"no policy meets {' and '.join(named)}" + " together" * (len(named) > 1)
     return Verdict(
         "infeasible",
-        f"{message}; {', or '.join(remedies) or 'more than one of them must be loosened'}",
+        f"{message}; {', or '.join(remedies) or advice}",
         least=least,
     )
 

@@ -22,6 +22,8 @@ _MOST_REFUTATIONS = 3
 _MISJUDGED = 4.0
 _UNCONFIRMED = "the solver could not confirm the search's first choice, so a better plan may exist"
 
+_UNFINISHED = "the solver could not finish the search's best plan ({}), and all that it finished are worse"
+
 
 class _Polishing:
     """The plans that have been polished, and the verdict on each."""
@@ -117,10 +119,11 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
         return best
     left_out = best.plan.reasons.keys()
     best = best.noting(*found.notes)
-    if not task.screened and verdicts[0].is_failure:
-        lead = best.merit - task.merit(starts[0])
-        if lead > 1e-4 * Sizes(task, starts[0]).yardstick:
-            best = best.noting(_UNCONFIRMED)
+    passed_over = not task.screened and verdicts[0].is_failure
+    if passed_over and best.merit - task.merit(starts[0]) > 1e-4 * Sizes(task, starts[0]).yardstick:
+        if found.sound and not runner.limit_met:
+            return Verdict("failed", _UNFINISHED.format(verdicts[0].message))
+        best = best.noting(_UNCONFIRMED)
     # Polishing may have left out an item that the bound counts on.
     if found.gap is None or not any(left_out <= start.reasons.keys() for start in starts):
         return best

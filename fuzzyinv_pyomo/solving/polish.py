@@ -54,13 +54,17 @@ def polish(
     """With ``until``, stop as soon as that holds, and leave the accuracy unmeasured. Without ``branch``, the
     discrete variables keep their values."""
     moves = stalls = refits = retreats = fruitless = 0
-    least = np.inf
+    least, reached = np.inf, None
     dampers: dict[tuple, Damper] = defaultdict(Damper)
     for _ in range(_ROUNDS):
         if fruitless > _ROUNDS_TO_HALVE:
             break
         task.show(plan)
         attempt = run_whole(task, plan, runner, branch)
+        if reached and not attempt.converged:
+            # The solver cannot follow the least violation any further.
+            task.show(plan)
+            return Polished(reached, plan)
         if not attempt.loaded:
             return Polished(attempt)
         points = [block.state.point() for block in task.blocks]
@@ -71,6 +75,7 @@ def polish(
         if strayed and until and attempt.converged:
             # The least violation may be approached only as a policy runs off, which is near enough.
             strayed = not (until() or _gains_nothing(task, before, held, 1e-6))
+            reached = attempt
         elif strayed and not until and not runner.limit_met and _gains_nothing(task, before, held):
             # An interior-point solver drifts where the objective is flat, so the checks judge its start.
             duals = attempt.duals if attempt.converged else {}

@@ -11,7 +11,7 @@ from ..algebra import Num
 from ..formulation import variables
 from ..formulation.batch import Arrays
 from ..formulation.extremes import OBJECTIVE
-from ..formulation.formula import MARGIN, PRICED_AWAY
+from ..formulation.formula import MARGIN, PRICED_AWAY, brink
 from ..formulation.readings import Key, Readings
 from ..formulation.valuation import Valuation
 from ..searching.terms import SEARCH_GRID, Terms
@@ -135,7 +135,7 @@ def _further(task: Task, plan: Plan, number: int, part: Readings, marked: np.nda
         # The trace of demand that the ceiling leaves may be all that holds a cycle back.
         past = marked & (part.x[symbol] > top * (1 - 1e3 * MARGIN))
         longer = formula.stretched(part.x, np.where(past, 1.05, 1.0))
-        policies.append({**longer, symbol: np.where(past, top * (1 + 0.999 * MARGIN), part.x[symbol])})
+        policies.append({**longer, symbol: np.where(past, brink(top), part.x[symbol])})
     for x in policies:
         x = _on_domains(task.blocks[number], part, x)
         moved, valuations = part.at(Terms().admit(part.batch, x)), list(plan.valuations)

@@ -116,7 +116,14 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
         for candidates in (chain(table.across_gaps(), table.runners_up()), table.other_settings())
     )
     gap = None if relaxed.gap is None else relaxed.gap + merit - task.merit(seed)
-    return Findings([Start(-np.inf, lambda: plan)], gap, notes=tuple(notes), further=further, afield=afield)
+    return Findings(
+        [Start(-np.inf, lambda: plan)],
+        gap,
+        notes=tuple(notes),
+        further=further,
+        afield=afield,
+        sound=table.sound,
+    )
 
 
 def _runners_up(

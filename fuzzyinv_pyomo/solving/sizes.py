@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..algebra import evaluate
+from ..formulation.readings import Key
 from ..formulation.valuation import Valuation
+from ..searching.wide import usual_lots
 from .additions import Known, excess
 from .task import Plan, Task
 
@@ -16,12 +18,19 @@ _STEP = 0.1
 
 
 def _room(valuation: Valuation) -> dict[str, np.ndarray]:
-    """A step past the price that leaves no demand would swing a quantity by so much that no violation
-    counted beside it."""
+    """Each decision's size, but next to a ceiling only the step that adds a usual lot.
+
+    Over a long cycle, a longer step from the price that leaves no demand would swing a quantity by so much
+    that no violation counted beside it.
+    """
     room = {symbol: np.array(x, dtype=float) for symbol, x in valuation.x.items()}
     for part in valuation.parts:
-        for symbol, own in part.batch.formula.under_ceilings(part.x, part.x, part.batch.anchors).items():
-            room[symbol][part.batch.rows] = own
+        formula, anchors = part.batch.formula, part.batch.anchors
+        for symbol in formula.ceilings(anchors):
+            distance = formula.under_ceilings(part.x, part.x, anchors)[symbol]
+            with np.errstate(all="ignore"):
+                shortfall = np.fmax(usual_lots(part) / abs(part.read(Key("order_quantity"))), 1.0)[0]
+            room[symbol][part.batch.rows] = np.minimum(part.x[symbol], distance * shortfall)
     return room
 
 
