@@ -236,8 +236,8 @@ def in_packs_that_defeat_the_solver(monkeypatch):
         point = admitted(self, point)
         return point._replace(x=point.x * 1.001)
 
-    admitted = table.Table._admitted
-    monkeypatch.setattr(table.Table, "_admitted", too_long)
+    admitted = table.Table.admitted
+    monkeypatch.setattr(table.Table, "admitted", too_long)
     tamper(monkeypatch, fail)
     return model, best
 

@@ -7,9 +7,7 @@ ridge, their cell is split. The random draws are seeded, so a problem always get
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +21,6 @@ _ROUNDS_TO_SPLIT = 32
 """A small problem goes on for this long while its mixture flatters."""
 
 _MANY, _FEW_POINTS = 60, 20
-_MOST_RUNNERS_UP, _MOST_SETTINGS, _MOST_GAPS, _MOST_TIES = 8, 3, 2, 8
-_TIED = 1e-8
 _SETTLED, _FLATTERED, _CHEATED = 2e-6, 3e-5, 0.05
 
 
@@ -32,21 +28,20 @@ class Undefined(Exception):
     """No trial point gives all of a unit's rows a value. The arguments are the unit and its values."""
 
 
-class Candidate(NamedTuple):
-    """Polishing ``point`` is not expected to beat ``merit``."""
-
-    merit: float
-    point: Point
-
-
 class Table:
-    """Runs the search when it is made. ``best`` is None if HiGHS found no mixture at all, and
-    ``settled`` says whether a round has ever gained nothing on the last. ``best`` is ``sound`` if it meets
-    the rows, and its point keeps what its mixture promises."""
+    """Runs the search when it is made.
+
+    Attributes:
+        best: the last round's mixture, or None if HiGHS found none at all.
+        mixing, mixed: that round's program, and its trial points.
+        settled: whether a round has ever gained nothing on the last.
+        sound: whether ``best`` meets the rows, and its point keeps what it promises.
+    """
 
     def __init__(self, problem: Separable) -> None:
         self.problem, self._rng = problem, np.random.default_rng(0)
         count = max(len(problem.units), 1)
+        self.is_large = count > _MANY
         self._kept = int(np.clip(2500 / count, 16 if count > 1000 else 40, 300))
         shared = np.bincount(
             np.concatenate([[0, 0], *(unit.rows for unit in problem.units)]).astype(int),
@@ -61,9 +56,9 @@ class Table:
             trials.x, trials.box = x[trials.unit.coordinates], np.zeros(x.shape[1], dtype=int)
         _, scales = self._look_from(problem.seed)
         self.first_merit = self._constants[0]
-        self._scales = scales if (scales > 0).all() else self._with_usual_sizes(scales, x[:, :_FEW_POINTS])
-        self._least_scales = 1e-3 * self._scales
-        self.first_scale = self._scales[0]
+        self.scales = scales if (scales > 0).all() else self._with_usual_sizes(scales, x[:, :_FEW_POINTS])
+        self._least_scales = 1e-3 * self.scales
+        self.first_scale = self.scales[0]
         self.best: Mixture | None = None
         self.settled = self.sound = False
         self._refine()
@@ -86,18 +81,18 @@ class Table:
 
     def _refine(self) -> None:
         """Where the integer program is large, the rounds leave its integers relaxed until they settle."""
-        prices, large = np.eye(len(self._scales))[0] / self._scales, len(self._trials) > _MANY
+        prices, large = np.eye(len(self.scales))[0] / self.scales, self.is_large
         calm, whole_rounds, rough = 0, 0, True
         for round_ in range(_ROUNDS_TO_SPLIT):
             columns = self._columns(prices)
-            mixing = Mixing(self.problem, columns, self._constants, self._scales)
+            mixing = Mixing(self.problem, columns, self._constants, self.scales)
             rough &= mixing.whole.sum() > 60 and (
                 round_ < 2 or (large and not calm and round_ < _MOST_ROUNDS - 2)
             )
             if (found := mixing.solve(relaxed=rough)) is None:
                 return
-            before, self.best = self.best, found._replace(point=self._admitted(found.point))
-            self._mixing, self._mixed = mixing, [copy(trials) for trials in self._trials]
+            before, self.best = self.best, found._replace(point=self.admitted(found.point))
+            self.mixing, self.mixed = mixing, [copy(trials) for trials in self._trials]
             values, scales = self._look_from(self.best.point)
             units = zip(self._trials, columns, found.weights, values)
             flattered = [round_ > 0 and not rough and self._flatters(*unit) for unit in units]
@@ -112,8 +107,8 @@ class Table:
             if not rough and calm >= (1 if large else 2) and round_ + 1 >= _LEAST_ROUNDS:
                 return
             # A row keeps its size while its item is left out, or the item could come back only in small lots.
-            idle = scales < 1e-9 * self._scales
-            self._scales = np.where(idle, self._scales, np.maximum(scales, self._least_scales))
+            idle = scales < 1e-9 * self.scales
+            self.scales = np.where(idle, self.scales, np.maximum(scales, self._least_scales))
             # With the integers held, nothing prices what an item that is left out would use.
             relaxes = not rough and not large and mixing.whole.any()
             loose = (mixing.solve(relaxed=True) if relaxes else None) or found
@@ -132,12 +127,12 @@ class Table:
         sizes, columns = self.problem.sizes(x), []
         for trials, values in zip(self._trials, self.problem.values(x)):
             at, trials.x = trials.unit.coordinates, x[trials.unit.coordinates]
-            columns.append(trials.keep(values, sizes[at], prices, self._constants, self._scales, self._kept))
+            columns.append(trials.keep(values, sizes[at], prices, self._constants, self.scales, self._kept))
             if not columns[-1].cells.size:
                 raise Undefined(trials.unit, values)
         return columns
 
-    def _admitted(self, point: Point) -> Point:
+    def admitted(self, point: Point) -> Point:
         linear = [domain.nearest(value) for domain, value in zip(self.problem.linear, point.linear)]
         return Point(self.problem.admit(point.x[:, None])[:, 0], np.array(linear, dtype=float))
 
@@ -145,7 +140,7 @@ class Table:
         """Whether a mixture of points promises more than the point between them keeps."""
         if np.count_nonzero(weights) < 2:
             return False
-        harm = (true - columns.values @ weights) / self._scales[trials.unit.rows]
+        harm = (true - columns.values @ weights) / self.scales[trials.unit.rows]
         trials.cheats += trials.own_rows & ~trials.equal & (harm > _CHEATED)
         return not np.all(np.where(trials.equal, abs(harm), harm) <= _FLATTERED)
 
@@ -153,58 +148,5 @@ class Table:
         steady = abs(before.shortfall - now.shortfall) <= 1e-6 + 1e-2 * now.shortfall
         return steady and (
             now.shortfall > 1e-4
-            or abs(before.merit - now.merit)
-            <= (10 if len(self._trials) > _MANY else 1) * _SETTLED * self._scales[0]
+            or abs(before.merit - now.merit) <= (10 if self.is_large else 1) * _SETTLED * self.scales[0]
         )
-
-    def runners_up(self) -> Iterator[Candidate]:
-        """The next best choices of the discrete coordinates, which the table's errors may have held back."""
-        return self._next_best(self._mixing, [own.kinds() for own in self._mixed], _MOST_RUNNERS_UP)
-
-    def across_gaps(self) -> Iterator[Candidate]:
-        """The best points far from the answer, in the units whose own inequalities leave a gap.
-
-        The edge of a gap cannot be interpolated, so the table may misjudge these by any amount.
-        """
-        assert self.best is not None
-        regions = [own.regions(self.best.point.x[own.unit.coordinates]) for own in self._mixed]
-        for candidate in self._next_best(self._remixed(self._mixing.columns), regions, _MOST_GAPS):
-            yield candidate._replace(merit=-np.inf)
-
-    def other_settings(self) -> Iterator[Candidate]:
-        """The next best settings of the switches, as of which items to stock, with other integers rounded.
-
-        A long range of integers leaves each value few points, which suit the best setting alone. So values
-        that are close may be mixed here.
-        """
-        if any(own.step and not own.is_switch for own in self.problem.domains):
-            pairs = zip(self._mixing.columns, self._mixed)
-            columns = [own._replace(cells=trials.coarse_cells()) for own, trials in pairs]
-            settings = [own.settings() for own in self._mixed]
-            yield from self._next_best(self._remixed(columns), settings, _MOST_SETTINGS)
-
-    def _remixed(self, columns: Sequence[Columns]) -> Mixing:
-        return Mixing(self.problem, columns, self._mixing.constants, self._mixing.scales)
-
-    def _next_best(self, mixing: Mixing, kinds: list[np.ndarray], most: int) -> Iterator[Candidate]:
-        """Each differs from those before in the kind of some unit's point."""
-        found, count = self.best, len(self._trials)
-        margin, ties = self.problem.error * self._scales[0] / max(count / 3, 1), 0
-        while most and ties < _MOST_TIES and count <= _MANY:
-            assert found is not None
-            taken = [own[weights.argmax()] for own, weights in zip(kinds, found.weights)]
-            marked = [own == kind if np.ptp(own) else None for own, kind in zip(kinds, taken)]
-            if all(own is None for own in marked) or out_of_time():
-                return
-            mixing.exclude(marked)
-            before = found
-            if (found := mixing.meeting_the_rows()) is None:
-                return
-            if abs(found.merit - before.merit) > _TIED * self._scales[0]:
-                most -= 1
-                yield Candidate(found.merit - margin, self._admitted(found.point))
-            else:
-                # These kinds make no difference, as with the values of an item that is left out.
-                ties += 1
-                for own, kind, weights in zip(kinds, taken, found.weights):
-                    own[own == own[weights.argmax()]] = kind

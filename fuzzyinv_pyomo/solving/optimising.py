@@ -21,7 +21,6 @@ MOST_STARTS = 16
 _MOST_REFUTATIONS = 3
 _MISJUDGED = 4.0
 _UNCONFIRMED = "the solver could not confirm the search's first choice, so a better plan may exist"
-
 _UNFINISHED = "the solver could not finish the search's best plan ({}), and all that it finished are worse"
 
 

@@ -15,9 +15,10 @@ import numpy as np
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.readings import Key
 from ..searching.decomposition import CROWDED_OUT
+from ..searching.rivals import Candidate, across_gaps, other_settings, runners_up
 from ..searching.separable import Unit
 from ..searching.survey import Survey
-from ..searching.table import Candidate, Table, Undefined
+from ..searching.table import Table, Undefined
 from .by_prices import Findings, Start, by_prices, survey_of
 from .feasibility import contradiction, is_feasible
 from .freedom import optional
@@ -112,8 +113,8 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
         second = Start(merit - 1e-4 * Sizes(task, plan).yardstick, lambda: plan)
         return replace(relaxed, starts=chain(relaxed.starts, [second]), notes=tuple(notes))
     further, afield = (
-        _runners_up(task, table, candidates, problem, plan, reasons)
-        for candidates in (chain(table.across_gaps(), table.runners_up()), table.other_settings())
+        _as_starts(task, table, candidates, problem, plan, reasons)
+        for candidates in (chain(across_gaps(table), runners_up(table)), other_settings(table))
     )
     gap = None if relaxed.gap is None else relaxed.gap + merit - task.merit(seed)
     return Findings(
@@ -126,7 +127,7 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
     )
 
 
-def _runners_up(
+def _as_starts(
     task: Task,
     table: Table,
     candidates: Iterator[Candidate],
