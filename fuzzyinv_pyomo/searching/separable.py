@@ -67,6 +67,16 @@ class Separable(Protocol):
         """For each unit, what it adds to its rows in each trial, or NaN where that has no meaning."""
 
 
+def linear_ranges(problem: Separable) -> np.ndarray:
+    """The least and the most that the linear variables add to each row."""
+    entries, ranges = sparse.coo_matrix(problem.matrix), np.zeros((2, len(problem.equal)))
+    kept = entries.data != 0
+    ends = np.reshape([(own.low, own.high) for own in problem.linear], (-1, 2))[entries.col[kept]]
+    for side, terms in zip(ranges, np.sort(entries.data[kept, None] * ends, axis=1).T):
+        np.add.at(side, entries.row[kept], terms)
+    return ranges
+
+
 def row_scales(
     problem: Separable, values: Sequence[np.ndarray], linear: np.ndarray, constants: np.ndarray
 ) -> np.ndarray:

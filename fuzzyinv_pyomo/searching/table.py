@@ -13,7 +13,7 @@ import numpy as np
 
 from ..clock import out_of_time
 from .mixing import Columns, Mixing, Mixture
-from .separable import Point, Separable, passed_on, row_scales
+from .separable import Point, Separable, linear_ranges, passed_on, row_scales
 from .trials import Trials
 
 _LEAST_ROUNDS, _MOST_ROUNDS = 5, 16
@@ -124,13 +124,24 @@ class Table:
         for trials in self._trials:
             x[trials.unit.coordinates] = trials.x
         x = self.problem.admit(x)
-        sizes, columns = self.problem.sizes(x), []
-        for trials, values in zip(self._trials, self.problem.values(x)):
+        sizes, tables, columns = self.problem.sizes(x), self.problem.values(x), []
+        for trials, values, others in zip(self._trials, tables, self._others(tables)):
             at, trials.x = trials.unit.coordinates, x[trials.unit.coordinates]
-            columns.append(trials.keep(values, sizes[at], prices, self._constants, self.scales, self._kept))
+            columns.append(trials.keep(values, sizes[at], prices, others, self.scales, self._kept))
             if not columns[-1].cells.size:
                 raise Undefined(trials.unit, values)
         return columns
+
+    def _others(self, tables: list[np.ndarray]) -> list[np.ndarray]:
+        """For each unit, the least and the most that all else adds to its rows."""
+        total, spans = self._constants + linear_ranges(self.problem), []
+        for trials, values in zip(self._trials, tables):
+            rows = trials.unit.rows
+            values = values[:, trials.valid(values, self._constants[rows], self.scales[rows])]
+            ends = np.array([values.min(axis=1, initial=np.inf), values.max(axis=1, initial=-np.inf)])
+            spans.append(ends.clip(-1e6 * self.scales[rows], 1e6 * self.scales[rows]))
+            total[:, rows] += spans[-1]
+        return [total[:, trials.unit.rows] - span for trials, span in zip(self._trials, spans)]
 
     def admitted(self, point: Point) -> Point:
         linear = [domain.nearest(value) for domain, value in zip(self.problem.linear, point.linear)]

@@ -9,7 +9,7 @@ from .separable import Separable, Unit
 
 _BIN_WIDTHS = (1.5, 0.5, 0.17, 0.06)
 _MOST_FEATURES, _MOST_CELLS = 6, 80
-_CHEATS, _CROSSED = 2, 0.2
+_CHEATS, _CROSSED, _LEEWAY = 2, 0.2, 0.02
 
 
 class Trials:
@@ -59,26 +59,37 @@ class Trials:
                 keys.append(values)
         return _numbered(np.array(keys))
 
+    def valid(self, values: np.ndarray, constants: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """The points that have values and meet the unit's own inequalities, or else all that have values."""
+        finite, own = (abs(values) < 1e150).all(axis=0), self.own_rows & ~self.equal & (self.unit.rows > 0)
+        meeting = finite & (values[own] <= (_LEEWAY * scales - constants)[own, None]).all(axis=0)
+        return meeting if meeting.any() else finite
+
     def keep(
         self,
         values: np.ndarray,
         sizes: np.ndarray,
         prices: np.ndarray,
-        constants: np.ndarray,
+        others: np.ndarray,
         scales: np.ndarray,
         count: int,
     ) -> Columns:
         """Keep about ``count`` points, best first: good ones at these prices, spread over every row's range.
 
-        The first point is the current one, from which the others are seen.
+        The first point is the current one, from which the rest are seen. ``others`` are the least and the
+        most that all else adds to the unit's rows. A point that cannot fit even then counts for less.
         """
         rows, cells = self.unit.rows, self.kinds() * len(self.boxes) + self.box
         with np.errstate(all="ignore"):
-            excess = (values + constants[rows, None]) / scales[rows, None]
+            excess, short = (
+                side * (values + end[:, None]) / scales[rows, None] for side, end in zip((1, -1), others)
+            )
             barred = self._barred(excess)
-            excess = np.where(self.equal[:, None], abs(excess), excess)[self.own_rows]
+            excess = np.where(self.equal[:, None], np.maximum(excess, short), excess)[rows > 0]
             remoteness = 1e-6 * abs(np.arcsinh((self.x - self.seed[:, None]) / _least(sizes))).sum(axis=0)
-            score = prices[rows] @ values + 10 * np.maximum(excess - 0.02, 0).sum(axis=0) + remoteness / 100
+            score = (
+                prices[rows] @ values + 10 * np.maximum(excess - _LEEWAY, 0).sum(axis=0) + remoteness / 100
+            )
         order = np.lexsort((score, barred))
         order = order[score[order] < np.inf]
         order = order[(abs(values[:, order]) < 1e150).all(axis=0)]
