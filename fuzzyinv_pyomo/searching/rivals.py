@@ -1,6 +1,6 @@
 """The plans that a finished table ranks below its best, and that its errors may have held back.
 
-Each function gives them in order of merit, and each plan takes an integer program to find.
+Each function gives them in order of merit. Most take an integer program each to find.
 """
 
 from __future__ import annotations
@@ -15,7 +15,8 @@ from .mixing import Columns, Mixing
 from .separable import Point
 from .table import Table
 
-_MOST_RUNNERS_UP, _MOST_SETTINGS, _MOST_GAPS, _MOST_TIES = 8, 3, 2, 8
+_MOST_RUNNERS_UP, _MOST_SETTINGS, _MOST_TIES = 8, 3, 8
+_MOST_GAPS = _MOST_ROUNDINGS = 2
 _TIED = 1e-8
 
 
@@ -43,16 +44,43 @@ def across_gaps(table: Table) -> Iterator[Candidate]:
         yield candidate._replace(merit=-np.inf)
 
 
+def roundings(table: Table) -> Iterator[Candidate]:
+    """Where the relaxed mixture takes part of another setting of a unit's switches, the whole of that.
+
+    No trial points need fit together for it, so the solver may find room where the table has none.
+    """
+    assert table.best is not None
+    if table.is_large or not table.gap or (loose := table.mixing.meeting_the_rows(relaxed=True)) is None:
+        return
+    x, rivals = loose.point.x.copy(), []
+    for trials, weights, best in zip(table.mixed, loose.weights, table.best.weights):
+        settings, at = trials.settings(), trials.unit.coordinates
+        shares = np.bincount(settings, weights)
+        for setting in np.flatnonzero(shares):
+            point = trials.x @ (weights * (settings == setting)) / shares[setting]
+            if setting == shares.argmax():
+                x[at] = point
+            if setting != settings[best.argmax()] and not trials.discrete.all():
+                rivals.append((shares[setting], at, point))
+    for _, at, point in sorted(rivals, key=lambda rival: -rival[0])[:_MOST_ROUNDINGS]:
+        rounded = x.copy()
+        rounded[at] = point
+        yield Candidate(loose.merit, table.admitted(Point(rounded, loose.point.linear)))
+
+
 def other_settings(table: Table) -> Iterator[Candidate]:
     """With other settings of the switches, such as which items to stock, and further integers rounded.
 
-    A long range of integers leaves each value few points, which suit the best setting alone. So values that
-    are close may be mixed here.
+    The points suit the best setting. The larger the table's gap, the more another's prices differ, and the
+    more it may be misjudged. And a long range of integers leaves each value few points, so values that are
+    close may be mixed here.
     """
-    if any(domain.step and not domain.is_switch for domain in table.problem.domains):
-        pairs = zip(table.mixing.columns, table.mixed)
-        columns = [own._replace(cells=trials.coarse_cells()) for own, trials in pairs]
-        yield from _next_best(table, columns, [trials.settings() for trials in table.mixed], _MOST_SETTINGS)
+    pairs = zip(table.mixing.columns, table.mixed)
+    columns = [own._replace(cells=trials.coarse_cells()) for own, trials in pairs]
+    for candidate in _next_best(
+        table, columns, [trials.settings() for trials in table.mixed], _MOST_SETTINGS
+    ):
+        yield candidate._replace(merit=candidate.merit - table.gap / 2)
 
 
 def _next_best(

@@ -34,6 +34,7 @@ class Table:
     Attributes:
         best: the last round's mixture, or None if HiGHS found none at all.
         mixing, mixed: that round's program, and its trial points.
+        gap: what a mixture would gain if its integers were relaxed.
         settled: whether a round has ever gained nothing on the last.
         sound: whether ``best`` meets the rows, and its point keeps what it promises.
     """
@@ -60,7 +61,7 @@ class Table:
         self._least_scales = 1e-3 * self.scales
         self.first_scale = self.scales[0]
         self.best: Mixture | None = None
-        self.settled = self.sound = False
+        self.settled, self.sound, self.gap = False, False, 0.0
         self._refine()
 
     def _look_from(self, point: Point) -> tuple[list[np.ndarray], np.ndarray]:
@@ -112,6 +113,7 @@ class Table:
             # With the integers held, nothing prices what an item that is left out would use.
             relaxes = not rough and not large and mixing.whole.any()
             loose = (mixing.solve(relaxed=True) if relaxes else None) or found
+            self.gap = max(found.merit - loose.merit, 0.0) if loose.shortfall <= 1e-6 else 0.0
             prices = (found.prices + loose.prices) / 2
             for trials, weights, relaxed, split in zip(self._trials, found.weights, loose.weights, flattered):
                 here = self.best.point.x[trials.unit.coordinates]

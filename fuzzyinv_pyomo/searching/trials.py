@@ -63,7 +63,7 @@ class Trials:
         """The points that have values and meet the unit's own inequalities, or else all that have values."""
         finite, own = (abs(values) < 1e150).all(axis=0), self.own_rows & ~self.equal & (self.unit.rows > 0)
         meeting = finite & (values[own] <= (_LEEWAY * scales - constants)[own, None]).all(axis=0)
-        return meeting if meeting.any() else finite
+        return np.asarray(meeting if meeting.any() else finite)
 
     def keep(
         self,

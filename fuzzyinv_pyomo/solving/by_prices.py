@@ -40,7 +40,7 @@ class Findings:
         gap: no plan beats the first by more than this, if that is known.
         ending: if there is nothing to polish, the status and its reason.
         further: more starts, in order of merit, each of which takes work to find.
-        afield: the same, but their integers are only roughly right.
+        afield: the same, but their integers other than switches are only roughly right.
         sound: whether the first start is as good as feasible.
         first: gives the first start's plan.
         prices: of the limits, by name.

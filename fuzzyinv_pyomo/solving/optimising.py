@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from .by_prices import Findings, Start
 from .diagnosis import diagnose
 from .feasibility import is_feasible
@@ -31,6 +33,8 @@ class _Polishing:
         self.task, self.runner = task, runner
         self.starts: list[Plan] = []
         self.verdicts: list[Verdict] = []
+        self._merits: list[float] = []
+        """Of the starts, by which one that comes up again is known."""
 
     @property
     def has_optimum(self) -> bool:
@@ -42,6 +46,7 @@ class _Polishing:
     def polish(self, start: Plan, branch: bool) -> Verdict:
         """Where a check finds a better plan, the solver goes on from there."""
         self.starts.append(start)
+        self._merits += [] if self.task.screened else [self.task.merit(start)]
         for _ in range(1 + _MOST_REFUTATIONS):
             polished = polish(self.task, start, self.runner, branch=branch)
             verdict = verify(self.task, polished, self.runner.backend.name, self.starts)
@@ -68,14 +73,17 @@ class _Polishing:
         gains = [task.merit(s) - v.merit for s, v in zip(self.starts, self.verdicts) if v.optimal]
         doubt = _MISJUDGED * max([0.0, *gains[:1]])
         self._polish_rivals(found.further, doubt, branch=False)
-        self._polish_rivals(found.afield, doubt, branch=True)
+        counts = any(domain.step and not domain.is_switch for _, domain in task.choices())
+        self._polish_rivals(found.afield, doubt, branch=counts)
 
     def _polish_rivals(self, starts: Iterable[Start], doubt: float, branch: bool) -> None:
         for start in starts:
             beaten = self.beats(start._replace(merit=start.merit - doubt))
             if beaten or self.runner.limit_met or (not self.has_optimum and self.runner.weary):
                 return
-            self.polish(start.plan(), branch)
+            plan = start.plan()
+            if branch or not np.isclose(self.task.merit(plan), self._merits, rtol=1e-12, atol=0).any():
+                self.polish(plan, branch)
 
     def _mend_first(self) -> None:
         """The table's choice meets the constraints only roughly. Once it meets them, the solver has another

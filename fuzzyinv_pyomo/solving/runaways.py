@@ -114,8 +114,8 @@ def _left_to_decay(part: Readings, terms: Terms, far: np.ndarray) -> np.ndarray:
     """The policies that lose money on a lot which they have priced out of the market."""
     if "p" not in part.x:
         return np.zeros(part.batch.size, dtype=bool)
-    if part.batch.formula.ceilings(part.batch.anchors):
-        unsold = how_far(part.batch, terms, dict(part.x), 3.0) == PRICED_AWAY
+    if (top := part.batch.formula.ceilings(part.batch.anchors).get("p")) is not None:
+        unsold = (how_far(part.batch, terms, dict(part.x), 3.0) != "") & (part.x["p"] > top * (1 - 1e-3))
     else:
         # No price ends this demand, so the price runs off with the cycle.
         unsold = far & (part.x["p"] > 1e3 * part.batch.anchors["p"])

@@ -15,7 +15,7 @@ import numpy as np
 from ..formulation.extremes import OBJECTIVE
 from ..formulation.readings import Key
 from ..searching.decomposition import CROWDED_OUT
-from ..searching.rivals import Candidate, across_gaps, other_settings, runners_up
+from ..searching.rivals import Candidate, across_gaps, other_settings, roundings, runners_up
 from ..searching.separable import Unit
 from ..searching.survey import Survey
 from ..searching.table import Table, Undefined
@@ -114,7 +114,10 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
         return replace(relaxed, starts=chain(relaxed.starts, [second]), notes=tuple(notes))
     further, afield = (
         _as_starts(task, table, candidates, problem, plan, reasons)
-        for candidates in (chain(across_gaps(table), runners_up(table)), other_settings(table))
+        for candidates in (
+            chain(across_gaps(table), runners_up(table)),
+            chain(roundings(table), other_settings(table)),
+        )
     )
     gap = None if relaxed.gap is None else relaxed.gap + merit - task.merit(seed)
     return Findings(
