@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from .by_prices import Findings, Start
+from .checks import BEATEN
 from .diagnosis import diagnose
 from .feasibility import is_feasible
 from .polish import accurately, polish
@@ -138,8 +139,8 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
 
 
 def _rank(verdict: Verdict) -> tuple[float, bool]:
-    """Lower is better. A policy that runs off has to beat an optimum by more than rounding."""
-    margin = 1e-9 * abs(verdict.merit) if verdict.status == "unbounded" else 0.0
+    """Lower is better. A policy that runs off has to beat an optimum by more than the checks allow."""
+    margin = BEATEN * abs(verdict.merit) if verdict.status == "unbounded" else 0.0
     return verdict.merit + margin, not verdict.optimal
 
 
