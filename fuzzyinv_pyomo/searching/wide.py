@@ -171,17 +171,12 @@ def how_far(batch: Batch, terms: Terms, x: Arrays, far: Num = FAR) -> np.ndarray
 
 
 def rots(readings: Readings) -> np.ndarray:
-    """Whether a policy's lot is a hundred times what it sells, and yet no mere trace."""
+    """Whether a policy's lot is a hundred times what it sells, and yet no mere trace of the usual lot."""
     if "p" not in readings.x:
         return np.zeros(readings.points, dtype=bool)
     with np.errstate(all="ignore"):
         sold = readings.read(Key("revenue")) / readings.x["p"] * readings.x["T"]
-        return (readings.read(Key("order_quantity")) > 100 * sold) & has_a_lot(readings)
-
-
-def has_a_lot(readings: Readings) -> np.ndarray:
-    """Whether a policy orders more than a trace of the usual lot."""
-    return readings.read(Key("order_quantity")) > 1e-3 * usual_lots(readings)
+        return readings.read(Key("order_quantity")) > np.maximum(100 * sold, 1e-3 * usual_lots(readings))
 
 
 def usual_lots(readings: Readings) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..formulation.variables import usable
 from ..searching.domains import Domain
 from ..searching.survey import idle_merits
 from ..searching.terms import SEARCH_GRID, Terms
-from ..searching.wide import has_a_lot
+from ..searching.wide import rots
 from .additions import INDEX
 from .blocks import Block
 from .freedom import ENDLESS, tied
@@ -251,8 +251,7 @@ class Items:
                 valid = np.isfinite(own[0]) & (own[1:] <= 1e-9).all(axis=0)
                 pointless = fading & (own[0] >= self._idle[rows]) & (self.stocking[0, rows] == 0)
                 if pointless.any():
-                    # The user's parts may ask for its lot, or reward it.
-                    valid &= ~pointless | has_a_lot(piece.at(decisions))
+                    valid &= ~pointless | rots(piece.at(decisions))
                 invalid[self.at[batch.formula.variables[0]][rows]] = np.where(stocked & ~valid, np.nan, 0.0).T
                 for key, values in found.items():
                     at = [self.position[row] for row in rows.tolist()]

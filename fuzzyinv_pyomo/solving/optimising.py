@@ -74,8 +74,10 @@ class _Polishing:
         gains = [task.merit(s) - v.merit for s, v in zip(self.starts, self.verdicts) if v.optimal]
         doubt = _MISJUDGED * max([0.0, *gains[:1]])
         self._polish_rivals(found.further, doubt, branch=False)
-        counts = any(domain.step and not domain.is_switch for _, domain in task.choices())
-        self._polish_rivals(found.afield, doubt, branch=counts)
+        rounded = any(
+            domain.step and not domain.is_switch for block in task.blocks for *_, domain in block.discrete
+        )
+        self._polish_rivals(found.afield, doubt, branch=rounded)
 
     def _polish_rivals(self, starts: Iterable[Start], doubt: float, branch: bool) -> None:
         for start in starts:

@@ -18,7 +18,7 @@ from .sizes import Sizes
 from .tabulation import plans_nearby
 from .task import Plan, Task
 
-_NEARLY_FEASIBLE = 1e-4
+_NEARLY_FEASIBLE, _ROUGHLY_FEASIBLE = 1e-4, 1e-2
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,9 @@ def verify(task: Task, polished: Polished, solver: str, starts: Sequence[Plan] =
         return Verdict(
             "infeasible" if attempt.infeasible else "failed", f"{solver} stopped: {attempt.message}"
         )
-    merit = task.merit(plan)
-    if polished.runaway and not task.screened and _is_beaten(task, plan, starts):
-        return Verdict("failed", f"{solver} ran off to a policy that is worse than the search's own")
     if polished.runaway:
-        return Verdict("unbounded", polished.runaway, merit if np.isfinite(merit) else np.inf)
+        return _runaway(task, plan, polished.runaway, solver, starts)
+    merit = task.merit(plan)
     checks, better = value_checks(task, plan, polished.errors, attempt.objective), None
     if _passed(checks):
         gain, better = _nearby(task, plan, attempt.duals)
@@ -95,10 +93,20 @@ def verify(task: Task, polished: Polished, solver: str, starts: Sequence[Plan] =
     )
 
 
-def _is_beaten(task: Task, plan: Plan, starts: Sequence[Plan]) -> bool:
-    """Whether a feasible start is better than a plan."""
-    gain = _far_and_wide(task, plan, starts, {}) or 0.0
-    return gain > 0 and gain > BEATEN * Sizes(task, starts[0]).yardstick
+def _runaway(task: Task, plan: Plan, how: str, solver: str, starts: Sequence[Plan]) -> Verdict:
+    """Under the user's parts it counts against other plans only if it is feasible, and truly better.
+
+    The solver has left the scenarios and the scaling of its start far behind.
+    """
+    if not task.screened:
+        true = tuple(own.map(lambda part: part.extreme()) for own in plan.valuations)
+        if not is_feasible(task, plan := replace(plan, valuations=true), _ROUGHLY_FEASIBLE):
+            return Verdict("unbounded", how)
+        gain = _far_and_wide(task, plan, starts, {}) or 0.0
+        if gain > 0 and gain > BEATEN * Sizes(task, starts[0]).yardstick:
+            return Verdict("failed", f"{solver} ran off to a policy that is worse than the search's own")
+    merit = task.merit(plan)
+    return Verdict("unbounded", how, merit if np.isfinite(merit) else np.inf)
 
 
 def _passed(checks: Sequence[Check]) -> bool:
