@@ -6,12 +6,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..algebra import Num, dot, exp
+from ..algebra import Num, dot, exp, is_numeric
+
+_SMALL = 16_000
+"""With fewer values than this, a step costs more in Python than in arithmetic."""
 
 
 class Rule(NamedTuple):
@@ -48,9 +52,14 @@ class Grid:
         return _rule(self.order, bend)
 
     def integrate(self, integrand: Callable[[Num], Num], length: Num, bend: int = 1) -> Num:
-        """The integral from 0 to ``length``."""
+        """The integral from 0 to ``length``. Small arrays take all nodes after the first in one step."""
         nodes, weights, _ = self.rule(bend)
-        return length * dot(weights, (integrand(length * s) for s in nodes))
+        first = integrand(length * nodes[0])
+        if isinstance(first, np.ndarray) and is_numeric(length) and first.size * self.order <= _SMALL:
+            shape = (-1, *[1] * max(first.ndim, np.ndim(length)))
+            rest = np.reshape(weights[1:], shape) * integrand(length * np.reshape(nodes[1:], shape))
+            return length * (weights[0] * first + rest.sum(axis=0))
+        return length * dot(weights, chain([first], (integrand(length * s) for s in nodes[1:])))
 
     def phis(self, x: Num, count: int) -> list[Num]:
         """φ1(x) = (eˣ − 1)/x, φ2(x) = (eˣ − 1 − x)/x², and so on up to ``count``.
