@@ -12,8 +12,7 @@ import sys
 import time
 import traceback
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from typing import Any
 
 import numpy as np
@@ -160,8 +159,11 @@ def main() -> int:
     args = parser.parse_args()
     trials = []
     with ProcessPoolExecutor(args.jobs) as pool:
-        for found in pool.map(partial(trial, kind=args.kind), range(args.first, args.first + args.count)):
-            trials.append(found)
+        pending = [pool.submit(trial, seed, args.kind) for seed in range(args.first, args.first + args.count)]
+        for finished in as_completed(pending):
+            trials.append(found := finished.result())
+            if len(trials) % 100 == 0:
+                print(f"{len(trials)} of {args.count} judged", file=sys.stderr, flush=True)
             if found["verdict"] not in VERDICTS[:2] or found["seconds"] > 20:
                 print(
                     "seed {seed} ({model}), {verdict} in {seconds:.0f} s: {detail}".format(**found),
