@@ -15,11 +15,13 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, GDP_Error
 from pyomo.gdp.util import get_transformed_constraints
 
+from ..formulation.state import states_in
 from .discrete import attached
 
 
 def without_perspectives(model: Any) -> AbstractContextManager[None]:
     """For the time being, each such constraint stands in the place of the hull's perspective of it."""
+    states_in(model)  # refuses what is no model of ours
     curved = list(_curved_constraints(model))
     if not curved:
         return nullcontext()
@@ -38,8 +40,6 @@ def without_perspectives(model: Any) -> AbstractContextManager[None]:
 
 def _curved_constraints(model: Any) -> Iterator[tuple[Any, Any]]:
     """Each with its disjunct's indicator. One whose perspective has been switched off is passed over."""
-    if not hasattr(model, "component_data_objects"):  # reading the model refuses it
-        return
     for disjunct in model.component_data_objects(Disjunct, descend_into=(pyo.Block, Disjunct)):
         relaxation = disjunct.transformation_block
         if relaxation is None or relaxation.component("disaggregatedVars") is None:

@@ -34,7 +34,7 @@ _ROUNDS, _ROUNDS_TO_HALVE = 300, 40
 """A kink takes dozens of rounds to find, and again after each change of heights. It is given up once the
 scenarios' shortfall has stopped halving."""
 
-_SETTLED, _MOVES, _RETREATS = 1e-7, 4, 12
+_SETTLED, _MOVES, _RETREATS, _MOST_REBRANCHED = 1e-7, 4, 12, 6
 UNCHECKED = "its best policy could not be worked out accurately enough to pass the checks"
 
 
@@ -53,14 +53,14 @@ def polish(
 ) -> Polished:
     """With ``until``, stop as soon as that holds, and leave the accuracy unmeasured. Without ``branch``, the
     discrete variables keep their values."""
-    moves = stalls = refits = retreats = fruitless = 0
-    least, reached = np.inf, None
+    moves = stalls = refits = retreats = fruitless = rebranched = 0
+    least, reached, settling = np.inf, None, False
     dampers: dict[tuple, Damper] = defaultdict(Damper)
     for _ in range(_ROUNDS):
         if fruitless > _ROUNDS_TO_HALVE:
             break
         task.show(plan)
-        attempt = run_whole(task, plan, runner, branch)
+        attempt = run_whole(task, plan, runner, branch and not settling)
         if reached and not attempt.converged:
             # The solver cannot follow the least violation any further.
             task.show(plan)
@@ -88,8 +88,13 @@ def polish(
             plan, short = _true_scenarios(task, before, held, dampers)
             if short:
                 least, fruitless = (short, 0) if short < least / 2 else (least, fruitless + 1)
+                # Under the user's parts branching is slow, so it waits until the scenarios have settled.
+                settling = branch and not task.screened and not until
                 continue
             least, fruitless = np.inf, 0
+            if settling and rebranched < _MOST_REBRANCHED:
+                plan, settling, rebranched = held, False, rebranched + 1
+                continue
             if until:
                 return Polished(attempt, plan)
         else:
@@ -158,10 +163,11 @@ def _strayed(before: Plan, after: Plan) -> bool:
 
 def _true_scenarios(task: Task, before: Plan, held: Plan, dampers: dict[tuple, Damper]) -> tuple[Plan, float]:
     """The plan in its extreme scenarios, and 0. If the model's fell short, a step there and the shortfall."""
-    true = [valuation.map(lambda part: part.extreme()) for valuation in held.valuations]
+    extreme = held.in_true_scenarios()
+    true = extreme.valuations
     short = max(map(partial(_shortfall, task), task.blocks, before.valuations, held.valuations, true))
     if not short:
-        return replace(held, valuations=tuple(true)), 0.0
+        return extreme, 0.0
     mixed = []
     for i, (old, new) in enumerate(zip(held.valuations, true)):
         pairs = enumerate(zip(old.parts, new.parts))

@@ -51,13 +51,12 @@ class Sizes:
     def _nearby(self) -> list[Known]:
         task, plan, found = self.task, self.plan, []
         smooth = [var for var in task.additions.variables if not task.domains[id(var)].discrete]
+        rooms = [_room(own) for own in plan.valuations]
         for side in (-_STEP, _STEP):
             rng = np.random.default_rng(0)
             valuations = [
-                own.at(
-                    {s: own.x[s] + side * rng.uniform(0.3, 1, own.size) * r for s, r in _room(own).items()}
-                )
-                for own in plan.valuations
+                own.at({s: own.x[s] + side * rng.uniform(0.3, 1, own.size) * r for s, r in room.items()})
+                for own, room in zip(plan.valuations, rooms)
             ]
             steps = {id(var): side * rng.uniform(0.3, 1) * self.of_variable(var) for var in smooth}
             values = {key: (value or 0.0) + steps.get(key, 0.0) for key, value in plan.values.items()}

@@ -42,6 +42,10 @@ class Plan:
     reasons: Mapping[int, str] = field(default_factory=dict)
     prices: Mapping[str, float] | None = None
 
+    def in_true_scenarios(self) -> Plan:
+        """The same policies, in the scenarios that are in fact extreme for them."""
+        return replace(self, valuations=tuple(own.map(Readings.extreme) for own in self.valuations))
+
     def reasons_in(self, block: Block) -> Mapping[int, str]:
         rows = range(block.first, block.first + block.size)
         return {number - block.first: reason for number, reason in self.reasons.items() if number in rows}
@@ -195,9 +199,7 @@ class Task:
 
     def merit_now(self, plan: Plan) -> float:
         """Of the model's variables as they are. The plan's own scenarios would flatter another policy."""
-        held = self.held(plan)
-        true = tuple(own.map(lambda part: part.extreme()) for own in held.valuations)
-        return self.merit(replace(held, valuations=true))
+        return self.merit(self.held(plan).in_true_scenarios())
 
     def show(self, plan: Plan) -> None:
         """Write a plan into the model."""

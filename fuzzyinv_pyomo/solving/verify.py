@@ -99,8 +99,7 @@ def _runaway(task: Task, plan: Plan, how: str, solver: str, starts: Sequence[Pla
     The solver has left the scenarios and the scaling of its start far behind.
     """
     if not task.screened:
-        true = tuple(own.map(lambda part: part.extreme()) for own in plan.valuations)
-        if not is_feasible(task, plan := replace(plan, valuations=true), _ROUGHLY_FEASIBLE):
+        if not is_feasible(task, plan := plan.in_true_scenarios(), _ROUGHLY_FEASIBLE):
             return Verdict("unbounded", how)
         gain = _far_and_wide(task, plan, starts, {}) or 0.0
         if gain > 0 and gain > BEATEN * Sizes(task, starts[0]).yardstick:
@@ -222,9 +221,7 @@ def _on_the_same_nodes(plan: Plan, rival: Plan) -> Plan:
             if s != "t1"
         ):
             return rival
-    return replace(
-        rival, valuations=tuple(own.at(other.x).map(lambda part: part.extreme()) for own, other in pairs)
-    )
+    return replace(rival, valuations=tuple(own.at(other.x) for own, other in pairs)).in_true_scenarios()
 
 
 def _far_and_wide(task: Task, plan: Plan, starts: Sequence[Plan], duals: Mapping[int, float]) -> float | None:
