@@ -334,13 +334,13 @@ class EditedJudge:
         with np.errstate(all="ignore"):
             plans = [own for start in self._combinations() for own in (start[0], self.refined(*start))]
             profits = [self.assess(plan, 1e-6 if self.runs_off(plan) else 1e-8) for plan in plans]
-        best = int(np.argmax(profits)) if plans else 0
-        if plans and profits[best] > -np.inf:
-            return plans[best], profits[best]
-        return self._at_common_lengths() if self.meaning.common_cycle else (None, -np.inf)
+        found: list[tuple[Plan | None, float]] = [(None, -np.inf), *zip(plans, profits)]
+        if self.meaning.common_cycle:
+            found.append(self._at_common_lengths())
+        return max(found, key=lambda pair: pair[1])
 
     def _at_common_lengths(self) -> tuple[Plan | None, float]:
-        """The grids know nothing of a common cycle, so where SLSQP finds none, its length is scanned."""
+        """The grids know nothing of a common cycle, so its length is scanned as well."""
         found, ends = [], np.array([box[0] for box in self.boxes])
         for length in np.exp(np.linspace(ends[:, 0].max(), ends[:, 1].min(), 24)):
             meaning = replace(self.meaning, modes=list(self.meaning.modes), common_cycle=False)
@@ -353,29 +353,35 @@ class EditedJudge:
         """The profit that plans approach as one item sells ever less over an ever longer cycle.
 
         Its lot then decays unsold, and costs nothing a day. An item that sells next to nothing and does not
-        decay stands in for that limit. Its budget is that of the scenarios that decay fastest.
+        decay stands in for that limit. Under a common cycle, all the items go that way together.
         """
-        best = -np.inf
-        for item, row in enumerate(self.rows):
-            elastic = "price_elasticity" in row and np.min(row["decay_rate"]) > 0
-            if not elastic and not self._can_decay_unsold(item):
+        best, items = -np.inf, range(len(self.rows))
+        for group in [list(items)] if self.meaning.common_cycle else [[item] for item in items]:
+            if not all(self._is_elastic_and_decays(item) or self._can_decay_unsold(item) for item in group):
                 continue
-            top = np.inf if elastic else self._choke(item)
-            modes = [
-                mode._replace(p=ANY) for mode in self.meaning.modes[item] if mode.p[0] <= top <= mode.p[1]
-            ]
-            usual = self.alone(item)
-            sales = 1e-7 * usual["order_quantity"] / usual["T"]
-            limit = {name: row[name] for name in ("order_cost", "space")} | {
-                "demand": sales,
-                "unit_cost": np.max(row["unit_cost"]) if np.ndim(row["decay_rate"]) else row["unit_cost"],
-                "holding_cost": 2 * row["order_cost"] * sales / usual["order_quantity"] ** 2,
-                "decay_rate": 0.0,
-            }
-            meaning = replace(self.meaning, modes=_with(self.meaning.modes, item, modes))
-            meaning.needed = _with(meaning.needed, item, True)
-            best = max(best, EditedJudge(_with(self.rows, item, limit), self.method, meaning).search()[1])
+            rows, meaning = self.rows, replace(self.meaning, common_cycle=False)
+            for item in group:
+                top = np.inf if self._is_elastic_and_decays(item) else self._choke(item)
+                modes = [own._replace(p=ANY) for own in meaning.modes[item] if own.p[0] <= top <= own.p[1]]
+                rows = _with(rows, item, self._stand_in(item))
+                meaning.modes = _with(meaning.modes, item, modes)
+                meaning.needed = _with(meaning.needed, item, True)
+            best = max(best, EditedJudge(rows, self.method, meaning).search()[1])
         return best
+
+    def _is_elastic_and_decays(self, item: int) -> bool:
+        return "price_elasticity" in self.rows[item] and np.min(self.rows[item]["decay_rate"]) > 0
+
+    def _stand_in(self, item: int) -> dict[str, Any]:
+        """Its budget is that of the scenarios that decay fastest."""
+        row, usual = self.rows[item], self.alone(item)
+        sales = 1e-7 * usual["order_quantity"] / usual["T"]
+        return {name: row[name] for name in ("order_cost", "space")} | {
+            "demand": sales,
+            "unit_cost": np.max(row["unit_cost"]) if np.ndim(row["decay_rate"]) else row["unit_cost"],
+            "holding_cost": 2 * row["order_cost"] * sales / usual["order_quantity"] ** 2,
+            "decay_rate": 0.0,
+        }
 
     def fits_any_item(self) -> bool:
         """Whether a plan that stocks something meets the edits."""
