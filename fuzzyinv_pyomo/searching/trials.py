@@ -8,7 +8,7 @@ from .mixing import Columns
 from .separable import Separable, Unit
 
 _BIN_WIDTHS = (1.5, 0.5, 0.17, 0.06)
-_MOST_FEATURES, _MOST_CELLS = 6, 80
+_MOST_FEATURES, _MOST_CELLS, _MOST_LEADERS = 6, 80, 4
 _CHEATS, _CROSSED, _LEEWAY = 2, 0.2, 0.02
 
 
@@ -90,6 +90,7 @@ class Trials:
             score = (
                 prices[rows] @ values + 10 * np.maximum(excess - _LEEWAY, 0).sum(axis=0) + remoteness / 100
             )
+            barred = barred | self._outdone(values / scales[rows, None], np.where(barred, np.inf, score))
         order = np.lexsort((score, barred))
         order = order[score[order] < np.inf]
         order = order[(abs(values[:, order]) < 1e150).all(axis=0)]
@@ -105,6 +106,22 @@ class Trials:
         each point has to meet it."""
         broken = ~(excess[self.cheats >= _CHEATS] <= 1e-6).all(axis=0)
         return np.asarray(broken & (not broken.all()))
+
+    def _outdone(self, values: np.ndarray, score: np.ndarray) -> np.ndarray:
+        """The points that the best of another setting of the switches beats in a row, and matches in all.
+
+        An item has any number of policies that are all but as good as leaving it out. They would crowd out
+        those that earn something, which at the going prices may score worse.
+        """
+        settings, outdone = self.settings(), np.zeros(len(score), dtype=bool)
+        order = np.argsort(score)
+        order = order[np.isfinite(score[order])]
+        leaders = order[np.sort(np.unique(settings[order], return_index=True)[1])]
+        for leader in leaders[:_MOST_LEADERS]:
+            worse = values - values[:, [leader]]
+            matched = np.where(self.equal[:, None], worse == 0, worse >= 0).all(axis=0)
+            outdone |= matched & (worse > 0).any(axis=0) & (settings != settings[leader])
+        return outdone
 
     def split(self, weights: np.ndarray) -> np.ndarray:
         """Halve the box of points that are mixed though far apart. Gives points on the new wall."""

@@ -15,7 +15,7 @@ from ..formulation.variables import usable
 from ..searching.domains import Domain
 from ..searching.survey import idle_merits
 from ..searching.terms import SEARCH_GRID, Terms
-from ..searching.wide import rots
+from ..searching.wide import how_far, rots
 from .additions import INDEX
 from .blocks import Block
 from .freedom import ENDLESS, tied
@@ -205,9 +205,15 @@ class Items:
         if not self._live.any():
             return
         held = self._valuation
-        if held is None or any((abs(policies[s] - own) > 0.05 * abs(own)).any() for s, own in held.x.items()):
-            self._valuation = held = self.state.valued(policies, self._live)
-        self._here = held.at(policies)
+        if held is not None and self._is_running_off(held.at(policies)):
+            # Fitting nodes out there can take minutes, and the way on is plain without them.
+            held = held.at(policies).map(lambda part: part.on(SEARCH_GRID).extreme())
+        elif held is None or any((abs(policies[s] - x) > 0.05 * abs(x)).any() for s, x in held.x.items()):
+            held = self.state.valued(policies, self._live)
+        self._valuation, self._here = held, held.at(policies)
+
+    def _is_running_off(self, valuation: Valuation) -> bool:
+        return all((how_far(part.batch, Terms(), dict(part.x), 1e3) != "").all() for part in valuation.parts)
 
     def remainder(self, key: Key) -> float:
         """What a total exceeds the sum of its items' values by."""

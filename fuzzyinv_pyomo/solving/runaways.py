@@ -29,7 +29,7 @@ Gone = dict[tuple[int, int], str]
 
 RUNS_OFF = "the objective improves without end as '{}' runs off; bound that variable"
 _ROTS = (
-    "the best cycle runs off to infinity: the item loses money, and does best to let the lot you ask for "
+    "the best cycle runs off to infinity: the item loses money, and does best to let its lot "
     "decay unsold; bound its cycle or its price"
 )
 _FAR_OUT = 1e8
