@@ -26,8 +26,8 @@ def descents(problem: Separable) -> Iterator[Point]:
 
 
 def balanced(problem: Separable) -> np.ndarray:
-    """The best values of the linear variables, with all else as at the problem's seed."""
-    return _step(problem, problem.seed, 0.0, *_rows_at_seed(problem)).linear
+    """The best values of the linear variables, with all else as at the seed, in bounds or not."""
+    return _mixture(problem, problem.seed, problem.seed.x[:, None], *_rows_at_seed(problem)).linear
 
 
 def _rows_at_seed(problem: Separable) -> tuple[np.ndarray, np.ndarray]:
@@ -50,6 +50,13 @@ def _step(
         moves[unit.coordinates, 1 + np.arange(len(unit.coordinates))] = sizes[unit.coordinates]
     moves *= length * smooth[:, None]
     x = problem.admit(point.x[:, None] + np.column_stack([np.zeros(len(smooth)), moves, -moves]))
+    return _mixture(problem, point, x, constants, scales)
+
+
+def _mixture(
+    problem: Separable, point: Point, x: np.ndarray, constants: np.ndarray, scales: np.ndarray
+) -> Point:
+    """The best mixture of the trials ``x``. The first is ``point``, which stands if there is none."""
     columns = []
     for unit, values in zip(problem.units, problem.values(x)):
         valid = np.flatnonzero((abs(values) < 1e150).all(axis=0))
