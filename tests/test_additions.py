@@ -13,7 +13,7 @@ from test_failure import tamper
 
 import fuzzyinv_pyomo as fi
 from fuzzyinv_pyomo.searching import table
-from fuzzyinv_pyomo.solving import optimising
+from fuzzyinv_pyomo.solving import integers, optimising
 
 
 def stocked(result):
@@ -277,6 +277,23 @@ def test_a_conflict_is_named_although_the_nearest_plan_runs_off():
     assert float(result.message.split()[-1]) == pytest.approx(2 * math.sqrt(1000) - 60, rel=1e-3)
 
 
+def test_branching_waits_until_the_scenarios_at_a_kink_have_settled(monkeypatch):
+    """The items share nothing, so the optimum is the first one's own plus the closed form of the second."""
+    kinked = {"demand": [2100, 2100, 2890, 2890], "unit_cost": [0.64, 0.64, 1.6, 1.6], "holding_cost": 1.08}
+    kinked |= {"order_cost": 0.57, "decay_rate": [0.63, 1.53, 2.04], "price_slope": 1195}
+    alone = fi.solve(fi.build(fi.Cycle(**kinked), "signed_distance")).objective
+    m = fi.build(fi.Catalogue({"a": fi.Cycle(**kinked), "b": fi.Cycle(**BERRIES)}), "signed_distance")
+    m.packs = pyo.Var(domain=pyo.PositiveIntegers)
+    m.whole = pyo.Constraint(expr=m.order_quantity["b"] == 12 * m.packs)
+    steps = []
+    monkeypatch.setattr(
+        integers, "_branch", lambda trials, own=integers._branch: steps.append(1) or own(trials)
+    )
+    best = profit(cycle(12 * np.arange(1, 30), BERRIES), BERRIES).max()
+    assert fi.solve(m).objective == pytest.approx(alone + best, rel=1e-6)
+    assert 0 < len(steps) <= 8, len(steps)
+
+
 HARD = [136, 190, 230, 515, 521, 602, 609, 280127, 280158, 280214, 280732, 280804, 280838]
 HARD += [
     300145,
@@ -294,6 +311,7 @@ HARD += [
     380156,
     400031,
     420113,
+    440483,
 ]
 
 

@@ -8,6 +8,7 @@ from scipy.integrate import quad
 from support import EXAMPLES, crisp, judged, solved
 
 import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.inventory.quadrature import Grid
 
 COST = {"demand": 100, "order_cost": 50, "unit_cost": 5, "holding_cost": 1, "decay_rate": 0.3}
 
@@ -185,3 +186,12 @@ def test_a_better_optimum_on_a_bound_between_two_points_of_the_grid(unit_cost, o
 def test_the_judge_itself_gives_the_textbook_lot_size():
     policy, proper = Judge(cycle(decay_rate=0)).search()
     assert proper and policy["cycle_length"] == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize("count", [1, 7, 5000])
+def test_integrals_over_arrays_of_any_size_and_shape(count):
+    """Against the antiderivatives. The rates have an axis that the lengths lack, and the other way round."""
+    lengths, rates = np.linspace(0.5, 2, count), np.array([[-1.0], [0.5]])
+    found = Grid(8).integrate(lambda t: np.exp(rates * t), lengths)
+    assert found == pytest.approx(np.expm1(rates * lengths) / rates, rel=1e-12)
+    assert Grid(8).integrate(lambda t: np.array(3.0), lengths) == pytest.approx(3 * lengths, rel=1e-12)
