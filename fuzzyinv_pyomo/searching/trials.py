@@ -9,7 +9,7 @@ from .separable import Separable, Unit
 
 _BIN_WIDTHS = (1.5, 0.5, 0.17, 0.06)
 _MOST_FEATURES, _MOST_CELLS, _MOST_LEADERS = 6, 80, 4
-_CHEATS, _CROSSED, _LEEWAY = 2, 0.2, 0.02
+_CHEATS, _CROSSED, _LEEWAY, _MATCHED = 2, 0.2, 0.02, 1e-4
 
 
 class Trials:
@@ -108,7 +108,7 @@ class Trials:
         return np.asarray(broken & (not broken.all()))
 
     def _outdone(self, values: np.ndarray, score: np.ndarray) -> np.ndarray:
-        """The points that the best of another setting of the switches beats in a row, and matches in all.
+        """The points that the best of another setting of the switches beats, and matches in every row.
 
         An item has any number of policies that are all but as good as leaving it out. They would crowd out
         those that earn something, which at the going prices may score worse.
@@ -117,10 +117,12 @@ class Trials:
         order = np.argsort(score)
         order = order[np.isfinite(score[order])]
         leaders = order[np.sort(np.unique(settings[order], return_index=True)[1])]
-        for leader in leaders[:_MOST_LEADERS]:
+        for leader in leaders[:_MOST_LEADERS] if settings.any() else ():
             worse = values - values[:, [leader]]
-            matched = np.where(self.equal[:, None], worse == 0, worse >= 0).all(axis=0)
-            outdone |= matched & (worse > 0).any(axis=0) & (settings != settings[leader])
+            # A difference counts beside the row's size, or beside the unit's own part in it if that is less.
+            slight = _MATCHED * np.minimum(np.quantile(abs(worse[:, order]), 0.9, axis=1, keepdims=True), 1.0)
+            matched = (np.where(self.equal[:, None], abs(worse), -worse) <= slight).all(axis=0)
+            outdone |= matched & (worse[self.unit.rows == 0] > 0).any(axis=0) & (settings != settings[leader])
         return outdone
 
     def split(self, weights: np.ndarray) -> np.ndarray:

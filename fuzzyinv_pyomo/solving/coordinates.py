@@ -15,7 +15,7 @@ from ..formulation.variables import usable
 from ..searching.domains import Domain
 from ..searching.survey import idle_merits
 from ..searching.terms import SEARCH_GRID, Terms
-from ..searching.wide import how_far, rots
+from ..searching.wide import how_far
 from .additions import INDEX
 from .blocks import Block
 from .freedom import ENDLESS, tied
@@ -253,11 +253,8 @@ class Items:
                     s: ends for s, ends in self.block.bounds.items() if s not in batch.formula.dependents
                 }
                 own = Terms(bounds=bounds).for_batch(readings.batch).values(readings, located=False)
-                own, fading = own.reshape(-1, *stocked.shape), _fading(piece.at(decisions))
+                own = own.reshape(-1, *stocked.shape)
                 valid = np.isfinite(own[0]) & (own[1:] <= 1e-9).all(axis=0)
-                pointless = fading & (own[0] >= self._idle[rows]) & (self.stocking[0, rows] == 0)
-                if pointless.any():
-                    valid &= ~pointless | rots(piece.at(decisions))
                 invalid[self.at[batch.formula.variables[0]][rows]] = np.where(stocked & ~valid, np.nan, 0.0).T
                 for key, values in found.items():
                     at = [self.position[row] for row in rows.tolist()]
@@ -293,12 +290,3 @@ def _in_own_scenarios(readings: Readings, x: Arrays) -> Readings:
     )
     places = find(copies.batch, copies.spread.heights, copies.x, copies.grid, OBJECTIVE, inside=False)
     return copies.holding(copies.places | {Family(OBJECTIVE): places})
-
-
-def _fading(readings: Readings) -> np.ndarray:
-    """The policies that are on their way to not stocking the item."""
-    fading = np.zeros(readings.points, dtype=bool)
-    with np.errstate(all="ignore"):
-        for reason, gone in readings.batch.formula.runaways(readings.x, readings.batch.anchors, 3.0).items():
-            fading |= gone if "not stocked" in reason else False
-    return fading
