@@ -20,6 +20,9 @@ from .task import Plan, Task
 Worst = list[tuple[float, Callable[[], str]]]
 """Errors, each with a way to say what it is in."""
 
+ROUGHLY_FEASIBLE = 1e-2
+"""Enough for a policy that is running off, which no solver can settle."""
+
 
 def by_item(state: State, errors: np.ndarray, what: str = "") -> Worst:
     worst = int(np.argmax(np.where(np.isnan(errors), np.inf, errors)))

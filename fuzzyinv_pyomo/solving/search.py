@@ -20,11 +20,11 @@ from ..searching.separable import Unit
 from ..searching.survey import Survey
 from ..searching.table import Table, Undefined
 from .by_prices import Findings, Start, by_prices, survey_of
-from .feasibility import contradiction, is_feasible
+from .feasibility import ROUGHLY_FEASIBLE, contradiction, is_feasible
 from .freedom import optional
 from .runaways import RUNS_OFF, named, running_off, squeezed, without
 from .sizes import Sizes
-from .tabulation import Tabulation, policies_in
+from .tabulation import Tabulation, plans_nearby, policies_in
 from .task import Plan, Task
 
 _NOT_WORTH = "it is better not stocked: the plan does better without it, under your constraints and objective"
@@ -104,7 +104,9 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
         if (gone := running_off(task, plan, overflows)) and without(task, plan, gone) is None:
             if conflict := squeezed(task, plan, gone):
                 return Findings(ending=("infeasible", conflict))
-            return Findings(ending=("unbounded", named(task, gone)))
+            # The mixture meets the constraints, but the policy between its points may not.
+            if overflows or any(is_feasible(task, own, ROUGHLY_FEASIBLE) for own in _mended(task, plan)):
+                return Findings(ending=("unbounded", named(task, gone)))
     merit = task.merit(plan)
     notes += _too_tied(problem)
     if not table.settled:
@@ -128,6 +130,12 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
         afield=afield,
         sound=table.sound,
     )
+
+
+def _mended(task: Task, plan: Plan) -> Iterator[Plan]:
+    """The plan itself, and then where small steps lead from it."""
+    yield plan
+    yield from plans_nearby(task, plan)
 
 
 def _as_starts(

@@ -12,13 +12,13 @@ from ..formulation.extremes import OBJECTIVE
 from ..formulation.readings import Key
 from ..searching.neighbours import gains_nearby
 from .checks import ACCURATE, BEATEN, FEASIBLE, Check, Errors, measured
-from .feasibility import Worst, by_item, feasibility, is_feasible, largest
+from .feasibility import ROUGHLY_FEASIBLE, Worst, by_item, feasibility, is_feasible, largest
 from .polish import Polished
 from .sizes import Sizes
 from .tabulation import plans_nearby
 from .task import Plan, Task
 
-_NEARLY_FEASIBLE, _ROUGHLY_FEASIBLE = 1e-4, 1e-2
+_NEARLY_FEASIBLE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,9 @@ def _runaway(task: Task, plan: Plan, how: str, solver: str, starts: Sequence[Pla
     The solver has left the scenarios and the scaling of its start far behind.
     """
     if not task.screened:
-        if not is_feasible(task, plan := plan.in_true_scenarios(), _ROUGHLY_FEASIBLE):
+        if not is_feasible(task, plan := plan.in_true_scenarios(), ROUGHLY_FEASIBLE):
+            if np.isfinite(task.merit(plan)):
+                return Verdict("failed", f"{solver} ran off to a policy that breaks the constraints")
             return Verdict("unbounded", how)
         gain = _far_and_wide(task, plan, starts, {}) or 0.0
         if gain > 0 and gain > BEATEN * Sizes(task, starts[0]).yardstick:
