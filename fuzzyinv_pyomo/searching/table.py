@@ -20,6 +20,9 @@ _LEAST_ROUNDS, _MOST_ROUNDS = 5, 16
 _ROUNDS_TO_SPLIT = 32
 """A small problem goes on for this long while its mixture flatters."""
 
+_ROUNDS_TO_RECALL = 7
+"""While mixtures flatter, their prices mislead, and good points are dropped. So the first ones come back."""
+
 _MANY, _FEW_POINTS = 60, 20
 _SETTLED, _FLATTERED, _CHEATED = 2e-6, 3e-5, 0.05
 
@@ -62,7 +65,7 @@ class Table:
         self.first_scale = self.scales[0]
         self.best: Mixture | None = None
         self.settled, self.sound, self.gap = False, False, 0.0
-        self._refine()
+        self._refine(problem.admit(x))
 
     def _look_from(self, point: Point) -> tuple[list[np.ndarray], np.ndarray]:
         """The units' values at a point, and the rows' scales there."""
@@ -80,7 +83,7 @@ class Table:
         scales = passed_on(self.problem, scales + usual)
         return np.where(scales > 0, scales, 1.0)
 
-    def _refine(self) -> None:
+    def _refine(self, first: np.ndarray) -> None:
         """Where the integer program is large, the rounds leave its integers relaxed until they settle."""
         prices, large = np.eye(len(self.scales))[0] / self.scales, self.is_large
         calm, whole_rounds, rough = 0, 0, True
@@ -118,6 +121,8 @@ class Table:
             for trials, weights, relaxed, split in zip(self._trials, found.weights, loose.weights, flattered):
                 here = self.best.point.x[trials.unit.coordinates]
                 trials.renew(self._rng, weights, relaxed, here, split, 2 * self._kept + 40)
+                if (round_ + 1) % _ROUNDS_TO_RECALL == 0 and not large:
+                    trials.offer(first[trials.unit.coordinates])
 
     def _columns(self, prices: np.ndarray) -> list[Columns]:
         x = np.repeat(

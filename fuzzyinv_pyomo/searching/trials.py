@@ -178,6 +178,12 @@ class Trials:
         young[:, crossed], homes[crossed] = self._crossed(rng, young[:, crossed], here, home), home
         self.x, self.box = np.hstack([x, young]), np.append(box, homes)
 
+    def offer(self, x: np.ndarray) -> None:
+        """Add these points, each in the box that it lies in or next to."""
+        low, high = self.boxes.transpose(1, 0, 2)[..., None]
+        outside = ((x < low) | (x > high)) & (self.halvings > 0).any(axis=0)[:, None]
+        self.x, self.box = np.hstack([self.x, x]), np.append(self.box, outside.sum(axis=1).argmin(axis=0))
+
     def _crossed(self, rng: np.random.Generator, x: np.ndarray, here: np.ndarray, box: int) -> np.ndarray:
         """These points with the cycle of ``here``, or with all but that. Where rows hold one coordinate in
         place, this is how another gets off a plateau."""
