@@ -181,7 +181,8 @@ class Trials:
     def offer(self, x: np.ndarray) -> None:
         """Add these points, each in the box that it lies in or next to."""
         low, high = self.boxes.transpose(1, 0, 2)[..., None]
-        outside = ((x < low) | (x > high)) & (self.halvings > 0).any(axis=0)[:, None]
+        halved = self.halvings.sum(axis=0) > 0
+        outside = ((x < low) | (x > high)) & halved[:, None]
         self.x, self.box = np.hstack([self.x, x]), np.append(self.box, outside.sum(axis=1).argmin(axis=0))
 
     def _crossed(self, rng: np.random.Generator, x: np.ndarray, here: np.ndarray, box: int) -> np.ndarray:
