@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from fuzzyinv_pyomo.backends.selection import pounce_path
 from fuzzyinv_pyomo.papers.examples import EXAMPLES
-from fuzzyinv_pyomo.solving.selection import pounce_path
 
 EXAMPLE = EXAMPLES["pricing"]["parameters"]
 WEIGHTS = (1 / 6, 2 / 6, 2 / 6, 1 / 6)

@@ -14,22 +14,22 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .algebra import maximum, minimum
-    from .building import block, build, cut, update
-    from .catalogue import Catalogue
     from .errors import InputError, SolveError
     from .files.problem import Problem, load
-    from .formulation.cycle import Cycle
-    from .formulation.limits import Limits
     from .fuzzy.cuts import Cuts
     from .fuzzy.defuzzifiers import AgreementIndex, Centroid, Defuzzifier, GradedMean, SignedDistance
     from .fuzzy.numbers import FuzzyNumber, LUBud, Trapezoid, Triangle
-    from .inventory.custom import BacklogLaw, DecayLaw, DemandLaw
     from .inventory.distributions import Geometric, RisingExponential
+    from .inventory.own_laws import BacklogLaw, DecayLaw, DemandLaw
+    from .models.catalogue import Catalogue
+    from .models.cycle import Cycle
+    from .models.limits import Limits
     from .papers.harvest import Harvest
     from .papers.inflation import Inflation
     from .papers.pricing import Pricing
     from .papers.production import Production
     from .papers.weibull import Weibull
+    from .solving.building import block, build, cut, update
     from .solving.driver import solve
     from .solving.evaluation import evaluate
     from .solving.result import Result
@@ -38,16 +38,16 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "algebra": "maximum minimum",
-    "building": "block build cut update",
-    "catalogue": "Catalogue",
+    "solving.building": "block build cut update",
+    "models.catalogue": "Catalogue",
     "errors": "InputError SolveError",
     "files.problem": "Problem load",
-    "formulation.cycle": "Cycle",
-    "formulation.limits": "Limits",
+    "models.cycle": "Cycle",
+    "models.limits": "Limits",
     "fuzzy.cuts": "Cuts",
     "fuzzy.defuzzifiers": "AgreementIndex Centroid Defuzzifier GradedMean SignedDistance",
     "fuzzy.numbers": "FuzzyNumber LUBud Trapezoid Triangle",
-    "inventory.custom": "BacklogLaw DecayLaw DemandLaw",
+    "inventory.own_laws": "BacklogLaw DecayLaw DemandLaw",
     "inventory.distributions": "Geometric RisingExponential",
     "papers.harvest": "Harvest",
     "papers.inflation": "Inflation",

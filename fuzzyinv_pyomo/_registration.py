@@ -16,7 +16,7 @@ _TRIGGER = "pyomo.environ"
 
 
 def _register() -> None:
-    importlib.import_module(".solving.plugin.solvers", __package__)
+    importlib.import_module(".backends.plugin.solvers", __package__)
 
 
 class _AfterPyomo:

@@ -8,10 +8,7 @@ import numbers
 import reprlib
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from .solving.result import Result
+from typing import Any
 
 
 class InputError(ValueError):
@@ -21,7 +18,7 @@ class InputError(ValueError):
 class SolveError(RuntimeError):
     """There is no usable optimum. ``result`` holds the status, the reason and the checks."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Any) -> None:
         super().__init__(f"{result.status}: {result.message}")
         self.result = result
 

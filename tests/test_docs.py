@@ -15,8 +15,8 @@ import pytest
 from support import ROOT
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.formulation import cycle
-from fuzzyinv_pyomo.formulation.parameters import VOCABULARY
+from fuzzyinv_pyomo.models import cycle
+from fuzzyinv_pyomo.models.parameters import VOCABULARY
 
 PAGES = sorted(str(path.relative_to(ROOT)) for glob in ("README.md", "*/*.md") for path in ROOT.glob(glob))
 PAGES = [page for page in PAGES if not page.startswith(".")]

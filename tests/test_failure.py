@@ -10,8 +10,8 @@ from independent import Judge
 from support import EOQ, crisp, refusal, solved
 
 import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.backends import interface as backends
 from fuzzyinv_pyomo.inventory.stock import Stock
-from fuzzyinv_pyomo.solving import backends
 
 
 @pytest.mark.parametrize(

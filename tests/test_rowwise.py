@@ -6,7 +6,7 @@ import pytest
 from support import EOQ
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.solving.plugin.rowwise import RowWise
+from fuzzyinv_pyomo.backends.plugin.rowwise import RowWise
 
 
 @pytest.mark.parametrize("count", [3, 7001])

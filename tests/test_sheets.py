@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.files import sheets, text
+from fuzzyinv_pyomo import text
+from fuzzyinv_pyomo.files import sheets
 
 CLEAN = """item,name,demand_low,demand,demand_high,order_cost,holding_cost,decay_rate
 007,Crème,900,1200,1500.5,80,4,0.08

@@ -15,7 +15,7 @@ import sweep as benchmark
 from support import EOQ, crisp, example, solved
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.solving.plugin import functions
+from fuzzyinv_pyomo.backends.plugin import functions
 
 
 def test_sensitivity_of_the_textbook_lot_size():

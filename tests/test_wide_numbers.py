@@ -14,7 +14,7 @@ from scipy.optimize import minimize_scalar
 from support import solved
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.formulation import extremes
+from fuzzyinv_pyomo.scenarios import extremes
 from fuzzyinv_pyomo.solving import checks
 
 HEIGHTS = np.linspace(0, 1, 4001)

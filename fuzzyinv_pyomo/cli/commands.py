@@ -273,7 +273,7 @@ def example(
 @app.command()
 def solvers(json: opt.Json = False) -> None:
     """List the solvers that can be used here, and how to get the rest."""
-    from ..solving.availability import list_solvers
+    from ..backends.availability import list_solvers
 
     if json:
         _print_json({"solvers": list_solvers()})

@@ -140,7 +140,7 @@ def _number(field: str, text: str) -> float:
 def problem(file: Path, given: dict[str, Any]) -> Problem:
     """The file's problem, changed by the options among a command's arguments."""
     from ..files.problem import load
-    from ..formulation.parameters import SETTINGS
+    from ..models.parameters import SETTINGS
 
     def table(*names: str) -> dict[str, Any] | None:
         return {name: given[name] for name in names if given[name] not in (None, [], ())} or None
@@ -165,7 +165,7 @@ def problem(file: Path, given: dict[str, Any]) -> Problem:
 
 
 def solver_settings(given: dict[str, Any]) -> dict[str, Any]:
-    from ..solving.profiles import option_value
+    from ..backends.profiles import option_value
 
     options = {name: option_value(text) for name, text in pairs("--option", given["option"]).items()}
     return {name: given[name] for name in ("solver", "profile", "time_limit", "must_stock")} | {

@@ -6,7 +6,7 @@ import json
 from typing import Any
 
 from ..errors import one_of
-from ..formulation.parameters import VOCABULARY
+from ..models.parameters import VOCABULARY
 from ..papers.examples import EXAMPLES, TITLES
 
 _MEANINGS = {

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from ..formulation.parameters import SETTINGS, VOCABULARY
+from ..models.parameters import SETTINGS, VOCABULARY
 
 CORNERS = ("_low", "_core_low", "", "_core_high", "_high")
 CODES = ("item", "item_code", "item_id", "code", "sku", "id")

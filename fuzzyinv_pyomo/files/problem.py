@@ -9,19 +9,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..building import build
-from ..catalogue import Catalogue
 from ..errors import InputError, one_of, unknown
-from ..formulation.items import Item
-from ..formulation.limits import LIMITS, Limits, as_limits
-from ..formulation.parameters import VOCABULARY
 from ..formulation.state import FORMULATIONS
 from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
+from ..models.catalogue import Catalogue
+from ..models.items import Item
+from ..models.limits import LIMITS, Limits, as_limits
+from ..models.parameters import VOCABULARY
 from ..papers.models import MODELS, item_class
+from ..solving.building import build
+from ..text import parse_toml, read_text
 from .decisions import restrict
 from .rows import read_rows
 from .sheets import SUFFIXES, read_sheet
-from .text import parse_toml, read_text
 
 FORMAT_VERSION = 1
 _TABLES = ("parameters", "limits", "goal", "reading", "decisions")

@@ -8,11 +8,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..errors import InputError, finite, unknown
-from ..formulation.items import Item
-from ..formulation.parameters import SETTINGS, VOCABULARY, read_parameter
 from ..fuzzy.numbers import Trapezoid, Triangle
 from ..inventory.distributions import mean_of
 from ..memory import collection_paused
+from ..models.items import Item
+from ..models.parameters import SETTINGS, VOCABULARY, read_parameter
 from ..papers.models import item_class
 from .cells import Numbers, looks_numeric
 from .headers import CODES, COLUMNS, CORNERS, nearest, normal

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, unknown
+from ..text import decode, read_bytes
 from .cells import clean
 from .headers import CODES, normal, recognised
-from .text import decode, read_bytes
 
 MOST_ROWS = 200_000
 MOST_COLUMNS = 1000

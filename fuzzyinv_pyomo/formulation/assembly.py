@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 
 from ..deferred import EveryRow, RowConstraints, defer, fill_later, remember
-from .batch import Batch, Heights
-from .extremes import OBJECTIVE
-from .formula import PARTS, QUANTITIES, Formula
-from .readings import FUZZY_NAMES, PRODUCTS, Family, Key, defuzzify
+from ..models.formula import PARTS, QUANTITIES, Formula
+from ..scenarios.batch import Batch, Heights
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import FUZZY_NAMES, PRODUCTS, Family, Key, defuzzify
 from .writer import GapKey, GuardKey, Slot
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ import pyomo.environ as pyo
 from ..deferred import made_members
 from ..errors import InputError
 from ..fuzzy.shapes import CRISP, Shape, shape_of
-from .batch import Batch
-from .items import Item
-from .parameters import VOCABULARY
+from ..models.items import Item
+from ..models.parameters import VOCABULARY
+from ..scenarios.batch import Batch
 
 
 class Data:

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from ..deferred import made_members, overwritten
 from ..errors import InputError, finite, one_of
 from ..fuzzy.numbers import FuzzyNumber
-from .limits import LIMITS
+from ..models.limits import LIMITS
 
 if TYPE_CHECKING:
     from .state import State

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 
-from .extremes import OBJECTIVE
-from .readings import Key
-from .valuation import TURNOVER, Valuation
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Key
+from ..scenarios.valuation import TURNOVER, Valuation
 from .variables import usable
 
 if TYPE_CHECKING:

@@ -14,17 +14,18 @@ from pyomo.common.collections import ComponentMap
 from ..errors import InputError, one_of
 from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier
 from ..fuzzy.shapes import Shape
-from . import accuracy, assembly, edits, scaling, variables
-from .batch import Arrays, Batch, Heights, group
+from ..models.formula import QUANTITIES, Formula
+from ..models.items import Item
+from ..models.limits import LIMITS, Limits
+from ..scenarios import accuracy
+from ..scenarios.batch import Arrays, Batch, Heights, group
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import FUZZY_NAMES, Family, Key, Readings
+from ..scenarios.spread import Spread
+from ..scenarios.valuation import Valuation
+from . import assembly, edits, scaling, variables
 from .data import Data
-from .extremes import OBJECTIVE
-from .formula import QUANTITIES, Formula
-from .items import Item
-from .limits import LIMITS, Limits
-from .readings import FUZZY_NAMES, Family, Key, Readings
-from .spread import Spread
 from .template import BatchTemplate
-from .valuation import Valuation
 
 FORMULATIONS = ("exact", "published")
 _ATTRIBUTE = "_fuzzyinv"

@@ -9,10 +9,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..deferred import Prototype
+from ..models.formula import REACH, Guard
+from ..scenarios.batch import Arrays, Batch
+from ..scenarios.readings import Family, Readings
 from . import variables
-from .batch import Arrays, Batch
-from .formula import REACH, Guard
-from .readings import Family, Readings
 from .writer import Case, Slot, Writer, state_case
 
 if TYPE_CHECKING:

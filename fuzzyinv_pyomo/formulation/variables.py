@@ -6,8 +6,7 @@ Pyomo has no public way to read a bound apart from its domain's, so this uses ``
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -16,8 +15,8 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import RegisterNumericType
 
 from ..errors import finite
-from .batch import Arrays
-from .formula import REACH, Formula
+from ..models.formula import REACH, Formula
+from ..scenarios.batch import Arrays
 
 
 class OwnBound(float):
@@ -91,50 +90,3 @@ def place(members: Sequence[Any], at: np.ndarray, bounds: np.ndarray, whole: boo
 def place_alone(var: Any, value: float) -> None:
     """For a decision of an item that is left out, which only the user's constraints still read."""
     place([var], np.array([value]), np.array([[0.0], [REACH * (abs(value) or 1.0)]]), not var.is_continuous())
-
-
-@contextmanager
-def bounded(members: Sequence[Any], bounds: Sequence[tuple[Any, Any]]) -> Iterator[None]:
-    """Other bounds, for the time being."""
-    before = [(var._lb, var._ub) for var in members]
-    try:
-        for var, ends in zip(members, bounds):
-            var.bounds = ends
-        yield
-    finally:
-        for var, (low, high) in zip(members, before):
-            var._lb, var._ub = low, high
-
-
-@contextmanager
-def within(limits: Sequence[tuple[Any, float, float]]) -> Iterator[None]:
-    """For the time being, each variable's bounds reach no further than these."""
-    members = [var for var, _, _ in limits]
-    with bounded(members, [var.bounds for var in members]):
-        for var, low, high in limits:
-            var.setlb(low if var.lb is None else max(var.lb, low))
-            var.setub(high if var.ub is None else min(var.ub, high))
-        yield
-
-
-@contextmanager
-def fixed(members: Sequence[Any], values: Sequence[float]) -> Iterator[None]:
-    try:
-        for var, value in zip(members, values):
-            var.fix(value, skip_validation=True)
-        yield
-    finally:
-        for var in members:
-            var.unfix()
-
-
-def saved(members: Sequence[Any]) -> Callable[[], None]:
-    """A function that gives these variables back the values and bounds that they have now."""
-    values, lows, highs = ([getattr(var, name) for var in members] for name in ("value", "_lb", "_ub"))
-
-    def restore() -> None:
-        for var, value, low, high in zip(members, values, lows, highs):
-            var.set_value(value, skip_validation=True)
-            var._lb, var._ub = low, high
-
-    return restore

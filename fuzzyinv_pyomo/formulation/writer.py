@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
-from .batch import SUPPORT, Batch, Heights, bases, scenario, straight_cut
-from .extremes import OBJECTIVE, known_places, searched
-from .formula import Guard
-from .readings import FUZZY_NAMES, PRODUCTS, Family, Key, defuzzify
-from .spread import Spread
+from ..models.formula import Guard
+from ..scenarios.batch import SUPPORT, Batch, Heights, bases, scenario, straight_cut
+from ..scenarios.extremes import OBJECTIVE, known_places, searched
+from ..scenarios.readings import FUZZY_NAMES, PRODUCTS, Family, Key, defuzzify
+from ..scenarios.spread import Spread
 
 
 class Case(NamedTuple):

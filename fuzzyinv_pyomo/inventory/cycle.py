@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import Num, log
-from .custom import BacklogLaw, DecayLaw, DemandLaw
 from .laws import Backlog, Decay, Demand, Scenario
+from .own_laws import BacklogLaw, DecayLaw, DemandLaw
 from .quadrature import Grid
 from .stepping import Ledger
 from .stock import Panel, Phase, Stock, split

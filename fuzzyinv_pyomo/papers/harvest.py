@@ -10,13 +10,13 @@ import numpy as np
 
 from ..algebra import Num
 from ..errors import InputError
-from ..formulation.formula import FAR, Formula, Guard, log_axis
-from ..formulation.items import Item
 from ..inventory import harvest
 from ..inventory.distributions import mean_of
 from ..inventory.laws import Scenario
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
+from ..models.formula import FAR, Formula, Guard, log_axis
+from ..models.items import Item
 
 _COSTS = ("order_cost", "holding_cost", "decay_cost")
 _RATES = ("production_rate", "demand")

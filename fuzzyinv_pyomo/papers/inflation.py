@@ -10,12 +10,12 @@ import numpy as np
 
 from ..algebra import Num, exp
 from ..errors import InputError
-from ..formulation.formula import FAR, Formula
-from ..formulation.items import Item
 from ..inventory import horizon
 from ..inventory.laws import Scenario
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
+from ..models.formula import FAR, Formula
+from ..models.items import Item
 
 _RATES = ("inflation_rate", "discount_rate", "decay_rate", "impatience")
 _NAMES = (

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..errors import one_of
-from ..formulation.cycle import Cycle
-from ..formulation.items import Item
+from ..models.cycle import Cycle
+from ..models.items import Item
 from .harvest import Harvest
 from .inflation import Inflation
 from .pricing import Pricing

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..algebra import Num
-from ..formulation.cycle import Cycle
-from ..formulation.cycle_formula import CycleFormula
-from ..formulation.parameters import COSTS
 from ..inventory.cycle import Flows, money
 from ..inventory.laws import Backlog, Scenario
 from ..inventory.quadrature import Grid
+from ..models.cycle import Cycle
+from ..models.cycle_formula import CycleFormula
+from ..models.parameters import COSTS
 
 
 class Pricing(Cycle):

@@ -8,11 +8,11 @@ from typing import Any
 
 from ..algebra import Num
 from ..errors import InputError
-from ..formulation.cycle import Cycle
-from ..formulation.cycle_formula import CycleFormula
 from ..inventory.cycle import Flows, money
 from ..inventory.laws import Scenario
 from ..inventory.quadrature import Grid
+from ..models.cycle import Cycle
+from ..models.cycle_formula import CycleFormula
 
 
 class Production(Cycle):

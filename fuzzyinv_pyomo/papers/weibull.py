@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 from ..algebra import Num, exp
 from ..errors import InputError
-from ..formulation.cycle import Cycle
-from ..formulation.cycle_formula import CycleFormula
-from ..formulation.formula import Guard
-from ..formulation.parameters import COSTS
 from ..inventory.cycle import Flows, money
 from ..inventory.laws import Scenario
 from ..inventory.quadrature import Grid
+from ..models.cycle import Cycle
+from ..models.cycle_formula import CycleFormula
+from ..models.formula import Guard
+from ..models.parameters import COSTS
 
 
 class Weibull(Cycle):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..clock import out_of_time
-from ..formulation.formula import PRICED_AWAY
+from ..models.formula import PRICED_AWAY
 from .branching import choose
 from .market import Market
 from .prices import Choice, Dual, best_prices

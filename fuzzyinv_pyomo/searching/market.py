@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulation.batch import Arrays
-from .newton import Minima
+from ..newton import Minima
+from ..scenarios.batch import Arrays
 from .survey import first_of_each
 from .tracks import Tracks
 from .wide import PRECISION, Basins

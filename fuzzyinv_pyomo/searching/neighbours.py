@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..algebra import Num
-from ..formulation.batch import Arrays
-from ..formulation.readings import Readings
-from ..formulation.valuation import Valuation
+from ..scenarios.batch import Arrays
+from ..scenarios.readings import Readings
+from ..scenarios.valuation import Valuation
 from .terms import INFEASIBLE, Terms
 
 

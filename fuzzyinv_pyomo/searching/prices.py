@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulation.batch import Arrays
+from ..scenarios.batch import Arrays
 from .market import Market, Response
 
 _FITS = 2e-7

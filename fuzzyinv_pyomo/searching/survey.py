@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..formulation import accuracy
-from ..formulation.batch import Arrays, Batch
-from ..formulation.readings import Family, Key
-from ..formulation.spread import Spread
-from ..formulation.valuation import Valuation
+from ..scenarios import accuracy
+from ..scenarios.batch import Arrays, Batch
+from ..scenarios.readings import Family, Key
+from ..scenarios.spread import Spread
+from ..scenarios.valuation import Valuation
 from .terms import Terms
 from .wide import Basins, descend, natural_tracks, other_basins
 

@@ -13,11 +13,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..clock import out_of_time
-from ..formulation import accuracy
-from ..formulation.batch import Batch
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Key
-from ..formulation.valuation import Valuation
+from ..scenarios import accuracy
+from ..scenarios.batch import Batch
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Key
+from ..scenarios.valuation import Valuation
 from .decomposition import Decomposition, Freedom
 from .prices import Choice
 from .survey import explore_all

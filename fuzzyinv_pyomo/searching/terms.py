@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..algebra import Num
-from ..formulation.batch import Batch, Index
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Family, Key, Readings
 from ..inventory.quadrature import Grid
+from ..scenarios.batch import Batch, Index
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Family, Key, Readings
 
 SEARCH_GRID = Grid(16, numeric=True)
 

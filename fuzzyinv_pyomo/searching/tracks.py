@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from ..formulation.batch import Arrays, Batch
-from ..formulation.kinks import Damper, misjudged, switches
-from ..formulation.readings import Readings
-from ..formulation.spread import Spread
-from .newton import Minima, minimise
+from ..newton import Minima, minimise
+from ..scenarios.batch import Arrays, Batch
+from ..scenarios.kinks import Damper, misjudged, switches
+from ..scenarios.readings import Readings
+from ..scenarios.spread import Spread
 from .terms import SEARCH_GRID, Terms
 
 _BLOCK = 20_000

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import Num
-from ..formulation.batch import Arrays, Batch
-from ..formulation.formula import FAR
-from ..formulation.readings import Key, Readings
-from ..formulation.spread import Spread
-from .newton import Minima
+from ..models.formula import FAR
+from ..newton import Minima
+from ..scenarios.batch import Arrays, Batch
+from ..scenarios.readings import Key, Readings
+from ..scenarios.spread import Spread
 from .rim import crossings, rim_starts
 from .terms import INFEASIBLE, Terms
 from .tracks import Tracks

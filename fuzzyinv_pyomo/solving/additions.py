@@ -13,11 +13,11 @@ from pyomo.common.numeric_types import native_types
 from ..algebra import Num, UnsupportedExpression, evaluate, has_jump, has_kink
 from ..errors import InputError
 from ..formulation.assembly import ENDS
-from ..formulation.batch import Heights
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Key, Readings
 from ..formulation.state import State
-from ..formulation.valuation import Valuation
+from ..scenarios.batch import Heights
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Key, Readings
+from ..scenarios.valuation import Valuation
 
 INDEX = Key("objective_value")
 

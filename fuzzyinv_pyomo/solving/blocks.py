@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..formulation.assembly import domain_of
-from ..formulation.formula import Formula, brink
-from ..formulation.readings import Key
 from ..formulation.state import State
 from ..formulation.variables import user_bounds
+from ..models.formula import Formula, brink
+from ..scenarios.readings import Key
 from ..searching.domains import Domain
 from .additions import Additions, Mention
 from .discrete import read_domain

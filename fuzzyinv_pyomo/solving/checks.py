@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import Num
-from ..formulation.accuracy import HeightErrors, height_errors, time_error
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Family, Key, Readings
-from ..formulation.valuation import Valuation
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
+from ..scenarios.accuracy import HeightErrors, height_errors, time_error
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Family, Key, Readings
+from ..scenarios.valuation import Valuation
 
 FEASIBLE = 1e-6
 """The largest violation of a constraint or bound, relative to the size of its terms."""

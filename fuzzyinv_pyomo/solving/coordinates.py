@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..formulation.batch import Arrays, Batch
-from ..formulation.extremes import OBJECTIVE, find, searched
-from ..formulation.readings import Family, Key, Readings
-from ..formulation.valuation import Valuation
 from ..formulation.variables import usable
+from ..scenarios.batch import Arrays, Batch
+from ..scenarios.extremes import OBJECTIVE, find, searched
+from ..scenarios.readings import Family, Key, Readings
+from ..scenarios.valuation import Valuation
 from ..searching.domains import Domain
 from ..searching.survey import idle_merits
 from ..searching.terms import SEARCH_GRID, Terms

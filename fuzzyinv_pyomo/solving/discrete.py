@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
 
 from ..errors import InputError
-from ..formulation.variables import bounded
 from ..searching.domains import Domain
+from ..temporary import attached, relaxed
 
 
 def read_domain(var: Any, low: float | None, high: float | None) -> Domain:
@@ -38,36 +37,6 @@ def read_domain(var: Any, low: float | None, high: float | None) -> Domain:
 def plain(value: float) -> float:
     """A whole number as an ``int``."""
     return int(value) if float(value).is_integer() else float(value)
-
-
-@contextmanager
-def attached(model: Any, block: Any, replaced: Sequence[Any] = ()) -> Iterator[None]:
-    """For the time being, the model has this block, and the parts that it replaces are switched off."""
-    name = unique_component_name(model, "_fuzzyinv_task")
-    try:
-        for part in replaced:
-            part.deactivate()
-        model.add_component(name, block)
-        yield
-    finally:
-        if model.component(name) is not None:
-            model.del_component(name)
-        for part in replaced:
-            part.activate()
-
-
-@contextmanager
-def relaxed(variables: Sequence[Any]) -> Iterator[None]:
-    """For the time being, these variables may take any value between their bounds."""
-    domains, ends = [var.domain for var in variables], [var.bounds for var in variables]
-    with bounded(variables, ends):
-        try:
-            for var in variables:
-                var.domain = pyo.Reals
-            yield
-        finally:
-            for var, domain in zip(variables, domains):
-                var.domain = domain
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from pyomo.gdp import Disjunct, GDP_Error
 from pyomo.gdp.util import get_transformed_constraints
 
 from ..formulation.state import states_in
-from .discrete import attached
+from ..temporary import attached
 
 
 def without_perspectives(model: Any) -> AbstractContextManager[None]:

@@ -11,22 +11,22 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from ..backends.interface import Backend
+from ..backends.profiles import read_profile
+from ..backends.selection import choose
 from ..errors import InputError, SolveError, finite
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.variables import saved
 from ..memory import collection_paused
-from .backends import Backend
+from ..scenarios.extremes import OBJECTIVE
+from ..temporary import saved
 from .disjunctions import without_perspectives
 from .feasibility import is_feasible
 from .integers import HEURISTIC
 from .optimising import MOST_STARTS, optimise
-from .profiles import read_profile
 from .proof import prove
 from .report import bound_facts, describe
 from .result import Result
 from .runner import Runner, engine_of
 from .search import search
-from .selection import choose
 from .task import Plan, Task, read, restated
 from .verify import Verdict
 

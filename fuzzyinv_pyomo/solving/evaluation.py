@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..building import as_model
 from ..errors import InputError, finite, unknown
-from ..formulation.batch import Arrays, Batch
 from ..formulation.state import State, state_of
 from ..memory import collection_paused
+from ..scenarios.batch import Arrays, Batch
 from ..searching.terms import SEARCH_GRID
+from .building import as_model
 from .polish import accurately
 from .report import describe
 from .result import Result

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..formulation.state import State
-from ..formulation.valuation import Valuation
 from ..formulation.variables import bounds_of
+from ..scenarios.valuation import Valuation
 from .blocks import Block, meaningful
 from .checks import FEASIBLE, Check, bound_excess, guard_excess, measured
 from .discrete import read_domain

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..algebra import evaluate
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Key
-from ..formulation.valuation import Valuation
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Key
+from ..scenarios.valuation import Valuation
 from ..searching.decomposition import Freedom
 from ..searching.survey import idle_merits
 from .additions import INDEX, excess

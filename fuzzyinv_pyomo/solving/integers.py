@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.interface import Attempt, Bundled
 from ..clock import out_of_time
-from ..formulation.variables import saved
 from ..searching.domains import Domain
-from .backends import Attempt, Bundled
+from ..temporary import relaxed, saved
 from .checks import guard_excess
-from .discrete import as_integers, plain, relaxed
+from .discrete import as_integers, plain
 from .feasibility import is_feasible
 from .runner import Runner
 from .sizes import Sizes

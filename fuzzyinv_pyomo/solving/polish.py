@@ -14,13 +14,13 @@ from itertools import count
 
 import numpy as np
 
-from ..formulation import accuracy
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.kinks import Damper, misjudged
-from ..formulation.readings import Family
+from ..backends.interface import Attempt
 from ..formulation.template import stale_hints
-from ..formulation.valuation import Valuation
-from .backends import Attempt
+from ..scenarios import accuracy
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.kinks import Damper, misjudged
+from ..scenarios.readings import Family
+from ..scenarios.valuation import Valuation
 from .blocks import Block
 from .checks import ACCURATE, Errors, errors_of
 from .feasibility import is_feasible

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..algebra import evaluate
-from ..formulation.formula import QUANTITIES
-from ..formulation.readings import PRODUCTS, Key
-from ..formulation.valuation import Valuation
+from ..models.formula import QUANTITIES
+from ..scenarios.readings import PRODUCTS, Key
+from ..scenarios.valuation import Valuation
 from ..searching.terms import Terms
 from .additions import Additions, Mention
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..formulation import extremes
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.formula import FAR
-from ..formulation.readings import Key
+from ..backends.compact import Compact
+from ..backends.interface import Attempt
+from ..models.formula import FAR
+from ..scenarios import extremes
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Key
 from ..searching.survey import idle_merits
-from .backends import Attempt
 from .checks import Check
-from .compact import Compact
 from .discrete import as_integers
 from .freedom import optional
 from .polish import polish

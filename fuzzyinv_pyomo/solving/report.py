@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..formulation.batch import SUPPORT
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.formula import PARTS, QUANTITIES
-from ..formulation.readings import Family, Key
 from ..formulation.state import State
-from ..formulation.valuation import Valuation
+from ..models.formula import PARTS, QUANTITIES
+from ..scenarios.batch import SUPPORT
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Family, Key
+from ..scenarios.valuation import Valuation
 from ..searching.decomposition import NOT_STOCKED
 from ..searching.survey import idle_merits
 from .checks import guard_excess

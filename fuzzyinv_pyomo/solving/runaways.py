@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..algebra import Num
+from ..backends.interface import Attempt
 from ..formulation import variables
-from ..formulation.batch import Arrays
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.formula import MARGIN, PRICED_AWAY, brink
-from ..formulation.readings import Key, Readings
-from ..formulation.valuation import Valuation
+from ..models.formula import MARGIN, PRICED_AWAY, brink
+from ..scenarios.batch import Arrays
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Key, Readings
+from ..scenarios.valuation import Valuation
 from ..searching.terms import SEARCH_GRID, Terms
 from ..searching.wide import how_far, rots, runaways
-from .backends import Attempt
 from .blocks import Block
 from .feasibility import is_feasible
 from .freedom import optional

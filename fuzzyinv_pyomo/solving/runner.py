@@ -8,12 +8,11 @@ from contextlib import contextmanager
 
 import pyomo.environ as pyo
 
+from ..backends.interface import Attempt, Backend, Bundled
+from ..backends.plugin.engine import HAIR, Engine
 from ..clock import Clock, out_of_time, seconds_left
-from ..formulation.variables import fixed, saved, within
-from .backends import Attempt, Backend, Bundled
-from .discrete import attached
+from ..temporary import attached, fixed, saved, within
 from .pieces import Pieces
-from .plugin.engine import HAIR, Engine
 from .result import show
 from .sizes import Sizes
 from .task import Plan, Task

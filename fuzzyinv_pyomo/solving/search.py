@@ -12,8 +12,8 @@ from itertools import chain
 
 import numpy as np
 
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Key
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Key
 from ..searching.decomposition import CROWDED_OUT
 from ..searching.rivals import Candidate, across_gaps, other_settings, roundings, runners_up
 from ..searching.separable import Unit

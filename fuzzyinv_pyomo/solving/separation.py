@@ -13,7 +13,7 @@ import pyomo.core.expr as ex
 from pyomo.common.numeric_types import native_types
 
 from ..algebra import evaluate
-from ..formulation.readings import Key
+from ..scenarios.readings import Key
 from .additions import Mention
 from .task import Task
 

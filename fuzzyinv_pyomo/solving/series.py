@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..formulation.batch import Batch
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.kinks import misjudged
-from ..formulation.readings import Key, Readings
-from ..formulation.valuation import Valuation
+from ..backends.interface import Bundled
+from ..scenarios.batch import Batch
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.kinks import misjudged
+from ..scenarios.readings import Key, Readings
+from ..scenarios.valuation import Valuation
 from ..searching.neighbours import gains_nearby
 from ..searching.survey import beaten_elsewhere, idle_merits
 from ..searching.terms import INFEASIBLE
 from ..searching.wide import runaways
-from .backends import Bundled
 from .checks import ACCURATE, BEATEN, FEASIBLE, errors_of, guard_excess
 from .report import policies
 from .runner import engine_of, scaled

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..algebra import evaluate
-from ..formulation.readings import Key
-from ..formulation.valuation import Valuation
+from ..scenarios.readings import Key
+from ..scenarios.valuation import Valuation
 from ..searching.wide import usual_lots
 from .additions import Known, excess
 from .task import Plan, Task

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from ..algebra import evaluate
-from ..formulation.batch import Arrays
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Key
-from ..formulation.valuation import Valuation
+from ..scenarios.batch import Arrays
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Key
+from ..scenarios.valuation import Valuation
 from ..searching.domains import Domain, scattered
 from ..searching.separable import Point, Unit
 from ..searching.steps import balanced, descents

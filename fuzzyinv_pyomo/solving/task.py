@@ -14,17 +14,18 @@ import pyomo.environ as pyo
 from ..algebra import Num, evaluate
 from ..formulation import variables
 from ..formulation.assembly import goal_margins
-from ..formulation.batch import Arrays
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Readings
 from ..formulation.state import states_in
-from ..formulation.valuation import Valuation
+from ..scenarios.batch import Arrays
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Readings
+from ..scenarios.valuation import Valuation
 from ..searching.domains import Domain
 from ..searching.survey import idle_merits, limited
 from ..searching.terms import Terms
+from ..temporary import attached
 from .additions import Additions, Known, excess
 from .blocks import Block, read_blocks
-from .discrete import attached, plain, read_domain
+from .discrete import plain, read_domain
 from .pools import MOST_LIMITS, Pool, as_pool, with_pools
 
 

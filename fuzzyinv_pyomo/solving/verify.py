@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyomo.environ as pyo
 
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Key
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Key
 from ..searching.neighbours import gains_nearby
 from .checks import ACCURATE, BEATEN, FEASIBLE, Check, Errors, measured
 from .feasibility import ROUGHLY_FEASIBLE, Worst, by_item, feasibility, is_feasible, largest

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, one_of
-from ..formulation.batch import Heights, scenario
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Family
 from ..formulation.state import State
-from ..formulation.valuation import Valuation
 from ..inventory.stepping import Ledger
+from ..scenarios.batch import Heights, scenario
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Family
+from ..scenarios.valuation import Valuation
 from ..searching.terms import INFEASIBLE, SEARCH_GRID
 from ..solving.task import read
 

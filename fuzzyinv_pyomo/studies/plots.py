@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, missing_extra, one_of
-from ..formulation.extremes import OBJECTIVE
-from ..formulation.readings import Key
 from ..formulation.state import state_of
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import Key
 from ..solving.result import show
 from . import curves
 

@@ -10,9 +10,9 @@ from typing import Any
 import cloudpickle
 
 from ..errors import InputError, SolveError
-from ..formulation.items import Item
-from ..formulation.limits import Limits
 from ..formulation.state import state_of
+from ..models.items import Item
+from ..models.limits import Limits
 from ..solving.driver import solve
 from ..solving.result import Result
 from ..solving.series import Series

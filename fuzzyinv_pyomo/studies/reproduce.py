@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..building import build
 from ..errors import SolveError
 from ..files.problem import load
 from ..formulation.state import state_of
@@ -13,6 +12,7 @@ from ..fuzzy.numbers import centre
 from ..papers.examples import EXAMPLES
 from ..papers.printed import CASES, INDICES, Case
 from ..papers.production import slipped_cycle
+from ..solving.building import build
 from ..solving.driver import solve
 from ..solving.evaluation import evaluate
 

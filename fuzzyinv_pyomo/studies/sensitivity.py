@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..building import as_model
 from ..errors import InputError, finite, one_of, unknown
-from ..formulation.limits import LIMITS
-from ..formulation.parameters import VOCABULARY
 from ..formulation.state import State, state_of
 from ..fuzzy.defuzzifiers import NAMED, AgreementIndex, Defuzzifier, as_defuzzifier
 from ..fuzzy.numbers import centre, support
 from ..fuzzy.shapes import scaled, shifted
+from ..models.limits import LIMITS
+from ..models.parameters import VOCABULARY
+from ..solving.building import as_model
 from ..solving.driver import solve
 from .points import PerItem, Point, Row, is_own_param, row_of, solve_points, solved_row
 

@@ -10,10 +10,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ..building import update
 from ..files.problem import load
 from ..papers import tables as printed
 from ..papers.examples import EXAMPLES
+from ..solving.building import update
 from .points import solve_points
 from .reproduce import agrees, cost_with_slip
 from .sensitivity import sensitivity

@@ -7,19 +7,19 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from .catalogue import Catalogue
-from .errors import InputError, finite, one_of, unknown
-from .formulation.assembly import ENDS
-from .formulation.extremes import OBJECTIVE
-from .formulation.formula import QUANTITIES
-from .formulation.items import Item
-from .formulation.limits import Limits, as_limits
-from .formulation.readings import PRODUCTS
-from .formulation.scaling import scale_objective
-from .formulation.state import State, state_of
-from .fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
-from .memory import collection_paused
-from .searching.survey import plain_survey
+from ..errors import InputError, finite, one_of, unknown
+from ..formulation.assembly import ENDS
+from ..formulation.scaling import scale_objective
+from ..formulation.state import State, state_of
+from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
+from ..memory import collection_paused
+from ..models.catalogue import Catalogue
+from ..models.formula import QUANTITIES
+from ..models.items import Item
+from ..models.limits import Limits, as_limits
+from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.readings import PRODUCTS
+from ..searching.survey import plain_survey
 
 
 def build(

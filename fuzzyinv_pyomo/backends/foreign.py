@@ -14,14 +14,7 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from ..clock import seconds_left
-from .backends import (
-    INTERIOR,
-    TIME_OPTIONS,
-    Attempt,
-    Backend,
-    fewer_iterations,
-    named_options,
-)
+from .interface import INTERIOR, TIME_OPTIONS, Attempt, Backend, fewer_iterations, named_options
 
 _CONTINUOUS = ("ipopt", "pounce", "conopt", "snopt", "minos", "uno")
 

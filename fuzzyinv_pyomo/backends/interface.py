@@ -14,7 +14,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
 from ..errors import InputError
-from ..formulation.variables import bounded, fixed
+from ..temporary import bounded, fixed
 from .plugin.engine import Engine, OptionError, Solution
 
 INTERIOR = {

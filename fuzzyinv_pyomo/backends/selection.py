@@ -14,11 +14,8 @@ from pyomo.common.errors import ApplicationError
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 
 from ..errors import InputError, missing_extra, unknown
-from .backends import (
-    Backend,
-    Bundled,
-)
 from .foreign import Foreign, quiet
+from .interface import Backend, Bundled
 from .plugin.engine import Engine
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..errors import InputError, one_of
-from ..inventory.custom import BacklogLaw, DecayLaw, DemandLaw, Law
 from ..inventory.cycle import CycleLaws
 from ..inventory.laws import Backlog, Decay, Demand
+from ..inventory.own_laws import BacklogLaw, DecayLaw, DemandLaw, Law
 from .cycle_formula import CycleFormula, demand_rates
 from .items import Item
 from .parameters import COSTS, SETTINGS, VOCABULARY

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
+from ..models.formula import PARTS, QUANTITIES
 from . import extremes
 from .batch import Arrays, Batch, Heights, Index
 from .extremes import OBJECTIVE
-from .formula import PARTS, QUANTITIES
 from .spread import Spread
 
 PRODUCTS = {"budget": ("order_quantity", "unit_cost"), "storage": ("peak_stock", "space")}

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ..inventory.quadrature import Grid
+from ..models.formula import PARTS
 from .batch import Arrays, Batch, Heights
 from .extremes import OBJECTIVE
-from .formula import PARTS
 from .readings import FUZZY_NAMES, Family, Key, Readings, defuzzify
 from .spread import Spread
 

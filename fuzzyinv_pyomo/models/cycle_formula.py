@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 
 from ..algebra import Num, minimum
-from ..inventory.custom import DecayLaw, DemandLaw, Law
 from ..inventory.cycle import CycleLaws, money
 from ..inventory.laws import Scenario
+from ..inventory.own_laws import DecayLaw, DemandLaw, Law
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
 from .formula import FAR, MARGIN, PRICED_AWAY, Formula, Guard, log_axis

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
-from .errors import InputError
-from .formulation.items import Item
+from ..errors import InputError
+from .items import Item
 
 
 class Catalogue(Mapping[Hashable, Item]):
@@ -23,8 +23,8 @@ class Catalogue(Mapping[Hashable, Item]):
         self._columns: list[dict[str, Any]] = []
         self._notes: list[str] = []
         if hasattr(items, "columns"):
-            from .files.rows import read_rows
-            from .files.sheets import sheet_of_frame
+            from ..files.rows import read_rows
+            from ..files.sheets import sheet_of_frame
 
             items, self._columns, self._notes = read_rows(sheet_of_frame(items), model or "cycle", defaults)
         elif model is not None or defaults:

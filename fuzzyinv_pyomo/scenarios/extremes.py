@@ -14,8 +14,8 @@ import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
+from ..models.parameters import COSTS
 from .batch import Arrays, Batch, Heights, OwnHeights, scenario
-from .parameters import COSTS
 
 OBJECTIVE = "objective"
 _MOST_CORNERS = 256

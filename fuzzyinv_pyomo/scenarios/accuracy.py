@@ -9,8 +9,8 @@ import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
+from ..models.formula import QUANTITIES
 from .extremes import OBJECTIVE
-from .formula import QUANTITIES
 from .kinks import switches
 from .readings import FEW, Family, Key, Readings
 from .spread import ORDERS, Spread

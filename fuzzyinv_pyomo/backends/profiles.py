@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.text import parse_toml, read_text
+from ..text import parse_toml, read_text
 
 
 def option_value(text: str) -> Any:

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..algebra import Num
 from ..fuzzy.shapes import CRISP, Packed, Shape, shape_of, unpacked
-from .formula import Formula
-from .items import Item
-from .parameters import COSTS, VOCABULARY
+from ..models.formula import Formula
+from ..models.items import Item
+from ..models.parameters import COSTS, VOCABULARY
 
 Arrays = dict[str, np.ndarray]
 Index = np.ndarray | slice

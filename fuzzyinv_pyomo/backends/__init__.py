@@ -1,0 +1,1 @@
+"""Ipopt, Bonmin and other Pyomo solvers behind one interface. Nothing here knows about inventory."""

@@ -1,0 +1,1 @@
+"""The fuzzy outcome of any policy, on arrays. Nothing here writes a Pyomo model."""
