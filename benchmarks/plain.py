@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fuzzyinv_pyomo.backends.selection import pounce_path
-from fuzzyinv_pyomo.papers.examples import EXAMPLES
+from fuzzyinv_pyomo.papers.pricing import PAPER
 
-EXAMPLE = EXAMPLES["pricing"]["parameters"]
+EXAMPLE = PAPER.example["parameters"]
 WEIGHTS = (1 / 6, 2 / 6, 2 / 6, 1 / 6)
 START = 0.6
 """A cycle next to the optimum, so that the baseline loses no time in finding it."""

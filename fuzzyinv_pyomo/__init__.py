@@ -9,19 +9,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import _registration
+from .papers import PAPERS
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .algebra import maximum, minimum
     from .errors import InputError, SolveError
+    from .files.frames import Catalogue
     from .files.problem import Problem, load
     from .fuzzy.cuts import Cuts
     from .fuzzy.defuzzifiers import AgreementIndex, Centroid, Defuzzifier, GradedMean, SignedDistance
     from .fuzzy.numbers import FuzzyNumber, LUBud, Trapezoid, Triangle
     from .inventory.distributions import Geometric, RisingExponential
+    from .inventory.functions import exprel, integral, maximum, minimum
     from .inventory.own_laws import BacklogLaw, DecayLaw, DemandLaw
-    from .models.catalogue import Catalogue
+    from .models import Cases, Cost, Custom, Decision, Quantity
     from .models.cycle import Cycle
     from .models.limits import Limits
     from .papers.harvest import Harvest
@@ -37,38 +39,36 @@ if TYPE_CHECKING:
     from .studies.sensitivity import compare, sensitivity, sweep
 
 _HOMES = {
-    "algebra": "maximum minimum",
+    "inventory.functions": "exprel integral maximum minimum",
     "solving.building": "block build cut update",
-    "models.catalogue": "Catalogue",
+    "files.frames": "Catalogue",
     "errors": "InputError SolveError",
     "files.problem": "Problem load",
-    "models.cycle": "Cycle",
+    "models": "Cases Cost Custom Cycle Decision Quantity",
     "models.limits": "Limits",
     "fuzzy.cuts": "Cuts",
     "fuzzy.defuzzifiers": "AgreementIndex Centroid Defuzzifier GradedMean SignedDistance",
     "fuzzy.numbers": "FuzzyNumber LUBud Trapezoid Triangle",
     "inventory.own_laws": "BacklogLaw DecayLaw DemandLaw",
     "inventory.distributions": "Geometric RisingExponential",
-    "papers.harvest": "Harvest",
-    "papers.inflation": "Inflation",
-    "papers.pricing": "Pricing",
-    "papers.production": "Production",
-    "papers.weibull": "Weibull",
     "solving.driver": "solve",
     "solving.evaluation": "evaluate",
     "solving.result": "Result",
     "studies.plots": "plot_membership plot_objective plot_stock plot_tornado",
     "studies.sensitivity": "compare sensitivity sweep",
+    **{f"papers.{name}": kind for name, kind in PAPERS.items()},
 }
 
 __all__ = [
-    "AgreementIndex", "BacklogLaw", "Catalogue", "Centroid", "Cuts", "Cycle", "DecayLaw", "Defuzzifier",
-    "DemandLaw", "FuzzyNumber", "Geometric", "GradedMean", "Harvest", "Inflation", "InputError", "LUBud",
-    "Limits", "Pricing", "Problem", "Production", "Result", "RisingExponential", "SignedDistance",
-    "SolveError", "Trapezoid", "Triangle", "Weibull", "block", "build", "compare", "cut", "evaluate", "load",
-    "maximum", "minimum", "plot_membership", "plot_objective", "plot_stock", "plot_tornado", "sensitivity",
-    "solve", "sweep", "update",
+    "AgreementIndex", "BacklogLaw", "Cases", "Catalogue", "Centroid", "Cost", "Custom", "Cuts", "Cycle",
+    "DecayLaw", "Decision", "Defuzzifier", "DemandLaw", "FuzzyNumber", "Geometric", "GradedMean", "Harvest",
+    "Inflation", "InputError", "LUBud", "Limits", "Pricing", "Problem", "Production", "Quantity", "Result",
+    "RisingExponential", "SignedDistance", "SolveError", "Trapezoid", "Triangle", "Weibull", "block",
+    "build", "compare", "cut", "evaluate", "exprel", "integral", "load", "maximum", "minimum",
+    "plot_membership", "plot_objective", "plot_stock", "plot_tornado", "sensitivity", "solve", "sweep",
+    "update",
 ]  # fmt: skip
+__all__ += [kind for kind in PAPERS.values() if kind not in __all__]
 
 
 def __getattr__(name: str) -> Any:

@@ -93,6 +93,12 @@ def defer(
         member._arg = template, output, rows
 
 
+def adopt(component: Any, index: Hashable, member: Any) -> None:
+    """Make an expression that belongs to no component a member of this one."""
+    component._data[index] = member
+    member._component, member._index = weakref.ref(component), index
+
+
 def _members(component: Any) -> Any:
     """Make the members of a waiting component, which is an ordinary one from then on."""
     component.__class__ = type(component).__base__
@@ -124,9 +130,8 @@ def overwritten(component: Any) -> Iterator[Any]:
     for index, member in made_members(component).items():
         if type(member) is not DeferredData:
             now, then = member.expr, written.get(index)
-            if now is not then and not (
-                type(now) in (int, float) and type(then) is type(now) and now == then
-            ):
+            numbers = isinstance(now, int | float) and isinstance(then, int | float)
+            if now is not then and not (numbers and now == then):
                 yield member
 
 

@@ -1,6 +1,6 @@
 """Newton's method on many small problems at once. It knows no inventory.
 
-Each problem has at most three unknowns z in a box, and minimises a merit plus prices times uses, subject to
+Each problem has a few unknowns z in a box, and minimises a merit plus prices times uses, subject to
 constraints c(z) ≤ 0. Derivatives are finite differences. Arrays have the problem as their last axis.
 """
 
@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,17 @@ each constraint, indexed by that, trial and problem."""
 FEASIBLE = 1e-7
 """How far, in z, a point may lie outside a constraint."""
 
+INFEASIBLE = 1e200
+"""Scores from here up mark a point that breaks a constraint, and rank it by how much."""
+
 _STIFFNESS = 1e9
+
+
+def log_excess(small: Any, big: Any) -> Any:
+    """Above 0 where ``small`` exceeds ``big``. As a logarithm it is nearly straight in the search's terms."""
+    ratio = np.log(np.divide(small, big))
+    plain = np.isfinite(ratio) & (big > 0)
+    return ratio if np.all(plain) else np.where(plain, ratio, np.maximum(small - big, -1e100))
 
 
 class Minima(NamedTuple):

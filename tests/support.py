@@ -8,9 +8,11 @@ import pytest
 from independent import Judge
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.papers.examples import EXAMPLES
+from fuzzyinv_pyomo.files.examples import described
+from fuzzyinv_pyomo.papers import PAPERS
 
 ROOT = Path(__file__).parent.parent
+EXAMPLES = {name: described(name).problem for name in (*PAPERS, "cycle")}
 EOQ = {"demand": 1000, "order_cost": 80, "holding_cost": 4}
 
 

@@ -1,5 +1,6 @@
 """The command line."""
 
+import dataclasses
 import json
 import subprocess
 import sys
@@ -8,8 +9,8 @@ import pytest
 from support import ROOT, run
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.papers import printed
-from fuzzyinv_pyomo.studies import reproduce
+from fuzzyinv_pyomo.models import figures
+from fuzzyinv_pyomo.papers import pricing
 
 
 def test_solve_prints_the_policy_the_range_and_the_breakdown(cli):
@@ -72,8 +73,8 @@ def test_reproduce(cli):
 
 
 def test_reproduce_exits_with_1_if_a_figure_is_missed(cli, monkeypatch):
-    case = printed.CASES[0]._replace(figures=(printed.Figure("objective", "2502.40"),))
-    monkeypatch.setattr(reproduce, "CASES", [case])
+    run = pricing.PAPER.runs[0]._replace(figures=figures("objective", "2502.40"))
+    monkeypatch.setattr(pricing, "PAPER", dataclasses.replace(pricing.PAPER, runs=[run]))
     ran = cli("reproduce", "pricing")
     assert ran.code == 1 and "1 missed" in ran.out
 

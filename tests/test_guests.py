@@ -62,12 +62,12 @@ def test_ctrl_c_at_any_step_leaves_the_model_as_it_was(step):
 
 
 def test_ctrl_c_while_the_expressions_are_written(monkeypatch):
-    def press(state):
+    def press(self):
         raise KeyboardInterrupt
 
     model = berries()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(assembly, "_link", press)
+        patch.setattr(assembly._Assembly, "link", press)
         fi.update(model, storage=20)
     assert fi.solve(model).objective == pytest.approx(fi.solve(berries(storage=20)).objective)
 

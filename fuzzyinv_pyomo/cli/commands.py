@@ -13,6 +13,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, SolveError, one_of
+from ..papers import PAPERS, paper
 from . import display
 from . import options as opt
 
@@ -226,7 +227,7 @@ def _study(model: Any, given: dict[str, Any], progress: Any) -> Any:
 
 @app.command()
 def reproduce(
-    model: Annotated[str | None, typer.Argument(help="One paper's model. The default is all five.")] = None,
+    model: Annotated[str | None, typer.Argument(help="One paper's model. The default is all.")] = None,
     tables: Annotated[
         bool, typer.Option("--tables", help="Recompute the sensitivity tables instead.")
     ] = False,
@@ -234,19 +235,22 @@ def reproduce(
 ) -> None:
     """Solve each paper's example, and show printed, published-formula and exact values side by side."""
     from ..studies import reproduce as examples
-    from ..studies.tables import VERDICTS, recompute
 
     rows: list[dict[str, Any]] = []
     with display.progress() as progress:
-        for name in examples.PAPERS if model is None else [one_of("paper", model, examples.PAPERS)]:
+        for name in PAPERS if model is None else [model]:
             progress(f"Solving the {name} paper")
-            rows += recompute(name) if tables else examples.reproduce(name)
+            rows += (examples.recompute if tables else examples.reproduce)(paper(name))
     if not tables:
         _print_json({"figures": rows}) if json else display.reproduction(rows)
         raise typer.Exit(any(row["verdict"] == "missed" for row in rows))
     tally = Counter((row["model"], row["table"], row["verdict"]) for row in rows)
     counts = [
-        {"model": name, "table": number, **{verdict: tally[name, number, verdict] for verdict in VERDICTS}}
+        {
+            "model": name,
+            "table": number,
+            **{verdict: tally[name, number, verdict] for verdict in examples.VERDICTS},
+        }
         for name, number in dict.fromkeys(key[:2] for key in tally)
     ]
     if json:
@@ -260,9 +264,7 @@ def reproduce(
 
 @app.command()
 def example(
-    name: Annotated[
-        str, typer.Argument(help="pricing, weibull, production, inflation, harvest or cycle.")
-    ] = "pricing",
+    name: Annotated[str, typer.Argument(help=opt.MODELS)] = "pricing",
 ) -> None:
     """Print a commented problem file to start from."""
     from ..files.examples import example_text

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..papers import PAPERS
 
 if TYPE_CHECKING:
     from ..files.problem import Problem
@@ -24,6 +25,8 @@ _PROBLEM, _LIMITS, _READING, _SOLVER = (
     "Reading a catalogue",
     "Solver",
 )
+
+MODELS = f"{', '.join(PAPERS)} or cycle."
 
 File = Annotated[Path, typer.Argument(help="A problem file (TOML, JSON) or a catalogue (CSV, TSV, XLSX).")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
@@ -53,7 +56,7 @@ Jobs = Annotated[int, typer.Option(min=1, help="Processes to share the points am
 
 Model = Annotated[
     str | None,
-    _option("--model", "pricing, weibull, production, inflation, harvest or cycle.", _PROBLEM, "NAME"),
+    _option("--model", MODELS, _PROBLEM, "NAME"),
 ]
 Formulation = Annotated[str | None, _option("--formulation", "exact or published.", _PROBLEM, "NAME")]
 Defuzzifier = Annotated[

@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..errors import InputError, finite, one_of
-from ..formulation.state import state_of
+from ..formulation.mirror import mirror_of
 
 _KEYS = ("min", "max", "step", "integer", "values")
 _MOST_VALUES = 10_000
@@ -18,8 +18,8 @@ _MOST_VALUES = 10_000
 
 def restrict(model: Any, decisions: Mapping[str, Any]) -> None:
     """Each decision goes by its name in results or by its symbol, and holds for every item that has it."""
-    state = state_of(model)
-    symbols = {name: s for batch in state.batches for name, s in batch.formula.labels.items()}
+    mirror = mirror_of(model)
+    symbols = {name: s for batch in mirror.instance.batches for name, s in batch.formula.labels.items()}
     given: dict[str, Any] = {}
     for name, rule in decisions.items():
         symbol = (
@@ -46,18 +46,22 @@ def _amount(field: str, value: Any) -> float:
 
 
 def _narrow(model: Any, variable: Any, field: str, rule: Mapping[str, Any]) -> None:
+    integers = [symbol for formula in mirror_of(model).instance.formulas for symbol in formula.integers]
     for key in rule:
         one_of(f"key of {field}", key, _KEYS)
     low, high = (_amount(f"{field}.{key}", rule[key]) if key in rule else None for key in ("min", "max"))
     if low is not None and high is not None and low > high:
         raise InputError(f"{field}: min ({low:g}) is above max ({high:g}); swap the two")
     if (allowed := _allowed(field, rule, low or 0.0, high)) is not None:
-        if variable.local_name == "n" and allowed.isfinite() and any(value % 1 for value in allowed):
+        if variable.local_name in integers and allowed.isfinite() and any(value % 1 for value in allowed):
             raise InputError(f"{field} is a whole number; give whole steps or values")
         model.add_component(f"allowed_{variable.local_name}", allowed)
     for member in variable.values():
         member.domain = member.domain if allowed is None else allowed
-        member.bounds = low, high
+        if low is not None:
+            member.setlb(low)
+        if high is not None:
+            member.setub(high)
 
 
 def _allowed(field: str, rule: Mapping[str, Any], low: float, high: float | None) -> Any:

@@ -1,4 +1,4 @@
-"""The examples as commented problem files."""
+"""The models that files can name, and their examples as commented problem files."""
 
 from __future__ import annotations
 
@@ -6,8 +6,34 @@ import json
 from typing import Any
 
 from ..errors import one_of
+from ..models import Cycle, Paper
+from ..models.items import Item
 from ..models.parameters import VOCABULARY
-from ..papers.examples import EXAMPLES, TITLES
+from ..papers import PAPERS, paper
+
+_CYCLE = Paper(
+    Cycle,
+    title="A made-up item that keeps for a while, sells better when on show, and may be backordered.",
+    example={
+        "objective": "profit",
+        "defuzzifier": "graded_mean",
+        "parameters": {
+            "demand": [520, 600, 700],
+            "stock_effect": 0.1,
+            "decay_rate": [0.2, 0.3, 0.5],
+            "decay_shape": 1.5,
+            "decay_delay": 0.08,
+            "backlog": "exponential",
+            "impatience": 2,
+            "price": 12,
+            "order_cost": 60,
+            "unit_cost": [6.5, 7, 8],
+            "holding_cost": 1.5,
+            "shortage_cost": 4,
+            "lost_sale_cost": 2,
+        },
+    },
+)
 
 _MEANINGS = {
     "formulation": '"published" is the paper\'s printed formula',
@@ -40,10 +66,23 @@ def _lines(table: dict[str, Any]) -> list[str]:
     ]
 
 
+def described(model: object, what: str = "model") -> Paper:
+    """A model that files can name, with its example."""
+    return _CYCLE if one_of(what, model, (*PAPERS, "cycle")) == "cycle" else paper(model)
+
+
+def item_class(model: object) -> type[Item]:
+    """The class for a model's name, or the class itself."""
+    if isinstance(model, type) and issubclass(model, Item):
+        return model
+    return described(model).kind
+
+
 def example_text(name: str) -> str:
-    problem = dict(EXAMPLES[one_of("example", name, EXAMPLES)])
+    own = described(name, "example")
+    problem = own.problem
     parameters = problem.pop("parameters")
-    printed = {"formulation": "exact"} if name not in ("harvest", "cycle") else {}
+    printed = {"formulation": "exact"} if own.has_printed else {}
     top = _lines({"model": name, **printed, **problem})
     forms = "# A value is a number, a triangle [low, likely, high] or a trapezoid [low, from, to, high]."
-    return "\n".join([f"# {TITLES[name]}", *top, "", forms, "[parameters]", *_lines(parameters), _LIMITS])
+    return "\n".join([f"# {own.title}", *top, "", forms, "[parameters]", *_lines(parameters), _LIMITS])

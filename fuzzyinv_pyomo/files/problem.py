@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, one_of, unknown
-from ..formulation.state import FORMULATIONS
 from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
-from ..models.catalogue import Catalogue
-from ..models.items import Item
+from ..models.items import FORMULATIONS, Item
 from ..models.limits import LIMITS, Limits, as_limits
 from ..models.parameters import VOCABULARY
-from ..papers.models import MODELS, item_class
+from ..papers import PAPERS
 from ..solving.building import build
 from ..text import parse_toml, read_text
 from .decisions import restrict
+from .examples import item_class
+from .frames import Catalogue
 from .rows import read_rows
 from .sheets import SUFFIXES, read_sheet
 
@@ -119,7 +119,7 @@ def _check_keys(document: dict[str, Any]) -> None:
                     f"{key} is under [{table}]; move it to the top of the file, above every table"
                 )
     if "model" not in document:
-        raise InputError(f"model is missing; add one of: {', '.join(MODELS)}")
+        raise InputError(f"model is missing; add one of: {', '.join(PAPERS)}, cycle")
 
 
 def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
@@ -131,7 +131,9 @@ def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
     ):
         raise InputError("objective is given twice, with different values; keep the one at the top")
     formulation = one_of("formulation", document.get("formulation", "exact"), FORMULATIONS)
-    defuzzifier = as_defuzzifier(document.get("defuzzifier"), document.get("goal") or None, kind._defuzzifier)
+    defuzzifier = as_defuzzifier(
+        document.get("defuzzifier"), document.get("goal") or None, kind.default_defuzzifier
+    )
     limits = as_limits(document.get("limits"))
     reading = {
         one_of("key of reading", key, _READING): value for key, value in document.get("reading", {}).items()

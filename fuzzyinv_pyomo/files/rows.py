@@ -12,9 +12,9 @@ from ..fuzzy.numbers import Trapezoid, Triangle
 from ..inventory.distributions import mean_of
 from ..memory import collection_paused
 from ..models.items import Item
-from ..models.parameters import SETTINGS, VOCABULARY, read_parameter
-from ..papers.models import item_class
+from ..models.parameters import SETTINGS, VOCABULARY, read_decision, read_parameter
 from .cells import Numbers, looks_numeric
+from .examples import item_class
 from .headers import CODES, COLUMNS, CORNERS, nearest, normal
 from .sheets import Padded, Sheet, Unreadable
 
@@ -78,11 +78,13 @@ class _Reader:
     def _default(self, name: str, value: Any) -> Any:
         if name in SETTINGS or hasattr(value, "function"):
             return value
-        if name not in self.kind._accepts:
+        if name not in self.kind.accepts:
             if name in VOCABULARY:
                 raise InputError(f"{name} is not used by the {self.kind.model} model; remove it")
-            raise unknown("parameter", name, self.kind._accepts)
-        return read_parameter(name, mean_of(name, value) if self.kind.model == "harvest" else value)
+            raise unknown("parameter", name, self.kind.accepts)
+        return read_decision(name, value) or read_parameter(
+            name, mean_of(name, value) if self.kind.model == "harvest" else value
+        )
 
     def stop_at_faults(self) -> None:
         if faults := self.faults:
@@ -112,7 +114,7 @@ class _Reader:
                 self.faults.append(f"column '{label}' is there twice; delete or rename one")
             elif name in COLUMNS and name not in keep:
                 parameter, corner = COLUMNS[name]
-                if parameter in self.kind._accepts or parameter in SETTINGS:
+                if parameter in self.kind.accepts or parameter in SETTINGS:
                     self.fields.setdefault(parameter, {})[corner] = i
                 elif self._column(i):
                     self.faults.append(
@@ -133,7 +135,7 @@ class _Reader:
         if unused:
             self.table.notes.append(f"passed through, and not used as parameters: {', '.join(unused)}")
         self.fields = {name: {c: at[c] for c in CORNERS if c in at} for name, at in self.fields.items()}
-        for name in self.kind._requires:
+        for name in self.kind.requires:
             if name not in self.fields and name not in self.defaults and not self.faults:
                 self.faults.append(f"{name} is missing; add a column for it, or give a default")
 
@@ -165,7 +167,7 @@ class _Reader:
     def _with_defaults(self, given: dict[str, Any]) -> dict[str, Any]:
         """A default gives way where it has no meaning for the row."""
         idle: tuple[str, ...] = ()
-        if "backlog" in self.fields and "backlog" not in self.kind._presets:
+        if "backlog" in self.fields and "backlog" not in self.kind.presets:
             idle = _IDLE.get(given.get("backlog", self.defaults.get("backlog", "none")), ())
         if "price_slope" in given or "price_elasticity" in given:
             idle += ("price_slope", "price_elasticity")

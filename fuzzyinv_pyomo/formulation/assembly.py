@@ -1,262 +1,290 @@
-"""The Pyomo components of a block: variables, named expressions, guards, limits and the objective."""
+"""Writing a block's named expressions, guards, limits and objective."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyomo.environ as pyo
 
-from ..deferred import EveryRow, RowConstraints, defer, fill_later, remember
-from ..models.formula import PARTS, QUANTITIES, Formula
-from ..scenarios.batch import Batch, Heights
-from ..scenarios.extremes import OBJECTIVE
-from ..scenarios.readings import FUZZY_NAMES, PRODUCTS, Family, Key, defuzzify
-from .writer import GapKey, GuardKey, Slot
-
-if TYPE_CHECKING:
-    from .state import State
-    from .template import BatchTemplate
+from ..deferred import EveryRow, RowConstraints, defer, fill_later, made_members, remember
+from ..models.formula import OBJECTIVE, as_given, is_part
+from ..models.limits import LIMITS
+from ..naming import named, naming
+from ..scenarios.batch import Heights
+from ..scenarios.instance import Instance, derived
+from ..scenarios.readings import PRODUCTS, Key, defuzzify, is_fuzzy
+from ..scenarios.valuation import Valuation
+from .components import Components
+from .data import STRUCTURE
+from .names import Names
+from .printing import marked
+from .template import SOFTNESS, BatchTemplate
+from .writer import HELD, GapKey, GuardKey, Slot
 
 ENDS = ("lower", "upper")
+_INNER = "scenarios and helpers, by result, end of its cut and height; rewritten when the structure changes"
+_MEANINGS = {
+    OBJECTIVE: "the objective in money, defuzzified",
+    "order_quantity": "units received in a cycle",
+    "peak_stock": "the highest stock",
+    "storage": "the space that the highest stock takes",
+    "budget": "what an order costs",
+    "orders": "orders per unit time",
+}
+
+Lifts = dict[str, tuple[Any, Any]]
+"""By result, the variables for the middle and the width of its total at each height."""
 
 
-def domain_of(formula: Formula, symbol: str) -> Any:
-    if symbol in formula.integers:
-        return pyo.PositiveIntegers
-    return pyo.UnitInterval if symbol in formula.shares else pyo.NonNegativeReals
+@dataclass(frozen=True)
+class Written:
+    """What was written for one structure. ``keys`` says what each named expression is, by its name."""
+
+    templates: Sequence[BatchTemplate]
+    keys: Mapping[str, Key]
+    lifts: Lifts
+    expressions: Mapping[str, Any]
+    conditions: Sequence[Any]
+    parts: Mapping[str, Any]
+
+    def label(self, key: Key) -> str:
+        return next(label for label, own in self.keys.items() if own == key)
 
 
-def declare_variables(
-    block: Any, codes: Sequence[Hashable] | None, batches: Sequence[Batch]
-) -> dict[str, list]:
-    """For each symbol, every item's variable, or None where the item has none."""
-    if codes:
-        block.codes = pyo.Set(initialize=codes, dimen=1, doc="the items")
-    variables = {}
-    for symbol, formula in {s: b.formula for b in batches for s in b.formula.variables}.items():
-        rows = sorted(row for b in batches if symbol in b.formula.variables for row in b.rows.tolist())
-        index = [] if not codes else [block.codes] if len(rows) == len(codes) else [[codes[r] for r in rows]]
-        var = pyo.Var(*index, domain=domain_of(formula, symbol))
-        block.add_component(symbol, var)
-        members = dict(zip(rows, var.values()))
-        variables[symbol] = [members.get(row) for row in range(len(codes or [0]))]
-    return variables
+def _labelled(components: Components, instance: Instance, earlier: Mapping[str, Key]) -> dict[str, Key]:
+    """The named expressions that each item has. One whose name is taken gets a word added to it."""
+    symbols = sorted(set.intersection(*map(derived, instance.batches)) - set(instance.deciders))
+    uses = [name for name in (*PRODUCTS, *symbols) if name not in LIMITS or instance.can_limit(name)]
+    names = [OBJECTIVE, *instance.parts, *instance.quantities, *(n for n in uses if instance.use_of(n) == n)]
+    keys = dict(earlier)
+    for name in sorted(
+        names, key=lambda name: name != as_given(name) or (is_part(name) and name != "revenue")
+    ):
+        label = instance.sense if name == OBJECTIVE else as_given(name)
+        while Key(name) not in keys.values():
+            if label in keys or label in STRUCTURE or hasattr(components.block, label):
+                label += "_cost" if is_part(name) else "_value"
+            else:
+                keys[label] = Key(name)
+    return keys
 
 
-def expression_keys(state: State) -> dict[str, Key]:
-    """The named expressions that each item has."""
-    sample = state.shown.parts[0].take(slice(1))
-    parts = [part for part in PARTS if part in sample.outcome(Family(OBJECTIVE))]
-    derived = [
-        set(batch.formula.derived(batch.take(slice(1)).centre, dict.fromkeys(batch.formula.variables, 1.0)))
-        for batch in state.batches
-    ]
-    symbols = sorted(set.intersection(*derived) - set(state.variables))
-    return {state.sense: Key(OBJECTIVE)} | {
-        name: Key(name) for name in (*parts, *QUANTITIES, *PRODUCTS, *symbols)
-    }
-
-
-def assemble(state: State) -> None:
+def assemble(
+    components: Components, instance: Instance, shown: Valuation, earlier: Written | None
+) -> Written:
     """Write the expressions anew. Variables and named expressions keep their identity, so that the user's
     constraints on them stay valid."""
-    block = state.block
-    first = block.component("objective_value") is None
-    if block.component("inner") is not None:
-        for name, (middle, width) in state.lifts.items():
-            for member in (
-                *middle.values(),
-                *width.values(),
-                *block.inner.component(f"{name}_ties").values(),
-            ):
-                block.scaling_factor.pop(member, None)
-        state.lifts = {}
-        block.del_component("inner")
-    block.inner = pyo.Block(doc="scenarios and helpers, rewritten when the model's structure changes")
-    block.inner.place = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
-    block.inner.term = pyo.Expression(pyo.Any)
-    block.inner.state = pyo.VarList(bounds=(0, 1.01), initialize=0.5)
-    state.compiled.get("engine", {}).clear()
-    state.names, state.lifts = expression_keys(state), {}
-    if first:
-        _declare_named(state)
-    for number, template in enumerate(state.templates):
-        _add_states(state, template, number)
-        for name, guard in template.guards().items():
-            _add_rows(state, template, f"guard_{name}_{number}", GuardKey(name), guard.equal)
-    _fill_named(state)
-    _link(state)
-    _register(state)
-
-
-def _register(state: State) -> None:
-    """Note the library's components and what they hold, so that edits to them can be told."""
-    block = state.block
-    names = ["objective_value", "cut_end", "limit_use", *state.names, *["total"] * bool(state.codes)]
-    state.expressions = {name: block.component(name) for name in names}
-    state.conditions = list(block.inner.component_objects(pyo.Constraint))
-    for component in (*state.expressions.values(), *state.conditions, block.within_limit):
+    block = components.block
+    _renew_inner(block, any(formula.kinked for formula in instance.formulas))
+    names = None if instance.codes else Names(block.inner)
+    keys = _labelled(components, instance, earlier.keys if earlier else {})
+    _declare_named(block, instance, keys)
+    templates = [BatchTemplate(components, part, names) for part in shown.parts]
+    assembly = _Assembly(block, instance, shown, templates, keys, {}, names)
+    for number, template in enumerate(templates):
+        assembly.add_conditions(template, f"_{number}" if instance.codes else "")
+    assembly.fill_named()
+    assembly.link()
+    labels = ["objective_value", "cut_end", "limit_use", *keys, *(["total"] if instance.codes else [])]
+    expressions = {label: block.component(label) for label in labels}
+    conditions = list(block.inner.component_objects(pyo.Constraint))
+    for component in (*expressions.values(), *conditions, block.within_limit):
         remember(component)
-    state.own_parts |= {name: block.component(name) for name in ("inner", "limit_level", "within_limit")}
+    parts = {label: block.component(label) for label in ("inner", "limit_level", "within_limit")}
+    return Written(templates, keys, assembly.lifts, expressions, conditions, parts)
 
 
-def _declare_named(state: State) -> None:
-    block = state.block
-    for name in state.names:
-        if block.component(name) is not None:
-            block.del_component(name)
-        block.add_component(
-            name, pyo.Expression(block.codes, initialize={}) if state.codes else pyo.Expression()
-        )
-    block.cut_end = pyo.Expression(pyo.Any)
-    if state.codes:
-        block.total = pyo.Expression(
-            [n for n, key in state.names.items() if key.name in (*FUZZY_NAMES, "orders")]
-        )
-    block.objective_value = pyo.Expression(doc="the defuzzified profit or cost, or the agreement index")
-    block.limit_level = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
-    block.limit_use = pyo.Expression(pyo.Any)
+def _renew_inner(block: Any, kinked: bool) -> None:
+    if block.component("inner") is not None:
+        for component in block.inner.component_objects((pyo.Var, pyo.Constraint)):
+            for member in made_members(component).values():
+                block.scaling_factor.pop(member, None)
+        block.del_component("inner")
+    block.inner = pyo.Block(doc=_INNER)
+    if kinked:
+        block.inner.softness = pyo.Param(mutable=True, initialize=SOFTNESS, doc=HELD["softness"])
 
 
-def _add_rows(state: State, template: BatchTemplate, name: str, output: Hashable, equal: bool) -> None:
-    """A constraint for each item of a template: its ``output`` is at most 0, or is equal to 0."""
-    inner = state.block.inner
-    if not state.codes:
-        inner.add_component(
-            name, pyo.Constraint(expr=(0 if equal else None, template.expression(output, 0), 0))
-        )
+def _declare_named(block: Any, instance: Instance, keys: Mapping[str, Key]) -> None:
+    for label, key in keys.items():
+        if block.component(label) is None:
+            doc = _MEANINGS.get(key.name) or (
+                "part of the breakdown" if is_part(key.name) else as_given(key.name)
+            )
+            made = (
+                pyo.Expression(block.codes, initialize={}, doc=doc)
+                if instance.codes
+                else pyo.Expression(doc=doc)
+            )
+            block.add_component(label, marked(made))
+    if block.component("objective_value") is not None:
         return
-    bodies, constraint, rows = pyo.Expression(pyo.Any), pyo.Constraint(pyo.Any), EveryRow(template, output)
-    inner.add_component(f"{name}_body", bodies)
-    inner.add_component(name, constraint)
-    fill_later(bodies, rows)
-    fill_later(constraint, RowConstraints(rows, bodies, equal))
+    block.cut_end = marked(pyo.Expression(pyo.Any, doc="the ends of the cuts that fi.cut was asked for"))
+    if instance.codes:
+        block.total = marked(pyo.Expression(pyo.Any, doc="the defuzzified totals over the items"))
+    block.objective_value = marked(
+        pyo.Expression(doc="the defuzzified profit or cost, or the agreement index")
+    )
+    block.limit_level = pyo.Param(LIMITS, mutable=True, within=pyo.Any, doc="the limits")
+    block.limit_use = marked(pyo.Expression(pyo.Any, doc="what each limit holds down"))
 
 
-def _add_states(state: State, template: BatchTemplate, number: int) -> None:
-    cases = list(dict.fromkeys(case for family in state.families for case in template.state_cases(family)))
-    for case in cases:
-        for name in template.batch.formula.states:
-            members = [state.block.inner.state.add() for _ in range(template.size)]
-            template.states[Slot("state", name, case)] = members
-    for i, case in enumerate(cases):
-        _add_rows(state, template, f"balance_{number}_{i}", GapKey(case), equal=True)
+@dataclass(frozen=True)
+class _Assembly:
+    block: Any
+    instance: Instance
+    shown: Valuation
+    templates: Sequence[BatchTemplate]
+    keys: Mapping[str, Key]
+    lifts: Lifts
+    names: Names | None
+
+    def add_conditions(self, template: BatchTemplate, suffix: str) -> None:
+        families, inner = self.instance.families, self.block.inner
+        cases = list(dict.fromkeys(case for family in families for case in template.state_cases(family)))
+        if cases and inner.component("state") is None:
+            inner.state = pyo.VarList(bounds=(0, 1.01), initialize=0.5, doc="when production stops, in t1")
+        for case in cases:
+            for name in template.batch.formula.states:
+                template.states[Slot("state", name, case)] = [inner.state.add() for _ in range(template.size)]
+        for i, case in enumerate(cases):
+            self._add_rows(
+                template, f"balance{suffix}_{i}", GapKey(case), True, "what is made lasts until t1"
+            )
+        for name, guard in template.guards().items():
+            doc = f"the condition on {name.rstrip('_0123456789').replace('_', ' ')}"
+            self._add_rows(template, f"guard_{name}{suffix}", GuardKey(name), guard.equal, doc)
+
+    def _add_rows(self, template: BatchTemplate, name: str, output: Hashable, equal: bool, doc: str) -> None:
+        """A constraint for each item of a template: its ``output`` is at most 0, or is equal to 0."""
+        inner = self.block.inner
+        if not self.instance.codes:
+            body = template.expression(output, 0)
+            inner.add_component(name, pyo.Constraint(expr=(0 if equal else None, body, 0), doc=doc))
+            return
+        bodies, constraint = pyo.Expression(pyo.Any), pyo.Constraint(pyo.Any, doc=doc)
+        inner.add_component(f"{name}_body", bodies)
+        inner.add_component(name, constraint)
+        fill_later(bodies, rows := EveryRow(template, output))
+        fill_later(constraint, RowConstraints(rows, bodies, equal))
+
+    def fill_named(self) -> None:
+        ends: dict[tuple, Key] = {
+            (name, alpha, word): Key(name, end, cut=Heights((alpha,)))
+            for name, alpha in self.instance.cuts
+            for end, word in enumerate(ENDS)
+        }
+        parts: list[tuple[Any, dict[tuple, Key]]] = [
+            (self.block.component(label), {(): key}) for label, key in self.keys.items()
+        ]
+        for component, keys in (*parts, (self.block.cut_end, ends)):
+            if self.instance.codes:
+                fill_later(component, partial(_point_members, self.instance.codes, self.templates, keys))
+                continue
+            for prefix, key in keys.items():
+                component[prefix or None] = self.templates[0].expression(key, 0)
+
+    def _sum(self, key: Key) -> Any:
+        """The sum over the stocked items of something that adds up."""
+        if not self.instance.codes:
+            return self.templates[0].expression(key, 0)
+        if self.block.inner.component("subtotal") is None:
+            self.block.inner.subtotal = pyo.Expression(pyo.Any, doc="a sum over the items of one structure")
+        subtotal, first = self.block.inner.subtotal, len(self.block.inner.subtotal)
+        for index, template in enumerate(self.templates, first):
+            defer(subtotal, template, key, [(index, range(template.size))])
+        return sum(subtotal[index] for index in range(first, len(subtotal)))
+
+    def _ends(self, name: str) -> list[list[Any]]:
+        levels = range(self.shown.spread.count)
+        return [[self._sum(Key(name, end, level)) for level in levels] for end in (0, 1)]
+
+    def lifted_ends(self, name: str) -> list[list[Any]]:
+        """The ends of a total through variables for its middle and width at each height.
+
+        A defuzzifier that is not linear would otherwise couple every item with every other in the Hessian.
+        """
+        if name not in self.lifts:
+            lower, upper = self._ends(name)
+            middle, width = (
+                pyo.Var(range(len(lower)), doc=f"the {what} of a cut") for what in ("middle", "width")
+            )
+            ties = pyo.Constraint(range(2 * len(lower)), doc="what the middle and the width are")
+            for label, component in (("middle", middle), ("width", width), ("ties", ties)):
+                self.block.inner.add_component(f"{name}_{label}", component)
+            for level, (low, high) in enumerate(zip(lower, upper)):
+                ties[2 * level] = low + high - 2 * middle[level] == 0
+                ties[2 * level + 1] = high - low - width[level] == 0
+            self.lifts[name] = middle, width
+        middle, width = self.lifts[name]
+        return [
+            [named(end, f"the {end} end of a cut", middle[level] + side * width[level]) for level in middle]
+            for end, side in zip(ENDS, (-0.5, 0.5))
+        ]
+
+    def _total(self, key: Key, lift: bool) -> Any:
+        if self.shown.adds_up(key):
+            return self._sum(key)
+        if self.shown.is_sharp(key.name):
+            return self.shown.spread.share(self._ends(key.name), False)
+        return defuzzify(self.shown.spread, key.name, (self.lifted_ends if lift else self._ends)(key.name))
+
+    def link(self) -> None:
+        """Write the totals, the objective and the limits."""
+        block, instance, spread = self.block, self.instance, self.shown.spread
+        solved_for = [Key(OBJECTIVE), *map(instance.limit_key, instance.limits.levels)]
+        for label, key in self.keys.items() if instance.codes else ():
+            if is_fuzzy(key.name) or key.name == "orders":
+                block.total[label] = self._total(key, lift=key in solved_for)
+        label = next(label for label, key in self.keys.items() if key == Key(OBJECTIVE))
+        measure = block.total[label] if instance.codes else block.component(label)
+        if not spread.goal:
+            block.objective_value.set_value(measure)
+        elif self.shown.is_sharp(OBJECTIVE):
+            block.objective_value.set_value(spread.goal.of_crisp(measure, spread.profit))
+        else:
+            with self.names.within() if self.names else naming(None):
+                index = spread.objective(self.lifted_ends(OBJECTIVE))
+            block.objective_value.set_value(self.names.kept(index) if self.names else index)
+        self._write_limits()
+
+    def _write_limits(self) -> None:
+        block, levels = self.block, self.instance.limits.levels
+        if block.component("within_limit") is None:
+            block.within_limit = pyo.Constraint(pyo.Any, doc="each use is within its limit")
+        for name in set(block.within_limit) - set(levels):
+            block.scaling_factor.pop(block.within_limit[name], None)
+            del block.within_limit[name]
+        for name in set(made_members(block.limit_level)) - set(levels):
+            del block.limit_level[name]
+        for name in self.instance.limited:
+            block.limit_use[name] = self._total(self.instance.limit_key(name), lift=name in levels)
+        for name, level in levels.items():
+            block.limit_level[name] = level
+            if name not in block.within_limit:
+                block.within_limit[name] = block.limit_use[name] <= block.limit_level[name]
+                block.within_limit[name].activate()
 
 
-def _fill_named(state: State) -> None:
-    block = state.block
-    ends: dict[tuple, Key] = {
-        (name, alpha, word): Key(name, end, cut=Heights((alpha,)))
-        for name, alpha in state.cuts
-        for end, word in enumerate(ENDS)
-    }
-    named: list[tuple[Any, dict[tuple, Key]]] = [
-        (block.component(name), {(): key}) for name, key in state.names.items()
-    ]
-    for component, keys in (*named, (block.cut_end, ends)):
-        if state.codes:
-            fill_later(component, partial(_point_members, state, keys))
-        for prefix, key in () if state.codes else keys.items():
-            component[prefix or None] = state.templates[0].expression(key, 0)
-
-
-def _point_members(state: State, keys: dict[tuple, Key], component: Any) -> None:
+def _point_members(
+    codes: Sequence[Hashable], templates: Sequence[BatchTemplate], keys: dict[tuple, Key], component: Any
+) -> None:
     """Each item's member refers to its template's row, or to no row if it is not stocked."""
-    assert state.codes
     for prefix, key in keys.items():
-        indices = [(*prefix, code) for code in state.codes] if prefix else state.codes
-        defer(component, state.templates[0], key, ((index, ()) for index in indices))
-        for template in state.templates:
+        indices = [(*prefix, code) for code in codes] if prefix else codes
+        defer(component, templates[0], key, ((index, ()) for index in indices))
+        for template in templates:
             rows = enumerate(template.batch.rows.tolist())
             defer(component, template, key, ((indices[row], (i,)) for i, row in rows))
 
 
-def _sum(state: State, key: Key) -> Any:
-    """The sum over the stocked items of something that adds up."""
-    if not state.codes:
-        return state.templates[0].expression(key, 0)
-    term, first = state.block.inner.term, len(state.block.inner.term)
-    for index, template in enumerate(state.templates, first):
-        defer(term, template, key, [(index, range(template.size))])
-    return sum(term[index] for index in range(first, len(term)))
-
-
-def _ends(state: State, name: str) -> list[list[Any]]:
-    levels = range(state.shown.spread.count)
-    return [[_sum(state, Key(name, end, level)) for level in levels] for end in (0, 1)]
-
-
-def _lifted_ends(state: State, name: str) -> list[list[Any]]:
-    """The ends of a total through variables for its middle and width at each height.
-
-    A defuzzifier that is not linear would otherwise couple every item with every other in the Hessian.
-    """
-    inner = state.block.inner
-    if name not in state.lifts:
-        lower, upper = _ends(state, name)
-        middle, width, ties = pyo.Var(range(len(lower))), pyo.Var(range(len(lower))), pyo.ConstraintList()
-        for label, component in (("middle", middle), ("width", width), ("ties", ties)):
-            inner.add_component(f"{name}_{label}", component)
-        for level, (low, high) in enumerate(zip(lower, upper)):
-            ties.add(low + high - 2 * middle[level] == 0)
-            ties.add(high - low - width[level] == 0)
-        state.lifts[name] = middle, width
-    middle, width = state.lifts[name]
-    return [[middle[level] + side * width[level] for level in middle] for side in (-0.5, 0.5)]
-
-
-def _total(state: State, key: Key, lift: bool) -> Any:
-    shown = state.shown
-    if shown.adds_up(key):
-        return _sum(state, key)
-    if shown.is_sharp(key.name):
-        return shown.spread.share(_ends(state, key.name), False)
-    return defuzzify(shown.spread, key.name, (_lifted_ends if lift else _ends)(state, key.name))
-
-
-def _link(state: State) -> None:
-    """Write the totals, the limits and the objective."""
-    block, spread, levels = state.block, state.shown.spread, state.limits.levels
-    objective = state.own_objective
-    if state.codes:
-        solved_for = [Key(OBJECTIVE), *map(state.limit_key, levels)]
-        for name in block.total:
-            block.total[name] = _total(state, state.names[name], lift=state.names[name] in solved_for)
-    if not spread.goal:
-        block.objective_value.set_value(state.measure)
-    elif state.shown.is_sharp(OBJECTIVE):
-        block.objective_value.set_value(spread.goal.of_crisp(state.measure, spread.profit))
-    else:
-        block.objective_value.set_value(spread.objective(_lifted_ends(state, OBJECTIVE)))
-    _write_limits(state)
-    state.maximises = spread.profit or spread.goal is not None
-    if objective is not None and objective.expr is block.objective_value:
-        objective.sense = pyo.maximize if state.maximises else pyo.minimize
-
-
-def _write_limits(state: State) -> None:
-    block, levels = state.block, state.limits.levels
-    if block.component("within_limit") is None:
-        block.within_limit = pyo.Constraint(pyo.Any)
-    for name in set(block.within_limit) - set(levels):
-        block.scaling_factor.pop(block.within_limit[name], None)
-        del block.within_limit[name]
-    for name in set(block.limit_level) - set(levels):
-        del block.limit_level[name]
-    for name in state.limited:
-        block.limit_use[name] = _total(state, state.limit_key(name), lift=name in levels)
-    for name, level in levels.items():
-        block.limit_level[name] = level
-        if name not in block.within_limit:
-            block.within_limit[name] = block.limit_use[name] <= block.limit_level[name]
-            block.within_limit[name].activate()
-
-
-def goal_margins(state: State) -> list[Any]:
+def goal_margins(block: Any, instance: Instance, shown: Valuation, written: Written) -> list[Any]:
     """Expressions that are all 0 or more exactly where the agreement index is 1."""
-    spread = state.shown.spread
+    assembly = _Assembly(block, instance, shown, written.templates, written.keys, written.lifts, None)
+    spread = shown.spread
     assert spread.goal is not None
-    _, worse = spread.goal.margins(spread.cuts(_lifted_ends(state, OBJECTIVE), spread.profit))
+    _, worse = spread.goal.margins(spread.cuts(assembly.lifted_ends(OBJECTIVE), spread.profit))
     return [margin / (abs(spread.goal.accept) + abs(spread.goal.reject) or 1) for margin in worse]

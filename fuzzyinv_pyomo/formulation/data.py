@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,50 +11,67 @@ import pyomo.environ as pyo
 from ..deferred import made_members
 from ..errors import InputError
 from ..fuzzy.shapes import CRISP, Shape, shape_of
+from ..models.formula import QUANTITIES
 from ..models.items import Item
+from ..models.limits import LIMITS
 from ..models.parameters import VOCABULARY
 from ..scenarios.batch import Batch
+from ..scenarios.instance import Instance
+
+STRUCTURE = (
+    *("codes", "inner", "total", "objective", "objective_value", "cut_end", "scaling_factor", "dual"),
+    *("limit_level", "limit_use", "within_limit"),
+)
+"""Names that every block keeps for itself."""
+
+_RESULTS = ("cost", "profit", "revenue", *QUANTITIES, *LIMITS)
 
 
 class Data:
     """One ``Param`` for each parameter, indexed by item in a catalogue and by coordinate if fuzzy.
 
-    A catalogue's members come into being when first read, which keeps a large one small.
+    A catalogue's members come into being when first read, which keeps a large one small. A ``Param`` has its
+    parameter's name, or NAME_parameter if that is taken: ``parameters`` goes from the one to the other.
     """
 
-    def __init__(self, block: Any, codes: Sequence[Hashable] | None) -> None:
-        self.block, self.codes = block, codes
-        self.row_of = {code: row for row, code in enumerate(codes or ())}
-        self.items: Sequence[Item] = ()
-        self.columns: Mapping[str, Shape] = {}
+    def __init__(self, block: Any, instance: Instance) -> None:
+        self.block, self.codes, self.row_of = block, instance.codes, instance.row_of
         self.widths: dict[str, int] = {}
+        self.labels: dict[str, str] = {}
+        self.parameters: dict[str, str] = {}
+        self.load(instance)
 
-    def load(self, items: Sequence[Item], columns: Mapping[str, Shape], batches: Sequence[Batch]) -> None:
+    def load(self, instance: Instance) -> None:
         """Show these items. A ``Param`` is replaced only if its number of coordinates changes."""
-        self.items, self.columns = items, columns
-        optional = {name for name in items[0]._accepts if VOCABULARY[name].default is not None}
-        widths = dict.fromkeys(sorted(optional), 1) | {name: s.size for name, s in self.columns.items()}
-        for batch in batches:
+        self.items, self.columns = instance.items, instance.columns
+        optional = {name for name in self.items[0].accepts if VOCABULARY[name].default is not None}
+        widths = dict.fromkeys(sorted(optional - instance.deciders.keys()), 1)
+        widths |= {name: shape.size for name, shape in self.columns.items()}
+        for batch in instance.batches:
             widths |= {name: max(shape.size, widths.get(name, 1)) for name, shape in batch.shapes.items()}
         for name, width in list(self.widths.items()):
             if widths.get(name) != width:
-                self.block.component(name).outdated = name
-                self.block.del_component(name)
-                del self.widths[name]
+                self.param(name).outdated = name
+                self.block.del_component(self.labels[name])
+                del self.widths[name], self.parameters[self.labels.pop(name)]
         for name, width in widths.items():
             if name not in self.widths:
                 self._declare(name, width)
             for member, _, _, value in self._differing(name):
                 member.set_value(value)
 
+    def param(self, name: str) -> Any:
+        return self.block.component(self.labels[name])
+
     def _declare(self, name: str, width: int) -> None:
-        if hasattr(self.block, name):
-            raise InputError(f"the parameter name '{name}' is taken in the model; call it something else")
-        self.widths[name] = width
+        label = name
+        while hasattr(self.block, label) or label in (*STRUCTURE, *_RESULTS):
+            label += "_parameter"
+        self.widths[name], self.labels[name], self.parameters[label] = width, label, name
         sets = ([self.block.codes] if self.codes else []) + ([range(width)] if width > 1 else [])
         values = {"default" if self.codes else "initialize": _Lookup(self, name)}
-        doc = VOCABULARY[name].meaning if name in VOCABULARY else None
-        self.block.add_component(name, pyo.Param(*sets, mutable=True, within=pyo.Any, doc=doc, **values))
+        doc = VOCABULARY[name].meaning if name in self.items[0].accepts else "a parameter of your own"
+        self.block.add_component(label, pyo.Param(*sets, mutable=True, within=pyo.Any, doc=doc, **values))
 
     def _shape(self, name: str, row: int) -> Shape:
         shape = shape_of(self.items[row]._values.get(name, 0.0))
@@ -72,7 +89,7 @@ class Data:
         return self.row_of[index[0]] if self.codes else 0, index[-1] if self.widths[name] > 1 else 0
 
     def _members(self, name: str) -> list[tuple[Any, int, int]]:
-        members = made_members(self.block.component(name))
+        members = made_members(self.param(name))
         return [(member, *self.split(name, index)) for index, member in members.items()]
 
     def _differing(self, name: str) -> Iterator[tuple[Any, int, int, float]]:
@@ -86,7 +103,7 @@ class Data:
 
     def member(self, name: str, row: int, j: int) -> Any:
         index = ((self.codes[row],) if self.codes else ()) + ((j,) if self.widths[name] > 1 else ())
-        return self.block.component(name)[index if len(index) > 1 else index[0] if index else None]
+        return self.param(name)[index if len(index) > 1 else index[0] if index else None]
 
     def column(self, batch: Batch, name: str, j: int) -> np.ndarray:
         """One coordinate of a batch's items, with whatever the user has changed in the ``Param``."""
@@ -100,7 +117,7 @@ class Data:
         """The items as the ``Param``s now describe them, checked; or None if nothing was changed."""
         edits: dict[int, dict[str, list[Any]]] = {}
         for name in self.widths:
-            if self.block.component(name) is None or self.block.component(name).ctype is not pyo.Param:
+            if self.param(name) is None or self.param(name).ctype is not pyo.Param:
                 raise InputError(f"the model's Param '{name}' was replaced; give your component another name")
             for member, row, j, _ in self._differing(name):
                 coordinates = edits.setdefault(row, {}).setdefault(name, list(self._coordinates(name, row)))

@@ -6,26 +6,32 @@ solver one problem and them another, so it is refused by name.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pyomo.environ as pyo
 
 from ..deferred import made_members, overwritten
-from ..errors import InputError, finite, one_of
+from ..errors import InputError, finite
 from ..fuzzy.numbers import FuzzyNumber
+from ..models.items import Item
 from ..models.limits import LIMITS
+from ..scenarios.instance import Instance
+from .assembly import Written
+from .components import Components
+from .variables import widened
 
-if TYPE_CHECKING:
-    from .state import State
-
-_MAY_GO = ("within_limit", "scaling_factor")
 _OWN_TERMS = "build the model again, and put your own terms in its objective, or change data with fi.update"
 
 
-def check_parts(state: State) -> None:
-    """Refuse a block that lacks a component of the library's, or whose data were set in vain."""
-    block = owner = state.block
+def check_parts(components: Components, written: Written, complete: bool) -> None:
+    """Refuse a block that lacks a component of the library's, or whose data were set in vain.
+
+    Unless it is ``complete``, its writing was interrupted.
+    """
+    block = owner = components.block
     while owner is not None:
         if hasattr(owner, "component_scaling_factor_map"):
             raise InputError(
@@ -33,19 +39,19 @@ def check_parts(state: State) -> None:
                 "pass the original, which is scaled already, or give this one straight to a Pyomo solver"
             )
         owner = owner.parent_block()
-    for name, component in (state.own_parts | state.expressions).items():
+    for name, component in {**components.declared, **written.parts, **written.expressions}.items():
         now = block.component(name)
-        if now is component or name == "scaling_factor" or (now is None and name in _MAY_GO):
+        if now is component or (now is None and name == "within_limit"):
             continue
-        if name != "inner" or state.is_written:
+        if name != "inner" or complete:
             raise InputError(
                 f"'{name}' is part of the model, and was deleted or replaced; build the model again, "
                 "and give your own components other names"
             )
-    for symbol, members in state.variables.items():
-        if len(state.own_parts[symbol]) != len(members) - members.count(None):
+    for symbol, members in components.variables.items():
+        if len(components.declared[symbol]) != len(members) - members.count(None):
             raise InputError(f"a member of '{symbol}' was deleted; build the model again without that item")
-    for name in state.items[0]._accepts & vars(block).keys():
+    for name in components.data.items[0].accepted & vars(block).keys():
         if isinstance(vars(block)[name], Real | list | tuple | FuzzyNumber):
             raise InputError(
                 f"'{name}' is no Param of this model, so setting it has no effect; "
@@ -53,33 +59,32 @@ def check_parts(state: State) -> None:
             )
 
 
-def check_contents(state: State) -> None:
+def check_contents(block: Any, written: Written) -> None:
     """Refuse expressions and conditions that no longer hold what the library wrote."""
-    for name, component in state.expressions.items():
+    for name, component in written.expressions.items():
         for member in overwritten(component):
             remedy = f"build the model again, and set a limit with fi.update(model, {name}=...)"
             raise InputError(
                 f"'{member.name}' follows from the item's data, and cannot be overwritten; "
                 + (remedy if name in LIMITS else _OWN_TERMS)
             )
-    limits = state.block.component("within_limit")
+    limits = block.component("within_limit")
     for member in () if limits is None else overwritten(limits):
         raise InputError(
             f"'{member.name}' cannot be rewritten; delete it and add a constraint of your own, "
             "or change the limit with fi.update"
         )
-    if changed := _changed_inside(state):
+    if changed := _changed_inside(block.inner, written.conditions):
         raise InputError(
             f"'{changed}' is one of the model's own conditions, and cannot be switched off or changed; "
             "undo that, or build the model again"
         )
 
 
-def _changed_inside(state: State) -> str | None:
-    inner = state.block.inner
+def _changed_inside(inner: Any, conditions: Sequence[Any]) -> str | None:
     if not inner.active:
         return inner.name
-    for component in state.conditions:
+    for component in conditions:
         if component.parent_block() is not inner or not component.active:
             return component.name
         for member in (
@@ -87,18 +92,33 @@ def _changed_inside(state: State) -> str | None:
             *(m for m in made_members(component).values() if not m.active),
         ):
             return member.name
-    known = {id(component) for component in state.conditions}
+    known = {id(component) for component in conditions}
     for component in inner.component_objects(pyo.Constraint):
         if id(component) not in known and component.local_name != "within_goal":
             return component.name
     return next((var.name for var in inner.component_data_objects(pyo.Var) if var.fixed), None)
 
 
-def limit_levels(state: State) -> dict[str, float]:
+def limit_levels(block: Any, instance: Instance) -> dict[str, float]:
     """The limits as the model has them now. One goes with its constraint, and comes with a level."""
-    block, levels = state.block, {}
     constrained = () if block.component("within_limit") is None else block.within_limit
-    for name, level in block.limit_level.items():
-        if one_of("limit", name, LIMITS) not in state.limits.levels or name in constrained:
+    levels = {}
+    for name, level in made_members(block.limit_level).items():
+        new = name not in instance.limits.levels
+        if level(exception=False) is not None if new else name in constrained:
             levels[name] = finite(f"limits: {name}", level.value)
     return levels
+
+
+def with_wider_decisions(components: Components, items: Sequence[Item]) -> list[Item] | None:
+    """The items with each ``Decision`` as wide as its variable's bounds have been made; or None if none has."""
+    found, changed = list(items), False
+    for symbol, members in components.variables.items():
+        for row, item in enumerate(found) if any(symbol in item._decisions for item in found) else ():
+            if symbol in item._decisions and members[row] is not None:
+                decision = item._decisions[symbol]
+                low, high = widened(members[row], *decision.range)
+                wider = replace(decision, low=low, high=high)
+                if wider.range != decision.range:
+                    found[row], changed = item.replace(**{symbol: wider}), True
+    return found if changed else None

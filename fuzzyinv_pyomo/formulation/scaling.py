@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ..scenarios.extremes import OBJECTIVE
+from ..models.formula import OWN_COST
 from ..scenarios.readings import Key
 from ..scenarios.valuation import TURNOVER, Valuation
+from .assembly import Lifts
 from .variables import usable
-
-if TYPE_CHECKING:
-    from .state import State
 
 
 def suffix_of(block: Any) -> Any:
@@ -29,7 +28,10 @@ def typical_stake(valuation: Valuation) -> float:
 
     Purchases and revenue can dwarf it, and would hide the optimum if they set the scale.
     """
-    traded = sum(abs(valuation.column(Key(part))) for part in ("ordering", "holding", "shortage"))
+    own = {name for part in valuation.parts for name in part.batch.formula.parts if name.startswith(OWN_COST)}
+    traded = sum(
+        abs(valuation.column(Key(name))) for name in ("ordering", "holding", "shortage", *sorted(own))
+    )
     stakes = usable(np.maximum(traded, 1e-5 * valuation.column(TURNOVER)))
     return math.exp(np.log(stakes[valuation.stocked]).mean())
 
@@ -39,12 +41,12 @@ def _crowd(valuation: Valuation) -> float:
     return math.sqrt(valuation.stocked.sum())
 
 
-def rescale(state: State) -> None:
-    block, suffix, crowd = state.block, state.block.scaling_factor, _crowd(state.shown)
-    for name, level in state.limits.levels.items():
+def rescale(block: Any, shown: Valuation, levels: Mapping[str, float], lifts: Lifts) -> None:
+    suffix, crowd = block.scaling_factor, _crowd(shown)
+    for name, level in levels.items():
         suffix[block.within_limit[name]] = crowd / level
-    for name, (middle, width) in state.lifts.items():
-        lower, upper = np.nan_to_num(state.shown.ends(name))
+    for name, (middle, width) in lifts.items():
+        lower, upper = np.nan_to_num(shown.ends(name))
         size = float(usable(np.maximum(abs(lower), abs(upper)).max())) / crowd
         for level in middle:
             middle[level].value = float(lower[level] + upper[level]) / 2
@@ -52,17 +54,8 @@ def rescale(state: State) -> None:
             suffix[middle[level]] = suffix[width[level]] = 1 / size
         for tie in block.inner.component(f"{name}_ties").values():
             suffix[tie] = 1 / size
-    scale_objective(state)
 
 
-def scale_objective(state: State) -> None:
-    if state.scaled_objective is not None:
-        # The user may have given it another expression since.
-        state.block.scaling_factor.pop(state.scaled_objective, None)
-    state.scaled_objective = objective = state.own_objective
-    if objective is None:
-        return
-    if state.seeks_index and OBJECTIVE in state.lifts:
-        state.block.scaling_factor[objective] = _crowd(state.shown) / max(state.shown.objective, 1e-6)
-    else:
-        state.block.scaling_factor[objective] = 1 / typical_stake(state.shown)
+def objective_factor(shown: Valuation, index: bool) -> float:
+    """For the block's profit or cost, or for its agreement ``index``."""
+    return _crowd(shown) / max(shown.objective, 1e-6) if index else 1 / typical_stake(shown)

@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ..deferred import Prototype
-from ..models.formula import REACH, Guard
+from ..models.formula import CASE, REACH, Guard
 from ..scenarios.batch import Arrays, Batch
+from ..scenarios.guards import guard_sizes
 from ..scenarios.readings import Family, Readings
 from . import variables
-from .writer import Case, Slot, Writer, state_case
+from .components import Components
+from .names import Names
+from .writer import HELD, Case, Slot, Writer, index_of, state_case
 
-if TYPE_CHECKING:
-    from .state import State
+SOFTNESS = 1e-8
+"""Outside a solve, a kink is rounded too little to show in any result."""
 
 
 class BatchTemplate:
     """Writes its items' expressions on request (see ``deferred.Template``). Rows count within it."""
 
-    def __init__(self, state: State, readings: Readings) -> None:
-        self.state = state
+    def __init__(self, components: Components, readings: Readings, names: Names | None) -> None:
+        self.components, self.names = components, names
         self.states: dict[Slot, list[Any]] = {}
         self._params: dict[tuple[Slot, int], Any] = {}
         self.factors: Arrays = {}
@@ -40,10 +44,7 @@ class BatchTemplate:
     def adopt(self, readings: Readings) -> None:
         """Take the scenarios, edges and sizes of another policy with the same structure."""
         self.readings, self.batch = readings, readings.batch
-        self._scales: Arrays = {}
-        for name, guard in self.guards().items():
-            sizes = np.maximum(abs(guard.small), abs(guard.big)) * np.ones(self.size)
-            self._scales[name] = 1 / variables.usable(sizes)
+        self._scales = {name: 1 / variables.usable(size) for name, size in guard_sizes(readings).items()}
         for (slot, row), param in self._params.items():
             param.set_value(float(self.values(slot)[row]))
 
@@ -56,7 +57,7 @@ class BatchTemplate:
     def place_variables(self, reach: float = REACH) -> None:
         """Move the decisions, their bounds and scaling factors, and the states to the adopted policy."""
         formula, x = self.batch.formula, dict(self.readings.x)
-        bounds, sizes = variables.own_bounds(formula, x, reach), formula.sizes(x)
+        bounds, sizes = variables.own_bounds(self.batch, x, reach), self.batch.sizes(x)
         for symbol in formula.variables:
             members = self.variables(Slot("x", symbol))
             variables.place(members, x[symbol], bounds[symbol], symbol in formula.integers)
@@ -68,15 +69,24 @@ class BatchTemplate:
 
     def _scale(self, symbol: str, members: Sequence[Any], sizes: np.ndarray) -> None:
         """The factors are powers of two, so that few change from one policy to the next."""
-        suffix, factors = self.state.block.scaling_factor, 2.0 ** -np.round(np.log2(sizes))
+        suffix, factors = self.components.block.scaling_factor, 2.0 ** -np.round(np.log2(sizes))
         changed = np.flatnonzero(factors != self.factors.get(symbol, np.nan))
         for row, factor in zip(changed.tolist(), factors[changed].tolist()):
             suffix[members[row]] = factor
         self.factors[symbol] = factors
 
+    @property
+    def case(self) -> int | None:
+        """The number of the case that all its items are in."""
+        return round(self.readings.x[CASE][0]) if self.batch.formula.cases else None
+
     def guards(self) -> dict[str, Guard]:
+        """Those that a solver has to see."""
         with np.errstate(all="ignore"):
-            return self.batch.formula.guards(*self.batch.support, self.readings.x, self.readings.grid)
+            guards = self.batch.formula.guards(*self.batch.support, self.readings.x, self.readings.grid)
+        return {
+            name: own for name, own in guards.items() if not own.constant and own.case in (None, self.case)
+        }
 
     def state_cases(self, family: Family) -> list[Case]:
         levels = range(1 if family.cut else self.readings.spread.count)
@@ -86,28 +96,51 @@ class BatchTemplate:
     def expression(self, output: Hashable, row: int) -> Any:
         if self._writer is None or self._writer[0] != row:
             spread, grid = self.readings.spread, self.readings.grid
-            self._writer = row, Writer(self.batch, spread, grid, lambda slot: self._component(slot, row))
+            self._writer = (
+                row,
+                Writer(self.batch, spread, grid, partial(self._component, row=row), self.names),
+            )
         return self._writer[1].write(output)
 
     def _component(self, slot: Slot, row: int) -> Any:
-        state = self.state
         if slot.kind == "x":
-            return state.variables[slot.name][self.batch.rows[row]]
+            return self.components.variables[slot.name][self.batch.rows[row]]
         if slot.kind == "state":
             return self.states[slot][row]
         if slot.kind == "data":
-            return state.data.member(slot.name, int(self.batch.rows[row]), slot.where)
+            return self.components.data.member(slot.name, int(self.batch.rows[row]), slot.where)
+        if slot.kind == "case":
+            return self.case
+        if slot.kind == "softness":
+            return self.components.block.inner.softness
         if (slot, row) not in self._params:
-            index = len(state.block.inner.place)
-            state.block.inner.place[index] = float(self.values(slot)[row])
-            self._params[slot, row] = state.block.inner.place[index]
+            self._params[slot, row] = self._hold(slot, row)
         return self._params[slot, row]
+
+    def _hold(self, slot: Slot, row: int) -> Any:
+        inner, codes = self.components.block.inner, self.components.data.codes
+        if inner.component(slot.kind) is None:
+            inner.add_component(f"{slot.kind}s", indices := pyo.Set(dimen=None))
+            inner.add_component(
+                slot.kind, pyo.Param(indices, mutable=True, within=pyo.Any, doc=HELD[slot.kind])
+            )
+        where = (
+            index_of(slot.where, self.batch.formula.sense) if isinstance(slot.where, Case) else [slot.where]
+        )
+        keys = [codes[self.batch.rows[row]]] if codes else []
+        keys += [key for key in (slot.name, *where) if key not in ("", None)]
+        param, index = inner.component(slot.kind), tuple(keys) if len(keys) > 1 else keys[0]
+        param.index_set().add(index)
+        param[index] = float(self.values(slot)[row])
+        return param[index]
 
     def prototype(self, outputs: Sequence[Hashable]) -> Prototype:
         unknowns: dict[Hashable, Any] = {}
         parameters: dict[Hashable, Any] = {}
 
         def leaf(slot: Slot) -> Any:
+            if slot.kind == "case":
+                return self.case
             known = unknowns if slot.kind in ("x", "state") else parameters
             if slot not in known:
                 known[slot] = pyo.Var() if known is unknowns else pyo.Param(mutable=True, initialize=1.0)
@@ -120,13 +153,15 @@ class BatchTemplate:
     def variables(self, slot: Any) -> Sequence[Any]:
         if slot.kind == "state":
             return self.states[slot]
-        members, rows = self.state.variables[slot.name], self.batch.rows
+        members, rows = self.components.variables[slot.name], self.batch.rows
         return members if len(rows) == len(members) else [members[row] for row in rows.tolist()]
 
     def values(self, slot: Any) -> np.ndarray:
         readings = self.readings
         if slot.kind == "data":
-            return self.state.data.column(self.batch, slot.name, slot.where)
+            return self.components.data.column(self.batch, slot.name, slot.where)
+        if slot.kind == "softness":
+            return np.full(self.size, self.components.block.inner.softness.value)
         if slot.kind == "edge":
             return readings.spread.edges[slot.where]
         if slot.kind == "scale":
@@ -136,19 +171,3 @@ class BatchTemplate:
             return readings.places[family][slot.name][end, level, 0]
         solved = readings.full(readings.outcome(family)[slot.name], family.cut)[end, level, 0]
         return np.nan_to_num(solved, nan=0.5)
-
-
-def stale_hints(held: Readings, true: Readings) -> bool:
-    """Whether the hints that a model took from ``held`` give another peak stock than those of ``true``."""
-    formula = true.batch.formula
-    for family in true.places if formula.hints else ():
-        if family.output == "peak_stock":
-            right, hints = true.outcome(family), held.outcome(family)
-            v = true.scenarios(family) | {name: right[name] for name in formula.states}
-            with np.errstate(all="ignore"):
-                peak = formula.outcome(v | {n: hints[n] for n in formula.hints}, true.x, true.grid)[
-                    "peak_stock"
-                ]
-                if np.any(abs(peak - right["peak_stock"]) > 1e-9 * right["peak_stock"]):
-                    return True
-    return False

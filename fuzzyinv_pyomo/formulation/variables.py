@@ -15,8 +15,8 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import RegisterNumericType
 
 from ..errors import finite
-from ..models.formula import REACH, Formula
-from ..scenarios.batch import Arrays
+from ..models.formula import REACH
+from ..scenarios.batch import Arrays, Batch
 
 
 class OwnBound(float):
@@ -62,17 +62,34 @@ def user_bounds(members: Sequence[Any], domain: Any) -> np.ndarray:
     return bounds
 
 
-def own_bounds(formula: Formula, x: Arrays, reach: float = REACH) -> dict[str, np.ndarray]:
-    """A factor of ``reach`` either side of the policy, in round figures so that items share them."""
-    found = {}
-    for symbol, size in formula.sizes(x).items():
-        size = usable(size * np.ones(x[symbol].shape))
-        low = 2.0 ** np.floor(np.log2(size / reach)) if symbol in formula.open_below else np.zeros_like(size)
-        high = 2.0 ** np.ceil(np.log2(size * reach))
+def own_bounds(batch: Batch, x: Arrays, reach: float = REACH) -> dict[str, np.ndarray]:
+    """The ends of each decision's range. Where it has none, a factor of ``reach`` from the policy, in round
+    figures so that items share them."""
+    found, formula = {}, batch.formula
+    for symbol, size in batch.sizes(x).items():
+        size, (least, most) = usable(size * np.ones(x[symbol].shape)), batch.range_of(symbol)
         if symbol in formula.integers:
-            low, high = np.ones_like(size), np.ceil(size * min(reach, 10)) + 20
-        found[symbol] = np.array([low, np.ones_like(size) if symbol in formula.shares else high])
+            near, far = 0.0, np.ceil(size * min(reach, 10)) + 20
+        else:
+            near = 2.0 ** np.floor(np.log2(size / reach)) if symbol in formula.open_below else 0.0
+            far = 2.0 ** np.ceil(np.log2(size * reach))
+        low = np.where(least == 0, near, np.where(least > -np.inf, least, -far))
+        found[symbol] = np.array([low, np.where(most < np.inf, most, far)])
     return found
+
+
+def free_ends(var: Any, sides: np.ndarray) -> None:
+    """Hand the marked bounds, lower and upper, back to the library, which places them next."""
+    var._lb, var._ub = (_own(0.0) if marked else end for marked, end in zip(sides, (var._lb, var._ub)))
+
+
+def widened(var: Any, low: float, high: float) -> tuple[float, float]:
+    """A decision's range, as far as the user has moved its variable's bounds outwards or taken them away."""
+    least, most = bounds_of(var)
+    return (
+        low if type(var._lb) is OwnBound else min(low, least),
+        high if type(var._ub) is OwnBound else max(high, most),
+    )
 
 
 def place(members: Sequence[Any], at: np.ndarray, bounds: np.ndarray, whole: bool) -> None:
@@ -87,6 +104,8 @@ def place(members: Sequence[Any], at: np.ndarray, bounds: np.ndarray, whole: boo
             var._ub = high
 
 
-def place_alone(var: Any, value: float) -> None:
+def place_alone(var: Any, value: float, low: float, high: float) -> None:
     """For a decision of an item that is left out, which only the user's constraints still read."""
-    place([var], np.array([value]), np.array([[0.0], [REACH * (abs(value) or 1.0)]]), not var.is_continuous())
+    far = REACH * (abs(value) or 1.0)
+    ends = np.array([[low if low > -np.inf else -far], [high if high < np.inf else far]])
+    place([var], np.array([value]), ends, not var.is_continuous())

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
-from ..models.formula import Guard
+from ..inventory.running import SOFTNESS
+from ..models.formula import CASE, OBJECTIVE, Guard, as_given
+from ..naming import named, naming
 from ..scenarios.batch import SUPPORT, Batch, Heights, bases, scenario, straight_cut
-from ..scenarios.extremes import OBJECTIVE, known_places, searched
-from ..scenarios.readings import FUZZY_NAMES, PRODUCTS, Family, Key, defuzzify
+from ..scenarios.extremes import known_places, searched
+from ..scenarios.readings import PRODUCTS, Family, Key, defuzzify, is_fuzzy
 from ..scenarios.spread import Spread
+from .names import Names
 
 
 class Case(NamedTuple):
@@ -23,11 +27,31 @@ class Case(NamedTuple):
 
 
 class Slot(NamedTuple):
-    """A leaf of the expressions. ``kind`` is "x", "data", "edge", "place", "state", "hint" or "scale"."""
+    """A leaf of the expressions. ``kind`` is "x", "data", "state", "case", or one of ``HELD``."""
 
     kind: str
     name: str
     where: Any = None
+
+
+HELD = {
+    "place": "where in its cut a parameter is in a scenario, from 0 at the lower end to 1 at the upper",
+    "edge": "a height at which the extreme scenario switches",
+    "hint": "how far through its phase the stock is highest",
+    "scale": "the factor that brings a condition to a size of about 1",
+    "softness": "the relative width over which each kink is rounded",
+}
+"""The numbers that a model holds still during a solve, and what each means."""
+
+_RESULTS = {"order_quantity": "lot", "peak_stock": "peak"}
+
+
+def index_of(case: Case, sense: str) -> tuple[Hashable, ...]:
+    """How a scenario is named: by the result that is extreme in it, the end of that, and the height."""
+    output, cut = case.family
+    result = sense if output == OBJECTIVE else _RESULTS.get(output, as_given(output))
+    height = case.level if cut is None else f"{'above' if cut.hull else 'at'} {cut.alphas[0]!r}"
+    return result, ("low", "high")[case.end], height
 
 
 class GuardKey(NamedTuple):
@@ -44,11 +68,22 @@ def state_case(batch: Batch, case: Case) -> Case:
 
 
 class Writer:
-    def __init__(self, batch: Batch, spread: Spread, grid: Grid, leaf: Callable[[Slot], Any]) -> None:
+    """With ``names``, the parts of its expressions become named ones."""
+
+    def __init__(
+        self,
+        batch: Batch,
+        spread: Spread,
+        grid: Grid,
+        leaf: Callable[[Slot], Any],
+        names: Names | None = None,
+    ) -> None:
         if spread.varies:
             spread = spread.with_edges([leaf(Slot("edge", "", i)) for i in range(len(spread.edges))])
-        self.batch, self.spread, self.grid, self.leaf = batch, spread, grid, leaf
-        self.x = {symbol: leaf(Slot("x", symbol)) for symbol in batch.formula.variables}
+        self.batch, self.spread, self.grid, self.leaf, self.names = batch, spread, grid, leaf, names
+        formula = batch.formula
+        self.x = {s: leaf(Slot("case" if formula.cases and s == CASE else "x", s)) for s in formula.variables}
+        self._softness = {SOFTNESS: leaf(Slot("softness", "")) if formula.kinked else 0.0}
         self._data = {
             name: [leaf(Slot("data", name, j)) for j in range(shape.size)]
             for name, shape in batch.shapes.items()
@@ -57,17 +92,25 @@ class Writer:
         self._outcomes: dict[Case, dict[str, Num]] = {}
         self._guards: dict[str, Guard] | None = None
 
+    def _within(self, *scenario: Hashable) -> AbstractContextManager[None]:
+        return self.names.within(*scenario) if self.names else naming(None)
+
     def write(self, output: Hashable) -> Num:
+        with self._within():
+            expression = self._write(output)
+        return self.names.kept(expression) if self.names else expression
+
+    def _write(self, output: Hashable) -> Num:
         if isinstance(output, GuardKey):
             if self._guards is None:
-                low, high = self._ends(SUPPORT, 0)
+                low, high = (ends | self._softness for ends in self._ends(SUPPORT, 0))
                 self._guards = self.batch.formula.guards(low, high, self.x, self.grid)
             guard = self._guards[output.guard]
             return (guard.small - guard.big) * self.leaf(Slot("scale", output.guard))
         if isinstance(output, GapKey):
             return self._outcome(output.case)["gap"]
         assert isinstance(output, Key)
-        if output.end is not None or output.name not in FUZZY_NAMES:
+        if output.end is not None or not is_fuzzy(output.name):
             return self._end(output)
         levels = range(self.spread.count)
         ends = [[self._end(output._replace(end=end, level=level)) for level in levels] for end in (0, 1)]
@@ -91,31 +134,43 @@ class Writer:
         return [sum(weight * c for weight, c in zip(row, self._data[name]) if weight) for row in rows]
 
     def _end(self, key: Key) -> Num:
-        if key.name not in FUZZY_NAMES:
+        if not is_fuzzy(key.name):
             low, high = self._ends(Heights((1.0,), True), 0)
             centre = low | {name: (low[name] + high[name]) / 2 for name in self.batch.fuzzy}
             return self.batch.formula.derived(centre, self.x)[key.name]
         assert key.end is not None
-        quantity, factor = PRODUCTS.get(key.name, (key.name, None))
-        value = self._outcome(Case(key.family, key.end, key.level)).get(quantity, 0.0)
-        if factor:
-            value = value * self._ends(key.cut, key.level)[key.end].get(factor, 0.0)
+        value = self._outcome(Case(key.family, key.end, key.level)).get(PRODUCTS.get(key.name, key.name), 0.0)
+        if factor := self.batch.formula.factors.get(key.name):
+            value = value * (self._ends(key.cut, key.level)[key.end] | self.x).get(factor, 0.0)
         return value
 
     def _outcome(self, case: Case) -> dict[str, Num]:
-        batch, formula, output = self.batch, self.batch.formula, case.family.output
-        if not (batch.fuzzy if output == OBJECTIVE else batch.searched):
+        batch, output = self.batch, case.family.output
+        if not batch.fuzzy:
+            case = Case(Family(output if batch.formula.hints and output == "peak_stock" else OBJECTIVE))
+        elif output != OBJECTIVE and not batch.searched:
             case = Case(Family(output))
         if case not in self._outcomes:
-            at: dict[str, Num] = {
-                name: abs(end - case.end) for name, end in known_places(batch, output).items()
-            }
-            at |= {name: self.leaf(Slot("place", name, case)) for name in searched(batch, output)}
-            low, high = self._ends(case.family.cut, case.level)
-            v = scenario(formula, low, high, at)
-            v |= {name: self.leaf(Slot("state", name, state_case(batch, case))) for name in formula.states}
-            for name in formula.hints:
-                v[name] = self.leaf(Slot("hint", name, case)) if output == "peak_stock" else 1.0
-            values = formula.outcome(v, self.x, self.grid)
-            self._outcomes[case] = values | {OBJECTIVE: formula.total(values)}
+            with self._within(*(index_of(case, batch.formula.sense) if batch.fuzzy else ())):
+                self._outcomes[case] = self._worked_out(case)
         return self._outcomes[case]
+
+    def _worked_out(self, case: Case) -> dict[str, Num]:
+        batch, formula, output = self.batch, self.batch.formula, case.family.output
+        at: dict[str, Num] = {name: abs(end - case.end) for name, end in known_places(batch, output).items()}
+        at |= {name: self.leaf(Slot("place", name, case)) for name in searched(batch, output)}
+        v = scenario(formula, *self._ends(case.family.cut, case.level), at)
+        v = {name: named(f"{name}_at", f"{name} in a scenario", value) for name, value in v.items()}
+        v |= {name: self.leaf(Slot("state", name, state_case(batch, case))) for name in formula.states}
+        for name in formula.hints:
+            v[name] = self.leaf(Slot("hint", name, case)) if output == "peak_stock" else 1.0
+        v |= self._softness
+        if output != OBJECTIVE and not formula.states:
+            return {output: _named_result(output, formula.quantity(output, v, self.x, self.grid))}
+        found = formula.outcome(v, self.x, self.grid)
+        found |= {name: _named_result(name, found[name]) for name in (*formula.parts, *formula.quantities)}
+        return found | {OBJECTIVE: _named_result(formula.sense, formula.total(found))}
+
+
+def _named_result(name: str, value: Num) -> Num:
+    return named(f"{as_given(name)}_in", f"{as_given(name).replace('_', ' ')} in a scenario", value)

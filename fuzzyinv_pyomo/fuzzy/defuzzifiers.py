@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..errors import InputError, finite, one_of
+from ..naming import named
 from .cuts import Cuts, Levels
 from .numbers import as_value
 from .shapes import shape_of
@@ -101,7 +102,11 @@ class AgreementIndex(Defuzzifier):
         sign = self._sign(cuts.higher_is_better)
         goal = self.reject - cuts.levels.outline * (self.reject - self.accept)
         lower, upper = (sign * (goal - cuts.levels.traced(_stack(ends))) for ends in (cuts.lower, cuts.upper))
-        return (lower, upper) if sign > 0 else (upper, lower)
+        better, worse = (lower, upper) if sign > 0 else (upper, lower)
+        meaning = "how far the {} end of a cut lies inside the goal, at closely spaced heights"
+        return _each_named("best", meaning.format("better"), better), _each_named(
+            "worst", meaning.format("worse"), worse
+        )
 
     def of_crisp(self, value: Any, higher_is_better: bool = False) -> Any:
         """The index of a value without width: the goal's own membership."""
@@ -114,7 +119,9 @@ class AgreementIndex(Defuzzifier):
     def reduce(self, cuts: Cuts) -> Any:
         heights = cuts.levels.outline
         better, worse = self.margins(cuts)
-        area = _integral(heights, better - worse, _mean)
+        area = named(
+            "area", "the area under the membership function", _integral(heights, better - worse, _mean)
+        )
         inside = _integral(heights, better, _positive_mean) - _integral(heights, worse, _positive_mean)
         if better.dtype == object:
             return inside / area
@@ -136,6 +143,10 @@ def _stack(ends: Sequence[Any]) -> np.ndarray:
     return symbols
 
 
+def _each_named(name: str, meaning: str, values: np.ndarray) -> np.ndarray:
+    return _stack([named(name, meaning, value) for value in values]) if values.dtype == object else values
+
+
 def _mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Pyomo keeps ``a + b`` in a's own list of terms. That would chain each height to the next, too deep to
     copy or pickle, so no sum here starts with a or b."""
@@ -148,10 +159,21 @@ def _positive_mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return (2 * _mean(a, b) + size) ** 2 / (8 * size + 1e-100)
 
 
+def _summed(means: np.ndarray, widths: np.ndarray) -> Any:
+    if means.dtype != object:
+        return means @ widths
+    strips = _each_named("strip", "an area between two of those heights", means * widths)
+    return sum(
+        named("strips", "a sum of such areas", sum(some))
+        for some in np.array_split(strips, 1 + len(strips) // 50)
+    )
+
+
 def _integral(heights: np.ndarray, values: np.ndarray, mean: Any) -> Any:
     """Integrate over straight segments at two spacings, and extrapolate away the curvature's error."""
     fine, coarse = (
-        mean(values[..., :-step:step], values[..., step::step]) @ np.diff(heights[::step]) for step in (1, 2)
+        _summed(mean(values[..., :-step:step], values[..., step::step]), np.diff(heights[::step]))
+        for step in (1, 2)
     )
     return (4 * fine - coarse) / 3
 

@@ -12,27 +12,15 @@ from typing import Any
 
 import numpy as np
 
+from ..identity import Identity
 from .numbers import LUBud, Moved, Trapezoid, Triangle, Value, centre
-
-
-class _Identity:
-    """Compares the object that it holds by identity, so that it need not be hashable."""
-
-    def __init__(self, held: Any) -> None:
-        self.held = held
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Identity) and other.held is self.held
-
-    def __hash__(self) -> int:
-        return hash(type(self.held).__name__)
 
 
 @dataclass(frozen=True)
 class Shape:
     size: int
     order: float | None = None
-    own: _Identity | None = None
+    own: Identity | None = None
 
     @property
     def straight(self) -> bool:
@@ -89,7 +77,7 @@ def shape_of(value: Any) -> Shape:
         return STRAIGHT[type(value)]
     if type(value) is LUBud:
         return Shape(3, order=value.n)
-    return Shape(2, own=_Identity(value.base if isinstance(value, Moved) else value))
+    return Shape(2, own=Identity(value.base if isinstance(value, Moved) else value))
 
 
 Packed = Value | tuple[float, ...]

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import Num, log
+from ..algebra import Num, log, minimum
+from ..naming import named
 from .laws import Backlog, Decay, Demand, Scenario
 from .own_laws import BacklogLaw, DecayLaw, DemandLaw
 from .quadrature import Grid
+from .running import Curve
 from .stepping import Ledger
 from .stock import Panel, Phase, Stock, split
 
@@ -33,8 +35,23 @@ class Flows(NamedTuple):
     gap: Num = 0.0
 
 
+_MEANINGS = (
+    "units received in a cycle",
+    "the highest stock",
+    "units sold from stock",
+    "units lost to decay",
+    "the integral of the stock I(t)",
+    "the integral of t·I(t)",
+    "units backordered",
+    "the integral of the backlog",
+    "sales lost",
+    "by how much a production run misses what is needed",
+)
+
+
 def money(flows: Flows, v: Scenario, length: Num, sells: bool) -> dict[str, Num]:
     """Revenue and each cost per unit time, and the two quantities."""
+    flows = Flows(*map(named, Flows._fields, _MEANINGS, flows))
     per_cycle = {
         "ordering": v["order_cost"],
         "purchasing": v["unit_cost"] * flows.received,
@@ -111,10 +128,29 @@ class CycleLaws:
             return self.stock(v, grid).drain(0.0, t1, grid, level_only=True).level
         return self.demand.rate(0.0, v) * t1 * grid.phi1((v["decay_rate"] + v["stock_effect"]) * t1)
 
+    def curve(self, v: Scenario, t1: Num, grid: Grid) -> Curve:
+        """The stock as a function of time, which is 0 from t1 on."""
+        stock = self.stock(v, grid)
+        breaks = [*stock.breaks, *([] if stock.delay is None else [stock.delay])]
+        if self.produced:
+            breaks.append(self._steady_stop(v, t1, grid) if self.steady else v["stop"] * t1)
+
+        def level(time: Num) -> Num:
+            time = minimum(time, t1)
+            if self.steady:
+                needed = self.opening_stock(v, t1 - time, grid)
+            else:
+                needed = stock.drain(time, t1, grid, level_only=True).level
+            if not self.produced:
+                return needed
+            return minimum(needed, stock.fill(0.0, time, v["production_rate"], grid, level_only=True).level)
+
+        return Curve(level, breaks, max(stock.bend, stock.crowding))
+
     def _steady_stop(self, v: Scenario, t1: Num, grid: Grid) -> Num:
         loss = v["decay_rate"] + v["stock_effect"]
         work = self.demand.rate(0.0, v) / v["production_rate"] * t1 * grid.phi1(loss * t1)
-        return work / grid.phi1(log(1 + loss * work))
+        return named("stop", "when production stops", work / grid.phi1(log(1 + loss * work)))
 
     def _steady_stock(self, v: Scenario, t1: Num, grid: Grid) -> Flows:
         demand, loss = self.demand.rate(0.0, v), v["decay_rate"] + v["stock_effect"]
@@ -170,12 +206,16 @@ class CycleLaws:
         # Panels run backwards from delivery, and nodes crowd at short waits, where the share falls fastest.
         nodes, weights, _ = grid.rule(1 if self.backlog.kind == "full" else 3 if grid.numeric else 2)
         for panel in split(
-            Panel(0.0, length - t1), [length - t for t in self._shortage_breaks(v, length, grid)]
+            Panel(0.0, named("short", "the length of the shortage", length - t1)),
+            [length - t for t in self._shortage_breaks(v, length, grid)],
         ):
             for s, weight in zip(nodes, weights):
                 wait = panel.start + panel.length * s
                 units = weight * panel.length * self.demand.rate(length - wait, v)
-                staying = units * self.backlog.share(wait, v)
+                units = named("asking", "the demand around a node of the shortage", units)
+                staying = named(
+                    "staying", "the part of that which waits", units * self.backlog.share(wait, v)
+                )
                 backordered, waited = backordered + staying, waited + staying * wait
                 lost = lost + (units - staying)
         return [backordered, waited, lost]

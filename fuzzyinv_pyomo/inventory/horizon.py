@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..algebra import Num, exp
+from ..naming import named
 from .laws import Backlog, Scenario
 from .quadrature import Grid
 from .stepping import Ledger
@@ -18,14 +19,14 @@ def _geometric(exponent: Num, count: Num, grid: Grid) -> Num:
     return count * grid.phi1(exponent * count) / grid.phi1(exponent)
 
 
-def present_values(v: Scenario, n: Num, k: Num, grid: Grid, twice: bool = False) -> dict[str, Num]:
-    """The present value of revenue and each cost, and one cycle's two quantities.
-
-    With ``twice`` the continuous flows are discounted to time zero two times, as the paper has them.
-    """
+def present_values(v: Scenario, n: Num, k: Num, grid: Grid) -> dict[str, Num]:
+    """The present value of revenue and each cost, and one cycle's two quantities."""
     demand, decay, impatience, r = v["demand"], v["decay_rate"], v["impatience"], v["discount_rate"]
-    length = v["horizon"] / n
-    short, held = k * length, (1 - k) * length
+    length = named("length", "the length of a cycle", v["horizon"] / n)
+    short, held = (
+        named("short", "that of its shortage", k * length),
+        named("held", "that of its stock", (1 - k) * length),
+    )
     stayed, _, lost = _BACKLOG.totals(short, v, grid)
     peak = held * grid.phi1(decay * held)
     # Each of these three is discounted to the cycle's delivery.
@@ -34,18 +35,18 @@ def present_values(v: Scenario, n: Num, k: Num, grid: Grid, twice: bool = False)
     waited = grid.integrate(lambda w: exp(-impatience * w) * w * grid.phi1(r * w), short, 1 + grid.numeric)
 
     def over_cycles(rate: Num, count: Num) -> Num:
-        return exp(rate * short) * _geometric(rate * length, count, grid)
+        worth = exp(rate * short) * _geometric(rate * length, count, grid)
+        return named("worth", "the present value of 1 at each delivery, at the prices of its day", worth)
 
     net = v["inflation_rate"] - r
     due = over_cycles(net, n)
-    flowing = over_cycles(net - r, n) if twice else due
     backorders = exp(-r * short) + exp(-r * length) * over_cycles(net, n - 1)
     return {
-        "revenue": v["price"] * demand * (sales * flowing + stayed * backorders),
+        "revenue": v["price"] * demand * (sales * due + stayed * backorders),
         "ordering": v["order_cost"] * due,
         "purchasing": v["unit_cost"] * demand * (peak + stayed) * due,
-        "holding": v["holding_cost"] * demand * area * flowing,
-        "shortage": v["shortage_cost"] * demand * waited * flowing,
+        "holding": v["holding_cost"] * demand * area * due,
+        "shortage": v["shortage_cost"] * demand * waited * due,
         "lost_sales": v["lost_sale_cost"] * demand * lost * due,
         "order_quantity": demand * (peak + stayed),
         "peak_stock": demand * peak,

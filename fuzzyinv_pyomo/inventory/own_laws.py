@@ -6,67 +6,47 @@ import copy
 import inspect
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.errors import PyomoException
 
-from ..algebra import Num, UnsupportedExpression, fold, is_numeric, minimum
+from ..algebra import Num, is_numeric, minimum
 from ..errors import InputError, one_of
 from .laws import Scenario
-from .quadrature import Grid
+from .program import TIME
+from .quadrature import Grid, crowding_for
+from .running import SOFTNESS, Run
+from .tracing import recorded
 
 LawT = TypeVar("LawT", bound="Law")
+
+_GRID = Grid(24)
+"""For an integral inside a law."""
 
 _JUST_AFTER = 1e-80
 """A rate that is not smooth at time 0 may be infinite there, so it is taken this much later."""
 
-_CROWDINGS = (2, 4, 6, 10, 16, 30, 60)
-
 
 class _Function:
-    """A function written for Pyomo, which can also be called on arrays."""
+    """A function of a time and of parameters, recorded so that it works on arrays and in a model."""
 
     def __init__(self, function: Callable[..., Any], known: Sequence[str], kind: str) -> None:
         if not callable(function) or not inspect.signature(function).parameters:
             raise InputError(f"{kind} needs a function whose first argument is a time, not {function!r}")
-        self.function = function
+        self.name = getattr(function, "__name__", "...")
         self.arguments = tuple(inspect.signature(function).parameters)[1:]
         for name in self.arguments:
             if name not in known:
                 raise InputError(f"{kind}: the function takes '{name}'; give its value as {name}=...")
-        try:
-            with np.errstate(all="ignore"):
-                self(np.ones(2), dict.fromkeys(self.arguments, np.ones(2)))
-        except (TypeError, PyomoException, UnsupportedExpression) as error:
-            raise InputError(
-                f"{kind}: the function must use only arithmetic, Pyomo's functions such as pyo.exp, and "
-                f"fi.minimum or fi.maximum in place of `if`, `min` and `max` ({str(error).splitlines()[0]})"
-            ) from error
-
-    @cached_property
-    def _traced(self) -> tuple[Any, Any]:
-        scratch = pyo.ConcreteModel()
-        scratch.x = pyo.Var(range(len(self.arguments) + 1))
-        time, *rest = scratch.x.values()
-        return self.function(time, **dict(zip(self.arguments, rest))), scratch
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"function": self.function, "arguments": self.arguments}
+        with recorded(f"{kind}: the function") as recorder:
+            symbols = {name: recorder.argument(name) for name in self.arguments}
+            self.program = recorder.program({"rate": function(recorder.argument(TIME), **symbols)})
 
     def __call__(self, time: Num, v: Scenario) -> Num:
-        values = [time, *(v[name] for name in self.arguments)]
-        if not all(map(is_numeric, values)):
-            return self.function(time, **dict(zip(self.arguments, values[1:])))
-
-        def leaf(node: Any) -> Any:
-            if node.is_expression_type():
-                return None
-            return np.asarray(values[node.index()]) if node.is_variable_type() else pyo.value(node)
-
-        return fold(self._traced[0], leaf, np)
+        own = {name: v[name] for name in self.arguments} | {TIME: time}
+        if not all(map(is_numeric, own.values())):
+            own[SOFTNESS] = v.get(SOFTNESS, 0.0)
+        return Run(self.program, own, _GRID).outputs(["rate"])["rate"]
 
 
 class Law:
@@ -86,7 +66,7 @@ class Law:
 
     def _key(self) -> tuple[Any, ...]:
         form = self.breaks, tuple(self.parameters), self.crowding, self.negative
-        return type(self), self.function.function, *form
+        return type(self), self.function.program, *form
 
     def rate(self, time: Num, v: Scenario) -> Num:
         return self.function(time if self.crowding == 1 else time + _JUST_AFTER, v)
@@ -109,14 +89,11 @@ class Law:
         return hash(self._key())
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({getattr(self.function.function, '__name__', '...')})"
+        return f"{type(self).__name__}({self.function.name})"
 
 
 def _crowding(rates: np.ndarray) -> int:
-    """From the rates at three tiny times, each four times the last, between which they change as t^power.
-
-    With t = s^crowding, the integral then has an integrand of at least the second degree in s.
-    """
+    """From the rates at three tiny times, each four times the last, between which they change as t^power."""
     with np.errstate(all="ignore"):
         changes = np.diff(rates, axis=0)
         powers = np.log(changes[1] / changes[0]) / math.log(4)
@@ -125,7 +102,7 @@ def _crowding(rates: np.ndarray) -> int:
         return 1
     if (power := powers[rough].min()) <= -0.96:
         raise InputError("its rate grows like 1/t or faster towards time 0, and so has no finite integral")
-    return next((crowding for crowding in _CROWDINGS if crowding * (1 + power) > 2.99), _CROWDINGS[-1])
+    return crowding_for(power)
 
 
 class DemandLaw(Law):
@@ -165,7 +142,7 @@ class DecayLaw(Law):
         self.cumulative = cumulative and _Function(cumulative, [*parameters, "price"], "DecayLaw")
 
     def _key(self) -> tuple[Any, ...]:
-        return *super()._key(), self.life, self.cumulative and self.cumulative.function
+        return *super()._key(), self.life, self.cumulative and self.cumulative.program
 
     @property
     def bend(self) -> int:

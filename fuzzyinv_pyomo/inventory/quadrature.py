@@ -13,9 +13,18 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..algebra import Num, dot, exp, is_numeric
+from ..naming import named
 
 _SMALL = 16_000
 """With fewer values than this, a step costs more in Python than in arithmetic."""
+
+
+_CROWDINGS = (2, 4, 6, 10, 16, 30, 60)
+
+
+def crowding_for(power: float) -> int:
+    """With t = s^crowding, the integral of t^power has an integrand of at least the second degree in s."""
+    return next((crowding for crowding in _CROWDINGS if crowding * (1 + power) > 2.99), _CROWDINGS[-1])
 
 
 class Rule(NamedTuple):
@@ -59,7 +68,8 @@ class Grid:
             shape = (-1, *[1] * max(first.ndim, np.ndim(length)))
             rest = np.reshape(weights[1:], shape) * integrand(length * np.reshape(nodes[1:], shape))
             return length * (weights[0] * first + rest.sum(axis=0))
-        return length * dot(weights, chain([first], (integrand(length * s) for s in nodes[1:])))
+        heights = chain([first], (integrand(length * s) for s in nodes[1:]))
+        return named("integral", "an integral over time, by Gauss nodes", length * dot(weights, heights))
 
     def phis(self, x: Num, count: int) -> list[Num]:
         """φ1(x) = (eˣ − 1)/x, φ2(x) = (eˣ − 1 − x)/x², and so on up to ``count``.
@@ -69,10 +79,14 @@ class Grid:
         if self.numeric:
             return _numeric_phis(np.asarray(x, dtype=float), count)
         nodes, weights, _ = self.rule()
+        x = named("exponent", "a rate times a time", x)
         powers = [exp(x * s) for s in nodes]
+        factors = (
+            [w * (1 - s) ** k / math.factorial(k) for s, w in zip(nodes, weights)] for k in range(count)
+        )
         return [
-            dot([w * (1 - s) ** k / math.factorial(k) for s, w in zip(nodes, weights)], powers)
-            for k in range(count)
+            named(f"phi{k}", f"the series of exp(x) from its term {k} on, over x^{k}", dot(own, powers))
+            for k, own in enumerate(factors, 1)
         ]
 
     def phi1(self, x: Num) -> Num:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import Num, dot, exp, maximum, minimum, positive
+from ..naming import named
 from .quadrature import Grid
 
 _MEMORY = 25.0
@@ -41,12 +42,25 @@ def split(panel: Panel, breaks: Sequence[Num]) -> list[Panel]:
     times = list(breaks)
     for end in range(len(times) - 1, 0, -1):
         for i in range(end):
-            times[i : i + 2] = minimum(times[i], times[i + 1]), maximum(times[i], times[i + 1])
-    offsets = [0.0, *(minimum(positive(t - panel.start), panel.length) for t in times), panel.length]
+            times[i : i + 2] = (_time(end(times[i], times[i + 1])) for end in (minimum, maximum))
+    inside = (minimum(_time(positive(t - panel.start)), panel.length) for t in times)
+    offsets = [0.0, *map(_time, inside), panel.length]
     return [
         Panel(panel.start + a, b - a, panel.age + a if panel.ageing else panel.age, panel.ageing)
         for a, b in zip(offsets, offsets[1:])
     ]
+
+
+def _time(value: Num) -> Num:
+    return named("span", "the length or the start of a stretch of time on which every law is smooth", value)
+
+
+def _moment(value: Num) -> Num:
+    return named("time", "the time, or the age of the stock, at a Gauss node", value)
+
+
+def _level(value: Num) -> Num:
+    return named("stock", "the stock at a node, or at the end of a stretch", value)
 
 
 def _is_zero(value: Num) -> bool:
@@ -76,15 +90,18 @@ class Stock:
 
     def panels(self, start: Num, end: Num) -> list[Panel]:
         if self.delay is None:
-            return split(Panel(start, end - start, start), self.breaks)
-        age = 0.0 if _is_zero(start) else positive(start - self.delay)
-        late = positive(end - self.delay) - age
-        stages = Panel(start, end - start - late, age, ageing=False), Panel(end - late, late, age)
+            return split(Panel(start, _time(end - start), start), self.breaks)
+        age = 0.0 if _is_zero(start) else _time(positive(start - self.delay))
+        late = _time(positive(end - self.delay) - age)
+        stages = (
+            Panel(start, _time(end - start - late), age, ageing=False),
+            Panel(_time(end - late), late, age),
+        )
         return [panel for stage in stages for panel in split(stage, self.breaks)]
 
     def _exponent(self, panel: Panel, offset: Num) -> Num:
-        age = panel.age + offset if panel.ageing else panel.age
-        return self.effect * (panel.start + offset) + (0.0 if _is_zero(age) else self.hazard(age))
+        age = _moment(panel.age + offset) if panel.ageing else panel.age
+        return self.effect * _moment(panel.start + offset) + (0.0 if _is_zero(age) else self.hazard(age))
 
     def _loss_rate(self, panel: Panel, offset: Num) -> Num:
         return self.effect + (self.decay(panel.age + offset) if panel.ageing else 0.0)
@@ -97,18 +114,34 @@ class Stock:
         for panel in reversed(panels):
             nodes, weights, tails = grid.rule(self.bend_in(panel))
             offsets = [panel.length * s for s in nodes]
-            times = [panel.start + offset for offset in offsets]
+            times = [_moment(panel.start + offset) for offset in offsets]
             demands = [self.demand(t) for t in times]
-            growths = [exp(self._exponent(panel, offset) - origin) for offset in offsets]
+            growths = [
+                named(
+                    "growth",
+                    "the units needed at the start for one at a node",
+                    exp(self._exponent(panel, offset) - origin),
+                )
+                for offset in offsets
+            ]
             if self.gains and grid.numeric:
                 growths = [np.where(growth > np.exp(-_MOST_GAIN), growth, np.nan) for growth in growths]
-            needs = [d * g for d, g in zip(demands, growths)]
+            needs = [
+                named("need", "the demand at a node, times its growth", d * g)
+                for d, g in zip(demands, growths)
+            ]
             if not level_only:
-                levels = [(level + panel.length * dot(row, needs)) / g for row, g in zip(tails, growths)]
-                demanded = demanded + panel.length * dot(weights, demands)
-                area = area + panel.length * dot(weights, levels)
+                levels = [
+                    _level((level + panel.length * dot(row, needs)) / g) for row, g in zip(tails, growths)
+                ]
+                demanded = named(
+                    "demanded", "the integral of demand", demanded + panel.length * dot(weights, demands)
+                )
+                area = named(
+                    "area", "the integral of the stock I(t)", area + panel.length * dot(weights, levels)
+                )
                 moment = moment + panel.length * dot(weights, (t * i for t, i in zip(times, levels)))
-            level = level + panel.length * dot(weights, needs)
+            level = _level(level + panel.length * dot(weights, needs))
         return Phase(level, demanded, area, moment)
 
     def left_at(self, time: Num, opening: Num, grid: Grid) -> Num:
@@ -145,7 +178,9 @@ class Stock:
 
     def _filled(self, panel: Panel, opening: Num, offset: Num, inflow: Num, grid: Grid) -> Num:
         """The level at ``offset`` into a panel. Every exponent is negative, so long runs are stable."""
-        first, now = self._exponent(panel, 0.0), self._exponent(panel, offset)
+        first, now = (
+            named("hazard", "the rate of loss, integrated", self._exponent(panel, at)) for at in (0.0, offset)
+        )
         window, skipped = offset, 0.0
         if grid.numeric:
             slowest = np.minimum(self._loss_rate(panel, offset) * offset, now - first)
@@ -157,7 +192,7 @@ class Stock:
             return (inflow - self.demand(panel.start + at)) * exp(self._exponent(panel, at) - now)
 
         added = grid.integrate(surviving, window, self.bend_in(panel))
-        return added if _is_zero(opening) else opening * exp(first - now) + added
+        return added if _is_zero(opening) else _level(opening * exp(first - now) + added)
 
     def crest(self, start: Num, end: Num, inflow: Num, grid: Grid) -> Num:
         """How far through a fill the stock is highest, from 0 to 1. Arrays only.

@@ -1,4 +1,4 @@
-"""Many items of one model, each under its own code."""
+"""Many items, each under its own code."""
 
 from __future__ import annotations
 
@@ -6,29 +6,16 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError
+from .custom import Custom
 from .items import Item
 
 
 class Catalogue(Mapping[Hashable, Item]):
-    """Items that are solved together: the defuzzifier applies to their total, and limits are shared.
+    """Items that are solved together: the defuzzifier applies to their total, and limits are shared."""
 
-    Args:
-        items: a list of items, whose codes are then 0, 1, 2, ...; a mapping from codes to items; or a
-            DataFrame with a row for each item and the columns of a catalogue file.
-        model: for a DataFrame, the model's name or class. The default is "cycle".
-        defaults: for a DataFrame, the values of parameters whose cell is empty or whose column is absent.
-    """
-
-    def __init__(self, items: Any, model: Any = None, **defaults: Any) -> None:
+    def __init__(self, items: Any) -> None:
         self._columns: list[dict[str, Any]] = []
         self._notes: list[str] = []
-        if hasattr(items, "columns"):
-            from ..files.rows import read_rows
-            from ..files.sheets import sheet_of_frame
-
-            items, self._columns, self._notes = read_rows(sheet_of_frame(items), model or "cycle", defaults)
-        elif model is not None or defaults:
-            raise InputError("model and defaults apply to a DataFrame only; give them to each item instead")
         if isinstance(items, Item | str) or not isinstance(items, Iterable):
             raise InputError(
                 f"a catalogue takes a list of items, a mapping or a DataFrame, not {type(items).__name__}; "
@@ -37,7 +24,7 @@ class Catalogue(Mapping[Hashable, Item]):
         self._items: dict[Hashable, Item] = dict(items if isinstance(items, Mapping) else enumerate(items))
         if not self._items:
             raise InputError("a catalogue needs at least one item")
-        first = next(iter(self._items.values()))
+        model = None
         for code, item in self._items.items():
             if not isinstance(code, str | int):
                 raise InputError(f"item code {code!r} must be text or a whole number")
@@ -45,9 +32,11 @@ class Catalogue(Mapping[Hashable, Item]):
                 raise InputError(
                     f"item {code} is a {type(item).__name__}; give an item such as fi.Cycle(...)"
                 )
-            if item.model != first.model:
+            if item.model == Custom.model:
+                continue
+            if item.model != (model := model or item.model):
                 raise InputError(
-                    f"item {code} is of the {item.model} model, and the first of the {first.model} model; "
+                    f"item {code} is of the {item.model} model, and the first of the {model} model; "
                     "use one model for a catalogue, or fi.block for each item"
                 )
 

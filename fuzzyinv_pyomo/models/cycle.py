@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-from typing import Any, NamedTuple, TypeVar
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,17 @@ from ..errors import InputError, one_of
 from ..inventory.cycle import CycleLaws
 from ..inventory.laws import Backlog, Decay, Demand
 from ..inventory.own_laws import BacklogLaw, DecayLaw, DemandLaw, Law
-from .cycle_formula import CycleFormula, demand_rates
+from ..inventory.running import bend_for
+from .costs import SUPPLIED, Cost, OwnCost
+from .cycle_formula import CycleFormula, PrintedCycle, demand_rates
+from .formula import QUANTITIES
 from .items import Item
 from .parameters import COSTS, SETTINGS, VOCABULARY
+from .printed import Printed
 
 BACKLOGS = ("none", "full", "hyperbolic", "exponential")
 _SLOTS: dict[str, type[Law]] = {"demand": DemandLaw, "decay": DecayLaw, "backlog": BacklogLaw}
+_OBJECTS = frozenset((*_SLOTS.values(), Cost))
 _RESPONSES = ("price_slope", "price_elasticity")
 _UNUSED = {"none": ("impatience", "shortage_cost", "lost_sale_cost"), "full": ("impatience",)}
 _REPLACED = {
@@ -24,9 +29,6 @@ _REPLACED = {
     "decay": ("decay_rate", "decay_shape"),
     "backlog": ("impatience",),
 }
-
-
-FormulaT = TypeVar("FormulaT", bound=CycleFormula)
 
 
 class _Form(NamedTuple):
@@ -40,13 +42,15 @@ class _Form(NamedTuple):
     responds: bool
     """Whether demand changes with the price."""
     bend: int
+    costs: tuple[OwnCost, ...]
+    varies: bool
 
 
 _shared_form = lru_cache(maxsize=256)(_Form)
 
 
 @lru_cache(maxsize=256)
-def _formula(kind: Any, form: _Form) -> Any:
+def _formula(form: _Form, printed: Printed | None = None) -> CycleFormula:
     names, backlog, fixed = form.names, form.backlog, "price" in form.names
     response = next((name for name in _RESPONSES if name in names), None)
     laws = CycleLaws(
@@ -56,6 +60,7 @@ def _formula(kind: Any, form: _Form) -> Any:
         delayed="decay_delay" in names,
         produced="production_rate" in names,
     )
+    kind: Any = CycleFormula if printed is None else partial(PrintedCycle, printed=printed)
     return kind(
         laws,
         sense=form.objective or ("profit" if fixed or form.responds else "cost"),
@@ -63,6 +68,8 @@ def _formula(kind: Any, form: _Form) -> Any:
         has_price=fixed,
         has_fraction="stock_fraction" in names and laws.backlog is not None,
         has_stock_effect="stock_effect" in names,
+        own_costs=form.costs,
+        varies=form.varies,
     )
 
 
@@ -87,6 +94,8 @@ class Cycle(Item):
         space: storage per unit, 1 if absent.
         objective: "profit" or "cost". If absent, profit where there is a price, and else cost.
 
+    Any parameter may be a ``Decision``. A ``Cost`` under a name of your choice adds a cost of your own.
+
     The textbook lot size:
 
         >>> import fuzzyinv_pyomo as fi
@@ -96,7 +105,7 @@ class Cycle(Item):
     """
 
     model = "cycle"
-    _accepts = COSTS | {
+    accepts = COSTS | {
         *("demand", "price_slope", "price_elasticity", "demand_growth", "stock_effect", "price", "space"),
         *("decay_rate", "decay_shape", "decay_delay", "production_rate", "impatience", "stock_fraction"),
     }
@@ -104,9 +113,9 @@ class Cycle(Item):
     _form: _Form
 
     def _numeric(self, given: dict[str, Any]) -> dict[str, Any]:
-        if self._accepts.issuperset(given) and not isinstance(given.get("demand"), Law):
+        if self.accepts.issuperset(given) and _OBJECTS.isdisjoint(map(type, given.values())):
             return given
-        rest = given.copy()
+        rest = {name: value for name, value in given.items() if not isinstance(value, Cost)}
         for name in SETTINGS:
             rest.pop(name, None)
         own: dict[str, Any] = {}
@@ -120,60 +129,99 @@ class Cycle(Item):
             elif isinstance(law, Law) or slot == "decay":
                 hint = "; for a constant rate use decay_rate" if slot == "decay" else ""
                 raise InputError(f"{slot} takes a {kind.__name__}, not {law!r}{hint}")
+        for slot, cost in given.items():
+            if isinstance(cost, Cost):
+                if slot in (*_SLOTS, *SETTINGS, *QUANTITIES, "revenue", "profit"):
+                    raise InputError(f"a Cost cannot go by the name '{slot}'; call it something else")
+                self._check_own(slot, cost, own, given)
+                own |= {name: rest.pop(name, value) for name, value in cost.parameters.items()}
         return super()._numeric(rest) | own
 
     @staticmethod
-    def _check_own(slot: str, law: Law, taken: dict[str, Any], given: dict[str, Any]) -> None:
-        for name in law.parameters:
-            if name in VOCABULARY or name in taken or name in (*_SLOTS, "objective", "stop", "crest"):
+    def _check_own(slot: str, part: Law | Cost, taken: dict[str, Any], given: dict[str, Any]) -> None:
+        """Two parts may share a parameter, if they give it one value."""
+        reserved = (*VOCABULARY, *_SLOTS, "objective", "stop", "crest")
+        for name, value in part.parameters.items():
+            shadowed = isinstance(part, Cost) and name in SUPPLIED
+            differs = name in taken and name not in given and not np.array_equal(taken[name], value)
+            if name in reserved or shadowed or differs:
                 raise InputError(f"{slot}: the parameter name '{name}' is taken; call it something else")
-        for name in given.keys() & _REPLACED[slot]:
+        for name in given.keys() & _REPLACED.get(slot, ()):
             raise InputError(f"{name} has no meaning with your own {slot} law; put it in the law")
 
     def _read_form(self) -> _Form:
-        given, numbers, bend = self._given, self._numbers, 1
+        given, bend = self._given, 1
+        numbers = {**self._numbers, **self._decisions} if self._decisions else self._numbers
         demand = given["demand"] if isinstance(given["demand"], DemandLaw) else None
         if demand:
             responds = "price" in demand.function.arguments
         else:
-            responds = self._range("price_slope" if "price_slope" in numbers else "price_elasticity")[1] > 0
+            responds = self.range_of("price_slope" if "price_slope" in numbers else "price_elasticity")[1] > 0
         if "decay_shape" in numbers:
-            low, high = self._range("decay_shape")
-            smooth = low >= 3 or (low == high and low.is_integer())
+            low, high = self.range_of("decay_shape")
+            smooth = low >= 3 or (low == high and float(low).is_integer())
             bend = 1 if smooth else 2 if low >= 1 else 3
-        backlog = given.get("backlog", self._presets.get("backlog", "none"))
+        backlog = given.get("backlog", self.presets.get("backlog", "none"))
         if "backlog" in given and not isinstance(backlog, BacklogLaw):
             one_of("backlog", backlog, BACKLOGS)
-        objective = given.get("objective", self._presets.get("objective"))
+        objective = given.get("objective", self.presets.get("objective"))
         if "objective" in given:
             one_of("objective", objective, ("profit", "cost"))
         demand, decay = self._probed("demand", demand), self._probed("decay", given.get("decay"))
-        return _shared_form(tuple(numbers), demand, decay, backlog, objective, responds, bend)
+        costs = () if given is self._numbers else self._own_costs()
+        varies = bool(self._decisions)
+        return _shared_form(tuple(numbers), demand, decay, backlog, objective, responds, bend, costs, varies)
+
+    def _own_costs(self) -> tuple[OwnCost, ...]:
+        found = []
+        for name, cost in self._given.items():
+            if isinstance(cost, Cost):
+                v = dict.fromkeys(cost.arguments, np.ones(2)) | self._samples()
+                found.append(OwnCost(name, cost.program, tuple(cost.parameters), bend_for(cost.program, v)))
+        return tuple(found)
 
     def _probed(self, slot: str, law: Any) -> Any:
         """The law as it behaves with all its parameters low, and with all of them high."""
         if law is None:
             return None
-        v = {"price": np.ones(2)} | {name: np.array(self._range(name)) for name in self._numbers}
+        v = {"price": np.ones(2)} | self._samples()
         try:
             return law.probed(v, v[law.life]) if getattr(law, "life", None) else law.probed(v)
         except InputError as error:
             raise InputError(f"{slot}: {error}; give a milder one") from None
 
-    def _validate(self) -> None:
+    def validate(self) -> None:
         self.__dict__["_form"] = self._read_form()
         formula = self._exact()
         self._validate_price(formula)
         self._validate_shortage(formula.laws)
-        self._validate_demand(formula)
+        if not self._decisions:
+            self._validate_demand(formula)
+        if formula.own_costs:
+            self._validate_costs(formula)
+
+    @staticmethod
+    def _validate_costs(formula: CycleFormula) -> None:
+        known = {*SUPPLIED, *formula.names, *(["price"] if formula.priced else [])}
+        for cost in formula.own_costs:
+            for name in sorted(cost.reads - known):
+                raise InputError(
+                    f"{cost.name}: the function takes '{name}'; give its value as {name}=..., "
+                    f"or use one of {', '.join(SUPPLIED)}"
+                )
+            if "peak_stock" in cost.reads and formula.hints:
+                raise InputError(
+                    f"{cost.name}: stock may crest at any time in this model, so a cost cannot read "
+                    "peak_stock; put m.peak_stock in the objective instead"
+                )
 
     def _validate_price(self, formula: CycleFormula) -> None:
-        values, laws = self._numbers, formula.laws
+        values, laws = self._form.names, formula.laws
         if "price_slope" in values and "price_elasticity" in values:
             raise InputError("price_slope and price_elasticity are two laws of demand; give only one")
         selling = formula.sense == "profit"
         if "price" in values:
-            if "price_elasticity" in values and self._range("price")[0] == 0:
+            if "price_elasticity" in values and "price" in self._numbers and self.range_of("price")[0] == 0:
                 raise InputError("price must be above 0 when demand has a price_elasticity")
         elif selling and not formula.priced:
             raise InputError(
@@ -190,10 +238,10 @@ class Cycle(Item):
 
     def _validate_shortage(self, laws: CycleLaws) -> None:
         kind = laws.backlog.kind if laws.backlog else "none"
-        if self._range("stock_fraction")[1] > 1:
+        if self.range_of("stock_fraction")[1] > 1:
             raise InputError("stock_fraction is a share of the cycle, and cannot be above 1")
         culprits = [name for name in _UNUSED.get(kind, ()) if self._differs(name)]
-        if kind == "none" and self._differs("stock_fraction") and self._range("stock_fraction")[0] < 1:
+        if kind == "none" and self._differs("stock_fraction") and self.range_of("stock_fraction")[0] < 1:
             culprits.append("stock_fraction")
         if culprits:
             raise InputError(
@@ -215,19 +263,19 @@ class Cycle(Item):
         slope = laws.demand.response == "price_slope"
         if not (slope or laws.produced):
             return
-        capacity = self._range("production_rate")[0] if laws.produced else np.inf
+        capacity = self.range_of("production_rate")[0] if laws.produced else np.inf
         price = None
         if formula.priced:
             if not slope:
                 return
-            price = self._range("demand")[0] / self._range("price_slope")[1]
+            price = self.range_of("demand")[0] / self.range_of("price_slope")[1]
             if price == 0:
                 raise InputError("demand goes down to 0, so any price leaves no demand; raise its low end")
             if not laws.produced:
                 return
         low, high = {}, {}
         for name in self._numbers:
-            low[name], high[name] = self._range(name)
+            low[name], high[name] = self.range_of(name)
         with np.errstate(all="ignore"):
             rates = [float(rate) for rate in demand_rates(laws, low, high, 0.0, price)]
         if slope and price is None and (min(rates) < -1e-12 * high["demand"] or max(rates) <= 0):
@@ -241,13 +289,24 @@ class Cycle(Item):
                 "in every scenario; raise it"
             )
 
-    def _written_as(self, kind: type[FormulaT]) -> FormulaT:
-        return _formula(kind, self._form)
-
     def _exact(self) -> CycleFormula:
-        return self._written_as(CycleFormula)
+        return _formula(self._form)
 
-    def _only_built_in(self, names: frozenset[str]) -> None:
-        self._only(names)
-        if self._form.demand or self._form.decay or isinstance(self._form.backlog, Law):
-            raise InputError(f"the published {self.model} formula takes no law of your own; use 'exact'")
+    def _as_printed(self, printed: Printed) -> CycleFormula:
+        form = self._form
+        self._only(_with_fraction(printed.arguments))
+        if form.demand or form.decay or form.costs or isinstance(form.backlog, Law):
+            raise InputError(
+                f"the published {self.model} formula takes no law or cost of your own; use 'exact'"
+            )
+        if form.backlog != "none" and "t1" not in printed.arguments:
+            raise InputError(
+                f"backlog is not in the published {self.model} formula; remove it, or use 'exact'"
+            )
+        return _formula(form, printed)
+
+
+@lru_cache(maxsize=64)
+def _with_fraction(arguments: frozenset[str]) -> frozenset[str]:
+    """A formula that reads t1 has a place for the share that sets it."""
+    return arguments | {"stock_fraction"} if "t1" in arguments else arguments

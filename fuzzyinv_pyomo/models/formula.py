@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, NamedTuple
@@ -9,13 +10,26 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ..algebra import Num
+from ..errors import InputError
 from ..inventory.laws import Scenario
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
+from .parameters import COSTS
 
 COST_PARTS = ("ordering", "purchasing", "holding", "decay", "shortage", "lost_sales")
 PARTS = ("revenue", *COST_PARTS)
 QUANTITIES = ("order_quantity", "peak_stock")
+
+OWN_COST, OWN_QUANTITY = "cost:", "quantity:"
+"""These go before the names that users give, which could otherwise be any of the library's own."""
+
+OBJECTIVE = "objective"
+
+FLAW = "flaw"
+"""In an outcome on arrays: infinity where it has no value that can be trusted, and else 0."""
+
+CASE = "case"
+"""The variable that holds the number of a model's case, from 1."""
 
 FAR = 1e6
 """A decision this many times its natural size, or this many times smaller, has run off."""
@@ -27,10 +41,24 @@ MARGIN = 1e-9
 """A ceiling lies this share below the value that it stands for, so that rounding cannot cross that."""
 
 _HAIR = 1e-14
+_TIME = re.compile(r"[Tt](\d*|_\w+)|cycle_length")
 
 PRICED_AWAY = "it is better not stocked: the best policy prices demand away and never orders"
 
 _DECADES = (-7, -5, -3.5, -2.5, -2, -1.5, -1, -0.66, -0.33, 0, 0.33, 0.66, 1, 1.5, 2, 2.5, 3, 4, 5, 7)
+
+
+def is_part(name: str) -> bool:
+    return name in PARTS or name.startswith(OWN_COST)
+
+
+def is_quantity(name: str) -> bool:
+    return name in QUANTITIES or name.startswith(OWN_QUANTITY)
+
+
+def as_given(name: str) -> str:
+    """The name of a part or a quantity, as its user knows it."""
+    return name.removeprefix(OWN_COST if is_part(name) else OWN_QUANTITY)
 
 
 def brink(ceiling: Num) -> Num:
@@ -46,7 +74,8 @@ def log_axis(thorough: bool) -> np.ndarray:
 class Guard(NamedTuple):
     """``small <= big``, or an equation. ``note`` is what to tell the user when it decides the answer.
 
-    An ``implied`` guard holds at every point that ``Formula.locate`` gives.
+    An ``implied`` guard holds at every point that ``Formula.locate`` gives. One that reads no decision is
+    ``constant``. One with a ``case`` is void in the others.
     """
 
     small: Num
@@ -54,6 +83,8 @@ class Guard(NamedTuple):
     note: str | None = None
     equal: bool = False
     implied: bool = False
+    constant: bool = False
+    case: int | None = None
 
 
 class Formula(ABC):
@@ -63,30 +94,92 @@ class Formula(ABC):
     The methods above ``anchors`` take arrays or Pyomo components; the rest take arrays only.
     """
 
-    integers: ClassVar[tuple[str, ...]] = ()
-    shares: ClassVar[tuple[str, ...]] = ()
-    """Variables that lie in [0, 1]. The others are 0 or more."""
-    dependents: ClassVar[tuple[str, ...]] = ()
-    """Variables that ``complete`` works out from the others."""
-    steps: ClassVar[bool] = True
-    """Whether ``step`` gives this formula's own numbers. A printed approximation says no."""
-    corners: ClassVar[bool] = False
-    """Whether a fuzzy result is the trapezoid through the results at the corners, as some papers take it."""
-    two_sided: ClassVar[Mapping[str, float]] = {}
-    """Parameters that a paper puts at both ends of a cut at once, with the end (0 low, 1 high) that
-    ``v[name]`` takes in the objective's low corner. ``v[name + "_far"]`` is the other end."""
+    ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    """Of the variables that are not simply 0 or more, unless a ``Decision`` of the item gives one."""
 
     sense: str
 
     @property
     @abstractmethod
     def variables(self) -> tuple[str, ...]:
-        """The papers' symbols. The first is the one that sets the length of the cycle."""
+        """The papers' symbols, and the names of the user's decisions."""
 
     @property
     @abstractmethod
     def names(self) -> tuple[str, ...]:
         """The parameters that the formula reads."""
+
+    @property
+    def integers(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def dependents(self) -> tuple[str, ...]:
+        """Variables that ``complete`` works out from the others."""
+        return ()
+
+    @property
+    def length(self) -> str | None:
+        """The variable that sets the length of the cycle."""
+        return self.variables[0]
+
+    @property
+    def times(self) -> tuple[str, ...]:
+        """Variables that grow together when the cycle does."""
+        return tuple(symbol for symbol in self.variables if _TIME.fullmatch(symbol))
+
+    @property
+    def price(self) -> str | None:
+        """The variable by which a cycle can price its demand away."""
+        return None
+
+    @property
+    def cases(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """What the objective adds up: any revenue, and the costs."""
+        return PARTS if self.sense == "profit" else COST_PARTS
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return QUANTITIES
+
+    @property
+    def factors(self) -> Mapping[str, str | None]:
+        """For the budget and the storage, as far as the model has them: the parameter in each."""
+        return {"budget": "unit_cost", "storage": "space"}
+
+    @property
+    def amount(self) -> str:
+        """What the objective is, as a figure says it."""
+        return f"{self.sense} per unit time"
+
+    @property
+    def steps(self) -> bool:
+        """Whether ``step`` gives this formula's own numbers. A printed approximation says no."""
+        return True
+
+    @property
+    def corners(self) -> bool:
+        """Whether a fuzzy result is the trapezoid through the results at the corners, as in some papers."""
+        return False
+
+    @property
+    def two_sided(self) -> Mapping[str, float]:
+        """See ``Printed``."""
+        return {}
+
+    @property
+    def depth(self) -> int:
+        """How deeply its integrals are nested."""
+        return 2 if self.states else 1
+
+    @property
+    def kinked(self) -> bool:
+        """Whether a function of the user's has a kink that no integral smooths out."""
+        return False
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -104,6 +197,11 @@ class Formula(ABC):
         return frozenset({"price"})
 
     @property
+    def costs(self) -> frozenset[str]:
+        """Parameters that change no quantity, and whose rise never helps the objective."""
+        return COSTS | {"space"}
+
+    @property
     def harmful(self) -> tuple[str, ...]:
         """Parameters besides the costs whose rise never helps the objective."""
         return ()
@@ -114,18 +212,33 @@ class Formula(ABC):
         both are least."""
         return {}
 
+    def known_ends(self, output: str) -> Mapping[str, float]:
+        """The parameters that need no search, each with its end (0 low, 1 high) where an output is least."""
+        if output != OBJECTIVE:
+            return self.least_stock
+        harm = 1.0 if self.sense == "profit" else 0.0
+        return dict.fromkeys((*self.costs - {"space"}, *self.harmful), harm) | dict(self.two_sided)
+
     @abstractmethod
     def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
-        """Those of ``PARTS`` that the model has, and the ``QUANTITIES``."""
+        """The ``parts`` and the ``quantities``."""
 
     def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:
-        """One of the ``QUANTITIES`` alone, for a model that has a quicker way to it than ``outcome``."""
-        return self.outcome(v, x, grid)[name]
+        """One quantity alone, for a model that has a quicker way to it than ``outcome``."""
+        return self.outcome(v, x, grid).get(name, 0.0)
 
     def total(self, outcome: Mapping[str, Num]) -> Num:
         """The profit or the cost."""
-        cost = sum(outcome[part] for part in COST_PARTS if part in outcome)
+        cost = sum(outcome[part] for part in (*self.parts, FLAW) if part in outcome and part != "revenue")
         return outcome["revenue"] - cost if self.sense == "profit" else cost
+
+    def rounding(self, v: Scenario, x: Scenario, grid: Grid) -> Num:
+        """Roughly the error in the total from differences that cancel. The library's own formulas have none."""
+        return 0.0
+
+    def sides(self, v: Scenario, x: Scenario, grid: Grid) -> list[Num]:
+        """If it is ``kinked``: for each kink, a value whose sign says on which side of it a scenario is."""
+        return []
 
     @abstractmethod
     def derived(self, v: Scenario, x: Scenario) -> dict[str, Num]:
@@ -137,7 +250,7 @@ class Formula(ABC):
 
     @abstractmethod
     def anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
-        """The natural size of each decision, from the data."""
+        """The natural size of each decision, from the data. ``low`` and ``high`` have its range too."""
 
     @abstractmethod
     def axes(self, thorough: bool) -> list[np.ndarray]:
@@ -147,13 +260,18 @@ class Formula(ABC):
     def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
         """The decisions at a point of the search: smooth within ``axes``, with integers not yet rounded."""
 
+    def starts(self, anchors: Scenario) -> list[np.ndarray]:
+        """Points of the search that are known to be worth a descent, each by coordinate and item."""
+        return []
+
     def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
         return x
 
     def stretched(self, x: Scenario, factor: Num) -> dict[str, Num]:
         """The policy with the decision that sets the length of its cycle ``factor`` times as large."""
         return {
-            symbol: value * factor if symbol in ("T", "t1", "n") else value for symbol, value in x.items()
+            symbol: value * factor if symbol in (self.length, *self.times) else value
+            for symbol, value in x.items()
         }
 
     def suggest(self, v: Scenario, x: dict[str, Num]) -> dict[str, Num]:
@@ -165,7 +283,7 @@ class Formula(ABC):
         return {}
 
     @abstractmethod
-    def sizes(self, x: Scenario) -> dict[str, Num]:
+    def sizes(self, x: Scenario, anchors: Scenario) -> dict[str, Num]:
         """Each variable's order of magnitude near ``x``."""
 
     def ceilings(self, anchors: Scenario) -> dict[str, Num]:
@@ -188,7 +306,7 @@ class Formula(ABC):
     def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
         """For each way in which a policy can run off, whether ``x`` has."""
 
-    def caveats(self, anchors: Scenario) -> dict[str, Num]:
+    def caveats(self, anchors: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
         """Notes that go with any optimum, each with whether it applies."""
         return {}
 
@@ -205,6 +323,6 @@ class Formula(ABC):
     def labels(self) -> dict[str, str]:
         """The variable behind each name in ``decisions`` that has one."""
 
-    @abstractmethod
     def step(self, v: Scenario, x: Scenario, ledger: Ledger) -> dict[str, Num]:
         """The outcome by stepping the stock equation."""
+        raise InputError("this model has no stock equation that the library knows, so none can be drawn")

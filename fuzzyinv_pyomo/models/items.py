@@ -4,17 +4,25 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
 
 from ..errors import InputError, unknown
 from ..fuzzy.numbers import Value, support
 from ..fuzzy.shapes import Packed, unpacked
+from .decided import DecidedFormula
+from .decision import Decision
+from .formula import Formula
 from .parameters import SETTINGS, VOCABULARY, read_parameters
+from .printed import Printed
+from .unknowns import Unknown
 
-if TYPE_CHECKING:
-    from .formula import Formula
+FORMULATIONS = ("exact", "published")
+
+_decided = lru_cache(maxsize=256)(DecidedFormula)
 
 ItemT = TypeVar("ItemT", bound="Item")
 
@@ -22,35 +30,47 @@ ItemT = TypeVar("ItemT", bound="Item")
 class Item(ABC):
     """The data of one product. It cannot be changed, but ``replace`` gives a changed copy.
 
-    Each parameter is a number, a fuzzy number, or a list of three or four corners. None counts as absent.
+    Each parameter is a number, a fuzzy number, a list of three or four corners, or a ``Decision``. None
+    counts as absent.
+
+    A paper's class sets the attributes below, and may write ``validate`` and ``printed``.
+
+    Attributes:
+        model: its name in files and results.
+        requires: the parameters that have to be given.
+        presets: the settings, such as ``objective``, that it leaves no choice in.
     """
 
     model: ClassVar[str]
-    _accepts: ClassVar[frozenset[str]]
-    _requires: ClassVar[tuple[str, ...]] = ("demand",)
-    _presets: ClassVar[Mapping[str, str]] = {}
-    _defuzzifier: ClassVar[str] = "graded_mean"
+    accepts: ClassVar[frozenset[str]] = frozenset()
+    requires: ClassVar[tuple[str, ...]] = ("demand",)
+    presets: ClassVar[Mapping[str, str]] = {}
+    default_defuzzifier: ClassVar[str] = "graded_mean"
 
     _given: dict[str, Any]
     _numbers: dict[str, Packed]
+    _decisions: Mapping[str, Decision] = MappingProxyType({})
 
     def __init__(self, **parameters: Any) -> None:
         given = {name: value for name, value in parameters.items() if value is not None}
-        for name, preset in self._presets.items():
+        for name, preset in self.presets.items():
             if name in given and (choice := given.pop(name)) != preset:
                 raise InputError(
                     f"{name} is always '{preset}' in the {self.model} model, not {choice!r}; "
                     "remove it, or use the cycle model"
                 )
         numeric = self._numeric(given)
-        numbers = read_parameters(numeric)
+        numbers, decisions = read_parameters(numeric)
         # Only the packed numbers are kept, since a catalogue has very many.
-        kept = numbers if numeric is given else {name: numbers.get(name, given[name]) for name in given}
+        kept = numbers
+        if numeric is not given or decisions:
+            kept = {name: numbers.get(name, given[name]) for name in given}
+            self.__dict__["_decisions"] = decisions
         self.__dict__.update(_given=kept, _numbers=numbers)
-        for name in self._requires:
+        for name in self.requires:
             if name not in given:
                 raise InputError(f"{name} is missing; the {self.model} model needs it")
-        self._validate()
+        self.validate()
 
     @cached_property
     def _values(self) -> dict[str, Value]:
@@ -58,40 +78,81 @@ class Item(ABC):
 
     def _numeric(self, given: dict[str, Any]) -> dict[str, Any]:
         """The numeric parameters among ``given``, refusing any that this model does not use."""
-        for name in () if self._accepts.issuperset(given) else given.keys() - self._accepts:
+        for name in () if self.accepts.issuperset(given) else given.keys() - self.accepts:
             if name in VOCABULARY or name in SETTINGS:
                 raise InputError(f"{name} is not used by the {self.model} model; remove it")
-            raise unknown("parameter", name, [*self._accepts, *self._presets])
+            raise unknown("parameter", name, [*self.accepts, *self.presets])
         return given
 
-    @abstractmethod
-    def _validate(self) -> None:
+    @property
+    def accepted(self) -> frozenset[str]:
+        """The names that ``replace`` takes as parameters."""
+        return self.accepts.union(self._numbers, self._decisions)
+
+    def validate(self) -> None:  # noqa: B027
         """Refuse combinations of parameters that have no meaning."""
+
+    def printed(self) -> Printed:
+        """The formula of the paper that the model comes from, or an ``InputError`` that says why not."""
+        raise InputError(f"the {self.model} model comes from no paper; use formulation 'exact'")
 
     @abstractmethod
     def _exact(self) -> Formula: ...
 
-    def _published(self) -> Formula:
-        raise InputError(f"the {self.model} model comes from no paper; use formulation 'exact'")
+    def _as_printed(self, printed: Printed) -> Formula:
+        raise InputError(f"the {self.model} model takes no printed formula; use formulation 'exact'")
+
+    def _written(self, formulation: str) -> Formula:
+        formula = self._exact() if formulation == "exact" else self._as_printed(self.printed())
+        if not self._decisions or not (
+            decided := [name for name in self._decisions if name in formula.names]
+        ):
+            return formula
+        for name in set(decided).intersection(formula.variables):
+            raise InputError(f"'{name}' is a variable of the model already; call the decision something else")
+        return _decided(formula, tuple(map(self._unknown, decided)))
+
+    def _unknown(self, name: str) -> Unknown:
+        decision = self._decisions[name]
+        positive = name in VOCABULARY and VOCABULARY[name].sign == "positive"
+        elastic = name == "price" and "price_elasticity" in self._given
+        return Unknown.within(name, decision.range, decision.integer, positive or elastic)
 
     def _only(self, names: frozenset[str]) -> None:
         """Refuse parameters that a printed formula has no place for."""
-        for name in () if names.issuperset(self._numbers) else self._numbers.keys() - names - {"space"}:
+        given = self._numbers.keys() | self._decisions.keys() if self._decisions else self._numbers.keys()
+        for name in () if names.issuperset(given) else given - names - {"space"}:
             if name not in VOCABULARY or self._differs(name):
                 raise InputError(
                     f"{name} is not in the published {self.model} formula; "
                     "remove it, or use formulation 'exact'"
                 )
 
+    def _has(self, name: str) -> bool:
+        return name in self._numbers or name in self._decisions
+
     def _differs(self, name: str) -> bool:
         """Whether a parameter is given, and not at the value that its absence stands for."""
-        return name in self._numbers and self._range(name) != (VOCABULARY[name].default,) * 2
+        return self._has(name) and self.range_of(name) != (VOCABULARY[name].default,) * 2
 
-    def _range(self, name: str) -> tuple[float, float]:
+    def range_of(self, name: str) -> tuple[float, float]:
+        """The lowest and the highest value of a parameter, also if it is absent or a decision."""
+        if name in self._decisions:
+            return self._decisions[name].range
         number = self._numbers[name] if name in self._numbers else VOCABULARY[name].default or 0.0
         if isinstance(number, tuple):
             return number[0], number[-1]
         return (number, number) if isinstance(number, float) else support(number)
+
+    def _samples(self) -> dict[str, np.ndarray]:
+        """Two scenarios, with every parameter low and with every one high. A decision keeps off its ends."""
+        samples = {name: np.array(self.range_of(name)) for name in self._numbers}
+        for name, decision in self._decisions.items():
+            low, high = decision.range
+            low = low if low > -np.inf else min(high, 0.0) - 10
+            high = high if high < np.inf else max(low, 0.0) + 10
+            samples[name] = np.array([low or high / 100, high])
+        return samples
 
     @property
     def parameters(self) -> Mapping[str, Value]:
@@ -104,10 +165,10 @@ class Item(ABC):
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_"):
-            for source in (self._values, self._given, self._presets):
+            for source in (self._values, self._decisions, self._given, self.presets):
                 if name in source:
                     return source[name]
-            if name in self._accepts:
+            if name in self.accepts:
                 return VOCABULARY[name].default
         raise AttributeError(f"{type(self).__name__} has no attribute '{name}'")
 
@@ -118,7 +179,11 @@ class Item(ABC):
         return self
 
     def _described(self) -> dict[str, Any]:
-        return self._values | {name: v for name, v in self._given.items() if _is_setting(v)}
+        return (
+            self._values
+            | dict(self._decisions)
+            | {name: v for name, v in self._given.items() if _is_setting(v)}
+        )
 
     def __eq__(self, other: object) -> bool:
         return (

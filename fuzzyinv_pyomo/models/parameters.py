@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import inf
 from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..fuzzy.numbers import Value, as_value, support
 from ..fuzzy.shapes import Packed, packed
+from .decision import Decision, as_decision
 
 
 class Parameter(NamedTuple):
@@ -75,10 +77,24 @@ def read_parameter(name: str, given: Any) -> Value:
     return value
 
 
-def read_parameters(given: Mapping[str, Any]) -> dict[str, Packed]:
-    """All of an item's values. Positive floats in rising order suit every parameter, and are taken as they
+def read_decision(name: str, given: Any) -> Decision | None:
+    """The decision that stands for a parameter, if one does, within the values that it may have."""
+    decision = as_decision(name, given)
+    if decision is None or name not in VOCABULARY:
+        return decision
+    low, high = decision.range
+    if VOCABULARY[name].sign != "any" and low < 0:
+        raise InputError(f"{name} cannot be negative, but its Decision goes down to {low:g}; give 0 or more")
+    if VOCABULARY[name].sign == "positive" and high == 0:
+        raise InputError(f"{name} must be above 0")
+    return replace(decision, high=1.0) if name == "stock_fraction" and high == inf else decision
+
+
+def read_parameters(given: Mapping[str, Any]) -> tuple[dict[str, Packed], dict[str, Decision]]:
+    """All of an item's values and decisions. Positive floats in rising order suit every parameter, and are taken as they
     come, since a catalogue has very many."""
     numbers: dict[str, Packed] = {}
+    decisions: dict[str, Decision] = {}
     for name, value in given.items():
         if type(value) is float and 0 < value < inf:
             numbers[name] = value
@@ -88,5 +104,8 @@ def read_parameters(given: Mapping[str, Any]) -> dict[str, Packed]:
             if float is type(a) is type(b) is type(c) is type(d) and 0 < a <= b <= c <= d < inf:
                 numbers[name] = tuple(value)
                 continue
-        numbers[name] = packed(read_parameter(name, value))
-    return numbers
+        if decision := read_decision(name, value):
+            decisions[name] = decision
+        else:
+            numbers[name] = packed(read_parameter(name, value))
+    return numbers, decisions

@@ -2,32 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-
-from ..algebra import Num
 from ..errors import InputError
-from ..inventory import harvest
-from ..inventory.distributions import mean_of
-from ..inventory.laws import Scenario
-from ..inventory.quadrature import Grid
-from ..inventory.stepping import Ledger
-from ..models.formula import FAR, Formula, Guard, log_axis
-from ..models.items import Item
-
-_COSTS = ("order_cost", "holding_cost", "decay_cost")
-_RATES = ("production_rate", "demand")
-_WINDOWS = ("growing_time", "storage_time")
-_NAMES = (
-    *(*_COSTS, *_RATES, *_WINDOWS, "space"),
-    *("harvest_decay_growth", "harvest_decay_rate", "storage_decay_growth"),
-)
+from ..fuzzy.defuzzifiers import AgreementIndex
+from ..fuzzy.numbers import LUBud, Triangle
+from ..models import Crop, Implied, Paper, Printed, Run, figures
 
 
-class Harvest(Item):
+class Harvest(Crop):
     """A crop grows until t1, is harvested until t2, stored until t3 and sold until t4, at least cost.
 
     ``production_rate`` (p) and ``demand`` (d) may be random: ``Geometric``, ``RisingExponential`` or any
@@ -38,31 +19,8 @@ class Harvest(Item):
     """
 
     model = "harvest"
-    _accepts = frozenset((*_NAMES, "growing_time_max", "storage_time_max"))
-    _requires = _RATES
-    _presets = {"objective": "cost"}
 
-    def _numeric(self, given: dict[str, Any]) -> dict[str, Any]:
-        return {n: mean_of(n, v) if n in _RATES else v for n, v in super()._numeric(given).items()}
-
-    def _validate(self) -> None:
-        for name, value in self._values.items():
-            if name not in _COSTS and not isinstance(value, float):
-                raise InputError(
-                    f"{name} must be a crisp number: "
-                    f"in the harvest model only {', '.join(_COSTS)} may be fuzzy"
-                )
-        for name in _WINDOWS:
-            if f"{name}_max" in self._values and self._range(f"{name}_max") < self._range(name):
-                raise InputError(f"{name}_max cannot be below {name}; raise it, or remove it")
-
-    def _exact(self) -> HarvestFormula:
-        wide = (
-            n for n in _WINDOWS if f"{n}_max" in self._values and self._range(f"{n}_max") > self._range(n)
-        )
-        return HarvestFormula(tuple(wide))
-
-    def _published(self) -> Formula:
+    def printed(self) -> Printed:
         raise InputError(
             "the harvest paper has no published formulation that can be solved: production enters its stock "
             "equation with the wrong sign, and its integrals are not those of its model, so that stock comes "
@@ -70,110 +28,54 @@ class Harvest(Item):
         )
 
 
-@dataclass(frozen=True)
-class HarvestFormula(Formula):
-    windows: tuple[str, ...]
-    sense: str = "cost"
-    dependents = ("t3", "t4")
+_UNSOLVABLE = "the paper's formulas have production with the wrong sign, and do not give its own figures"
+_GOAL = AgreementIndex(15, 25)
 
-    @property
-    def variables(self) -> tuple[str, ...]:
-        return "t2", "t1", "t3", "t4"
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return (*_NAMES, *(f"{name}_max" for name in self.windows))
-
-    @property
-    def hints(self) -> tuple[str, ...]:
-        return ("crest",)
-
-    def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
-        return harvest.costs(v, x, grid)
-
-    def auxiliaries(self, v: Scenario, x: Scenario, grid: Grid, peak: bool) -> dict[str, Num]:
-        return {"crest": harvest.crest(v, x, grid) if peak else 1.0}
-
-    def step(self, v: Scenario, x: Scenario, ledger: Ledger) -> dict[str, Num]:
-        return harvest.step({"crest": 1.0, **v}, x, ledger)
-
-    def derived(self, v: Scenario, x: Scenario) -> dict[str, Num]:
-        return {"orders": 1 / x["t4"], "T": x["t4"]}
-
-    def guards(self, low: Scenario, high: Scenario, x: Scenario, grid: Grid) -> dict[str, Guard]:
-        guards = {"harvest_time": Guard(x["t1"], x["t2"], implied=True)}
-        # Both windows are written as times since sowing, so that one of length 0 still has a scale.
-        for name, start, end in (
-            ("growing_time", x["t2"], x["t1"] + x["t2"]),
-            ("storage_time", x["t2"], x["t3"]),
-        ):
-            guards[name] = Guard(start + low[name], end, equal=name not in self.windows, implied=True)
-            if name in self.windows:
-                guards[f"{name}_max"] = Guard(end, start + low[f"{name}_max"], implied=True)
-        stock, need = harvest.for_sale(low, x, grid), harvest.needed(low, x["t3"], x["t4"] - x["t3"], grid)
-        return guards | {"sold_out": Guard(stock, need, equal=True)}
-
-    def anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
-        rate, demand = v["production_rate"], v["demand"]
-        lot = np.sqrt(2 * v["order_cost"] / (v["holding_cost"] * (1 / demand + 1 / rate)))
-        loss = v["harvest_decay_rate"] + v["harvest_decay_growth"] * v["growing_time"]
-        times = (
-            lot / rate,
-            3 / loss,
-            2 / np.sqrt(v["harvest_decay_growth"]),
-            2 / np.sqrt(v["storage_decay_growth"]),
-        )
-        run = np.min([np.where(t > 0, t, np.inf) for t in times], axis=0)
-        spans = {f"{name}_span": v[f"{name}_max"] - v[name] for name in self.windows}
-        return {"run": np.where(np.isfinite(run), run, 1.0), **{name: v[name] for name in _WINDOWS}, **spans}
-
-    def axes(self, thorough: bool) -> list[np.ndarray]:
-        return [log_axis(thorough)] + [np.linspace(0, 1, 7 if thorough else 3)] * len(self.windows)
-
-    def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
-        extra = {
-            name: anchors[f"{name}_span"] * np.clip(share, 0, 1) for name, share in zip(self.windows, z[1:])
-        }
-        t1 = anchors["growing_time"] + extra.get("growing_time", 0.0)
-        t2 = t1 + anchors["run"] * np.exp(z[0])
-        return {"t1": t1, "t2": t2, "t3": t2 + anchors["storage_time"] + extra.get("storage_time", 0.0)}
-
-    def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
-        def within(name: str, time: Num) -> Num:
-            return np.clip(time, v[name], v.get(f"{name}_max", v[name]))
-
-        x = x | {
-            "t1": within("growing_time", x["t1"]),
-            "t3": x["t2"] + within("storage_time", x["t3"] - x["t2"]),
-        }
-        return x | {"t4": harvest.sale_end(v, x, grid)}
-
-    def stretched(self, x: Scenario, factor: Num) -> dict[str, Num]:
-        longer = (factor - 1) * (x["t2"] - x["t1"])
-        return {**x, "t2": x["t2"] + longer, "t3": x["t3"] + longer}
-
-    def suggest(self, v: Scenario, x: dict[str, Num]) -> dict[str, Num]:
-        x = {"t1": v["growing_time"]} | x
-        return {"t3": x["t2"] + v["storage_time"]} | x if "t2" in x else x
-
-    def sizes(self, x: Scenario) -> dict[str, Num]:
-        return {"t1": x["t2"], "t2": x["t2"], "t3": x["t3"], "t4": x["t4"]}
-
-    @property
-    def open_below(self) -> tuple[str, ...]:
-        return ("t4",)
-
-    def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
-        run = (x["t2"] - x["t1"]) / anchors["run"]
-        return {
-            "the best harvest runs off to infinity: a longer one always lowers the cost per unit time": run
-            > far,
-            "it is better not stocked: the best harvest shrinks to nothing": run < 1 / far,
-        }
-
-    def decisions(self, v: Scenario, x: Scenario) -> dict[str, Num]:
-        return {label: x[symbol] for label, symbol in self.labels.items()}
-
-    @property
-    def labels(self) -> dict[str, str]:
-        return {"harvest_start": "t1", "harvest_end": "t2", "sale_start": "t3", "sale_end": "t4"}
+PAPER = Paper(
+    Harvest,
+    title="After Dhanam and Jesintha (2015). The two rates, the goal and the buds' order are made up.",
+    example={
+        "defuzzifier": "agreement_index",
+        "goal": {"accept": 650, "reject": 900},
+        "parameters": {
+            "production_rate": 1000,
+            "demand": 100,
+            "harvest_decay_growth": 2,
+            "harvest_decay_rate": 5,
+            "storage_decay_growth": 1,
+            "growing_time": 0.1117,
+            "storage_time": 0.1597,
+            "order_cost": {"lu_bud": [300, 350, 400], "n": 2},
+            "holding_cost": {"lu_bud": [8, 8.5, 9], "n": 2},
+            "decay_cost": {"lu_bud": [2, 4, 6], "n": 2},
+        },
+    },
+    runs=[
+        Run(
+            "crisp",
+            figures("objective harvest_end sale_end peak_stock", "14405 0.5989 1.4004 248.4", _UNSOLVABLE),
+            crisp=True,
+            changes={"order_cost": 300, "holding_cost": 8, "decay_cost": 2},
+            defuzzifier="graded_mean",
+        ),
+        Run("fuzzy", figures("harvest_end", "0.51", _UNSOLVABLE)),
+    ],
+    # These come from the paper's closed form, once repaired, and from the areas.
+    implied=[
+        Implied(
+            "LU-bud [10, 18, 30], goal 15 to 25",
+            "agreement_index",
+            "0.531519",
+            lambda _: _GOAL(LUBud(10, 18, 30)),
+        ),
+        Implied(
+            "triangle (10, 18, 30), goal 15 to 25",
+            "agreement_index",
+            "0.625",
+            lambda _: _GOAL(Triangle(10, 18, 30)),
+        ),
+        Implied(
+            "fuzzy example, goal 650 to 900", "agreement_index", "0.596585", lambda row: row.get("objective")
+        ),
+    ],
+)

@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
-import numpy as np
+from pyomo.environ import exp
 
-from ..algebra import Num, exp
 from ..errors import InputError
-from ..inventory import horizon
-from ..inventory.laws import Scenario
-from ..inventory.quadrature import Grid
-from ..inventory.stepping import Ledger
-from ..models.formula import FAR, Formula
-from ..models.items import Item
-
-_RATES = ("inflation_rate", "discount_rate", "decay_rate", "impatience")
-_NAMES = (
-    *("demand", "price", "horizon", "space", *_RATES),
-    *("order_cost", "unit_cost", "holding_cost", "shortage_cost", "lost_sale_cost"),
+from ..models import (
+    Bench,
+    Cell,
+    Horizon,
+    Paper,
+    Printed,
+    Run,
+    agrees,
+    exprel,
+    figures,
+    integral,
+    number,
+    rows,
 )
 
+_RATES = ("inflation_rate", "discount_rate", "decay_rate", "impatience")
 
-class Inflation(Item):
+
+class Inflation(Horizon):
     """n equal cycles of T = H/n, each opening with a shortage of kT. The default is the signed distance.
 
     The present value of the profit is maximised over the integer n and the share k. The paper's symbols:
@@ -34,20 +38,10 @@ class Inflation(Item):
     """
 
     model = "inflation"
-    _accepts = frozenset(_NAMES)
-    _requires = ("demand", "price", "horizon")
-    _presets = {"backlog": "exponential", "objective": "profit"}
-    _defuzzifier = "signed_distance"
+    default_defuzzifier = "signed_distance"
 
-    def _validate(self) -> None:
-        if not isinstance(self._values["horizon"], float):
-            raise InputError("horizon must be a crisp number, since it sets the length of every cycle")
-
-    def _exact(self) -> InflationFormula:
-        return InflationFormula()
-
-    def _published(self) -> Formula:
-        alpha, r, theta, delta = map(self._range, _RATES)
+    def printed(self) -> Printed:
+        alpha, r, theta, delta = map(self.range_of, _RATES)
         divisors = {
             "decay_rate": theta,
             "impatience": delta,
@@ -56,130 +50,164 @@ class Inflation(Item):
             "inflation_rate - 2*discount_rate": [a - 2 * b for a, b in product(alpha, r)],
             "impatience - discount_rate": [a - b for a, b in product(delta, r)],
         }
-        tiny = 1e-4 / self._range("horizon")[0]
+        tiny = 1e-4 / self.range_of("horizon")[1]
         vanishing = [name for name, ends in divisors.items() if min(ends) < tiny and max(ends) > -tiny]
         if not vanishing:
-            return PublishedInflation()
+            return _PRINTED
         if all(low == high for low, high in (alpha, r, theta, delta)):
-            return PublishedLimit()
+            return _LIMIT
         raise InputError(
             f"the published inflation formula divides by {vanishing[0]}, which reaches 0 here; "
             "use formulation 'exact'"
         )
 
 
-@dataclass(frozen=True)
-class InflationFormula(Formula):
-    sense: str = "profit"
-    integers = ("n",)
-    shares = ("k",)
-
-    @property
-    def variables(self) -> tuple[str, ...]:
-        return "n", "k"
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return _NAMES
-
-    @property
-    def straight(self) -> frozenset[str]:
-        return frozenset(("demand", "price"))
-
-    @property
-    def least_stock(self) -> Mapping[str, float]:
-        money = dict.fromkeys(("price", "inflation_rate", "discount_rate"), 0.0)
-        return money | {"demand": 0.0, "decay_rate": 0.0, "impatience": 1.0}
-
-    def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
-        return horizon.present_values(v, x["n"], x["k"], grid)
-
-    def step(self, v: Scenario, x: Scenario, ledger: Ledger) -> dict[str, Num]:
-        return horizon.step(v, x["n"], x["k"], ledger)
-
-    def derived(self, v: Scenario, x: Scenario) -> dict[str, Num]:
-        return {"orders": x["n"] / v["horizon"], "T": v["horizon"] / x["n"]}
-
-    def anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
-        carrying = v["holding_cost"] + v["unit_cost"] * (v["decay_rate"] + v["discount_rate"])
-        count = v["horizon"] * np.sqrt(v["demand"] * carrying / (2 * v["order_cost"]))
-        return {"n": np.clip(np.nan_to_num(count, nan=1.0, posinf=1.0), 1, 1e5)}
-
-    def axes(self, thorough: bool) -> list[np.ndarray]:
-        near = np.linspace(-3, 3, 31 if thorough else 7)
-        shares = (
-            [0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 0.97, 1] if thorough else [0, 0.1, 0.4, 1]
-        )
-        return [np.array([-12, -8, -6, -4.5, *near, 4.5, 6, 8, 12, 16]), np.array(shares, dtype=float)]
-
-    def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
-        return {"n": anchors["n"] * np.exp(z[0]), "k": z[1]}
-
-    def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
-        return x | {"k": np.clip(x["k"], 0, 1)}
-
-    def sizes(self, x: Scenario) -> dict[str, Num]:
-        return {"n": x["n"], "k": 1.0}
-
-    def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
-        reason = "the best number of cycles runs off to infinity; give an order_cost or an orders limit"
-        return {reason: x["n"] > anchors["n"] * np.maximum(far / 10, 1e3)}
-
-    def decisions(self, v: Scenario, x: Scenario) -> dict[str, Num]:
-        return {"cycles": x["n"], "shortage_fraction": x["k"], "cycle_length": v["horizon"] / x["n"]}
-
-    @property
-    def labels(self) -> dict[str, str]:
-        return {"cycles": "n", "shortage_fraction": "k"}
-
-
-@dataclass(frozen=True)
-class PublishedLimit(InflationFormula):
-    """The printed formula's limit at crisp rates for which it reads 0/0."""
-
-    steps = False
-    corners = True
-
-    def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
-        return horizon.present_values(v, x["n"], x["k"], grid, twice=True)
-
-
-@dataclass(frozen=True)
-class PublishedInflation(InflationFormula):
+def printed_profit(
+    n: Any, k: Any, horizon: Any, demand: Any, price: Any, order_cost: Any, unit_cost: Any, holding_cost: Any,
+    shortage_cost: Any, lost_sale_cost: Any, inflation_rate: Any, inflation_rate_far: Any, discount_rate: Any,
+    discount_rate_far: Any, decay_rate: Any, decay_rate_far: Any, impatience: Any, impatience_far: Any,
+) -> dict[str, Any]:  # fmt: skip
     """The printed corner X1, which takes each occurrence of a rate at whichever end is worse.
 
     The suffixes 1 and 3 are the paper's. Swapping them gives X3, and equal ends give X2.
     """
+    a1, r1, t1, d1 = inflation_rate, discount_rate, decay_rate, impatience
+    a3, r3, t3, d3 = inflation_rate_far, discount_rate_far, decay_rate_far, impatience_far
+    length = horizon / n
 
-    steps = False
-    corners = True
-    two_sided = dict.fromkeys(_RATES, 0.0)
+    def e(rate: Any) -> Any:
+        return exp(rate * length)
 
-    def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
-        n, k, demand = x["n"], x["k"], v["demand"]
-        a1, r1, t1, d1 = (v[name] for name in _RATES)
-        a3, r3, t3, d3 = (v[name + "_far"] for name in _RATES)
-        whole, length = v["horizon"], v["horizon"] / n
+    stayed = (1 - e(-d1 * k)) / d3
+    sales = (1 - exp((a3 - 2 * r1) * horizon)) / (1 - e(a1 - 2 * r3)) * (e(-r3 * k) - e(-r1)) / r3
+    later = (1 - e((a3 - r1) * (n - 1))) / (1 - e(a1 - r3)) * e(-r3) * stayed
+    due = e((a3 - r1) * k) * (1 - exp((a1 - r3) * horizon)) / (1 - e(a3 - r1))
+    flowing = e((a3 - r1) * k) * (1 - exp((a1 - 2 * r3) * horizon)) / (1 - e(a3 - 2 * r1))
+    bought = (e(t3 * (1 - k)) - 1) / t1 + (1 - e(-d3 * k)) / d1
+    held = (e(-r1) - e(-r3 * k)) / (r1 * t1) + (e(-r1 * k) * e(t3 * (1 - k)) - e(-r3)) / (t1 * (t1 + r1))
+    waited = (e(-r1 * k) - e(-d3 * k)) / (d1 * (d1 - r3)) + e(-d1 * k) * (e(-r1 * k) - 1) / (d1 * r1)
+    peak = demand * (e(t1 * (1 - k)) - 1) / t1
+    return {
+        "revenue": price * demand * (e((a1 - r3) * k) * (sales + later) + e(-r3 * k) * stayed),
+        "ordering": order_cost * due,
+        "purchasing": unit_cost * demand * bought * due,
+        "holding": holding_cost * demand * held * flowing,
+        "shortage": shortage_cost * demand * waited * flowing,
+        "lost_sales": lost_sale_cost * demand * (k * length + (e(-d1 * k) - 1) / d1) * due,
+        "order_quantity": peak + demand * (1 - e(-d1 * k)) / d1,
+        "peak_stock": peak,
+    }
 
-        def e(rate: Num) -> Num:
-            return exp(rate * length)
 
-        stayed = (1 - e(-d1 * k)) / d3
-        sales = (1 - exp((a3 - 2 * r1) * whole)) / (1 - e(a1 - 2 * r3)) * (e(-r3 * k) - e(-r1)) / r3
-        later = (1 - e((a3 - r1) * (n - 1))) / (1 - e(a1 - r3)) * e(-r3) * stayed
-        due = e((a3 - r1) * k) * (1 - exp((a1 - r3) * whole)) / (1 - e(a3 - r1))
-        flowing = e((a3 - r1) * k) * (1 - exp((a1 - 2 * r3) * whole)) / (1 - e(a3 - 2 * r1))
-        bought = (e(t3 * (1 - k)) - 1) / t1 + (1 - e(-d3 * k)) / d1
-        held = (e(-r1) - e(-r3 * k)) / (r1 * t1) + (e(-r1 * k) * e(t3 * (1 - k)) - e(-r3)) / (t1 * (t1 + r1))
-        waited = (e(-r1 * k) - e(-d3 * k)) / (d1 * (d1 - r3)) + e(-d1 * k) * (e(-r1 * k) - 1) / (d1 * r1)
-        peak = demand * (e(t1 * (1 - k)) - 1) / t1
-        return {
-            "revenue": v["price"] * demand * (e((a1 - r3) * k) * (sales + later) + e(-r3 * k) * stayed),
-            "ordering": v["order_cost"] * due,
-            "purchasing": v["unit_cost"] * demand * bought * due,
-            "holding": v["holding_cost"] * demand * held * flowing,
-            "shortage": v["shortage_cost"] * demand * waited * flowing,
-            "lost_sales": v["lost_sale_cost"] * demand * (k * length + (e(-d1 * k) - 1) / d1) * due,
-            "order_quantity": peak + demand * (1 - e(-d1 * k)) / d1,
-            "peak_stock": peak,
-        }
+def printed_limit(
+    n: Any, k: Any, horizon: Any, demand: Any, price: Any, order_cost: Any, unit_cost: Any, holding_cost: Any,
+    shortage_cost: Any, lost_sale_cost: Any, inflation_rate: Any, discount_rate: Any, decay_rate: Any,
+    impatience: Any,
+) -> dict[str, Any]:  # fmt: skip
+    """The same at crisp rates, in a form that also holds where the printed one reads 0/0."""
+    r, net, length = discount_rate, inflation_rate - discount_rate, horizon / n
+    short, held = k * length, (1 - k) * length
+    stayed, peak = short * exprel(-impatience * short), held * exprel(decay_rate * held)
+    area = integral(lambda u: exp(decay_rate * u) * u * exprel(-(decay_rate + r) * u), 0, held)
+    waited = integral(lambda w: exp(-impatience * w) * w * exprel(r * w), 0, short)
+
+    def over_cycles(rate: Any, count: Any) -> Any:
+        return exp(rate * short) * count * exprel(rate * length * count) / exprel(rate * length)
+
+    # The paper discounts the continuous flows a second time.
+    due, flowing = over_cycles(net, n), over_cycles(net - r, n)
+    backorders = exp(-r * short) + exp(-r * length) * over_cycles(net, n - 1)
+    return {
+        "revenue": price * demand * (held * exprel(-r * held) * flowing + stayed * backorders),
+        "ordering": order_cost * due,
+        "purchasing": unit_cost * demand * (peak + stayed) * due,
+        "holding": holding_cost * demand * area * flowing,
+        "shortage": shortage_cost * demand * waited * flowing,
+        "lost_sales": lost_sale_cost * demand * impatience * short**2 * exprel(-impatience * short, 2) * due,
+        "order_quantity": demand * (peak + stayed),
+        "peak_stock": demand * peak,
+    }
+
+
+_PRINTED = Printed(
+    printed_profit, corners=True, two_sided=dict.fromkeys(_RATES, 0.0), straight=("demand", "price")
+)
+_LIMIT = Printed(printed_limit, corners=True, straight=("demand", "price"))
+
+# The inflation rate and the decay rate, then n, T in days, Q and the profit.
+_TABLE_1 = rows("""
+0.040,0.050,0.060  0.075,0.080,0.085  6 121.6  98 3421.22
+0.040,0.050,0.060  0.081,0.090,0.095  7 104.2  86 3222.62
+0.040,0.050,0.060  0.090,0.100,0.110  8  91.2  65 3149.75
+0.054,0.060,0.066  0.075,0.080,0.085  5 146.0 104 3658.61
+0.054,0.060,0.066  0.081,0.090,0.095  6 121.6  91 3435.10
+0.054,0.060,0.066  0.090,0.100,0.110  7 104.2  76 3295.93
+0.067,0.070,0.072  0.075,0.080,0.085  4 182.5 107 3898.67
+0.067,0.070,0.072  0.081,0.090,0.095  5 146.0  96 3656.29
+0.067,0.070,0.072  0.090,0.100,0.110  6 121.6  80 3467.66
+""")
+
+# The impatience, then n, T in days, Q and the profit.
+_TABLE_2 = rows("""
+0.61,0.72,0.82  7 137.6 105 3637.24
+0.65,0.81,0.95  6 143.1 102 3524.18
+0.75,0.99,1.18  5 143.2  96 3401.58
+0.79,1.08,1.32  4 144.2  94 3369.74
+""")
+
+
+def _tables(bench: Bench) -> Iterator[Cell]:
+    for table, lines, names in (
+        (1, _TABLE_1, ("inflation_rate", "decay_rate")),
+        (2, _TABLE_2, ("impatience",)),
+    ):
+        changes = [{name: number(text) for name, text in zip(names, line)} for line in lines]
+        for line, found in zip(lines, bench.solved(changes)):
+            label = ", ".join(f"{name} ({text})" for name, text in zip(names, line))
+            cycles, days, lot, profit = line[len(names) :]
+            cause = ""
+            if not agrees(days, 365 * bench.item.horizon / int(cycles)):
+                cause = "the printed T is not the horizon over the printed n"
+            yield Cell(table, label, "cycles", cycles, found.get("cycles"), tolerance=0)
+            yield Cell(table, label, "cycle_days", days, 365 * found.get("cycle_length", math.nan), cause)
+            yield Cell(table, label, "order_quantity", lot, found.get("order_quantity"))
+            yield Cell(table, label, "objective", profit, found["objective"])
+
+
+_FIGURES = "objective cycles shortage_fraction order_quantity"
+
+PAPER = Paper(
+    Inflation,
+    title="The example of Jaggi, Pareek, Khanna and Nidhi (2016): inflation over a finite horizon.",
+    example={
+        "defuzzifier": "signed_distance",
+        "parameters": {
+            "demand": 300,
+            "price": 75,
+            "horizon": 2,
+            "order_cost": 400,
+            "unit_cost": 50,
+            "holding_cost": 10,
+            "shortage_cost": 35,
+            "lost_sale_cost": 42,
+            "decay_rate": [0.075, 0.08, 0.085],
+            "impatience": [0.82, 0.9, 0.98],
+            "inflation_rate": [0.04, 0.05, 0.06],
+            "discount_rate": [0.11, 0.12, 0.13],
+        },
+    },
+    runs=[
+        Run(
+            "crisp",
+            figures(_FIGURES, "6994.86 5 0.28 119"),
+            exact="the paper discounts sales, holding and shortage twice",
+            crisp=True,
+        ),
+        Run(
+            "fuzzy",
+            figures(_FIGURES, "3421.22 6 0.38 98"),
+            exact="the paper discounts twice, and lets each occurrence of a rate take its own value",
+        ),
+    ],
+    tables=_tables,
+)

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import Any
 
-from ..algebra import Num
-from ..inventory.cycle import Flows, money
-from ..inventory.laws import Backlog, Scenario
-from ..inventory.quadrature import Grid
-from ..models.cycle import Cycle
-from ..models.cycle_formula import CycleFormula
-from ..models.parameters import COSTS
+from pyomo.environ import log
+
+from ..models import Bench, Cell, Cycle, Paper, Printed, Run, agrees, exprel, figures, rows
 
 
 class Pricing(Cycle):
@@ -22,59 +19,133 @@ class Pricing(Cycle):
     """
 
     model = "pricing"
-    _presets = {"backlog": "hyperbolic", "objective": "profit"}
+    presets = {"backlog": "hyperbolic", "objective": "profit"}
 
-    def _published(self) -> PublishedPricing:
-        self._only_built_in(_PRINTED)
-        return self._written_as(PublishedPricing)
+    def printed(self) -> Printed:
+        return _PRINTED
 
 
-_PRINTED = frozenset(
-    (
-        *(COSTS - {"decay_cost"}),
-        *("demand", "price_slope", "price", "decay_rate", "impatience", "stock_fraction"),
-    )
+def printed_profit(
+    T: Any, t1: Any, price: Any, demand: Any, demand_far: Any, decay_rate: Any, impatience: Any,
+    order_cost: Any, unit_cost: Any, holding_cost: Any, holding_growth: Any, shortage_cost: Any,
+    lost_sale_cost: Any, price_slope: Any = 0, price_slope_far: Any = 0,
+) -> dict[str, Any]:  # fmt: skip
+    """Stock is cut off after θ², and a corner has low demand in the revenue and high demand in the costs."""
+    sold, costed = demand - price_slope * price, demand_far - price_slope_far * price
+    decay, wait = decay_rate * t1, T - t1
+    opening = t1 * (1 + decay * (1 / 2 + decay / 6))
+    area = t1 * t1 * (1 / 2 + decay * (1 / 6 + decay / 24))
+    moment = t1 * t1 * t1 * (1 / 6 + decay * (1 / 24 + decay / 120))
+    # These are ln(1 + δw)/δ and (w − that)/δ, in a form that holds at δ = 0 too.
+    patience = log(1 + impatience * wait)
+    stayed = wait / exprel(patience)
+    waited = stayed * stayed * exprel(patience, 2)
+    rate = costed / T
+    return {
+        "revenue": price * sold * (t1 + stayed) / T,
+        "ordering": order_cost / T,
+        "purchasing": unit_cost * rate * (opening + stayed),
+        "holding": rate * (holding_cost * area + holding_growth * moment),
+        "shortage": shortage_cost * (rate * waited),
+        "lost_sales": lost_sale_cost * impatience * (rate * waited),
+        "order_quantity": sold * (opening + stayed),
+        "peak_stock": sold * opening,
+    }
+
+
+_PRINTED = Printed(
+    printed_profit,
+    corners=True,
+    two_sided={"demand": 0.0, "price_slope": 1.0, "decay_rate": 1.0},
+    straight=("demand", "price_slope"),
 )
 
+# Parameter, its change in percent, and the changes in percent of T, p, Q and the profit.
+_TABLE_1 = rows("""
+demand        -20   16.60 -15.50 -13.04 -50.65
+demand        -10    7.34  -7.76  -4.35 -27.38
+demand         10   -6.01   7.79   8.70  31.48
+demand         20  -11.03  15.59  13.04  67.04
+order_cost    -20  -10.50  -0.17  -8.69   1.37
+order_cost    -10   -5.10  -0.08  -4.34   0.67
+order_cost     10    4.85   0.08   4.34  -0.63
+order_cost     20    9.47   0.15  13.04  -1.24
+unit_cost     -20   -0.27  -4.03   8.69  15.65
+unit_cost     -10   -0.18  -2.02   4.34   7.69
+unit_cost      10    0.27   2.02   0.00  -7.43
+unit_cost      20    0.63   4.03  -4.34 -14.59
+holding_cost  -20    7.09  -0.13   8.69   0.87
+holding_cost  -10    3.37  -0.06   4.34   0.43
+holding_cost   10   -3.05   0.06   0.00  -0.42
+holding_cost   20   -5.83   0.43  -4.34  -0.82
+decay_rate    -20    3.02  -0.05   4.34   0.37
+decay_rate    -10    1.48  -0.02   4.34   0.18
+decay_rate     10   -1.41   0.02   0.00  -0.18
+decay_rate     20   -2.78   0.05   0.00  -0.36
+""")
 
-@dataclass(frozen=True)
-class PublishedPricing(CycleFormula):
-    """The printed profit: stock is cut off after θ², and a corner has low demand in the revenue and high
-    demand in the costs at once."""
+# The stock fraction v, then T, p, Q and the profit.
+_TABLE_2 = rows("""
+0.75  0.6758 126.46 25 2496.91
+0.80  0.6739 126.57 25 2497.35
+0.85  0.6638 126.68 25 2493.71
+0.90  0.6464 126.80 24 2486.06
+""")
 
-    steps = False
-    corners = True
-    two_sided = {"demand": 0.0, "price_slope": 1.0, "decay_rate": 1.0}
-
-    def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
-        v, length, t1 = self._at_price(v, x), x["T"], self._t1(v, x)
-        sold, costed = (
-            v["demand" + end] - v.get("price_slope" + end, 0.0) * v["price"] for end in ("", "_far")
-        )
-        stayed, waited, lost = Backlog("hyperbolic").totals(length - t1, v, grid)
-        decay, square = v["decay_rate"] * t1, t1**2
-        peak = _opening_stock(t1, decay)
-        flows = Flows(
-            received=costed * (peak + stayed),
-            peak=sold * peak,
-            sold=sold * t1,
-            decayed=0.0,
-            area=costed * square * (1 / 2 + decay * (1 / 6 + decay / 24)),
-            moment=costed * (square * t1) * (1 / 6 + decay * (1 / 24 + decay / 120)),
-            backordered=sold * stayed,
-            waited=costed * waited,
-            lost=costed * lost,
-        )
-        return money(flows, v, length, sells=True) | {"order_quantity": sold * (peak + stayed)}
-
-    def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:
-        v, t1 = self._at_price(v, x), self._t1(v, x)
-        lasting = _opening_stock(t1, v["decay_rate"] * t1)
-        if name == "order_quantity":
-            lasting = lasting + Backlog("hyperbolic").backordered(x["T"] - t1, v, grid)
-        return (v["demand"] - v.get("price_slope", 0.0) * v["price"]) * lasting
+_COLUMNS = ("cycle_length", "price", "order_quantity", "objective")
 
 
-def _opening_stock(t1: Num, decay: Num) -> Num:
-    """At a demand of 1, where ``decay`` is θ·t1."""
-    return t1 * (1 + decay * (1 / 2 + decay / 6))
+def _tables(bench: Bench) -> Iterator[Cell]:
+    found, base = bench.varied(list(dict.fromkeys(row[0] for row in _TABLE_1)), "shift")
+    for (name, percent, *cells), row in zip(_TABLE_1, found):
+        for column, text in zip(_COLUMNS, cells):
+            cause = ""
+            if column == "order_quantity":
+                if agrees(text, 100 * (round(row[column]) / round(base[column]) - 1), 0.02):
+                    cause = "the paper rounds Q to a whole number first"
+            elif (name, percent, column) == ("holding_cost", "20", "price"):
+                cause = "a misprint: the rows above it run -0.13, -0.06, 0.06"
+            change = f"{column}_change"
+            yield Cell(1, f"{name} {int(percent):+d}%", change, text, row[change], cause, 0.02)
+    found = bench.solved([{"stock_fraction": float(row[0])} for row in _TABLE_2])
+    for (share, *cells), row in zip(_TABLE_2, found):
+        for column, text in zip(_COLUMNS, cells):
+            yield Cell(2, f"stock_fraction {share}", column, text, row.get(column))
+
+
+_FIGURES = "objective cycle_length stock_time price order_quantity"
+
+PAPER = Paper(
+    Pricing,
+    title="The example of Jaggi, Bhunia, Sharma and Nidhi: price and cycle for a decaying item.",
+    example={
+        "defuzzifier": "graded_mean",
+        "parameters": {
+            "demand": [96, 98, 102, 104],
+            "price_slope": [0.46, 0.48, 0.52, 0.54],
+            "order_cost": [96, 98, 102, 104],
+            "unit_cost": [46, 48, 52, 54],
+            "holding_cost": [6, 8, 12, 14],
+            "holding_growth": [0.06, 0.08, 0.12, 0.14],
+            "decay_rate": [0.04, 0.06, 0.1, 0.12],
+            "shortage_cost": [8, 10, 14, 16],
+            "lost_sale_cost": [11, 13, 17, 19],
+            "impatience": 0.5,
+            "stock_fraction": 0.95,
+        },
+    },
+    runs=[
+        Run(
+            "crisp",
+            figures(_FIGURES, "2502.38 0.6438 0.6116 127.08 24"),
+            exact="the printed formula cuts the stock off after θ²",
+            crisp=True,
+        ),
+        Run(
+            "fuzzy",
+            figures(_FIGURES, "2474.59 0.6230 0.5918 126.91 23"),
+            exact="the paper's corners take demand low in the revenue and high in the costs at once",
+        ),
+    ],
+    tables=_tables,
+)

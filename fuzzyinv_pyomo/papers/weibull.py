@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import Any
 
-from ..algebra import Num, exp
+from pyomo.environ import exp
+
 from ..errors import InputError
-from ..inventory.cycle import Flows, money
-from ..inventory.laws import Scenario
-from ..inventory.quadrature import Grid
-from ..models.cycle import Cycle
-from ..models.cycle_formula import CycleFormula
-from ..models.formula import Guard
-from ..models.parameters import COSTS
+from ..models import Bench, Cell, Cycle, Paper, Printed, Run, agrees, exprel, figures, rows
 
 
 class Weibull(Cycle):
@@ -25,75 +20,150 @@ class Weibull(Cycle):
     """
 
     model = "weibull"
-    _presets = {"backlog": "hyperbolic", "objective": "profit"}
-    _defuzzifier = "centroid"
+    presets = {"backlog": "hyperbolic", "objective": "profit"}
+    default_defuzzifier = "centroid"
 
-    def _published(self) -> PublishedWeibull:
-        if "price" not in self._numbers:
+    def printed(self) -> Printed:
+        if self.price is None:
             raise InputError("price is missing: the published weibull formula does not choose it")
-        self._only_built_in(_PRINTED)
-        return self._written_as(PublishedWeibull)
+        return _PRINTED
 
 
-_PRINTED = frozenset(
-    (
-        *(COSTS - {"holding_growth"}),
-        *("demand", "demand_growth", "decay_rate", "decay_shape", "impatience", "price", "stock_fraction"),
-    )
-)
-_BEYOND = "the printed formula is a series that holds only while {} is below 1, and that limit binds"
-
-
-@dataclass(frozen=True)
-class PublishedWeibull(CycleFormula):
+def printed_profit(
+    T: Any, t1: Any, price: Any, demand: Any, decay_rate: Any, impatience: Any, order_cost: Any,
+    unit_cost: Any, holding_cost: Any, decay_cost: Any, shortage_cost: Any, lost_sale_cost: Any,
+    demand_growth: Any = 0, decay_shape: Any = 1,
+) -> dict[str, Any]:  # fmt: skip
     """Equation (14) as printed, with its 4·T1³ in the shortage cost and its last holding term."""
+    a, b, gamma, delta = demand, demand_growth, decay_shape, impatience
+    wait, hazard = T - t1, decay_rate * t1**gamma
+    # The printed terms in 1/b and 1/b² are written with exprel, which also holds at b = 0.
+    sold = a * t1 * exprel(b * t1)
+    backordered = a * exp(b * t1) * wait * (exprel(b * wait) - delta * wait * exprel(b * wait, 2))
+    decayed = a * hazard * t1 * (1 / (gamma + 1) + b * t1 / (gamma + 2))
+    peak = a * t1 * (1 + b * t1 / 2) + decayed
+    bracket = gamma / (gamma + 2) + b * t1 * gamma / (gamma + 3) + b * t1 ** (gamma + 1) / (2 * gamma + 3)
+    area = a * t1**2 * (1 / 2 + b * t1 / 3 - hazard / (gamma + 1) * bracket)
+    waited = a * (
+        wait**2 / 2
+        - b / 2 * (T * t1**2 - 4 * t1**3 - T**3 / 3)
+        + b * delta / 12 * (6 * T**2 * t1**2 - 8 * T * t1**3 - T**4 + 3 * t1**4)
+    )
+    lost = delta * a * (wait**2 / 2 + b * (T**3 / 6 - T * t1**2 / 2 + t1**3 / 3))
+    return {
+        "revenue": price * (sold + backordered) / T,
+        "ordering": order_cost / T,
+        "purchasing": unit_cost * (peak + backordered) / T,
+        "holding": holding_cost * area / T,
+        "decay": decay_cost * decayed / T,
+        "shortage": shortage_cost * waited / T,
+        "lost_sales": lost_sale_cost * lost / T,
+        "order_quantity": peak + backordered,
+        "peak_stock": peak,
+        "β·T1^γ is below 1": hazard <= 1,
+        "δ(T − T1) is below 1": delta * wait <= 1,
+    }
 
-    steps = False
 
-    @property
-    def straight(self) -> frozenset[str]:
-        return frozenset(("demand", "price", "decay_rate", "impatience"))
+_PRINTED = Printed(printed_profit, straight=("demand", "price", "decay_rate", "impatience"))
 
-    @property
-    def least_stock(self) -> Mapping[str, float]:
-        """None is known, since the series need not move as the model does."""
-        return {}
+# Parameter, its change in percent, and the changes in percent of T1, T and the profit.
+_TABLE = rows("""
+shortage_cost   -20  -0.0310  1.0388   0.1135
+shortage_cost   -10  -0.0136  0.5053   0.0556
+shortage_cost    10   0.0100 -0.4793  -0.0536
+shortage_cost    20   0.0166 -0.9348  -0.1053
+holding_cost    -20   0.3423  0.1170   0.1348
+holding_cost    -10   0.1713  0.0587   0.0673
+holding_cost     10  -0.1717 -0.0593  -0.0671
+holding_cost     20  -0.3438 -0.1191  -0.1341
+lost_sale_cost  -20  -0.0632  0.3929   0.0362
+lost_sale_cost  -10  -0.0312  0.1941   0.0179
+lost_sale_cost   10   0.0305 -0.1893  -0.0175
+lost_sale_cost   20   0.0603 -0.3743  -0.0347
+demand          -20   4.4422  6.7310 -22.0087
+demand          -10   2.0799  3.1035 -11.0226
+demand           10  -1.6942 -2.4674  10.0468
+demand           20  -3.8469 -5.4014  22.1311
+demand_growth   -20   0.0275 -0.0692  -0.0334
+demand_growth   -10   0.0136 -0.0347  -0.0167
+demand_growth    10  -0.0135  0.0348   0.0168
+demand_growth    20  -0.0268  0.0698   0.0335
+order_cost      -20  -3.7175 -5.3471   1.8668
+order_cost      -10  -2.0488 -2.9777   1.0541
+order_cost       10   1.8801  2.8018  -1.0241
+order_cost       20   3.6190  5.4542  -2.0214
+decay_rate      -20   0.0000  0.0000   0.0000
+decay_rate      -10   0.0000  0.0000   0.0000
+decay_rate       10   0.0000  0.0000   0.0000
+decay_rate       20   0.0000  0.0000   0.0000
+decay_shape     -20   2.2194  2.0574  -0.1876
+decay_shape     -10   0.8361  0.7799  -0.0746
+decay_shape      10  -0.9177 -0.8636   0.0882
+decay_shape      20  -1.6650 -1.5739   0.1655
+impatience      -20  -0.3709  2.3240   0.2120
+impatience      -10  -0.1736  1.0824   0.0995
+impatience       10   0.1539 -0.9520  -0.0886
+impatience       20   0.2915 -1.7959  -0.1679
+""")
 
-    def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
-        length, t1 = x["T"], self._t1(v, x)
-        a, b, delta = v["demand"], v.get("demand_growth", 0.0), v["impatience"]
-        gamma, wait = v.get("decay_shape", 1.0), length - t1
-        hazard = v["decay_rate"] * t1**gamma
-        # The printed terms in 1/b and 1/b² are these two integrals, which also hold at b = 0.
-        phi1, phi2 = grid.phis(b * wait, 2)
-        backordered = a * exp(b * t1) * wait * (phi1 - delta * wait * phi2)
-        decayed = a * hazard * t1 * (1 / (gamma + 1) + b * t1 / (gamma + 2))
-        peak = a * t1 * (1 + b * t1 / 2) + decayed
-        bracket = gamma / (gamma + 2) + b * t1 * gamma / (gamma + 3) + b * t1 ** (gamma + 1) / (2 * gamma + 3)
-        waited = (
-            wait**2 / 2
-            - b / 2 * (length * t1**2 - 4 * t1**3 - length**3 / 3)
-            + b * delta / 12 * (6 * length**2 * t1**2 - 8 * length * t1**3 - length**4 + 3 * t1**4)
-        )
-        flows = Flows(
-            received=peak + backordered,
-            peak=peak,
-            sold=a * t1 * grid.phi1(b * t1),
-            decayed=decayed,
-            area=a * t1**2 * (1 / 2 + b * t1 / 3 - hazard / (gamma + 1) * bracket),
-            moment=0.0,
-            backordered=backordered,
-            waited=a * waited,
-            lost=delta * a * (wait**2 / 2 + b * (length**3 / 6 - length * t1**2 / 2 + t1**3 / 3)),
-        )
-        return money(flows, v, length, sells=True)
+_INPUTS = {
+    ("demand", 10): 12,
+    ("order_cost", -20): 33,
+    ("decay_shape", -20): 3.3,
+    ("decay_shape", -10): 3.7,
+}
+"""The values with which four rows come out as printed."""
 
-    def guards(self, low: Scenario, high: Scenario, x: Scenario, grid: Grid) -> dict[str, Guard]:
-        guards = super().guards(low, high, x, grid)
-        shapes = [low.get("decay_shape", 1.0)]
-        shapes += [high["decay_shape"]] if high.get("decay_shape", shapes[0]) is not shapes[0] else []
-        for i, shape in enumerate(shapes):
-            hazard = high["decay_rate"] * self._t1(high, x) ** shape
-            guards[f"series_decay_{i}"] = Guard(hazard, 1.0, _BEYOND.format("β·T1^γ"))
-        waiting = high["impatience"] * (x["T"] - self._t1(low, x))
-        return guards | {"series_backlog": Guard(waiting, 1.0, _BEYOND.format("δ(T − T1)"))}
+
+def _tables(bench: Bench) -> Iterator[Cell]:
+    found, base = bench.varied(list(dict.fromkeys(row[0] for row in _TABLE)), "scale")
+    others = dict(zip(_INPUTS, bench.solved([{name: value} for (name, _), value in _INPUTS.items()])))
+    for (name, percent, *cells), row in zip(_TABLE, found):
+        key = name, int(percent)
+        for column, text in zip(("stock_time", "cycle_length", "objective"), cells):
+            cause = ""
+            if name == "decay_rate":
+                cause = "the paper changes the crisp β, which its fuzzy model does not use"
+            elif key in others and agrees(text, 100 * (others[key][column] / base[column] - 1), 0.001):
+                cause = f"the paper ran this row with {name} = {_INPUTS[key]}"
+            change = f"{column}_change"
+            yield Cell(1, f"{name} {key[1]:+d}%", change, text, row[change], cause, 0.001)
+
+
+_FIGURES = "objective cycle_length stock_time"
+_SERIES = "the printed formula is a series in the decay, and its shortage cost is not its own integral"
+_UNKNOWN = "cause unknown: the paper's own equation (14) gives the value beside it"
+
+PAPER = Paper(
+    Weibull,
+    title="The example of Sumana Saha and Chakrabarti: Weibull decay and growing demand.",
+    example={
+        "defuzzifier": "centroid",
+        "parameters": {
+            "demand": 11,
+            "demand_growth": 0.004,
+            "decay_rate": [0.03, 0.04, 0.057],
+            "decay_shape": 4,
+            "impatience": 0.3,
+            "price": 80,
+            "order_cost": 40,
+            "unit_cost": 50,
+            "holding_cost": 0.4,
+            "decay_cost": 6,
+            "shortage_cost": 5,
+            "lost_sale_cost": 7,
+        },
+    },
+    runs=[
+        Run(
+            "crisp",
+            figures(_FIGURES, "278.2972 1.0925 0.7935", _UNKNOWN),
+            exact=_SERIES,
+            crisp=True,
+            changes={"decay_rate": 0.2},
+        ),
+        Run("fuzzy", figures(_FIGURES, "288.6015 1.3346 1.0920"), exact=_SERIES),
+    ],
+    tables=_tables,
+)

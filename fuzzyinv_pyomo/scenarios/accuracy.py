@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
-from ..models.formula import QUANTITIES
-from .extremes import OBJECTIVE
+from ..models.formula import OBJECTIVE, QUANTITIES
 from .kinks import switches
 from .readings import FEW, Family, Key, Readings
 from .spread import ORDERS, Spread
 from .valuation import Valuation
 
 NODES = (4, 6, 8, 12, 16, 24, 32, 48, 64)
-FAMILIES = [Family(name) for name in (OBJECTIVE, *QUANTITIES)]
-_KEYS = [Key(family.output) for family in FAMILIES]
 _MOST_HEIGHTS = 128
+
+
+def outputs(parts: Iterable[Readings]) -> list[str]:
+    """The results that have to be accurate: the objective, and each quantity that any of the items has."""
+    quantities = (name for part in parts for name in part.batch.formula.quantities)
+    return list(dict.fromkeys([OBJECTIVE, *QUANTITIES, *quantities]))
 
 
 def fit(valuation: Valuation, families: Sequence[Family]) -> Valuation:
@@ -35,19 +38,21 @@ def fit(valuation: Valuation, families: Sequence[Family]) -> Valuation:
 
 def time_error(readings: Readings, other: Mapping[str, Num]) -> np.ndarray:
     """For each item, the relative difference from another outcome of the objective's scenarios."""
-    own = readings.outcome(Family(OBJECTIVE))
+    own, formula = readings.outcome(Family(OBJECTIVE)), readings.batch.formula
     with np.errstate(all="ignore"):
-        money = abs(own[OBJECTIVE] - readings.batch.formula.total(other))
-        money = money / np.maximum(readings.yardstick, abs(own[OBJECTIVE]) + 1e-300)
-        lot = readings.full(own["order_quantity"])
-        units = abs(lot - other["order_quantity"]) / (abs(lot).max(axis=(0, 1)) + 1e-300)
-    return readings.full(np.maximum(money, units)).max(axis=(0, 1, 2))
+        error = abs(own[OBJECTIVE] - formula.total(other))
+        error = error / np.maximum(readings.yardstick, abs(own[OBJECTIVE]) + 1e-300)
+        # Stepping gives the peak of the stock, which is checked apart.
+        for name in ("order_quantity",) if formula.steps else formula.quantities:
+            units = readings.full(own[name])
+            error = np.maximum(error, abs(units - other[name]) / (abs(units).max(axis=(0, 1)) + 1e-300))
+    return readings.full(error).max(axis=(0, 1, 2))
 
 
 def finer_grid(readings: Readings) -> int | None:
     """The next order in time, unless the model would take minutes to compile."""
     order = next((step for step in NODES if step > readings.grid.order), None)
-    too_large = order and readings.batch.formula.states and order**2 * readings.spread.count > 14_000
+    too_large = order and order**readings.batch.formula.depth * readings.spread.count > 14_000
     return None if too_large else order
 
 
@@ -110,39 +115,40 @@ class HeightErrors(NamedTuple):
 def height_errors(valuation: Valuation, apart: bool = False) -> HeightErrors:
     if not valuation.spread.refinable:
         return HeightErrors(0.0, np.zeros(valuation.size), [])
-    found = [switches(part, FAMILIES) for part in valuation.parts]
+    names = outputs(valuation.parts)
+    found = [switches(part, map(Family, names)) for part in valuation.parts]
     if not valuation.spread.own_edges and not apart:
         return HeightErrors(_shared_error(valuation, found), np.zeros(valuation.size), found)
-    changes, sizes = np.zeros((2, len(_KEYS), valuation.size))
+    changes, sizes = np.zeros((2, len(names), valuation.size))
     for part, edges in zip(valuation.parts, found):
         rows, fine = part.batch.rows, part.spread.at_order(2 * part.spread.order)
         fine = fine.with_edges(edges if fine.own_edges else _shared_edges(valuation, found, 16))
-        values, sizes[:, rows] = _own_values(part, fine)
+        values, sizes[:, rows] = _own_values(part, fine, names)
         with np.errstate(invalid="ignore"):
-            changes[:, rows] = abs(values - [valuation.column(key)[rows] for key in _KEYS])
+            changes[:, rows] = abs(values - [valuation.column(Key(name))[rows] for name in names])
     with np.errstate(invalid="ignore"):
         total = np.max(changes.sum(axis=1) / (sizes.sum(axis=1) + 1e-300))
         return HeightErrors(float(total), (changes / (sizes + 1e-300)).max(axis=0), found)
 
 
-def _own_values(part: Readings, spread: Spread) -> tuple[np.ndarray, np.ndarray]:
+def _own_values(part: Readings, spread: Spread, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """Each item's objective and quantities at other heights, and the sizes that their errors refer to."""
-    values, sizes = np.empty((2, len(_KEYS), part.batch.size))
+    values, sizes = np.empty((2, len(names), part.batch.size))
     for at, piece in Readings(part.batch, spread, part.x, part.grid, {}).pieces():
-        true = piece.extreme(FAMILIES)
-        values[:, at] = [true.read(key)[0] for key in _KEYS]
+        true = piece.extreme(map(Family, names))
+        values[:, at] = [true.read(Key(name))[0] for name in names]
         sizes[:, at] = [true.yardstick[0], *abs(values[1:, at])]
     return values, sizes
 
 
 def _shared_error(valuation: Valuation, found: Sequence[np.ndarray]) -> float:
-    spread = valuation.spread
+    spread, keys = valuation.spread, list(map(Key, outputs(valuation.parts)))
     edges = {*spread.edges, *_shared_edges(valuation, found, 8 + 3 * len(spread.edges))}
     finer = spread.with_edges(sorted(edges)).at_order(2 * spread.order)
-    fine = valuation.map(lambda part: part.extreme(FAMILIES, finer))
-    sizes = [fine.yardsticks.sum(), *(abs(fine.total(key)) for key in _KEYS[1:])]
+    fine = valuation.map(lambda part: part.extreme([key.family for key in keys], finer))
+    sizes = [fine.yardsticks.sum(), *(abs(fine.total(key)) for key in keys[1:])]
     with np.errstate(invalid="ignore"):
-        errors = [abs(valuation.total(key) - fine.total(key)) / (s + 1e-300) for key, s in zip(_KEYS, sizes)]
+        errors = [abs(valuation.total(key) - fine.total(key)) / (s + 1e-300) for key, s in zip(keys, sizes)]
         return float(np.max([*errors, abs(valuation.objective - fine.objective) if spread.goal else 0.0]))
 
 
@@ -190,8 +196,8 @@ def _own_heights(part: Readings, edges: np.ndarray, coarse: np.ndarray, insist: 
     orders, index, spread = np.full(part.batch.size, part.spread.order), np.flatnonzero(coarse), bare.spread
     while index.size and (order := _finer_order(spread)):
         some = bare.take(index)
-        own, _ = _own_values(some, some.spread.at_order(spread.order))
-        fine, sizes = _own_values(some, some.spread.at_order(2 * spread.order))
+        own, _ = _own_values(some, some.spread.at_order(spread.order), outputs([part]))
+        fine, sizes = _own_values(some, some.spread.at_order(2 * spread.order), outputs([part]))
         with np.errstate(invalid="ignore"):
             index = index[insist | (abs(own - fine) > _tolerance(spread, False) * sizes).any(axis=0)]
         orders[index], spread, insist = order, spread.at_order(order), False

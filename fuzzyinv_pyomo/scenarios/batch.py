@@ -12,9 +12,9 @@ import numpy as np
 
 from ..algebra import Num
 from ..fuzzy.shapes import CRISP, Packed, Shape, shape_of, unpacked
-from ..models.formula import Formula
+from ..models.formula import CASE, Formula
 from ..models.items import Item
-from ..models.parameters import COSTS, VOCABULARY
+from ..models.parameters import VOCABULARY
 
 Arrays = dict[str, np.ndarray]
 Index = np.ndarray | slice
@@ -55,7 +55,7 @@ def bases(shape: Shape, heights: Heights) -> np.ndarray:
 class Batch:
     """``data[name]`` has a row for each coordinate of the parameter, and a column for each item.
 
-    ``rows`` are the items' positions in the whole model. Arrays of scenarios are indexed by end of the
+    ``bounds`` has the two ends of each decision that is not simply 0 or more. ``rows`` are the items' positions in the whole model. Arrays of scenarios are indexed by end of the
     result, height, trial point and item, in that order.
     """
 
@@ -63,6 +63,7 @@ class Batch:
     shapes: Mapping[str, Shape]
     data: Arrays
     rows: np.ndarray
+    bounds: Arrays
     _cuts: dict[Heights, tuple[Arrays, Arrays]] = field(default_factory=dict, repr=False)
 
     @property
@@ -76,11 +77,12 @@ class Batch:
     @cached_property
     def searched(self) -> tuple[str, ...]:
         """The fuzzy parameters whose direction is not known beforehand."""
-        return tuple(name for name in self.fuzzy if name not in COSTS and name != "space")
+        return tuple(name for name in self.fuzzy if name not in self.formula.costs)
 
     def take(self, index: Index) -> Batch:
         data = {name: values[:, index] for name, values in self.data.items()}
-        taken = Batch(self.formula, self.shapes, data, self.rows[index])
+        bounds = {symbol: ends[:, index] for symbol, ends in self.bounds.items()}
+        taken = Batch(self.formula, self.shapes, data, self.rows[index], bounds)
         if "anchors" in self.__dict__:
             taken.__dict__["anchors"] = {name: values[index] for name, values in self.anchors.items()}
         return taken
@@ -90,7 +92,22 @@ class Batch:
         """Batches of one structure as one."""
         first = batches[0]
         data = {name: np.hstack([batch.data[name] for batch in batches]) for name in first.data}
-        return Batch(first.formula, first.shapes, data, np.concatenate([batch.rows for batch in batches]))
+        bounds = {symbol: np.hstack([batch.bounds[symbol] for batch in batches]) for symbol in first.bounds}
+        rows = np.concatenate([batch.rows for batch in batches])
+        joined = Batch(first.formula, first.shapes, data, rows, bounds)
+        if all("anchors" in batch.__dict__ for batch in batches):
+            joined.__dict__["anchors"] = {
+                name: np.concatenate([batch.anchors[name] for batch in batches]) for name in first.anchors
+            }
+        return joined
+
+    def range_of(self, symbol: str) -> np.ndarray:
+        """The values that a decision has a meaning between, by side and item."""
+        return self.bounds.get(symbol, np.broadcast_to([[0.0], [np.inf]], (2, self.size)))
+
+    def sizes(self, x: Mapping[str, Num]) -> dict[str, Num]:
+        """Each variable's order of magnitude near ``x``."""
+        return self.formula.sizes(x, self.anchors)
 
     def chunks(self, scenarios: int) -> Iterator[tuple[slice, Batch]]:
         """Pieces small enough that ``scenarios`` values for each item stay in the processor's cache."""
@@ -125,8 +142,11 @@ class Batch:
 
     @cached_property
     def anchors(self) -> Arrays:
+        low, high = (
+            ends | {s: own[side] for s, own in self.bounds.items()} for side, ends in enumerate(self.support)
+        )
         with np.errstate(all="ignore"):
-            anchors = self.formula.anchors(self.centre, *self.support)
+            anchors = self.formula.anchors(self.centre, low, high)
         return {name: np.broadcast_to(value, self.size) for name, value in anchors.items()}
 
 
@@ -158,7 +178,7 @@ def scenario(
         return low[name] + share * (high[name] - low[name])
 
     v = {name: between(name, at[name]) if name in at else value for name, value in low.items()}
-    for name in formula.two_sided:
+    for name in formula.two_sided.keys() & v.keys():
         v[name + "_far"] = between(name, 1 - at[name]) if name in at else v[name]
     return v
 
@@ -189,8 +209,18 @@ def group(items: Sequence[Item], formulas: Sequence[Formula]) -> tuple[list[Batc
                 shapes[name], data[name] = columns[name].shape, columns[name].corners.take(index, axis=1)
             else:
                 shapes[name], data[name] = CRISP, np.full((1, len(rows)), _default(name))
-        batches.append(Batch(formula, shapes, data, index))
+        batches.append(Batch(formula, shapes, data, index, _bounds(formula, items, rows)))
     return batches, {name: column.shape for name, column in columns.items()}
+
+
+def _bounds(formula: Formula, items: Sequence[Item], rows: Sequence[int]) -> Arrays:
+    fixed = {**formula.ranges, **({CASE: (1.0, len(formula.cases))} if formula.cases else {})}
+    bounds = {symbol: np.repeat(np.array(ends)[:, None], len(rows), 1) for symbol, ends in fixed.items()}
+    for symbol in items[rows[0]]._decisions.keys() & formula.variables:
+        bounds[symbol] = np.array([items[row].range_of(symbol) for row in rows]).T
+        if symbol in formula.integers and symbol in formula.open_below:
+            bounds[symbol][0] = np.maximum(bounds[symbol][0], 1.0)
+    return bounds
 
 
 def _distinct(formulas: Sequence[Formula]) -> dict[int, tuple[int, Formula]]:

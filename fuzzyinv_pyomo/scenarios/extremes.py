@@ -14,10 +14,9 @@ import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
-from ..models.parameters import COSTS
+from ..models.formula import OBJECTIVE
 from .batch import Arrays, Batch, Heights, OwnHeights, scenario
 
-OBJECTIVE = "objective"
 _MOST_CORNERS = 256
 _LOW_HIGH = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
 _SIGN = 1 - 2 * _LOW_HIGH
@@ -25,11 +24,7 @@ _SIGN = 1 - 2 * _LOW_HIGH
 
 def known_places(batch: Batch, output: str) -> dict[str, float]:
     """The places, at the output's lower end, of the fuzzy parameters that need no search."""
-    if output != OBJECTIVE:
-        return {name: end for name, end in batch.formula.least_stock.items() if name in batch.fuzzy}
-    cost_place = 1.0 if batch.formula.sense == "profit" else 0.0
-    places = {name: cost_place for name in batch.fuzzy if name in COSTS or name in batch.formula.harmful}
-    return places | {name: end for name, end in batch.formula.two_sided.items() if name in batch.fuzzy}
+    return {name: end for name, end in batch.formula.known_ends(output).items() if name in batch.fuzzy}
 
 
 def searched(batch: Batch, output: str) -> list[str]:

@@ -3,6 +3,7 @@
 When a unit cost's cut reaches the price, the worst case jumps from low demand to high demand at some
 height. The end of the cut has a kink there, which no number of Gauss nodes integrates well, so that height
 becomes the edge of a panel. The end is continuous, so an edge that is slightly off costs only second order.
+So it is where the scenarios pass a kink of the user's, as a fuzzy credit period passes the cycle's end.
 """
 
 from __future__ import annotations
@@ -23,7 +24,11 @@ _INSET = 3e-5
 def switches(readings: Readings, families: Iterable[Family], zooms: int = 4) -> np.ndarray:
     """The heights of each item's switches, in rising order and padded with 1: indexed by switch and item."""
     batch = readings.batch
-    outputs = {f.output for f in families if f.cut is None and extremes.searched(batch, f.output)}
+    outputs = {
+        f.output
+        for f in families
+        if f.cut is None and (batch.formula.kinked or extremes.searched(batch, f.output))
+    }
     found = [_switches_of(readings, output, zooms) for output in sorted(outputs) if readings.spread.kinked]
     if not any(items.size for items, _ in found):
         return np.empty((0, batch.size))
@@ -46,11 +51,21 @@ def _switches_of(readings: Readings, output: str, zooms: int) -> tuple[np.ndarra
     for zoom in range(zooms + 1):
         heights = OwnHeights(probes) if zoom else Heights(tuple(first.tolist()))
         x = {symbol: values[items] for symbol, values in readings.x.items()}
-        places = extremes.find(batch.take(items), heights, x, readings.grid, output)
+        some = batch.take(items)
+        places = extremes.find(some, heights, x, readings.grid, output)
         differs = np.zeros((len(probes) - 1, len(items)), dtype=bool)
         for place in places.values():
             side = (place[:, :, 0] > 1e-6).astype(np.int8) + (place[:, :, 0] > 1 - 1e-6)
             differs |= (np.diff(side, axis=1) != 0).any(axis=0)
+        if batch.formula.kinked:
+            v = extremes.scenarios(some, heights, output, places)
+            with np.errstate(all="ignore"):
+                sides = batch.formula.sides(
+                    v | batch.formula.auxiliaries(v, x, readings.grid, False), x, readings.grid
+                )
+            for value in sides:
+                beyond = np.broadcast_to(value > 0, (2, len(probes), 1, len(items)))[:, :, 0]
+                differs |= np.diff(beyond, axis=1).any(axis=0)
         column, gap = np.nonzero(differs.T)
         kept = _ranks(items[column]) < MOST_EDGES
         column, gap = column[kept], gap[kept]
@@ -137,3 +152,19 @@ class Damper:
         # The first step counts as a turn, so it goes half way.
         self._last.setdefault(key, (-change, np.zeros(())))
         return shared_out(total + self._step(key, change, least=reordered / 8))
+
+
+def stale_hints(held: Readings, true: Readings) -> bool:
+    """Whether the hints that a model took from ``held`` give another peak stock than those of ``true``."""
+    formula = true.batch.formula
+    for family in true.places if formula.hints else ():
+        if family.output == "peak_stock":
+            right, hints = true.outcome(family), held.outcome(family)
+            v = true.scenarios(family) | {name: right[name] for name in formula.states}
+            with np.errstate(all="ignore"):
+                peak = formula.outcome(v | {n: hints[n] for n in formula.hints}, true.x, true.grid)[
+                    "peak_stock"
+                ]
+                if np.any(abs(peak - right["peak_stock"]) > 1e-9 * right["peak_stock"]):
+                    return True
+    return False

@@ -9,16 +9,20 @@ import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
-from ..models.formula import PARTS, QUANTITIES
+from ..models.formula import OBJECTIVE, PARTS, QUANTITIES, is_part, is_quantity
 from . import extremes
 from .batch import Arrays, Batch, Heights, Index
-from .extremes import OBJECTIVE
 from .spread import Spread
 
-PRODUCTS = {"budget": ("order_quantity", "unit_cost"), "storage": ("peak_stock", "space")}
+PRODUCTS = {"budget": "order_quantity", "storage": "peak_stock"}
 """Each is a quantity times a parameter that does not affect it, so it has that quantity's extremes."""
 
 FUZZY_NAMES = (OBJECTIVE, *PARTS, *QUANTITIES, *PRODUCTS)
+
+
+def is_fuzzy(name: str) -> bool:
+    """Whether a name has a value in each scenario, and does not follow from the policy alone."""
+    return name in FUZZY_NAMES or is_part(name) or is_quantity(name)
 
 
 class Family(NamedTuple):
@@ -42,8 +46,8 @@ class Key(NamedTuple):
 
     @property
     def family(self) -> Family:
-        output = PRODUCTS[self.name][0] if self.name in PRODUCTS else self.name
-        return Family(output if output in QUANTITIES else OBJECTIVE, self.cut)
+        output = PRODUCTS.get(self.name, self.name)
+        return Family(output if is_quantity(output) else OBJECTIVE, self.cut)
 
 
 Places = dict[Family, Arrays]
@@ -172,13 +176,15 @@ class Readings:
         return np.broadcast_to(values, (2, len(cut.alphas) if cut else self.spread.count, *self.points))
 
     def ends(self, name: str, cut: Heights | None = None) -> np.ndarray:
-        if name not in FUZZY_NAMES:
+        if not is_fuzzy(name):
             return self.full(self.batch.formula.derived(self.batch.centre, self.x)[name], cut)
-        quantity, factor = PRODUCTS.get(name, (name, None))
+        quantity, factor = PRODUCTS.get(name, name), self.batch.formula.factors.get(name)
         values = self.outcome(Key(name, cut=cut).family).get(quantity, 0.0)
         if factor in self.batch.fuzzy:
             low, high = self.batch.ends(cut or self.spread.heights)
             values = values * np.stack([low[factor], high[factor]])
+        elif factor in self.x:
+            values = values * self.x[factor]
         elif factor:
             values = values * self.batch.data.get(factor, [0.0])[0]
         return self.full(values, cut)
@@ -193,7 +199,7 @@ class Readings:
         """The sum of the objective's parts without their signs: the size that its errors scale with."""
         outcome = self.outcome(Family(OBJECTIVE))
         with np.errstate(all="ignore"):
-            return self.full(sum(abs(outcome[part]) for part in PARTS if part in outcome)).mean(axis=(0, 1))
+            return self.full(sum(abs(outcome[part]) for part in self.batch.formula.parts)).mean(axis=(0, 1))
 
     @property
     def yardstick(self) -> np.ndarray:
@@ -214,8 +220,8 @@ def _padded(values: np.ndarray, axis: int, length: int) -> np.ndarray:
 
 def defuzzify(spread: Spread, name: str, ends: Num) -> Num:
     """One value from a named quantity's ends, as arrays or as Pyomo expressions."""
-    if name not in FUZZY_NAMES:
+    if not is_fuzzy(name):
         return ends[0][0]
-    if name in PARTS:
+    if is_part(name):
         return spread.share(ends, spread.profit)
     return spread.value(ends, spread.profit and name == OBJECTIVE)

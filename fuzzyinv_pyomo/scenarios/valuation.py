@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..inventory.quadrature import Grid
-from ..models.formula import PARTS
+from ..models.formula import CASE, OBJECTIVE, is_part
 from .batch import Arrays, Batch, Heights
-from .extremes import OBJECTIVE
-from .readings import FUZZY_NAMES, Family, Key, Readings, defuzzify
+from .readings import FUZZY_NAMES, Family, Key, Readings, defuzzify, is_fuzzy
 from .spread import Spread
 
 TURNOVER = Key("turnover")
@@ -33,8 +32,7 @@ class Valuation:
         """With the fewest nodes, and no scenarios yet: ``accuracy.fit`` completes it."""
         grid, parts = Grid(6 if spread.alone else 4), []
         for batch in batches:
-            kept = stocked[batch.rows]
-            if kept.any():
+            for kept in _by_case(batch, x, stocked[batch.rows]):
                 own = batch if kept.all() else batch.take(np.flatnonzero(kept))
                 parts.append(
                     Readings(own, spread, {s: x[s][own.rows] for s in own.formula.variables}, grid, {})
@@ -90,8 +88,8 @@ class Valuation:
 
     def column(self, key: Key) -> np.ndarray:
         if key not in self._columns:
-            if key.name in FUZZY_NAMES or key == TURNOVER:
-                self._read(key.family)
+            if is_fuzzy(key.name) or key == TURNOVER:
+                self._read(key)
             else:
                 self._columns[key] = self.gather(lambda part: part.read(key))
         return self._columns[key]
@@ -99,13 +97,15 @@ class Valuation:
     def ends(self, name: str, cut: Heights | None = None) -> np.ndarray:
         """The ends of a total, indexed by end and height. The items must share their heights."""
         if (name, cut) not in self._ends:
-            self._read(Key(name, cut=cut).family)
+            self._read(Key(name, cut=cut))
         return self._ends[name, cut]
 
-    def _read(self, family: Family) -> None:
-        """Work out all that a family's scenarios give, so that their arrays need not be kept."""
-        cut = family.cut
-        names = [name for name in FUZZY_NAMES if Key(name, cut=cut).family == family]
+    def _read(self, wanted: Key) -> None:
+        """Work out all that a key's scenarios give, so that their arrays need not be kept."""
+        family, cut = wanted.family, wanted.cut
+        own = (name for part in self.parts for name in part.batch.formula.parts)
+        names = list(dict.fromkeys([*FUZZY_NAMES, *own, *filter(is_fuzzy, [wanted.name])]))
+        names = [name for name in names if Key(name, cut=cut).family == family]
         keys = [Key(name, end, cut=cut) for name in names for end in ((0, 1) if cut else (None,))]
         keys += [TURNOVER] if family == Family(OBJECTIVE) else []
         columns, totals = {key: np.zeros(self.size) for key in keys}, dict.fromkeys(names, 0.0)
@@ -122,7 +122,7 @@ class Valuation:
 
     def adds_up(self, key: Key) -> bool:
         """Whether a total is the sum of the items' own values."""
-        if key.end is not None or key.name not in FUZZY_NAMES or key.name in PARTS:
+        if key.end is not None or not is_fuzzy(key.name) or is_part(key.name):
             return True
         return self.spread.linear or self.spread.alone
 
@@ -167,3 +167,13 @@ class Valuation:
                 for near in (ends[..., None] + step * units, ends[..., None] - step * units)
             )
         return np.reshape((up - down) / (2 * step), ends.shape)
+
+
+def _by_case(batch: Batch, x: Arrays, stocked: np.ndarray) -> Iterator[np.ndarray]:
+    """Marks the stocked items, apart for each case, since a model is written for one."""
+    if not batch.formula.cases:
+        yield from [stocked] if stocked.any() else []
+        return
+    cases = x[CASE][batch.rows].round()
+    for case in np.unique(cases[stocked]):
+        yield stocked & (cases == case)

@@ -33,7 +33,7 @@ class Group:
     found: Minima
     offers: np.ndarray
     allowed: np.ndarray | None = None
-    """By item, the bounds of an integer decision, once each track is held at one value of it."""
+    """The bounds of each item's integer decisions, once each track is held at one value of them."""
 
 
 class Market:
@@ -54,6 +54,8 @@ class Market:
         self.most_used = np.zeros((limits, self.size))
         self.rooted = np.zeros(self.size, dtype=bool)
         """The offers that always start from the same point."""
+        self.pending = np.zeros(self.size, dtype=bool)
+        """The offers that have not been worked out at any prices."""
         self.groups: list[Group] = []
         for found in basins:
             offers = self._list(found.tracks, found.minima, np.zeros(limits))
@@ -74,6 +76,7 @@ class Market:
             **{
                 "asked": np.repeat(prices[:, None], tracks.size, 1),
                 "rooted": np.zeros(tracks.size, dtype=bool),
+                "pending": np.zeros(tracks.size, dtype=bool),
             },
         }
         for name, values in columns.items():
@@ -92,8 +95,9 @@ class Market:
         found: Minima | None = None,
     ) -> np.ndarray:
         """Offer further tracks, within existing ``options`` or each as its own. Gives their numbers."""
-        found = found or Minima.blank(tracks.z, len(self.levels))
+        pending, found = found is None, found or Minima.blank(tracks.z, len(self.levels))
         offers = self._list(tracks, found, np.full(len(self.levels), np.nan))
+        self.pending[offers] = pending
         self.option[offers] = offers if options is None else options
         group.tracks, group.offers = group.tracks.plus(tracks), np.append(group.offers, offers)
         group.found = Minima(*(np.concatenate(pair, axis=-1) for pair in zip(group.found, found)))
@@ -124,6 +128,8 @@ class Market:
             relief = (self.most_used * np.maximum(self.asked - prices[:, None], 0)).sum(axis=0)
             rival = self.idle[self.item]
             due &= ~(self.merit + (self.asked * self.uses).sum(axis=0) - relief > rival)
+        due |= wanted & self.pending
+        self.pending &= ~due
         for group, index in self.tracks_of(due):
             self._follow(group, index, prices, rival[group.offers])
         return Response(

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..algebra import Num
+from ..newton import INFEASIBLE
 from ..scenarios.batch import Arrays
 from ..scenarios.readings import Readings
 from ..scenarios.valuation import Valuation
-from .terms import INFEASIBLE, Terms
+from .terms import Terms
 
 
 def gains_nearby(valuation: Valuation, terms: Terms, prices: np.ndarray, free: np.ndarray) -> np.ndarray:
@@ -52,10 +53,13 @@ def _gains(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:
 def _neighbours(readings: Readings) -> Arrays:
     """The policy itself, then small steps either way in each continuous decision and in the whole cycle."""
     formula, x = readings.batch.formula, readings.x
-    sizes = formula.sizes(x)
+    sizes = readings.batch.sizes(x)
     free = [s for s in formula.variables if s not in formula.integers and s not in formula.dependents]
     moves: list[Mapping[str, Num]] = [{}]
     for step in (-2e-2, -1e-3, 1e-3, 2e-2):
         moves += [{symbol: step * sizes[symbol]} for symbol in free]
-        moves += [{"T": step * x["T"], "t1": step * x["t1"]}] if {"T", "t1"} <= x.keys() else []
-    return {s: np.maximum([x[s] + move.get(s, 0.0) for move in moves], 0.0) for s in x}
+        if len(times := [symbol for symbol in formula.times if symbol in free]) > 1:
+            moves.append({symbol: step * x[symbol] for symbol in times})
+    return {
+        s: np.maximum([x[s] + move.get(s, 0.0) for move in moves], readings.batch.range_of(s)[0]) for s in x
+    }

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .terms import INFEASIBLE
+from ..newton import INFEASIBLE
 from .tracks import Tracks
 
 _HALVINGS = 8

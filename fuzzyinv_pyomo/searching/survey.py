@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..scenarios import accuracy
 from ..scenarios.batch import Arrays, Batch
+from ..scenarios.instance import Instance
 from ..scenarios.readings import Family, Key
 from ..scenarios.spread import Spread
 from ..scenarios.valuation import Valuation
 from .terms import Terms
 from .wide import Basins, descend, natural_tracks, other_basins
-
-if TYPE_CHECKING:
-    from ..formulation.state import State
 
 MANY = 2000
 """With more items than this, the grid is laid only once, at the limits' final prices."""
@@ -72,8 +71,7 @@ def survey(batches: Sequence[Batch], spread: Spread, terms: Terms, families: Seq
         best = best[np.isfinite(merit[best])]
         for symbol, values in found.tracks.policies().items():
             x[symbol][rows[best]] = values[best]
-    for symbol in {symbol for batch in batches for symbol in batch.formula.integers}:
-        x[symbol] = np.maximum(np.round(x[symbol]), 1)
+    _round(batches, x)
     return Survey(basins, accuracy.fit(Valuation.of(batches, spread, x, np.ones(size, dtype=bool)), families))
 
 
@@ -101,11 +99,15 @@ def natural_policies(batches: Sequence[Batch], terms: Terms, stretch: float = 0.
         z = np.zeros((len(batch.formula.axes(False)), batch.size))
         z[0] = stretch
         for symbol, values in terms.for_batch(batch).locate(batch, z, clip=True).items():
-            whole = symbol in batch.formula.integers
-            x.setdefault(symbol, np.full(size, np.nan))[batch.rows] = (
-                np.maximum(np.round(values), 1) if whole else values
-            )
+            x.setdefault(symbol, np.full(size, np.nan))[batch.rows] = values
+    _round(batches, x)
     return x
+
+
+def _round(batches: Sequence[Batch], x: Arrays) -> None:
+    for batch in batches:
+        for symbol in batch.formula.integers:
+            x[symbol][batch.rows] = np.clip(np.round(x[symbol][batch.rows]), *batch.range_of(symbol))
 
 
 def first_of_each(items: np.ndarray, merit: np.ndarray) -> np.ndarray:
@@ -114,12 +116,13 @@ def first_of_each(items: np.ndarray, merit: np.ndarray) -> np.ndarray:
     return order[np.diff(items[order], prepend=-1) > 0]
 
 
-def plain_survey(state: State) -> Survey:
-    """The survey under the block's own limits alone. It is kept until the data change."""
-    limits = [(state.limit_key(name), level) for name, level in state.limits.levels.items()]
-    subject = state.batches, state.spread, limits, state.families
-    known = state.compiled.get("survey")
-    if known is None or known[0][0] is not subject[0] or known[0][1:] != subject[1:]:
-        found = survey(state.batches, state.spread, limited(limits, len(state.items)), state.families)
-        state.compiled["survey"] = subject, found
-    return state.compiled["survey"][1]
+_surveys: WeakKeyDictionary[Instance, Survey] = WeakKeyDictionary()
+
+
+def plain_survey(instance: Instance) -> Survey:
+    """The survey under the instance's own limits alone. It is kept for as long as the instance is."""
+    if instance not in _surveys:
+        limits = [(instance.limit_key(name), level) for name, level in instance.limits.levels.items()]
+        terms = limited(limits, instance.size)
+        _surveys[instance] = survey(instance.batches, instance.spread, terms, instance.families)
+    return _surveys[instance]

@@ -13,10 +13,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..clock import out_of_time
+from ..models.formula import OBJECTIVE
 from ..scenarios import accuracy
 from ..scenarios.batch import Batch
-from ..scenarios.extremes import OBJECTIVE
-from ..scenarios.readings import Key
+from ..scenarios.readings import Family, Key
 from ..scenarios.valuation import Valuation
 from .decomposition import Decomposition, Freedom
 from .prices import Choice
@@ -35,6 +35,7 @@ def along_tangents(
     The merits of these are the true totals', less a margin for what polishing may gain.
     """
     found: dict[bytes, Choice] = {}
+    integers = sorted({symbol for batch in batches for symbol in batch.formula.integers})
     for _ in range(4):
         slopes, rate = _slopes(near, terms, index)
         sloped = replace(terms, slopes=slopes)
@@ -52,12 +53,12 @@ def along_tangents(
                 valuation = _valued(batches, near, choice)
                 overuse = _totals(valuation, terms) - _totals(valuation, sloped) - offsets
                 merit = _true_merit(valuation, float(choice.prices @ overuse), rate, freedom.idle)
-                label = own.tobytes() + b"".join(choice.x[s].tobytes() for s in batches[0].formula.integers)
+                label = own.tobytes() + b"".join(choice.x[s].tobytes() for s in integers if s in choice.x)
                 if label not in found or merit < found[label].merit:
                     found[label] = choice._replace(merit=merit)
         best = min(found.values(), key=lambda choice: choice.merit) if slopes else plans.choice
         bare = Valuation.of(batches, near.spread.with_edges(()), best.x, best.picks >= near.size)
-        before, near = near, accuracy.fit(bare, terms.needed + accuracy.FAMILIES)
+        before, near = near, accuracy.fit(bare, [*terms.needed, *map(Family, accuracy.outputs(bare.parts))])
         if (np.array_equal(near.stocked, before.stocked) and _close(near, before)) or out_of_time():
             break
     if not slopes:
@@ -76,7 +77,9 @@ def _rivals(size: int) -> int:
 
 def _close(a: Valuation, b: Valuation) -> bool:
     """Whether the same tangents will do. In a large catalogue, no one item's policy moves them much."""
-    return a.size > 300 or all(np.allclose(a.x[s], b.x[s], rtol=0.05, atol=0, equal_nan=True) for s in a.x)
+    return a.size > 300 or all(
+        np.allclose(a.x[s], b.x.get(s, np.nan), rtol=0.05, atol=0, equal_nan=True) for s in a.x
+    )
 
 
 def _slopes(near: Valuation, terms: Terms, index: bool) -> tuple[dict[Key, np.ndarray], float | None]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
+from ..models.formula import OBJECTIVE
+from ..newton import INFEASIBLE, log_excess
 from ..scenarios.batch import Batch, Index
-from ..scenarios.extremes import OBJECTIVE
 from ..scenarios.readings import Family, Key, Readings
 
 SEARCH_GRID = Grid(16, numeric=True)
@@ -77,9 +78,11 @@ class Terms:
     def admit(self, batch: Batch, x: Mapping[str, Num], clip: bool = False) -> dict[str, Num]:
         """``x`` with fixed decisions at their values and dependent ones worked out.
 
-        With ``clip`` it is also brought within the user's bounds.
+        With ``clip`` it is also brought within the user's bounds, and within each decision's range.
         """
         x = dict(x)
+        for symbol in x.keys() & batch.bounds.keys() if clip else ():
+            x[symbol] = np.clip(x[symbol], *batch.bounds[symbol])
         for symbol in x.keys() & self.bounds.keys():
             low, high = self.bounds[symbol]
             x[symbol] = np.clip(x[symbol], low, high) if clip else np.where(low == high, low, x[symbol])
@@ -109,19 +112,21 @@ class Terms:
         with np.errstate(all="ignore"):
             merit, uses = self.merit(readings), [self.read(readings, key) for key in self.limits]
             uses = uses if self.weights is None else [use * own for use, own in zip(uses, self.weights)]
-            pairs = self._own_sides(readings, located and not self.bounds)
+            pairs = self._own_sides(readings, located)
             pairs += [] if self.most is None else zip(uses, self.most)
             pairs += [] if self.least is None else zip(self.least, uses)
-            excesses = [_excess(small, big) for small, big in pairs]
+            excesses = [log_excess(small, big) for small, big in pairs]
             excesses += [] if self.worst is None else [np.maximum(merit - self.worst, -1e100)]
             rows = [np.where(abs(merit) < 1e150, merit, np.inf), *uses, *excesses]
         return np.array([np.broadcast_to(row, readings.points) for row in rows])
 
-    def _own_sides(self, readings: Readings, located: bool) -> list[tuple[Num, Num]]:
-        batch, x = readings.batch, readings.x
+    def _own_sides(self, readings: Readings, placed: bool) -> list[tuple[Num, Num]]:
+        batch, x, located = readings.batch, readings.x, placed and not self.bounds
         guards = batch.formula.guards(*batch.support, x, readings.grid).values()
         pairs = [(g.small, g.big) for g in guards if not g.equal and not (g.implied and located)]
-        pairs += [(1.0, x[symbol]) for symbol in batch.formula.integers]
+        pairs += [(low, x[s]) for s, (low, _) in batch.formula.ranges.items() if s in batch.formula.integers]
+        for symbol, (low, high) in () if placed else batch.bounds.items():
+            pairs += [(low, x[symbol]), (x[symbol], high)]
         for symbol, (low, high) in self.bounds.items():
             pairs += [(low, x[symbol]), (x[symbol], high)]
         return pairs + list(self.sides(readings) if self.sides else ())
@@ -143,14 +148,3 @@ class Terms:
             score = np.where(np.isnan(values).any(axis=0), np.inf, merit)
             score = np.where(excess <= slack, score, INFEASIBLE * (1 + np.log1p(excess)))
         return np.array([np.where(np.isnan(score), np.inf, score), merit])
-
-
-INFEASIBLE = 1e200
-"""Scores from here up mark a policy that breaks a constraint, and rank it by how much."""
-
-
-def _excess(small: Num, big: Num) -> Num:
-    """Above 0 where ``small`` exceeds ``big``. As a logarithm it is nearly straight in the search's terms."""
-    ratio = np.log(np.divide(small, big))
-    plain = np.isfinite(ratio) & (big > 0)
-    return ratio if np.all(plain) else np.where(plain, ratio, np.maximum(small - big, -1e100))

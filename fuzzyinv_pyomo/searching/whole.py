@@ -1,29 +1,40 @@
-"""Whole numbers of cycles. The search first lets them be fractional, and then offers each on its own."""
+"""Whole numbers. The search first lets them be fractional, and then offers each choice of them on its own."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
+from ..models.formula import CASE
 from .market import Group, Market, Response
+
+_MOST_COMBINED = 3
+"""Up to this many integers are rounded in every way."""
 
 
 def round_offers(market: Market) -> bool:
-    """Replace each fractional offer by the whole numbers either side, and say whether there were any."""
-    groups = [(group, index) for group, index in market.tracks_of(market.open) if _symbol(group)]
+    """Replace each fractional offer by the whole numbers around it, and say whether there were any."""
+    groups = [(group, index) for group, index in market.tracks_of(market.open) if _symbols(group)]
     for group, index in groups:
-        symbol = _symbol(group)
-        fractional = group.tracks.policies(group.found.z)[symbol]
-        group.allowed = group.tracks.terms.bounds.get(
-            symbol, np.full((2, group.tracks.size), [[1.0], [np.inf]])
-        )
-        group.allowed = _by_item(market, group, group.allowed)
-        group.tracks = replace(group.tracks, z=group.found.z.copy()).pinned(symbol, fractional)
+        symbols, policies = _symbols(group), group.tracks.policies(group.found.z)
+        group.allowed = _allowed(market, group)
+        group.tracks = replace(group.tracks, z=group.found.z.copy())
+        for symbol in symbols:
+            group.tracks = group.tracks.pinned(symbol, policies[symbol])
         market.open[group.offers] = False
-        below = np.floor(fractional[index] + 1e-9)
-        _offer(market, group, np.tile(index, 2), np.concatenate([below, below + 1]))
+        fractional = np.array([policies[symbol][index] for symbol in symbols])
+        roundings = _roundings(fractional, [symbol == CASE for symbol in symbols])
+        _offer(market, group, np.tile(index, len(roundings)), np.hstack(roundings), apart=True)
     return bool(groups)
+
+
+def _roundings(fractional: np.ndarray, whole: list[bool]) -> list[np.ndarray]:
+    below = np.floor(fractional + 1e-9)
+    if whole.count(False) > _MOST_COMBINED:
+        return [np.floor(fractional + shift) for shift in (0.5, 0.25, 0.75)]
+    return [below + np.array(ups)[:, None] for ups in product(*([0] if own else [0, 1] for own in whole))]
 
 
 def add_neighbours(market: Market, response: Response, within: float) -> bool:
@@ -31,32 +42,51 @@ def add_neighbours(market: Market, response: Response, within: float) -> bool:
     best = response.priced[market.picks(response.priced)][market.item]
     good, added = np.isfinite(response.priced) & (response.priced <= best + within), False
     for group, index in list(market.tracks_of(good)):
-        if symbol := _symbol(group):
-            numbers = group.tracks.terms.bounds[symbol][0, index]
-            added |= _offer(market, group, np.tile(index, 2), np.concatenate([numbers - 1, numbers + 1]))
+        symbols = _symbols(group)
+        steps = [
+            side * unit for unit, s in zip(np.eye(len(symbols)), symbols) if s != CASE for side in (-1, 1)
+        ]
+        if steps:
+            numbers = np.hstack([_numbers(group)[:, index] + step[:, None] for step in steps])
+            added |= _offer(market, group, np.tile(index, len(steps)), numbers)
     return added
 
 
-def _symbol(group: Group) -> str:
-    return next(iter(group.tracks.batch.formula.integers), "")
+def _symbols(group: Group) -> tuple[str, ...]:
+    return group.tracks.batch.formula.integers
 
 
-def _by_item(market: Market, group: Group, bounds: np.ndarray) -> np.ndarray:
-    whole = np.ones((2, market.size))
-    whole[:, group.tracks.batch.rows] = bounds
-    return np.maximum(whole, 1.0)
+def _numbers(group: Group) -> np.ndarray:
+    """Those at which the tracks are held, by integer and track."""
+    return np.array([group.tracks.terms.bounds[symbol][0] for symbol in _symbols(group)])
 
 
-def _offer(market: Market, group: Group, index: np.ndarray, numbers: np.ndarray) -> bool:
-    """Copies of some tracks at these numbers, but for those that the user rules out or that are on offer."""
+def _allowed(market: Market, group: Group) -> np.ndarray:
+    """By side, integer and item."""
+    batch, allowed = group.tracks.batch, np.ones((2, len(_symbols(group)), market.size))
+    for i, symbol in enumerate(_symbols(group)):
+        least, most = batch.range_of(symbol)
+        low, high = group.tracks.terms.bounds.get(symbol, (least, most))
+        allowed[:, i, batch.rows] = np.maximum(low, least), np.minimum(high, most)
+    return allowed
+
+
+def _offer(market: Market, group: Group, index: np.ndarray, numbers: np.ndarray, apart: bool = False) -> bool:
+    """Copies of some tracks at these numbers, but for those that the user rules out or that are on offer.
+
+    Tracks that are ``apart`` stand in different basins, so that each counts even at the same numbers.
+    """
     assert group.allowed is not None
-    symbol, rows = _symbol(group), group.tracks.batch.rows
-    labels, (low, high) = rows[index] + market.size * numbers, group.allowed[:, rows[index]]
-    known = (rows + market.size * group.tracks.terms.bounds[symbol][0])[market.open[group.offers]]
-    new = np.zeros(len(index), dtype=bool)
-    new[np.unique(labels, return_index=True)[1]] = True
-    new &= (low <= numbers) & (numbers <= high) & ~np.isin(labels, known)
+    rows, open_ = group.tracks.batch.rows, market.open[group.offers]
+    low, high = group.allowed[:, :, rows[index]]
+    known = np.vstack([rows, _numbers(group), np.zeros(len(rows))])[:, open_]
+    labels = np.hstack([known, np.vstack([rows[index], numbers, index if apart else 0 * index])])
+    new = np.zeros(labels.shape[1], dtype=bool)
+    new[np.unique(labels, axis=1, return_index=True)[1]] = True
+    new = new[known.shape[1] :] & ((low <= numbers) & (numbers <= high)).all(axis=0)
     if new.any():
-        tracks = group.tracks.take(index[new]).pinned(symbol, numbers[new])
+        tracks = group.tracks.take(index[new])
+        for symbol, values in zip(_symbols(group), numbers[:, new]):
+            tracks = tracks.pinned(symbol, values)
         market.add(group, replace(tracks, seen=np.full(tracks.z.shape, np.inf)))
     return bool(new.any())

@@ -1,7 +1,8 @@
 """The wide search, which finds each item's basins, and tells which policies run off.
 
-Every model has at most three free decisions, so a grid over many decades is affordable. Newton's method
-then descends from the grid's local minima, and from where it crosses the rim of the feasible policies.
+For up to three decisions a grid over many decades is affordable. Newton's method then descends from the
+grid's local minima, and from where it crosses the rim of the feasible policies. More decisions are tried at
+scattered points. A formula may know of further starts.
 """
 
 from __future__ import annotations
@@ -14,15 +15,16 @@ import numpy as np
 
 from ..algebra import Num
 from ..models.formula import FAR
-from ..newton import Minima
+from ..newton import INFEASIBLE, Minima
 from ..scenarios.batch import Arrays, Batch
 from ..scenarios.readings import Key, Readings
 from ..scenarios.spread import Spread
 from .rim import crossings, rim_starts
-from .terms import INFEASIBLE, Terms
+from .terms import Terms
 from .tracks import Tracks
 
 PRECISION = 1e-3
+_MOST_GRIDDED = 3
 _ASTRONOMIC = 1e30
 """Only stock that grows exponentially reaches such sums, and the search's quadrature then loses track."""
 
@@ -57,10 +59,28 @@ def descend(tracks: Tracks, prices: np.ndarray, rival: np.ndarray | None = None)
 
 
 def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins | None:
-    """The minima that a grid leads to, besides the ``known`` track of each item, whose merit is ``best``.
+    """The minima that a wide search leads to, besides each item's ``known`` track, whose merit is ``best``."""
+    formula = known.batch.formula
+    sized = len(known.z) - bool(formula.cases)
+    found_starts = [(_grid_starts if sized <= _MOST_GRIDDED else _scattered_starts)(known, prices, best)]
+    for start in formula.starts(known.batch.anchors):
+        start = np.clip(start, *known.box)
+        apart = np.flatnonzero(abs(start - known.z).max(axis=0) > 0.1)
+        found_starts.append((apart, start[:, apart]))
+    index, z = (np.concatenate(own, axis=-1) for own in zip(*found_starts))
+    if not index.size:
+        return None
+    starts = replace(known.take(index), z=z, seen=np.full(z.shape, np.inf))
+    found = descend(starts, prices, None if known.size == 1 else best[index])
+    if (lost := np.flatnonzero(~np.isfinite(found.minima.merit))).size:
+        found = found.plus(_standing(starts.take(lost), prices, best[index[lost]]))
+        index = np.append(index, index[lost])
+    distinct = _distinct(found, index, known.z[:, index])
+    return found.take(distinct) if distinct.size else None
 
-    The fewer the items, the finer the grid, and the more of its points are followed.
-    """
+
+def _grid_starts(known: Tracks, prices: np.ndarray, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Items, and for each a point. The fewer the items, the finer the grid, and the more points it gives."""
     formula = known.batch.formula
     points = prod(map(len, formula.axes(True)))
     thorough = known.size == 1 or known.size * points <= 60_000
@@ -77,16 +97,22 @@ def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins 
         inside, outside, column = crossings(scores, merits, [len(axis) for axis in axes], best[at])
         crossed.append([inside, outside, index[column]])
     on_rim, rim = rim_starts(known, mesh, np.hstack(crossed), prices, best)
-    index, z = np.concatenate([*items, on_rim]), np.hstack([mesh[:, np.concatenate(picks)], rim])
-    if not index.size:
-        return None
-    starts = replace(known.take(index), z=z, seen=np.full(z.shape, np.inf))
-    found = descend(starts, prices, None if known.size == 1 else best[index])
-    if (lost := np.flatnonzero(~np.isfinite(found.minima.merit))).size:
-        found = found.plus(_standing(starts.take(lost), prices, best[index[lost]]))
-        index = np.append(index, index[lost])
-    distinct = _distinct(found, index, known.z[:, index])
-    return found.take(distinct) if distinct.size else None
+    return np.concatenate([*items, on_rim]), np.hstack([mesh[:, np.concatenate(picks)], rim])
+
+
+def _scattered_starts(known: Tracks, prices: np.ndarray, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The best of the points that are drawn from the axes: near the natural sizes, further, and anywhere."""
+    rng, axes = np.random.default_rng(0), known.batch.formula.axes(True)
+    count = int(np.clip(20_000 / known.size, 20, 400))
+    items, points = [], []
+    for radius in (1.6, 4.7, np.inf):
+        mesh = np.array([rng.choice(axis[abs(axis) <= radius], count) for axis in axes])
+        for at, piece in known.readings.pieces(32):
+            scores, _ = _scores(piece, known.terms.take(at), mesh, prices)
+            point, column = np.nonzero(_best(scores, np.isfinite(scores), 3 if known.size == 1 else 1))
+            items.append(np.arange(known.size)[at][column])
+            points.append(mesh[:, point])
+    return np.concatenate(items), np.hstack(points)
 
 
 def _standing(starts: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins:
@@ -160,10 +186,10 @@ def _distinct(found: Basins, items: np.ndarray, known: np.ndarray) -> np.ndarray
 def how_far(batch: Batch, terms: Terms, x: Arrays, far: Num = FAR) -> np.ndarray:
     """For each policy, the first way in which it has run off, or an empty string."""
     reasons, unset = np.full(batch.size, "", dtype=object), np.ones(batch.size, dtype=bool)
-    length = batch.formula.variables[0]
-    for end in terms.bounds.get(length, ()):
-        # A policy that rests on the user's own bound is where the user wants it.
-        unset &= ~np.isclose(x[length], end, rtol=1e-3, atol=0)
+    for symbol in terms.bounds.keys() & {batch.formula.length or batch.formula.variables[0]}:
+        for end in terms.bounds[symbol]:
+            # A policy that rests on the user's own bound is where the user wants it.
+            unset &= ~np.isclose(x[symbol], end, rtol=1e-3, atol=0)
     for reason, gone in batch.formula.runaways(x, batch.anchors, far).items():
         reasons[unset & gone] = reason
         unset &= ~np.asarray(gone)
@@ -172,7 +198,7 @@ def how_far(batch: Batch, terms: Terms, x: Arrays, far: Num = FAR) -> np.ndarray
 
 def rots(readings: Readings) -> np.ndarray:
     """Whether a policy's lot is a hundred times what it sells, and yet no mere trace of the usual lot."""
-    if "p" not in readings.x:
+    if not readings.batch.formula.price:
         return np.zeros(readings.points, dtype=bool)
     with np.errstate(all="ignore"):
         sold = readings.read(Key("revenue")) / readings.x["p"] * readings.x["T"]

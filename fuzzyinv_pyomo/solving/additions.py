@@ -13,9 +13,9 @@ from pyomo.common.numeric_types import native_types
 from ..algebra import Num, UnsupportedExpression, evaluate, has_jump, has_kink
 from ..errors import InputError
 from ..formulation.assembly import ENDS
-from ..formulation.state import State
+from ..formulation.mirror import Mirror
+from ..models.formula import OBJECTIVE
 from ..scenarios.batch import Heights
-from ..scenarios.extremes import OBJECTIVE
 from ..scenarios.readings import Key, Readings
 from ..scenarios.valuation import Valuation
 
@@ -31,7 +31,7 @@ class Mention(NamedTuple):
     """A component of the library's in a user's expression: a variable (by symbol), a coordinate of a
     parameter (name and number) or a named expression. ``row`` is None for a catalogue's total."""
 
-    state: State
+    mirror: Mirror
     what: str | tuple[str, int] | Key
     row: int | None
 
@@ -51,10 +51,10 @@ class Additions:
         copied: the parts that hold a copy of one of the library's fuzzy expressions.
     """
 
-    def __init__(self, model: Any, states: Sequence[State]) -> None:
-        self.states = states
-        self._blocks = {id(state.block): state for state in states}
-        self._inner = {id(state.block.inner) for state in states}
+    def __init__(self, model: Any, mirrors: Sequence[Mirror]) -> None:
+        self.mirrors = mirrors
+        self._blocks = {id(mirror.block): mirror for mirror in mirrors}
+        self._inner = {id(mirror.block.inner) for mirror in mirrors}
         self.objective, self.constraints = _objective_of(model), self._constraints_of(model)
         self.mentions: dict[int, list[Mention]] = {}
         self.variables: list[Any] = []
@@ -68,7 +68,7 @@ class Additions:
             self._read(part, seen)
 
     def _constraints_of(self, model: Any) -> list[Any]:
-        own = {id(state.block.within_limit) for state in self.states}
+        own = {id(mirror.block.within_limit) for mirror in self.mirrors}
         constraints = []
         for block in model.block_data_objects(active=True):
             for component in () if id(block) in self._inner else block.component_map(active=True).values():
@@ -177,25 +177,29 @@ class Additions:
     def mention(self, node: Any) -> Mention | None:
         if not node.is_component_type():
             return None
-        state = self._blocks.get(id(node.parent_block()))
-        if state is None:
+        mirror = self._blocks.get(id(node.parent_block()))
+        if mirror is None:
             return None
         name, index = node.parent_component().local_name, node.index()
-        if name in state.data.widths:
-            row, j = state.data.split(name, index)
-            return Mention(state, (name, j), row)
-        if name in state.variables or name in state.names:
-            return Mention(state, state.names.get(name, name), state.data.row_of[index] if state.codes else 0)
-        total = None if state.codes else 0
+        if parameter := mirror.components.data.parameters.get(name):
+            row, j = mirror.components.data.split(parameter, index)
+            return Mention(mirror, (parameter, j), row)
+        if name in mirror.variables or name in mirror.written.keys:
+            return Mention(
+                mirror,
+                mirror.written.keys.get(name, name),
+                mirror.instance.row_of[index] if mirror.instance.codes else 0,
+            )
+        total = None if mirror.instance.codes else 0
         if name == "cut_end":
             key = Key(index[0], ENDS.index(index[2]), cut=Heights((index[1],)))
-            return Mention(state, key, state.data.row_of[index[3]] if state.codes else 0)
-        if name == "total" and state.codes:
-            return Mention(state, state.names[index], total)
+            return Mention(mirror, key, mirror.instance.row_of[index[3]] if mirror.instance.codes else 0)
+        if name == "total" and mirror.instance.codes:
+            return Mention(mirror, mirror.written.keys[index], total)
         if name == "limit_use":
-            return Mention(state, state.limit_key(index), total)
+            return Mention(mirror, mirror.instance.limit_key(index), total)
         if name == "objective_value":
-            return Mention(state, INDEX if state.spread.goal else Key(OBJECTIVE), total)
+            return Mention(mirror, INDEX if mirror.instance.spread.goal else Key(OBJECTIVE), total)
         return None
 
     def is_open(self, part: Any) -> bool:
@@ -206,13 +210,13 @@ class Additions:
         """Whether a search over the library's decisions alone can honour the constraint."""
         return not self.is_open(constraint) and not constraint.equality
 
-    def rows(self, state: State, part: Any) -> set[int | None]:
-        return {m.row for m in self.mentions[id(part)] if m.state is state and not m.is_data}
+    def rows(self, mirror: Mirror, part: Any) -> set[int | None]:
+        return {m.row for m in self.mentions[id(part)] if m.mirror is mirror and not m.is_data}
 
-    def decided(self, state: State, part: Any) -> list[int]:
+    def decided(self, mirror: Mirror, part: Any) -> list[int]:
         """The items whose own variables a part uses."""
         found = self.mentions[id(part)]
-        return [m.row for m in found if m.state is state and isinstance(m.what, str) and m.row is not None]
+        return [m.row for m in found if m.mirror is mirror and isinstance(m.what, str) and m.row is not None]
 
     def at(
         self,
@@ -231,7 +235,7 @@ class Additions:
             mention = self.mention(node)
             if mention is None or mention.is_data:
                 return None if values.get(id(node)) is None else np.float64(values[id(node)])
-            number, what, row = self.states.index(mention.state), mention.what, mention.row
+            number, what, row = self.mirrors.index(mention.mirror), mention.what, mention.row
             valuation = valuations[number]
             if isinstance(what, str):
                 return valuation.x[what][row] if valuation.stocked[row] else np.float64(values[id(node)] or 0)

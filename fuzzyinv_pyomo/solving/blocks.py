@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..formulation.assembly import domain_of
-from ..formulation.state import State
+from ..formulation.mirror import Mirror
 from ..formulation.variables import user_bounds
-from ..models.formula import Formula, brink
+from ..models.formula import CASE, Formula, brink
+from ..scenarios.instance import Instance
 from ..scenarios.readings import Key
 from ..searching.domains import Domain
 from .additions import Additions, Mention
@@ -34,7 +34,8 @@ class Block:
         domains: by symbol and item, where the user has made a decision discrete, or an integer continuous.
     """
 
-    state: State
+    mirror: Mirror
+    instance: Instance
     first: int
     limits: Mapping[str, tuple[Key, float]]
     bounds: Mapping[str, np.ndarray]
@@ -44,35 +45,44 @@ class Block:
 
     @property
     def size(self) -> int:
-        return len(self.state.items)
+        return self.instance.size
 
     def domain(self, formula: Formula, symbol: str, row: int) -> Domain:
         """The values that one decision may take."""
         if (symbol, row) in self.domains:
             return self.domains[symbol, row]
-        low, high = meaningful(
-            formula, symbol, self.bounds[symbol][:, row] if symbol in self.bounds else None
-        )
+        low, high = _meaningful(self.instance, symbol, row, self.bounds.get(symbol))
         return Domain.stepped(low, high) if symbol in formula.integers else Domain(low, high)
 
     @cached_property
     def discrete(self) -> list[tuple[Any, int, Domain]]:
-        """The discrete decisions that are not fixed, each with its item and its domain."""
+        """The discrete decisions that a solver may move, each with its item and its domain."""
         domains = dict(self.domains)
-        for batch in self.state.batches:
+        for batch in self.instance.batches:
             for symbol in batch.formula.integers:
                 domains |= {(symbol, r): self.domain(batch.formula, symbol, r) for r in batch.rows.tolist()}
-        found = ((self.state.variables[symbol][row], row, own) for (symbol, row), own in domains.items())
-        return [(var, row, domain) for var, row, domain in found if domain.discrete and not var.fixed]
+        found = ((self.mirror.variables[symbol][row], row, own) for (symbol, row), own in domains.items())
+        held = set(map(id, self.cases))
+        return [
+            (var, row, own)
+            for var, row, own in found
+            if own.discrete and not var.fixed and id(var) not in held
+        ]
+
+    @cached_property
+    def cases(self) -> list[Any]:
+        """The variables that number an item's case. The model is written for one, so only a search moves them."""
+        rows = (row for batch in self.instance.batches if batch.formula.cases for row in batch.rows.tolist())
+        return [self.mirror.variables[CASE][row] for row in rows]
 
     @cached_property
     def narrowed(self) -> list[tuple[Any, float, float]]:
         """The continuous decisions whose bounds meet, or reach past where the model has a meaning: each with
         the bounds that a solver should get."""
         found = []
-        for batch in self.state.batches:
+        for batch in self.instance.batches:
             for symbol in self.bounds.keys() & batch.formula.variables:
-                (low, high), (least, most) = self.bounds[symbol], meaningful(batch.formula, symbol)
+                (low, high), (least, most) = self.bounds[symbol], self.instance.ranges[symbol]
                 odd = (
                     (low == high)
                     | (high == least)
@@ -80,48 +90,55 @@ class Block:
                     | (np.isfinite(high) & (high > most))
                 )
                 for row in batch.rows[odd[batch.rows]].tolist():
-                    var = self.state.variables[symbol][row]
+                    var = self.mirror.variables[symbol][row]
                     if var.is_continuous() and not var.fixed:
-                        found.append((var, max(low[row], least), min(high[row], most)))
+                        found.append((var, max(low[row], least[row]), min(high[row], most[row])))
         return found
 
     @cached_property
     def ceilings(self) -> list[tuple[Any, int, float]]:
         """The decisions that a guard holds below a value of their own, each with its item and that value."""
         return [
-            (self.state.variables[symbol][row], row, brink(top))
-            for batch in self.state.batches
+            (self.mirror.variables[symbol][row], row, brink(top))
+            for batch in self.instance.batches
             for symbol, tops in batch.formula.ceilings(batch.anchors).items()
             for row, top in zip(batch.rows.tolist(), tops.tolist())
         ]
 
 
-def meaningful(formula: Formula, symbol: str, bounds: Any = None) -> tuple[float, float]:
-    """The bounds, as far as the model has a meaning within them."""
-    least, most = 1.0 if symbol in formula.integers else 0.0, 1.0 if symbol in formula.shares else np.inf
-    return (least, most) if bounds is None else (max(float(bounds[0]), least), min(float(bounds[1]), most))
+def _meaningful(instance: Instance, symbol: str, row: int, bounds: np.ndarray | None) -> tuple[float, float]:
+    """An item's bounds, as far as the model has a meaning within them."""
+    least, most = instance.ranges[symbol][:, row].tolist()
+    return (
+        (least, most)
+        if bounds is None
+        else (max(float(bounds[0, row]), least), min(float(bounds[1, row]), most))
+    )
 
 
 def read_blocks(additions: Additions) -> tuple[Block, ...]:
     implied = {id(c): bound for c in additions.constraints if (bound := as_bound(additions, c))}
     blocks: list[Block] = []
-    for state in additions.states:
-        own = {key: bound for key, bound in implied.items() if bound[0].state is state}
-        bounds, domains = _read_variables(state)
-        limits = {name: (state.limit_key(name), level) for name, level in state.active_limits.items()}
+    for mirror in additions.mirrors:
+        own = {key: bound for key, bound in implied.items() if bound[0].mirror is mirror}
+        bounds, domains = _read_variables(mirror)
+        limits = {
+            name: (mirror.instance.limit_key(name), level) for name, level in mirror.active_limits.items()
+        }
         first, ranges = sum(block.size for block in blocks), _narrower(bounds, list(own.values()))
-        blocks.append(Block(state, first, limits, _set(bounds), _set(ranges), frozenset(own), domains))
+        blocks.append(
+            Block(mirror, mirror.instance, first, limits, _set(bounds), _set(ranges), frozenset(own), domains)
+        )
     return tuple(blocks)
 
 
-def _read_variables(state: State) -> tuple[dict[str, np.ndarray], dict[tuple[str, int], Domain]]:
-    formulas = {symbol: batch.formula for batch in state.batches for symbol in batch.formula.variables}
+def _read_variables(mirror: Mirror) -> tuple[dict[str, np.ndarray], dict[tuple[str, int], Domain]]:
     bounds, domains = {}, {}
-    for symbol, members in state.variables.items():
-        formula, usual = formulas[symbol], domain_of(formulas[symbol], symbol)
+    for symbol, members in mirror.variables.items():
+        formula, usual = mirror.instance.deciders[symbol], mirror.components.domains[symbol]
         ends = bounds[symbol] = user_bounds(members, usual)
         for row in [row for row, var in enumerate(members) if var is not None and var.domain is not usual]:
-            var, (low, high) = members[row], meaningful(formula, symbol, ends[:, row])
+            var, (low, high) = members[row], _meaningful(mirror.instance, symbol, row, ends)
             if not var.is_continuous() and symbol in formula.open_below:
                 low = max(low, _ABOVE_ZERO)
             domain = read_domain(var, low, high)
@@ -130,7 +147,11 @@ def _read_variables(state: State) -> tuple[dict[str, np.ndarray], dict[tuple[str
             if domain.discrete and not var.fixed:
                 ends[:, row] = domain.low, domain.high
         if symbol in formula.integers:
-            whole = [row for row, var in enumerate(members) if (symbol, row) not in domains and not var.fixed]
+            whole = [
+                row
+                for row, var in enumerate(members)
+                if var is not None and (symbol, row) not in domains and not var.fixed
+            ]
             ends[:, whole] = np.ceil(ends[0, whole] - 1e-9), np.floor(ends[1, whole] + 1e-9)
     return bounds, domains
 

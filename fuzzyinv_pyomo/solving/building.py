@@ -7,17 +7,16 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..errors import InputError, finite, one_of, unknown
+from ..errors import InputError, finite, one_of
 from ..formulation.assembly import ENDS
-from ..formulation.scaling import scale_objective
-from ..formulation.state import State, state_of
+from ..formulation.mirror import Mirror, mirror_of
 from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
 from ..memory import collection_paused
 from ..models.catalogue import Catalogue
-from ..models.formula import QUANTITIES
+from ..models.formula import OBJECTIVE, as_given
 from ..models.items import Item
 from ..models.limits import Limits, as_limits
-from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.instance import Instance
 from ..scenarios.readings import PRODUCTS
 from ..searching.survey import plain_survey
 
@@ -39,11 +38,10 @@ def build(
         goal: ``{"accept": ..., "reject": ...}``, which selects the agreement index.
     """
     model = pyo.ConcreteModel()
-    state = _fill(model, item, defuzzifier, formulation, limits, goal)
-    sense = pyo.maximize if state.maximises else pyo.minimize
-    model.objective = pyo.Objective(expr=model.objective_value, sense=sense)
-    scale_objective(state)
-    model.name = state.items[0].model
+    mirror = _fill(model, item, defuzzifier, formulation, limits, goal)
+    model.objective = pyo.Objective(expr=model.objective_value, sense=mirror.sense, doc="yours to replace")
+    mirror.scale_objective()
+    model.name = mirror.instance.items[0].model
     return model
 
 
@@ -68,19 +66,16 @@ def as_model(given: Any) -> Any:
     return given.build() if hasattr(given, "sources") else build(given)
 
 
-def _fill(target: Any, item: Any, defuzzifier: Any, formulation: str, limits: Any, goal: Any) -> State:
+def _fill(target: Any, item: Any, defuzzifier: Any, formulation: str, limits: Any, goal: Any) -> Mirror:
     if not isinstance(item, Item | Catalogue):
         raise InputError(
             f"expected an item such as fi.Cycle(...) or a fi.Catalogue, not {type(item).__name__}"
         )
-    items, codes = ([item], None) if isinstance(item, Item) else (list(item._items.values()), list(item))
-    chosen = as_defuzzifier(defuzzifier, goal, items[0]._defuzzifier)
+    first = item if isinstance(item, Item) else next(iter(item.values()))
+    chosen = as_defuzzifier(defuzzifier, goal, first.default_defuzzifier)
     with collection_paused():
-        state = State(target, items, codes, formulation, chosen, as_limits(limits))
-        state.show(plain_survey(state).valuation)
-    if isinstance(item, Catalogue):
-        state.extra, state.notes = item._columns, item._notes
-    return state
+        instance = Instance.of(item, formulation, chosen, as_limits(limits))
+        return Mirror(target, instance, plain_survey(instance).valuation)
 
 
 def update(model: Any, item: Hashable | None = None, /, **changes: Any) -> None:
@@ -89,30 +84,30 @@ def update(model: Any, item: Hashable | None = None, /, **changes: Any) -> None:
     In a catalogue the parameters change for the one ``item``, or else for all. None removes a parameter
     or a limit. The model is rewritten only if its structure changes, as when a crisp number turns fuzzy.
     """
-    state = state_of(model)
-    state.refresh()
-    if item is not None and item not in state.data.row_of:
-        raise unknown("item", item, map(str, (state.codes or [])[:50]))
-    state.change(*state.changed(changes, None if item is None else state.data.row_of[item]))
-    state.show(state.valued())
+    mirror = mirror_of(model)
+    instance = mirror.refresh()
+    mirror.take(instance.with_data(*instance.changed(changes, None if item is None else instance.row(item))))
+    mirror.show(mirror.valued())
 
 
 def cut(model: Any, name: str, alpha: float, item: Hashable | None = None) -> tuple[Any, Any]:
     """The lower and the upper end of a fuzzy result at height ``alpha``, as expressions for constraints.
 
-    ``name`` is "profit" or "cost", "order_quantity", "peak_stock", "budget" or "storage". In a catalogue
-    they are the ends for the one ``item``, or else for the total.
+    ``name`` is "profit" or "cost", "order_quantity", "peak_stock", "budget", "storage" or a ``Quantity``.
+    In a catalogue they are the ends for the one ``item``, or else for the total.
     """
-    state = state_of(model)
-    name = one_of("result", name, (state.sense, *QUANTITIES, *PRODUCTS))
-    key = OBJECTIVE if name == state.sense else name, finite("alpha", alpha)
+    mirror = mirror_of(model)
+    instance = mirror.instance
+    names = {instance.sense: OBJECTIVE} | {as_given(own): own for own in instance.quantities}
+    names |= {own: instance.use_of(own) for own in PRODUCTS if instance.can_limit(own)}
+    key = names[one_of("result", name, names)], finite("alpha", alpha)
     if not 0 <= alpha <= 1:
         raise InputError(f"alpha must be between 0 and 1, not {alpha}")
-    if item is not None and item not in state.data.row_of:
-        raise unknown("item", item, map(str, (state.codes or [])[:50]))
-    if key not in state.cuts:
-        state.cuts.append(key)
-        state.show(state.valued())
-    members = [()] if not state.codes else [(code,) for code in (state.codes if item is None else [item])]
-    lower, upper = (sum(state.block.cut_end[(*key, end, *member)] for member in members) for end in ENDS)
+    if item is not None:
+        instance.row(item)
+    mirror.add_cut(*key)
+    members = (
+        [()] if not instance.codes else [(code,) for code in (instance.codes if item is None else [item])]
+    )
+    lower, upper = (sum(mirror.block.cut_end[(*key, end, *member)] for member in members) for end in ENDS)
     return lower, upper

@@ -60,34 +60,34 @@ class Findings:
 
 
 def survey_of(task: Task, block: Block) -> Survey:
-    state, terms = block.state, task.terms(block)
+    instance, terms = block.instance, task.terms(block)
     if (
         terms.bounds
         or terms.sides
         or terms.index
         or terms.weights is not None
-        or len(block.limits) < len(state.limits.levels)
+        or len(block.limits) < len(instance.limits.levels)
     ):
-        return survey(state.batches, state.spread, terms, state.families)
-    return plain_survey(state)
+        return survey(instance.batches, instance.spread, terms, instance.families)
+    return plain_survey(instance)
 
 
 def by_prices(task: Task, block: Block, found: Survey, given: Plan | None) -> Findings:
-    state, terms, pools = block.state, task.terms(block), task.pools
+    instance, terms, pools = block.instance, task.terms(block), task.pools
     if pools and not task.screened:
         pools = sorted(pools, key=lambda pool: -pool.load(found.valuation))[: MOST_LIMITS - len(block.limits)]
         terms = with_pools(terms, pools)
-        found = survey(state.batches, state.spread, terms, state.families)
+        found = survey(instance.batches, instance.spread, terms, instance.families)
     freedom = freedom_of(task, block, found.valuation)
     levels = np.array([level for _, level in block.limits.values()] + [pool.level for pool in pools])
-    adds_up = not state.codes or (state.spread.linear and not task.index)
+    adds_up = not instance.codes or (instance.spread.linear and not task.index)
     rivals: Iterable[Choice]
-    if not state.codes or state.spread.own_edges or (adds_up and not state.spread.refinable):
-        plans = Decomposition(sharpened(found, state.batches, terms), freedom, levels)
-        rivals = () if state.codes else plans.rivals(_OTHER_BASINS)
+    if not instance.codes or instance.spread.own_edges or (adds_up and not instance.spread.refinable):
+        plans = Decomposition(sharpened(found, instance.batches, terms), freedom, levels)
+        rivals = () if instance.codes else plans.rivals(_OTHER_BASINS)
     else:
         near = given.valuations[0] if given else found.valuation
-        plans, rivals = along_tangents(state.batches, near, terms, freedom, levels, task.index)
+        plans, rivals = along_tangents(instance.batches, near, terms, freedom, levels, task.index)
     lost = {
         row: why
         for row, why in plans.reasons.items()
@@ -123,35 +123,35 @@ def _misfits(task: Task, found: Survey, plans: Decomposition) -> Plan:
 
 
 def _nothing_to_polish(block: Block, plans: Decomposition) -> str:
-    state = block.state
+    instance = block.instance
     for row, reason in plans.runs_off.items():
-        return f"{state.name(row)}: {reason}" if state.codes else reason
-    if plans.choice is None or plans.stranded.any() or (plans.choice.picks >= len(state.items)).any():
+        return f"{instance.name(row)}: {reason}" if instance.codes else reason
+    if plans.choice is None or plans.stranded.any() or (plans.choice.picks >= instance.size).any():
         return ""
     reasons = plans.reasons_in(plans.choice)
     if set(reasons.values()) == {NO_ROOM}:
         return ""
     loses = "best policy found" in reasons[0]
-    if not state.codes:
+    if not instance.codes:
         return reasons[0] + "; to stock it all the same, use must_stock" * loses
     if {NO_ROOM, CROWDED_OUT} & set(reasons.values()):
         return "no item is worth stocking within the limits; raise them, or use must_stock"
     remedy = "; to stock them all the same, use must_stock" * loses
-    return f"no item has a policy worth keeping ({state.name(0)}: {reasons[0]}){remedy}"
+    return f"no item has a policy worth keeping ({instance.name(0)}: {reasons[0]}){remedy}"
 
 
 def _local_optimum(block: Block, found: Survey, runaway: str) -> Iterator[str]:
     """A local optimum of ordinary size may be what the user is after, so say where it is."""
     basins, part = found.basins[0], found.valuation.parts[0]
     finite = np.isfinite(basins.minima.merit) & (basins.runaway == "")
-    if not block.state.codes and finite.any() and "best policy found" not in runaway:
+    if not block.instance.codes and finite.any() and "best policy found" not in runaway:
         decisions = part.batch.formula.decisions(part.batch.centre, part.x)
         where = ", ".join(f"{name} {show(float(values[0]))}" for name, values in decisions.items())
         yield f"there is a merely local optimum at {where}; bound the cycle to get it"
 
 
 def _start(task: Task, block: Block, found: Survey, plans: Decomposition, choice: Choice) -> Start:
-    state, alone, reasons = block.state, found.valuation, plans.reasons_in(choice)
+    instance, alone, reasons = block.instance, found.valuation, plans.reasons_in(choice)
     stocked = (choice.picks >= alone.size) | plans.stranded
     prices = (
         dict(zip(block.limits, choice.prices.tolist()))
@@ -164,7 +164,7 @@ def _start(task: Task, block: Block, found: Survey, plans: Decomposition, choice
         x = {s: np.where(np.isnan(new := choice.x.get(s, old)), old, new) for s, old in alone.x.items()}
         unchanged = stocked.all() and all(np.allclose(x[s], alone.x[s], 1e-12, 0, equal_nan=True) for s in x)
         return Plan(
-            (alone if unchanged else state.valued(x, stocked),), task.first_values([x]), reasons, prices
+            (alone if unchanged else instance.valued(x, stocked),), task.first_values([x]), reasons, prices
         )
 
-    return Start(choice.merit - (1e-3 if not state.codes else 1e-7) * abs(choice.merit), plan)
+    return Start(choice.merit - (1e-3 if not instance.codes else 1e-7) * abs(choice.merit), plan)

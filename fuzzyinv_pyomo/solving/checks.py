@@ -9,9 +9,9 @@ import numpy as np
 from ..algebra import Num
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
+from ..models.formula import OBJECTIVE
 from ..scenarios.accuracy import HeightErrors, height_errors, time_error
-from ..scenarios.extremes import OBJECTIVE
-from ..scenarios.readings import Family, Key, Readings
+from ..scenarios.readings import Family, Readings
 from ..scenarios.valuation import Valuation
 
 FEASIBLE = 1e-6
@@ -38,7 +38,7 @@ def measured(name: str, error: float, tolerance: float, what: str) -> Check:
 class Errors(NamedTuple):
     """How far a model's arithmetic is from the truth, relative, for each item.
 
-    ``balance`` is None for a printed formula, which is not stepped.
+    ``balance`` is None where no item's stock equation is stepped.
     """
 
     value: np.ndarray
@@ -58,7 +58,7 @@ def errors_of(valuation: Valuation, apart: bool = False) -> Errors:
     for part in valuation.parts:
         for _, piece in part.pieces(2):
             errors[:, piece.batch.rows] = _physics_apart(piece)
-    stepped = valuation.parts[0].batch.formula.steps
+    stepped = any(part.batch.formula.steps for part in valuation.parts)
     return Errors(errors[0], errors[1] if stepped else None, errors[2], height_errors(valuation, apart))
 
 
@@ -72,7 +72,7 @@ def _physics_apart(readings: Readings) -> np.ndarray:
 
 
 def _physics(readings: Readings) -> np.ndarray:
-    """Compare an exact model with its stepped stock equation, and a printed one with finer arithmetic."""
+    """Compare a model with its stepped stock equation, or if it has none with finer arithmetic."""
     formula, family = readings.batch.formula, Family(OBJECTIVE)
     own = readings.outcome(family)
     v = readings.scenarios(family) | {name: own[name] for name in formula.states + formula.hints}
@@ -84,7 +84,11 @@ def _physics(readings: Readings) -> np.ndarray:
     with np.errstate(all="ignore"):
         if not formula.steps:
             lowest = np.minimum(own["peak_stock"], own["order_quantity"])
-            error = time_error(readings, formula.outcome(v, readings.x, Grid(32, numeric=True)))
+            finer = Grid(max(32, 2 * readings.grid.order), numeric=True)
+            error = time_error(readings, formula.outcome(v, readings.x, finer))
+            error = np.maximum(
+                error, worst(formula.rounding(v, readings.x, readings.grid)) / readings.yardstick[0]
+            )
             return np.array([error, np.zeros(len(error)), worst(-lowest / lot)])
         ledger = Ledger(readings.full(0.0).shape)
         error = time_error(readings, formula.step(v, readings.x, ledger))
@@ -103,26 +107,6 @@ def _peak_error(readings: Readings) -> Num:
     v = readings.scenarios(family) | {name: own[name] for name in formula.states + formula.hints}
     stepped = formula.step(v, readings.x, Ledger(readings.full(0.0).shape))["peak_stock"]
     return abs(own["peak_stock"] - stepped) / (abs(stepped).max(axis=(0, 1)) + 1e-300)
-
-
-def guard_excess(valuation: Valuation) -> dict[str, tuple[np.ndarray, str | None]]:
-    """For each of the model's own constraints, its relative violation for each item, and its note."""
-    found: dict[str, tuple[np.ndarray, str | None]] = {}
-    for part in valuation.parts:
-        with np.errstate(all="ignore"):
-            for name, guard in part.batch.formula.guards(*part.batch.support, part.x, part.grid).items():
-                size = np.maximum(abs(guard.small), abs(guard.big)) + 1e-300
-                if not np.ndim(guard.small) and guard.small == 0:
-                    size = _typical_demand(part, valuation.column(Key("order_quantity"))[part.batch.rows])
-                over, _ = found.setdefault(name, (np.full(valuation.size, -np.inf), guard.note))
-                over[part.batch.rows] = (abs if guard.equal else np.positive)(
-                    (guard.small - guard.big) / size
-                )
-    return found
-
-
-def _typical_demand(readings: Readings, lots: np.ndarray) -> Num:
-    return abs(lots) * readings.batch.formula.derived(readings.batch.centre, readings.x)["orders"] + 1e-300
 
 
 def bound_excess(values: np.ndarray, low: Num, high: Num) -> np.ndarray:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..formulation.variables import usable
+from ..models.formula import OBJECTIVE
 from ..scenarios.batch import Arrays, Batch
-from ..scenarios.extremes import OBJECTIVE, find, searched
+from ..scenarios.extremes import find, searched
 from ..scenarios.readings import Family, Key, Readings
 from ..scenarios.valuation import Valuation
 from ..searching.domains import Domain
@@ -43,22 +44,22 @@ class Items:
         stocking: np.ndarray,
         coordinate: Callable[[Domain, float], int],
     ) -> None:
-        self.block, self.state, self.x, self.stocking = block, block.state, x, stocking
+        self.block, self.mirror, self.x, self.stocking = block, block.mirror, x, stocking
         self.index, self.stocked = task.index, valuation.stocked
         self.position = {row: i for i, row in enumerate(rows)}
         self.free = np.isin(np.arange(block.size), rows)
-        taken = (batch.take(np.flatnonzero(self.free[batch.rows])) for batch in self.state.batches)
+        taken = (batch.take(np.flatnonzero(self.free[batch.rows])) for batch in self.block.instance.batches)
         self.batches = [batch for batch in taken if batch.size]
-        self.at = {symbol: np.full(block.size, -1) for symbol in (*self.state.variables, _STOCKED)}
+        self.at = {symbol: np.full(block.size, -1) for symbol in (*self.mirror.variables, _STOCKED)}
         self.timelike: list[int] = []
         self.dependents: list[tuple[Any, int, Domain]] = []
-        read = {mention.row for _, mention in task.additions.decisions if mention.state is self.state}
+        read = {mention.row for _, mention in task.additions.decisions if mention.mirror is self.mirror}
         self._read = np.array([row in read for row in range(block.size)])
         self._capped_if_stocked = np.zeros(block.size, dtype=bool)
         for batch in self.batches:
             for i in range(batch.size):
                 self._add(batch, i, coordinate)
-        idle = idle_merits(self.state.batches, block.size)
+        idle = idle_merits(self.block.instance.batches, block.size)
         self._idle = np.where(np.isfinite(idle), idle, 0.0)
         self._endless = np.isin(np.arange(block.size), list(tied(task, block)[1]))
         self._live = self.free & (stocking[1] > 0)
@@ -73,14 +74,15 @@ class Items:
             if symbol in formula.dependents:
                 self.at[symbol][row] = at = coordinate(Domain(0.0), seed)
                 if allowed != Domain(0.0):
-                    self.dependents.append((self.state.variables[symbol][row], at, allowed))
+                    self.dependents.append((self.mirror.variables[symbol][row], at, allowed))
             else:
-                least = seed / _REACH if symbol in formula.open_below else 0.0
-                most = np.inf if self.stocking[0, row] == 0 else _REACH * max(seed, 1.0)
+                far = _REACH * max(abs(seed), 1.0)
+                least = seed / _REACH if symbol in formula.open_below else -far
+                most = np.inf if self.stocking[0, row] == 0 else far
                 if (ceiling := formula.ceilings(batch.anchors).get(symbol)) is not None:
                     most = self._below_ceiling(row, allowed, float(ceiling[i]))
                 self.at[symbol][row] = at = coordinate(_within(allowed, least, most), seed)
-            if symbol[0] in "Tt" and not allowed.discrete:
+            if symbol in formula.times and not allowed.discrete:
                 self.timelike.append(at)
         if self.stocking[0, row] == 0:
             self.at[_STOCKED][row] = coordinate(
@@ -127,7 +129,7 @@ class Items:
             near = rng.random((count, batch.size)) < 0.3
             for symbol, values in wide.items():
                 own = np.exp(rng.normal(size=near.shape) * 10 ** rng.uniform(-2.5, 0, near.shape))
-                moved = self.x[symbol][batch.rows] * own * (stretch if symbol[0] in "Tt" else 1.0)
+                moved = self.x[symbol][batch.rows] * own * (stretch if symbol in batch.formula.times else 1.0)
                 wide[symbol] = np.where(near | ~np.isfinite(values), moved, values)
             for symbol, top in batch.formula.ceilings(batch.anchors).items():
                 close = top * (1 - 10 ** rng.uniform(-9, -1, near.shape))
@@ -145,7 +147,7 @@ class Items:
         They meet a least lot at next to no cost, and lie in a valley too narrow to be found by chance.
         """
         formula, shape = batch.formula, (count, batch.size)
-        if formula.states or "p" not in formula.variables:
+        if formula.states or not formula.price:
             return {}
         if (price := formula.ceilings(batch.anchors).get("p")) is None:
             price = batch.anchors["p"] * 10 ** rng.uniform(0.5, 3, shape)
@@ -172,7 +174,7 @@ class Items:
     def measure(self, x: np.ndarray, sizes: np.ndarray) -> None:
         for batch in self.batches:
             decisions = self._decisions(x, batch)
-            own = batch.formula.under_ceilings(batch.formula.sizes(decisions), decisions, batch.anchors)
+            own = batch.formula.under_ceilings(batch.sizes(decisions), decisions, batch.anchors)
             self._put(sizes, batch, {symbol: usable(np.asarray(values)) for symbol, values in own.items()})
 
     def complete(self, x: np.ndarray) -> None:
@@ -182,7 +184,7 @@ class Items:
             for symbol in decisions if out.any() else ():
                 seed = self.x[symbol][batch.rows]
                 decisions[symbol] = np.where(out & ~self._read[batch.rows], seed, decisions[symbol])
-                if symbol == batch.formula.variables[0]:
+                if symbol == batch.formula.length:
                     endless = np.maximum(np.round(ENDLESS * batch.anchors[symbol]), decisions[symbol])
                     decisions[symbol] = np.where(out & self._endless[batch.rows], endless, decisions[symbol])
             for symbol, top in batch.formula.ceilings(batch.anchors).items():
@@ -209,7 +211,7 @@ class Items:
             # Fitting nodes out there can take minutes, and the way on is plain without them.
             held = held.at(policies).map(lambda part: part.on(SEARCH_GRID).extreme())
         elif held is None or any((abs(policies[s] - x) > 0.05 * abs(x)).any() for s, x in held.x.items()):
-            held = self.state.valued(policies, self._live)
+            held = self.block.instance.valued(policies, self._live)
         self._valuation, self._here = held, held.at(policies)
 
     def _is_running_off(self, valuation: Valuation) -> bool:
@@ -229,9 +231,9 @@ class Items:
     @property
     def _index_slope(self) -> float:
         """A catalogue's agreement index rises roughly as the goal's own membership does."""
-        goal = self.state.spread.goal
+        goal = self.block.instance.spread.goal
         assert goal is not None
-        return (1 if self.state.spread.profit else -1) / (
+        return (1 if self.block.instance.spread.profit else -1) / (
             abs(goal.accept - goal.reject) or abs(goal.accept) or 1
         )
 
@@ -264,7 +266,7 @@ class Items:
     def _value(self, readings: Readings, key: Key) -> np.ndarray:
         if key != INDEX:
             return readings.read(key)
-        if self.state.codes:
+        if self.block.instance.codes:
             return self._index_slope * readings.read(Key(OBJECTIVE))
         with np.errstate(all="ignore"):
             ends = readings.ends(OBJECTIVE)

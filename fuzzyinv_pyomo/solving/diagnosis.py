@@ -25,13 +25,13 @@ _MOST_NAMED = 8
 
 def _natural(task: Task, like: Plan, factor: float) -> Plan:
     """The decisions' natural sizes, with the cycle ``factor`` times as long."""
-    points = [natural_policies(b.state.batches, task.terms(b), np.log(factor)) for b in task.blocks]
+    points = [natural_policies(b.instance.batches, task.terms(b), np.log(factor)) for b in task.blocks]
     return task.plan_at(points, like)
 
 
 def _is_an_answer(task: Task, verdict: Verdict, start: Plan) -> bool:
     """The search has looked at each item of a catalogue. If one runs off now, the poor start is to blame."""
-    if task.lone and task.lone.state.codes and task.screened:
+    if task.lone and task.lone.instance.codes and task.screened:
         return verdict.optimal and verdict.plan is not None and verdict.plan.reasons == start.reasons
     return verdict.status in ("optimal", "unbounded")
 
@@ -81,13 +81,13 @@ def diagnose(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
 
 
 def _conflict(task: Task, runner: Runner, constraints: Sequence[Any], nearest: Plan) -> Verdict:
-    limits = {id(b.state.block.within_limit[name]): (b, name) for b in task.blocks for name in b.limits}
+    limits = {id(b.mirror.block.within_limit[name]): (b, name) for b in task.blocks for name in b.limits}
 
     def label(constraint: Any) -> str:
         if id(constraint) not in limits:
             return f"constraint '{constraint.name}'"
         block, name = limits[id(constraint)]
-        return f"{name} = {show(block.limits[name][1])}" + f" of {block.state.block.name}" * (
+        return f"{name} = {show(block.limits[name][1])}" + f" of {block.mirror.block.name}" * (
             len(task.blocks) > 1
         )
 

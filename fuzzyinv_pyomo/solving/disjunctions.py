@@ -15,13 +15,13 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, GDP_Error
 from pyomo.gdp.util import get_transformed_constraints
 
-from ..formulation.state import states_in
+from ..formulation.mirror import mirrors_in
 from ..temporary import attached
 
 
 def without_perspectives(model: Any) -> AbstractContextManager[None]:
     """For the time being, each such constraint stands in the place of the hull's perspective of it."""
-    states_in(model)  # refuses what is no model of ours
+    mirrors_in(model)  # refuses what is no model of ours
     curved = list(_curved_constraints(model))
     if not curved:
         return nullcontext()

@@ -16,7 +16,7 @@ from ..backends.profiles import read_profile
 from ..backends.selection import choose
 from ..errors import InputError, SolveError, finite
 from ..memory import collection_paused
-from ..scenarios.extremes import OBJECTIVE
+from ..models.formula import OBJECTIVE
 from ..temporary import saved
 from .disjunctions import without_perspectives
 from .feasibility import is_feasible
@@ -109,16 +109,15 @@ def _show_duals(task: Task, verdict: Verdict) -> None:
 
 @contextmanager
 def _undone_on_failure(task: Task) -> Iterator[None]:
-    states, suffix = [block.state for block in task.blocks], task.dual_suffix
-    shown = [(state.shown, state.reasons) for state in states]
+    mirrors, suffix = [block.mirror for block in task.blocks], task.dual_suffix
+    shown = [(mirror.shown, mirror.reasons) for mirror in mirrors]
     restore, duals = saved(task.all_variables), [] if suffix is None else list(suffix.items())
     try:
         yield
     except BaseException as error:
-        for state, (valuation, reasons) in zip(states, () if isinstance(error, MemoryError) else shown):
-            if state.shown is not valuation or not state.is_written:
-                state.show(state.valued(valuation.x, valuation.stocked))
-            state.reasons = reasons
+        for mirror, (valuation, reasons) in zip(mirrors, () if isinstance(error, MemoryError) else shown):
+            if mirror.shown is not valuation or mirror.reasons != reasons or not mirror.is_written:
+                mirror.show(mirror.instance.valued(valuation.x, valuation.stocked), reasons)
         restore()
         if suffix is not None:
             suffix.clear()
@@ -179,9 +178,9 @@ def _best_within_goal(task: Task, runner: Runner, start: Plan) -> Verdict | None
 
 
 def _in_money(task: Task, within_goal: bool = False) -> Any:
-    state, added = task.blocks[0].state, pyo.Block(concrete=True)
+    mirror, added = task.blocks[0].mirror, pyo.Block(concrete=True)
     added.objective = pyo.Objective(
-        expr=state.measure, sense=pyo.maximize if state.spread.profit else pyo.minimize
+        expr=mirror.measure, sense=pyo.maximize if mirror.instance.spread.profit else pyo.minimize
     )
     return restated(task, added, within_goal=within_goal)
 
@@ -190,7 +189,7 @@ def _priced_in_money(task: Task, verdict: Verdict, flat_at: int | None) -> Verdi
     block = task.blocks[0]
     verdict = verdict if flat_at is None else verdict.noting(_FLAT.format(flat_at))
     return (
-        verdict.noting(f"shadow prices are in {block.state.sense}, not in the index")
+        verdict.noting(f"shadow prices are in {block.instance.sense}, not in the index")
         if block.limits
         else verdict
     )

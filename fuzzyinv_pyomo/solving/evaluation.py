@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, finite, unknown
-from ..formulation.state import State, state_of
+from ..errors import InputError, finite, one_of, unknown
+from ..formulation.mirror import Mirror, mirror_of
 from ..memory import collection_paused
+from ..models.formula import CASE, OBJECTIVE
 from ..scenarios.batch import Arrays, Batch
-from ..searching.terms import SEARCH_GRID
+from ..scenarios.readings import Family, Readings
+from ..scenarios.spread import Spread
+from ..searching.terms import SEARCH_GRID, Terms
 from .building import as_model
+from .checks import FEASIBLE
 from .polish import accurately
 from .report import describe
 from .result import Result
@@ -29,18 +33,21 @@ def evaluate(model: Any, decisions: Mapping[Any, Any] | None = None, /, **named:
     catalogue, give a mapping from item codes to such mappings; an item that is not named, or has no
     decisions, is not stocked. With none at all, the policy is the one that the variables hold.
 
+    A model with ``Cases`` takes the best that the policy fits, or the one named as ``case``.
+
     The status is "evaluated", or "infeasible" if the policy breaks a constraint.
     """
     model = as_model(model)
     with collection_paused():
         task, given = read(model), {**(decisions or {}), **named}
         if given:
-            valuation = (state := state_of(model)).valued(*_policies(state, given))
+            mirror = mirror_of(model)
+            valuation = mirror.instance.valued(*_policies(mirror, given))
             out = np.flatnonzero(~valuation.stocked).tolist()
             plan = Plan((valuation,), task.values(), dict.fromkeys(out, "it is not stocked in this policy"))
         else:
-            valuations = tuple(block.state.valued() for block in task.blocks)
-            reasons = {b.first + row: why for b in task.blocks for row, why in b.state.reasons.items()}
+            valuations = tuple(block.mirror.valued() for block in task.blocks)
+            reasons = {b.first + row: why for b in task.blocks for row, why in b.mirror.reasons.items()}
             plan = Plan(valuations, task.values(), reasons)
         plan, errors = accurately(plan)
         checks = value_checks(task, plan, errors)
@@ -51,27 +58,43 @@ def evaluate(model: Any, decisions: Mapping[Any, Any] | None = None, /, **named:
         return describe(task, Verdict(status, message, plan=plan, checks=checks))
 
 
-def _policies(state: State, given: Mapping[Any, Any]) -> tuple[Arrays, np.ndarray]:
+def _policies(mirror: Mirror, given: Mapping[Any, Any]) -> tuple[Arrays, np.ndarray]:
     """The decisions of all items, and which of them are stocked."""
     policies: dict[int, Any] = {0: given}
-    if state.codes:
-        for code in given.keys() - state.data.row_of.keys():
-            raise unknown("item", code, map(str, state.codes[:50]))
-        policies = {state.data.row_of[code]: policy for code, policy in given.items() if policy}
+    if mirror.instance.codes:
+        for code in given.keys() - mirror.instance.row_of.keys():
+            raise unknown("item", code, map(str, mirror.instance.codes[:50]))
+        policies = {mirror.instance.row_of[code]: policy for code, policy in given.items() if policy}
         if not policies:
             raise InputError("no item has a policy; give decisions for at least one")
-    x = state.point()
-    for batch in state.batches:
+    x = mirror.components.point()
+    for batch in mirror.instance.batches:
         for i, row in enumerate(batch.rows.tolist()):
             if row in policies:
-                with state.naming(row):
+                with mirror.instance.naming(row):
                     now = {symbol: x[symbol][[row]] for symbol in batch.formula.variables}
-                    for symbol, value in _read(state, batch.take(np.array([i])), now, policies[row]).items():
+                    for symbol, value in _read(mirror, batch.take(np.array([i])), now, policies[row]).items():
                         x[symbol][row] = value[0]
-    return x, np.array([row in policies for row in range(len(state.items))])
+    return x, np.array([row in policies for row in range(mirror.instance.size)])
 
 
-def _read(state: State, batch: Batch, now: Arrays, policy: Any) -> Arrays:
+def _above_zero(batch: Batch) -> list[str]:
+    whole = (symbol for symbol in batch.formula.integers if batch.range_of(symbol)[0, 0] > 0)
+    return [*batch.formula.open_below, *whole]
+
+
+def _case(batch: Batch, spread: Spread, x: Arrays, name: Any) -> np.ndarray:
+    """The number of the case that is named, or else of the best whose conditions the policy meets."""
+    formula = batch.formula
+    if name is not None:
+        return np.array([1.0 + formula.cases.index(one_of("case", name, formula.cases))])
+    numbers = 1.0 + np.arange(len(formula.cases))[:, None]
+    trials = (Readings(batch, spread, x | {CASE: number}, SEARCH_GRID, {}) for number in numbers)
+    scores = [Terms().score(own.extreme([Family(OBJECTIVE)]), slack=FEASIBLE) for own in trials]
+    return numbers[int(np.argmin(scores))]
+
+
+def _read(mirror: Mirror, batch: Batch, now: Arrays, policy: Any) -> Arrays:
     if not isinstance(policy, Mapping):
         raise InputError(f"a policy is a mapping such as {{'cycle_length': 0.5}}, not {policy!r}")
     formula, labels = batch.formula, batch.formula.labels
@@ -79,24 +102,26 @@ def _read(state: State, batch: Batch, now: Arrays, policy: Any) -> Arrays:
         **dict(zip(formula.decisions(batch.centre, now), formula.decisions(batch.centre, now))),
         **{s: n for n, s in labels.items()},
     }
-    values = {}
+    values, policy = {}, dict(policy)
+    case = policy.pop(CASE, None) if formula.cases else None
     for name, value in policy.items():
         if name not in names:
             raise unknown("decision", name, names)
         values[names[name]] = finite(name, value)
-        if values[names[name]] < 0 or (
-            value == 0 and labels.get(names[name]) in (*formula.open_below, *formula.integers)
-        ):
+        symbol = labels.get(names[name], "")
+        if (value < 0 <= batch.range_of(symbol)[0, 0]) or (value == 0 and symbol in _above_zero(batch)):
             raise InputError(f"{name} must be above 0, not {value}")
     x = {symbol: np.array([values[name]]) for name, symbol in labels.items() if name in values}
     x = formula.suggest(batch.centre, x)
     for name, symbol in labels.items():
-        if symbol not in x and state.variables[symbol][batch.rows[0]].fixed:
+        if symbol not in x and mirror.variables[symbol][batch.rows[0]].fixed:
             x[symbol] = now[symbol]
         if symbol not in x and symbol not in formula.dependents:
             raise InputError(f"{name} is missing from the policy; give {name}=...")
-        if symbol in x and state.variables[symbol][batch.rows[0]].is_integer() and x[symbol] % 1:
+        if symbol in x and mirror.variables[symbol][batch.rows[0]].is_integer() and x[symbol] % 1:
             raise InputError(f"{name} must be a whole number, not {x[symbol][0]:g}")
+    if formula.cases:
+        x[CASE] = _case(batch, mirror.instance.spread, x, case)
     if formula.variables != tuple(s for s in formula.variables if s in x):
         with np.errstate(all="ignore"):
             x = formula.complete(batch.centre, x, SEARCH_GRID) | x

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..formulation.state import State
 from ..formulation.variables import bounds_of
+from ..scenarios.guards import guard_excess
+from ..scenarios.instance import Instance
 from ..scenarios.valuation import Valuation
-from .blocks import Block, meaningful
-from .checks import FEASIBLE, Check, bound_excess, guard_excess, measured
+from .blocks import Block
+from .checks import FEASIBLE, Check, bound_excess, measured
 from .discrete import read_domain
 from .sizes import Sizes
 from .task import Plan, Task
@@ -24,9 +25,9 @@ ROUGHLY_FEASIBLE = 1e-2
 """Enough for a policy that is running off, which no solver can settle."""
 
 
-def by_item(state: State, errors: np.ndarray, what: str = "") -> Worst:
+def by_item(instance: Instance, errors: np.ndarray, what: str = "") -> Worst:
     worst = int(np.argmax(np.where(np.isnan(errors), np.inf, errors)))
-    return [(float(errors[worst]), lambda: what + state.name(worst))]
+    return [(float(errors[worst]), lambda: what + instance.name(worst))]
 
 
 def largest(name: str, errors: Worst, tolerance: float, what: str) -> Check:
@@ -54,14 +55,16 @@ def feasibility(task: Task, plan: Plan, tolerance: float = FEASIBLE) -> list[Che
             broken.append((valuation.total(key) / level - 1, partial("the {} limit".format, limit)))
         broken += [(1 - valuation.objective, lambda: "the goal")] if task.within_goal else []
         for guard, (overs, _) in guard_excess(valuation).items():
-            broken += by_item(block.state, overs, f"the condition on {guard.rstrip('_0123456789')} of ")
+            broken += by_item(block.instance, overs, f"the condition on {guard.rstrip('_0123456789')} of ")
         for symbol, values in valuation.x.items():
-            least, most = meaningful(block.state.batches[0].formula, symbol)
+            least, most = block.instance.ranges[symbol]
             low, high = block.bounds.get(symbol, (least, most))
             overs = bound_excess(values, np.maximum(low, least), np.minimum(high, most))
-            outside += by_item(block.state, np.where(valuation.decides(symbol), overs, 0.0), f"{symbol} of ")
+            outside += by_item(
+                block.instance, np.where(valuation.decides(symbol), overs, 0.0), f"{symbol} of "
+            )
         for symbol, errors in _fractions(block, valuation):
-            fractions += by_item(block.state, errors, f"{symbol} of ")
+            fractions += by_item(block.instance, errors, f"{symbol} of ")
     checks = [
         largest("constraints", broken, tolerance, "largest relative violation"),
         largest("bounds", outside, FEASIBLE, "largest relative violation"),
@@ -73,7 +76,7 @@ def feasibility(task: Task, plan: Plan, tolerance: float = FEASIBLE) -> list[Che
 
 def _fractions(block: Block, valuation: Valuation) -> Iterator[tuple[str, np.ndarray]]:
     """For each decision that is discrete, how far each item's value is from one that it may take."""
-    integers = block.state.batches[0].formula.integers
+    integers = {symbol for formula in block.instance.formulas for symbol in formula.integers}
     for symbol in valuation.x.keys() & {*integers, *(symbol for symbol, _ in block.domains)}:
         values = valuation.x[symbol]
         allowed = values.round() if symbol in integers else values.copy()
@@ -95,10 +98,10 @@ def contradiction(task: Task) -> str:
     empty += [var for var in task.additions.fixed if not _fixed_within(var)]
     for block in task.blocks:
         for symbol, (low, high) in block.bounds.items():
-            members = block.state.variables[symbol]
-            for batch in block.state.batches:
+            members = block.mirror.variables[symbol]
+            for batch in block.instance.batches:
                 if symbol in batch.formula.variables:
-                    least, most = meaningful(batch.formula, symbol)
+                    least, most = block.instance.ranges[symbol]
                     void = (np.maximum(low, least) > np.minimum(high, most)) | (
                         (high <= 0) & (symbol in batch.formula.open_below)
                     )

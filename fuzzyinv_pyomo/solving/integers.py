@@ -19,9 +19,9 @@ import numpy as np
 
 from ..backends.interface import Attempt, Bundled
 from ..clock import out_of_time
+from ..scenarios.guards import guard_excess
 from ..searching.domains import Domain
 from ..temporary import relaxed, saved
-from .checks import guard_excess
 from .discrete import as_integers, plain
 from .feasibility import is_feasible
 from .runner import Runner
@@ -51,7 +51,9 @@ def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True) -> At
     # The start comes first, since branching may end on a plateau from which no solve finds its way back.
     trials.solve_nearest(afar)
     too_many = f"{count} integers are too many to branch on" if count > MOST_BRANCHED else ""
-    if not branch or (task.screened and count > 1 and trials.best is not None):
+    if not branch or (
+        task.screened and task.blocks[0].instance.codes and count > 1 and trials.best is not None
+    ):
         return trials.outcome(too_many)
     # Under the user's parts, few combinations are quicker and surer to try than to branch on.
     few = not task.screened and math.prod(domain.count for domain in trials.domains) <= _MOST_ENUMERATED
@@ -107,9 +109,9 @@ def _run_warm(task: Task, plan: Plan, runner: Runner) -> Attempt:
     """
     if plan.prices is None or plan.valuations[0].size < _WARM_FROM or not isinstance(runner.backend, Bundled):
         return runner.run(task, plan)
-    limits = task.blocks[0].state.block.within_limit
+    limits = task.blocks[0].mirror.block.within_limit
     attempt = runner.run(task, plan, duals={id(limits[n]): -task.sign * p for n, p in plan.prices.items()})
-    guards = guard_excess(plan.valuations[0].at(task.blocks[0].state.point()))
+    guards = guard_excess(plan.valuations[0].at(task.blocks[0].mirror.components.point()))
     if attempt.converged and all((over <= 1e-9).all() for over, _ in guards.values()):
         return attempt
     task.show(plan)
@@ -162,7 +164,7 @@ class _Trials:
         merit, best = task.merit_now(plan), self.merits[self.best] if self.best else np.inf
         if 1e-9 < abs(merit - best) / self._yardstick < _CLOSE:
             # The plan's heights were fitted to its own kinks, and may misjudge a rival by this much.
-            return task.merit(task.plan_at([block.state.point() for block in task.blocks], held))
+            return task.merit(task.plan_at([block.mirror.components.point() for block in task.blocks], held))
         return merit
 
     @cached_property

@@ -67,7 +67,7 @@ class _Polishing:
             if verdict.is_failure and not task.screened and len(self.verdicts) == 1:
                 self._mend_first()
             # In a catalogue the other starts are other choices of items, which help only if this cannot fit.
-            stuck = task.screened and task.blocks[0].state.codes and verdict.status != "infeasible"
+            stuck = task.screened and task.blocks[0].instance.codes and verdict.status != "infeasible"
             if not self.has_optimum and (stuck or self.runner.weary):
                 return
         # The search may have misjudged the others by a few times what polishing has gained on its best.

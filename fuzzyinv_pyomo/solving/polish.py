@@ -15,10 +15,9 @@ from itertools import count
 import numpy as np
 
 from ..backends.interface import Attempt
-from ..formulation.template import stale_hints
+from ..models.formula import OBJECTIVE
 from ..scenarios import accuracy
-from ..scenarios.extremes import OBJECTIVE
-from ..scenarios.kinks import Damper, misjudged
+from ..scenarios.kinks import Damper, misjudged, stale_hints
 from ..scenarios.readings import Family
 from ..scenarios.valuation import Valuation
 from .blocks import Block
@@ -67,7 +66,7 @@ def polish(
             return Polished(reached, plan)
         if not attempt.loaded:
             return Polished(attempt)
-        points = [block.state.point() for block in task.blocks]
+        points = [block.mirror.components.point() for block in task.blocks]
         before, held = plan, task.held(plan)
         if endless := endless_variable(task, held, attempt):
             return Polished(attempt, held, runaway=endless)
@@ -155,7 +154,7 @@ def _strayed(before: Plan, after: Plan) -> bool:
     """Whether a policy has reached the library's own bounds, or moved too far for its scaling."""
     for old, new in zip(before.valuations, after.valuations):
         for then, now in zip(old.parts, new.parts):
-            sizes = zip(now.batch.formula.sizes(then.x).values(), now.batch.formula.sizes(now.x).values())
+            sizes = zip(then.batch.sizes(then.x).values(), then.batch.sizes(now.x).values())
             if any(np.any((a > 20 * b) | (b > 20 * a)) for a, b in sizes):
                 return True
     return any(at_own_bounds(old, new).any() for old, new in zip(before.valuations, after.valuations))
@@ -192,7 +191,7 @@ def _shortfall(task: Task, block: Block, shown: Valuation, held: Valuation, true
     """How far the model's scenarios are from the true extremes in what it constrains, or 0 if near enough."""
     families = list({Family(OBJECTIVE), *(key.family for key, _ in block.limits.values())})
     if task.additions.constraints or not task.lone:
-        families = block.state.families
+        families = block.instance.families
     if held is not true:
         each = [misjudged(a, b, families).sum(axis=2) for a, b in zip(held.parts, true.parts)]
         short, sizes = np.sum(each, axis=0)

@@ -11,9 +11,8 @@ import numpy as np
 
 from ..backends.compact import Compact
 from ..backends.interface import Attempt
-from ..models.formula import FAR
+from ..models.formula import FAR, OBJECTIVE
 from ..scenarios import extremes
-from ..scenarios.extremes import OBJECTIVE
 from ..scenarios.readings import Key
 from ..searching.survey import idle_merits
 from .checks import Check
@@ -43,7 +42,7 @@ def _run(task: Task, runner: Runner, plan: Plan, reach: float, seconds: float) -
     """With each decision within a factor of ``reach`` of a plan's, unless the user has bounded it."""
     task.show(plan)
     for block in task.blocks:
-        for template in block.state.templates:
+        for template in block.mirror.written.templates:
             template.place_variables(reach)
     runner.runs += 1
     with as_integers(task.model, task.choices(plan)):
@@ -52,7 +51,7 @@ def _run(task: Task, runner: Runner, plan: Plan, reach: float, seconds: float) -
     if attempt.loaded:
         copy.load()
         found = task.plan_at(
-            [block.state.point() for block in task.blocks], replace(plan, values=task.values())
+            [block.mirror.components.point() for block in task.blocks], replace(plan, values=task.values())
         )
     return _Run(attempt, found, None if attempt.bound is None else attempt.bound / copy.factor)
 
@@ -119,6 +118,8 @@ def _held_fixed(task: Task, plan: Plan) -> list[str]:
     parts = [part for valuation in plan.valuations for part in valuation.parts]
     if any(extremes.searched(part.batch, family.output) for part in parts for family in part.places):
         held.append("with the extreme scenarios as they are here")
+    if any(block.cases for block in task.blocks):
+        held.append("in this case only")
     if not _choice_is_plain(task, plan):
         held.append("and for this choice of items only")
     return held
@@ -137,4 +138,4 @@ def _choice_is_plain(task: Task, plan: Plan) -> bool:
         or not valuation.adds_up(Key(OBJECTIVE))
     ):
         return False
-    return bool(np.all(valuation.column(Key(OBJECTIVE)) >= -idle_merits(block.state.batches, block.size)))
+    return bool(np.all(valuation.column(Key(OBJECTIVE)) >= -idle_merits(block.instance.batches, block.size)))

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..formulation.state import State
-from ..models.formula import PARTS, QUANTITIES
+from ..models.custom import Custom
+from ..models.formula import CASE, OBJECTIVE, as_given
 from ..scenarios.batch import SUPPORT
-from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.guards import guard_excess
+from ..scenarios.instance import Instance
 from ..scenarios.readings import Family, Key
 from ..scenarios.valuation import Valuation
 from ..searching.decomposition import NOT_STOCKED
 from ..searching.survey import idle_merits
-from .checks import guard_excess
 from .discrete import plain
 from .polish import UNCHECKED
 from .result import Result, show
@@ -32,14 +32,14 @@ _WIDE_GAP = 1e-4
 
 def describe(task: Task, verdict: Verdict) -> Result:
     result = Result(verdict.status, verdict.message, checks=[check._asdict() for check in verdict.checks])
-    first, several, plan = task.blocks[0].state, len(task.blocks) > 1, verdict.plan
+    first, several, plan = task.blocks[0].instance, len(task.blocks) > 1, verdict.plan
     own = task.lone is not None and task.index == bool(first.spread.goal)
     if not several:
-        result.model, result.formulation = first.items[0].model, first.formulation
+        result.model, result.formulation = _model(first), first.formulation
         result.defuzzifier, result.sense = first.defuzzifier.name, first.sense if own else None
     for i, block in enumerate(task.blocks):
         for name, (key, level) in block.limits.items():
-            number = id(block.state.block.within_limit[name])
+            number = id(block.mirror.block.within_limit[name])
             use = plan.valuations[i].total(key) if plan else None
             binding, price = use is not None and use > level * (1 - 1e-5), verdict.prices.get(number)
             limit = {
@@ -49,22 +49,22 @@ def describe(task: Task, verdict: Verdict) -> Result:
                 "shadow_price": price and price * binding,
             }
             limit |= {"least": verdict.least[number]} if number in verdict.least else {}
-            result.limits[f"{block.state.block.name}.{name}" if several else name] = limit
-    result.notes = [*verdict.notes, *(note for block in task.blocks for note in block.state.notes)]
+            result.limits[f"{block.mirror.block.name}.{name}" if several else name] = limit
+    result.notes = [*verdict.notes, *(note for block in task.blocks for note in block.instance.notes)]
     if plan is None:
         return result
     result.objective = task.value(plan)
     entries: list[dict[str, Any]] = []
     for block, valuation in zip(task.blocks, plan.valuations):
         reasons = plan.reasons_in(block)
-        entries += _entries(block.state, valuation, reasons, block.state.block.name if several else None)
-        result.notes += _notes(block.state, valuation, reasons, task.must_stock)
-        result.notes += _needed_losers(task, block.state, valuation)
+        entries += _entries(block.instance, valuation, reasons, block.mirror.block.name if several else None)
+        result.notes += _notes(block.instance, valuation, reasons, task.must_stock)
+        result.notes += _needed_losers(task, block.instance, valuation)
     result.notes += [_COPIED.format(part.name) for part in task.additions.copied[:1]]
     result.variables = _variables(task, plan)
     if not several:
-        result.quantities = {name: valuation.total(Key(name)) for name in QUANTITIES}
-        result.breakdown = {name: valuation.total(Key(name)) for name in PARTS if name in first.names}
+        result.quantities = {as_given(name): valuation.total(Key(name)) for name in first.quantities}
+        result.breakdown = {as_given(name): valuation.total(Key(name)) for name in first.parts}
     if own:
         result.objective_support = [
             sum(entry["objective_support"][end] for entry in entries) for end in (0, 1)
@@ -72,9 +72,15 @@ def describe(task: Task, verdict: Verdict) -> Result:
     if several or first.codes:
         result.items = entries
     else:
-        result.decisions = entries[0]["decisions"]
+        result.decisions, result.case = entries[0]["decisions"], entries[0].get("case")
         result.notes[:0] = _loss(first, valuation) if task.lone and verdict.optimal else []
     return result
+
+
+def _model(instance: Instance) -> str:
+    """A catalogue goes by its built-in model, if it has one."""
+    models = (instance.items[batch.rows[0]].model for batch in instance.batches)
+    return min(models, key=lambda model: model == Custom.model)
 
 
 def _variables(task: Task, plan: Plan) -> dict[str, float]:
@@ -86,31 +92,31 @@ def _variables(task: Task, plan: Plan) -> dict[str, float]:
     return found
 
 
-def _needed_losers(task: Task, state: State, valuation: Valuation) -> list[str]:
-    if task.lone is None or not state.codes or not state.spread.linear or task.must_stock:
+def _needed_losers(task: Task, instance: Instance, valuation: Valuation) -> list[str]:
+    if task.lone is None or not instance.codes or not instance.spread.linear or task.must_stock:
         return []
     if not task.additions.constraints and not task.lone.bounds:
         return []
-    idle = idle_merits(state.batches, valuation.size)
+    idle = idle_merits(instance.batches, valuation.size)
     losers = np.flatnonzero(valuation.stocked & (valuation.column(Key(OBJECTIVE)) < -idle)).tolist()
     words = "it would be better not stocked, but your constraints or bounds need it"
-    return [f"{_some(state, losers)}: {words}"] if losers else []
+    return [f"{_some(instance, losers)}: {words}"] if losers else []
 
 
-def _some(state: State, rows: list[int]) -> str:
-    return state.name(rows[0]) + (f" and {len(rows) - 1} more" if len(rows) > 1 else "")
+def _some(instance: Instance, rows: list[int]) -> str:
+    return instance.name(rows[0]) + (f" and {len(rows) - 1} more" if len(rows) > 1 else "")
 
 
 def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
     """For a catalogue, its bound and relative gap, with a note where they need one."""
     plan, room = verdict.plan, verdict.gap
-    if task.lone is None or not task.lone.state.codes or plan is None:
+    if task.lone is None or not task.lone.instance.codes or plan is None:
         return verdict, {}
-    state, value = task.lone.state, task.value(plan)
+    instance, value = task.lone.instance, task.value(plan)
     if room is None:
         cause = "the search could not place every item"
-        if task.index or not state.spread.linear:
-            cause = f"the {state.defuzzifier.name.replace('_', ' ')} does not add up over items"
+        if task.index or not instance.spread.linear:
+            cause = f"the {instance.defuzzifier.name.replace('_', ' ')} does not add up over items"
         return verdict.noting(f"there is no bound on the best plan, since {cause}"), {
             "bound": None,
             "gap": None,
@@ -119,15 +125,15 @@ def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
     if gap > _WIDE_GAP:
         cause = "; the bound may take no account of your own constraints and domains" * (not task.screened)
         verdict = verdict.noting(f"a better plan may exist, by up to {show(room)} ({gap:.2%}){cause}")
-    idle = idle_merits(state.batches, len(state.items))
+    idle = idle_merits(instance.batches, instance.size)
     if plan.reasons and np.any(np.isfinite(idle) & (idle != 0)):
         verdict = verdict.noting("plans are compared, and bounded, with the lost sales of the items left out")
     return verdict, {"bound": float(value - task.sign * room), "gap": float(gap)}
 
 
-def _loss(state: State, valuation: Valuation) -> list[str]:
-    profit, floor = valuation.total(Key(OBJECTIVE)), 0.0 - idle_merits(state.batches, 1)[0]
-    if not state.spread.profit or profit >= 0:
+def _loss(instance: Instance, valuation: Valuation) -> list[str]:
+    profit, floor = valuation.total(Key(OBJECTIVE)), 0.0 - idle_merits(instance.batches, 1)[0]
+    if not instance.spread.profit or profit >= 0:
         return []
     return [NOT_STOCKED.format(profit, floor) if profit < floor else "even the best policy loses money"]
 
@@ -135,7 +141,6 @@ def _loss(state: State, valuation: Valuation) -> list[str]:
 def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
     """For each stocked item, its objective, decisions and quantities."""
     found: list[dict[str, Any] | None] = [None] * valuation.size
-    lots, peaks = (valuation.column(Key(name)) for name in QUANTITIES)
     for piece in (piece for part in valuation.parts for _, piece in part.pieces()):
         formula, rows = piece.batch.formula, piece.batch.rows
         with np.errstate(all="ignore"):
@@ -145,23 +150,36 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
             name: np.array([plain(n) for n in decisions[name].tolist()], dtype=object) for name in whole
         }
         support = piece.extreme([Family(OBJECTIVE, SUPPORT)]).ends(OBJECTIVE, SUPPORT)[:, 0, 0].T
-        columns = (rows, valuation.column(Key(OBJECTIVE))[rows], support, lots[rows], peaks[rows])
-        decided = zip(*(np.broadcast_to(values, len(rows)).tolist() for values in decisions.values()))
-        for row, objective, ends, lot, peak, policy in zip(*(column.tolist() for column in columns), decided):
+        amounts = {as_given(name): valuation.column(Key(name))[rows] for name in formula.quantities}
+        objectives = valuation.column(Key(OBJECTIVE))[rows]
+        columns = (
+            rows.tolist(),
+            objectives.tolist(),
+            support.tolist(),
+            *(_by_item(own, len(rows)) for own in (decisions, amounts)),
+        )
+        for row, objective, ends, policy, quantities in zip(*columns):
             found[row] = {
                 "objective": objective,
                 "objective_support": ends,
-                "decisions": dict(zip(decisions, policy)),
-                "quantities": {"order_quantity": lot, "peak_stock": peak},
+                "decisions": policy,
+                "quantities": quantities,
             }
+        for row, number in zip(rows.tolist(), piece.x[CASE].tolist()) if formula.cases else ():
+            found[row]["case"] = formula.cases[round(number) - 1]  # type: ignore[index]
     return found
 
 
+def _by_item(columns: Mapping[str, Any], size: int) -> list[dict[str, Any]]:
+    lists = [np.broadcast_to(values, size).tolist() for values in columns.values()]
+    return [dict(zip(columns, values)) for values in zip(*lists)] or [{} for _ in range(size)]
+
+
 def _entries(
-    state: State, valuation: Valuation, reasons: Mapping[int, str], owner: str | None
+    instance: Instance, valuation: Valuation, reasons: Mapping[int, str], owner: str | None
 ) -> Iterator[dict[str, Any]]:
     for row, policy in enumerate(policies(valuation)):
-        code = state.codes[row] if state.codes else None
+        code = instance.codes[row] if instance.codes else None
         name = code if owner is None else owner if code is None else f"{owner}[{code}]"
         status, reason = "stocked", ""
         if policy is None:
@@ -170,22 +188,30 @@ def _entries(
                 "not_stocked" if "not stocked" in reason else "failed" if reason == UNCHECKED else "unbounded"
             )
             policy = {"objective": 0.0, "objective_support": [0.0, 0.0], "decisions": {}}
-            policy["quantities"] = dict.fromkeys(QUANTITIES, 0.0)
-        columns = dict(state.extra[row]) if state.extra else {}
+            policy["quantities"] = dict.fromkeys(map(as_given, instance.quantities), 0.0)
+        columns = dict(instance.extra[row]) if instance.extra else {}
         yield {"item": name, "status": status, "message": reason, **policy, "columns": columns}
 
 
-def _notes(state: State, valuation: Valuation, reasons: Mapping[int, str], must_stock: bool) -> list[str]:
+def _notes(
+    instance: Instance, valuation: Valuation, reasons: Mapping[int, str], must_stock: bool
+) -> list[str]:
     rows: dict[str, list[int]] = {}
     for over, note in guard_excess(valuation).values():
         if note:
             rows.setdefault(note, []).extend(np.flatnonzero(over > -1e-5).tolist())
     for part in valuation.parts:
-        for note, applies in part.batch.formula.caveats(part.batch.anchors).items():
-            rows.setdefault(note, []).extend(part.batch.rows[applies].tolist())
+        for note, applies in part.batch.formula.caveats(part.batch.anchors, part.batch.fuzzy).items():
+            rows.setdefault(note, []).extend(
+                part.batch.rows[np.broadcast_to(applies, part.batch.size)].tolist()
+            )
         for family, places in part.places.items():
             for name, place in places.items():
-                what = state.sense if family.output == OBJECTIVE else family.output.replace("_", " ")
+                what = (
+                    instance.sense
+                    if family.output == OBJECTIVE
+                    else as_given(family.output).replace("_", " ")
+                )
                 inside = ((place > 1e-6) & (place < 1 - 1e-6)).any(axis=(0, 1, 2))
                 rows.setdefault(_INSIDE.format(what, name), []).extend(part.batch.rows[inside].tolist())
     for row, reason in reasons.items():
@@ -194,5 +220,5 @@ def _notes(state: State, valuation: Valuation, reasons: Mapping[int, str], must_
     notes = []
     for note, where in rows.items():
         if where := sorted(set(where)):
-            notes.append(f"{_some(state, where)}: {note}" if state.codes else note)
+            notes.append(f"{_some(instance, where)}: {note}" if instance.codes else note)
     return notes

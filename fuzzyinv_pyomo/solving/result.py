@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _MOST_VARIABLES = 12
+_OPTIONAL = ("items", "variables", "case")
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Result:
         notes: what a reader of this answer should know.
         items: for a catalogue or several blocks, an entry for each item in input order.
         variables: the values of the user's own variables, by name.
+        case: the name of the best case, if the model has ``Cases``.
     """
 
     status: str
@@ -55,11 +57,12 @@ class Result:
     notes: list[str] = field(default_factory=list)
     items: list[dict[str, Any]] | None = None
     variables: dict[str, float] = field(default_factory=dict)
+    case: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """A copy that is valid JSON: a number that is not finite becomes None."""
         data = {f.name: getattr(self, f.name) for f in fields(self)}
-        data = {name: value for name, value in data.items() if value or name not in ("items", "variables")}
+        data = {name: value for name, value in data.items() if value or name not in _OPTIONAL}
         return _plain(data) | {"format_version": FORMAT_VERSION}
 
     @classmethod
@@ -85,7 +88,8 @@ class Result:
         decided = dict.fromkeys(name for entry in entries for name in entry["decisions"])
         for entry in entries:
             low, high = entry["objective_support"] or (None, None)
-            values = {"status": entry["status"], **decided, **entry["decisions"], **entry["quantities"]}
+            values = {"status": entry["status"], **({"case": entry["case"]} if "case" in entry else {})}
+            values |= {**decided, **entry["decisions"], **entry["quantities"]}
             values |= {"objective": entry["objective"], "objective_low": low, "objective_high": high}
             values |= {"message": entry["message"]}
             # A column of the user's keeps its values under another name if a result has taken its own.
@@ -108,6 +112,8 @@ class Result:
         if self.items:
             kept = sum(entry["status"] == "stocked" for entry in self.items)
             lines.append(("result", "items", f"{kept} stocked, {len(self.items) - kept} left out"))
+        if self.case:
+            lines.append(("policy", "case", self.case))
         parts = {name: value for name, value in self.breakdown.items() if value}
         for section, values in (
             ("policy", self.decisions),

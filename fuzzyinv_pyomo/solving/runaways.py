@@ -10,9 +10,8 @@ import numpy as np
 from ..algebra import Num
 from ..backends.interface import Attempt
 from ..formulation import variables
-from ..models.formula import MARGIN, PRICED_AWAY, brink
+from ..models.formula import CASE, MARGIN, OBJECTIVE, PRICED_AWAY, brink
 from ..scenarios.batch import Arrays
-from ..scenarios.extremes import OBJECTIVE
 from ..scenarios.readings import Key, Readings
 from ..scenarios.valuation import Valuation
 from ..searching.terms import SEARCH_GRID, Terms
@@ -39,13 +38,11 @@ def at_own_bounds(before: Valuation, after: Valuation) -> np.ndarray:
     """For each item, whether a bound of the library's, and not the problem, holds a variable."""
     held = np.zeros(after.size, dtype=bool)
     for part in before.parts:
-        formula, rows = part.batch.formula, part.batch.rows
-        for symbol, (low, high) in variables.own_bounds(formula, dict(part.x)).items():
-            if symbol not in formula.shares:
-                values = after.x[symbol][rows]
-                held[rows] |= (values > 0.98 * high) | (
-                    (values < 1.02 * low) & (symbol in formula.open_below)
-                )
+        rows = part.batch.rows
+        for symbol, (low, high) in variables.own_bounds(part.batch, dict(part.x)).items():
+            values, (least, most) = after.x[symbol][rows], part.batch.range_of(symbol)
+            held[rows] |= (high < most) & (values > 0.98 * high)
+            held[rows] |= (low > least) & (values < low + 0.02 * abs(low))
     return held
 
 
@@ -57,10 +54,10 @@ def ran_off(task: Task, before: Plan, plan: Plan, attempt: Attempt, insistent: b
         prices = [abs(attempt.duals.get(id(constraint), 0.0)) for constraint in task.shared(block)]
         for part in valuation.parts:
             terms, rows = task.terms(block).for_batch(part.batch), part.batch.rows
-            if insistent or not attempt.converged or (task.index and block.state.codes):
+            if insistent or not attempt.converged or (task.index and block.instance.codes):
                 reasons = how_far(part.batch, terms, dict(part.x), far[rows])
             elif task.screened:
-                reasons = runaways(part, terms, np.array(prices) * bool(block.state.codes))
+                reasons = runaways(part, terms, np.array(prices) * bool(block.instance.codes))
             else:
                 reasons = _still_gaining(task, plan, number, part, terms)
             gone |= _numbered(number, part, reasons)
@@ -112,7 +109,7 @@ def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: T
 
 def _left_to_decay(part: Readings, terms: Terms, far: np.ndarray) -> np.ndarray:
     """The policies that lose money on a lot which they have priced out of the market."""
-    if "p" not in part.x:
+    if not part.batch.formula.price:
         return np.zeros(part.batch.size, dtype=bool)
     if (top := part.batch.formula.ceilings(part.batch.anchors).get("p")) is not None:
         unsold = (how_far(part.batch, terms, dict(part.x), 3.0) != "") & (part.x["p"] > top * (1 - 1e-3))
@@ -127,10 +124,11 @@ def _further(task: Task, plan: Plan, number: int, part: Readings, marked: np.nda
     formula, policies = part.batch.formula, []
     for factor in (np.where(marked, 2.0, 1.0), np.where(marked, 0.5, 1.0)):
         policies.append(formula.stretched(part.x, factor))
-        if len(part.x) > 1:
-            policies += [
-                {**part.x, symbol: part.x[symbol] * factor} for symbol in ("T", "p") if symbol in part.x
-            ]
+        if len(part.x) > 1 or not formula.length:
+            own = (
+                s for s in part.x if s in ("T", "p") or (s in part.batch.bounds and s not in formula.ranges)
+            )
+            policies += [{**part.x, symbol: part.x[symbol] * factor} for symbol in own if symbol != CASE]
     for symbol, top in formula.ceilings(part.batch.anchors).items():
         # The trace of demand that the ceiling leaves may be all that holds a cycle back.
         past = marked & (part.x[symbol] > top * (1 - 1e3 * MARGIN))
@@ -138,7 +136,7 @@ def _further(task: Task, plan: Plan, number: int, part: Readings, marked: np.nda
         policies.append({**longer, symbol: np.where(past, brink(top), part.x[symbol])})
     for x in policies:
         x = _on_domains(task.blocks[number], part, x)
-        moved, valuations = part.at(Terms().admit(part.batch, x)), list(plan.valuations)
+        moved, valuations = part.at(Terms().admit(part.batch, x, clip=True)), list(plan.valuations)
         parts = [moved if own is part else own for own in valuations[number].parts]
         valuations[number] = Valuation(parts, valuations[number].size)
         yield replace(plan, valuations=tuple(valuations))
@@ -186,7 +184,7 @@ def without(task: Task, plan: Plan, gone: Gone) -> Plan | None:
         fading = (
             all("not stocked" in reason for reason in own.values()) and optional(task, block)[list(own)].all()
         )
-        unread = task.lone and not any(task.additions.rows(block.state, c) & own.keys() for c in task.others)
+        unread = task.lone and not any(task.additions.rows(block.mirror, c) & own.keys() for c in task.others)
         if not stocked.any() or not (fading or unread):
             return None
         valuations[number] = valuations[number].only(stocked)
@@ -206,21 +204,21 @@ def squeezed(task: Task, plan: Plan, gone: Gone) -> str:
         if "T" not in part.x or not (part.x["T"] < part.batch.anchors["T"] / 1e3)[marked].all():
             continue
         longer = next(_further(task, plan, number, part, marked))
-        reading = [c for c in task.additions.constraints if row in task.additions.rows(block.state, c)]
+        reading = [c for c in task.additions.constraints if row in task.additions.rows(block.mirror, c)]
         names = [f"constraint '{constraint.name}'" for constraint in reading]
         if names and task.merit(longer) < _to_beat(task, plan) and not is_feasible(task, longer):
             names += [f"the {limit} limit" for limit in block.limits]
-            whose = f" of {block.state.name(row)}" if block.state.codes else ""
+            whose = f" of {block.instance.name(row)}" if block.instance.codes else ""
             return f"no cycle{whose} that is longer than zero meets {' and '.join(names[:8])}; loosen that"
     return ""
 
 
 def named(task: Task, gone: Gone) -> str:
     (number, row), reason = next(iter(gone.items()))
-    state = task.blocks[number].state
+    block = task.blocks[number]
     if task.lone is None and "not stocked" not in reason and reason != _ROTS:
         # The library's reasons and remedies are about its own objective.
         reason = "the objective improves without end as the policy runs off; bound the decisions"
-    if state.codes:
-        return f"{state.name(row)}: {reason}"
-    return f"{state.block.name}: {reason}" if len(task.blocks) > 1 else reason
+    if block.instance.codes:
+        return f"{block.instance.name(row)}: {reason}"
+    return f"{block.mirror.block.name}: {reason}" if len(task.blocks) > 1 else reason

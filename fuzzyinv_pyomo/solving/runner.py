@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 
 import pyomo.environ as pyo
 
 from ..backends.interface import Attempt, Backend, Bundled
 from ..backends.plugin.engine import HAIR, Engine
 from ..clock import Clock, out_of_time, seconds_left
+from ..formulation.template import SOFTNESS
 from ..temporary import attached, fixed, saved, within
 from .pieces import Pieces
 from .result import show
@@ -21,10 +23,11 @@ _PATIENCE = 20.0
 """After this many seconds, a solve that is failing tries no further starting points."""
 
 _MOST_CROSSINGS = 20
+_SOFTNESSES = (1e-4, 1e-6, 1e-8, 1e-10)
 
 
 def engine_of(task: Task) -> Engine:
-    return task.blocks[0].state.compiled.setdefault("engine", Engine())
+    return task.blocks[0].mirror.compiled.setdefault("engine", Engine())
 
 
 class Runner:
@@ -60,8 +63,8 @@ class Runner:
             self._sizes = Sizes(task, plan)
         with scaled(self._sizes), _narrowed(task, plan):
             if not task.additions.rough:
-                return self._run(self._sizes, branch, duals)
-            return self._run_by_pieces(self._sizes, branch, afar)
+                return _ever_sharper(task, partial(self._run, self._sizes, branch, duals), branch)
+            return _ever_sharper(task, partial(self._run_by_pieces, self._sizes, branch, afar), branch)
 
     def _run(self, sizes: Sizes, branch: bool, duals: Mapping[int, float] | None = None) -> Attempt:
         task = sizes.task
@@ -146,10 +149,37 @@ class Runner:
             self.backend = backend
 
 
+def _ever_sharper(task: Task, run: Callable[[], Attempt], once: bool) -> Attempt:
+    """Run with the kinks of the items' own functions well rounded, and then less so, until that shows no more."""
+    widths = [
+        own for block in task.blocks if (own := block.mirror.block.inner.component("softness")) is not None
+    ]
+    if not widths:
+        return run()
+    best, restore = None, saved(task.all_variables)
+    try:
+        for softness in _SOFTNESSES[1:2] if once else _SOFTNESSES:
+            for width in widths:
+                width.set_value(softness)
+            attempt, before = run(), best and best.objective
+            if attempt.converged:
+                best, restore = attempt, saved(task.all_variables)
+                if before and attempt.objective and abs(attempt.objective - before) <= 1e-10 * abs(before):
+                    break
+            elif best or attempt.limit or attempt.infeasible:
+                break
+        if best:
+            restore()
+        return best or attempt
+    finally:
+        for width in widths:
+            width.set_value(SOFTNESS)
+
+
 def _count_unknowns(task: Task, plan: Plan) -> int:
     unknowns = {id(var): var for var in task.loose}
     for block, valuation in zip(task.blocks, plan.valuations):
-        for members in block.state.variables.values():
+        for members in block.mirror.variables.values():
             unknowns |= {
                 id(var): var
                 for var, stocked in zip(members, valuation.stocked)
@@ -170,7 +200,7 @@ def _factor(sizes: Sizes, part: pyo.Component) -> float:
 def scaled(sizes: Sizes) -> Iterator[None]:
     """Scale the user's parts and variables by their sizes, unless the user has scaled them."""
     task = sizes.task
-    suffix = task.blocks[0].state.block.scaling_factor
+    suffix = task.blocks[0].mirror.block.scaling_factor
     parts = [*task.additions.constraints, *([] if task.lone else [task.additions.objective])]
     parts += [var for var in task.additions.variables if var.is_continuous()]
     given = [s for s in task.model.component_objects(pyo.Suffix) if s.local_name == "scaling_factor"]
@@ -189,6 +219,10 @@ def _narrowed(task: Task, plan: Plan) -> Iterator[None]:
     """Fix what its bounds pin, since a derivative may be infinite there, and keep the rest meaningful."""
     narrowed = [own for block in task.blocks for own in block.narrowed]
     pinned = [(var, low) for var, low, high in narrowed if low == high]
+    read = {id(var) for var, _ in task.additions.decisions}
+    pinned += [
+        (var, var.value) for block in task.blocks for var in block.cases if id(var) in read and not var.fixed
+    ]
     wide = [(var, low, high) for var, low, high in narrowed if low < high]
     if not task.screened:
         # A guard holds only to a tolerance, and over a long cycle a trace of negative demand earns a fortune.

@@ -12,7 +12,7 @@ from itertools import chain
 
 import numpy as np
 
-from ..scenarios.extremes import OBJECTIVE
+from ..models.formula import OBJECTIVE
 from ..scenarios.readings import Key
 from ..searching.decomposition import CROWDED_OUT
 from ..searching.rivals import Candidate, across_gaps, other_settings, roundings, runners_up
@@ -72,7 +72,7 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
     seed = relaxed.first() if relaxed.first else Plan(alone, task.first_values([own.x for own in alone]))
     points = [policies_in(valuation, own.x) for valuation, own in zip(seed.valuations, alone)]
     stocking = [np.array([~optional(task, block), np.ones(block.size)], dtype=float) for block in task.blocks]
-    if task.lone and task.lone.state.codes:
+    if task.lone and task.lone.instance.codes:
         stocking[0][:, list(relaxed.lost)] = 0
     notes: list[str] = []
     while True:
@@ -95,7 +95,7 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
         for number in empty:
             # A block cannot be written with no item at all.
             stocking[number][:, alone[number].column(Key(OBJECTIVE)).argmax()] = 1
-            notes.append(_KEPT.format(task.blocks[number].state.block.name))
+            notes.append(_KEPT.format(task.blocks[number].mirror.block.name))
     reasons = {**{row: why for row, why in seed.reasons.items() if why != CROWDED_OUT}, **relaxed.lost}
     plan = problem.plan_at(table.best.point, reasons, _NOT_WORTH)
     if table.best.shortfall <= 1e-4 and not task.screened:

@@ -54,7 +54,7 @@ class Separation:
         self._curved: set[Owner] = set(self._terms)
         self._add(self._row(self.additions.objective), task.sign, self.additions.objective.expr)
         for name, price in (prices or {}).items():
-            self._add(0, price, task.blocks[0].state.block.limit_use[name])
+            self._add(0, price, task.blocks[0].mirror.block.limit_use[name])
         for constraint in (*(task.limits if prices is None else ()), *self.additions.constraints):
             self._add_constraint(constraint)
 
@@ -93,7 +93,7 @@ class Separation:
         return domain is not None and domain.is_switch and next(unknowns, None) is None
 
     def _item(self, mention: Mention) -> tuple[int, int | None]:
-        return self.additions.states.index(mention.state), mention.row
+        return self.additions.mirrors.index(mention.mirror), mention.row
 
     def _add_quantity(self, term: Term) -> None:
         number, row = self._item(term.source)

@@ -13,16 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.interface import Bundled
+from ..models.formula import OBJECTIVE
+from ..newton import INFEASIBLE
 from ..scenarios.batch import Batch
-from ..scenarios.extremes import OBJECTIVE
+from ..scenarios.guards import guard_excess
 from ..scenarios.kinks import misjudged
 from ..scenarios.readings import Key, Readings
 from ..scenarios.valuation import Valuation
 from ..searching.neighbours import gains_nearby
 from ..searching.survey import beaten_elsewhere, idle_merits
-from ..searching.terms import INFEASIBLE
 from ..searching.wide import runaways
-from .checks import ACCURATE, BEATEN, FEASIBLE, errors_of, guard_excess
+from .checks import ACCURATE, BEATEN, FEASIBLE, errors_of
 from .report import policies
 from .runner import engine_of, scaled
 from .sizes import Sizes
@@ -49,16 +50,20 @@ class Series:
 
     def __init__(self, task: Task) -> None:
         assert task.lone is not None
-        self.task, self.state, self.terms = task, task.lone.state, task.terms(task.lone)
-        self.limits, self.shown = list(task.lone.limits), self.state.shown
-        self.variables = {s: self.state.variables[s][0] for s in self.state.batches[0].formula.variables}
+        self.task, self.mirror, self.terms = task, task.lone.mirror, task.terms(task.lone)
+        self.limits, self.shown = list(task.lone.limits), self.mirror.shown
+        self.variables = {
+            s: self.mirror.variables[s][0] for s in self.mirror.instance.batches[0].formula.variables
+        }
         self.runs: list[Run] = []
         self._solver, self._again = Bundled("ipopt", WARM, False, engine_of(task)), False
 
     @staticmethod
     def suits(task: Task) -> bool:
         """Whether the model is one that a single run solves, and that can be checked on arrays."""
-        if task.lone is None or task.lone.state.codes or task.lone.state.spread.goal:
+        if task.lone is None or task.lone.instance.codes or task.lone.instance.spread.goal:
+            return False
+        if any(formula.kinked or formula.cases for formula in task.lone.instance.formulas):
             return False
         return task.screened and not (task.additions.variables or task.choices() or task.lone.narrowed)
 
@@ -75,7 +80,9 @@ class Series:
                 var.set_value(value, skip_validation=True)
             return False
         x = [var.value for var in self.variables.values()]
-        self.runs.append(Run(self.state.batches[0], x, attempt.objective, self.state.limits.levels))
+        self.runs.append(
+            Run(self.mirror.instance.batches[0], x, attempt.objective, self.mirror.instance.limits.levels)
+        )
         return True
 
     def judge(self, must_stock: bool) -> list[dict[str, Any] | None]:
@@ -105,13 +112,13 @@ class Series:
         good[errors.beyond(ACCURATE / 4)] = False
         for over, _ in guard_excess(valuation).values():
             good &= over <= FEASIBLE
-        for now, then in zip(batch.formula.sizes(x).values(), batch.formula.sizes(shown.x).values()):
+        for now, then in zip(batch.sizes(x).values(), batch.sizes(shown.x).values()):
             good &= (now < 20 * then) & (then < 20 * now)
         short, sizes = misjudged(held, true, terms.needed)
         good &= (short <= 1e-7 * sizes).all(axis=0) & (runaways(true, terms, prices) == "")
         good &= gains_nearby(valuation, terms, prices, valuation.stocked) <= BEATEN * size
         good &= ~beaten_elsewhere(
-            batch, self.state.spread.at_order(shown.spread.order), terms, score - BEATEN * size
+            batch, self.mirror.instance.spread.at_order(shown.spread.order), terms, score - BEATEN * size
         )
         good &= must_stock | (score <= idle_merits([batch], count))
         return [policy if passed else None for policy, passed in zip(policies(valuation), good.tolist())]

@@ -71,7 +71,7 @@ class Sizes:
     def _measured(self, constraint: Any) -> tuple[float, float, float]:
         if id(constraint) not in self._constraints:
             over, size = map(float, excess(constraint, self.known))
-            plain = self.task.screened and bool(self.task.blocks[0].state.codes)
+            plain = self.task.screened and bool(self.task.blocks[0].instance.codes)
             swing = 0.0 if plain else self.swing(constraint.to_bounded_expression()[1])
             self._constraints[id(constraint)] = over, size, swing
         return self._constraints[id(constraint)]

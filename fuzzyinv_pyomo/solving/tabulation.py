@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ..algebra import evaluate
+from ..models.formula import OBJECTIVE
 from ..scenarios.batch import Arrays
-from ..scenarios.extremes import OBJECTIVE
 from ..scenarios.readings import Key
 from ..scenarios.valuation import Valuation
 from ..searching.domains import Domain, scattered
@@ -42,7 +42,9 @@ class Tabulation:
     ) -> None:
         self.task, self.plan = task, plan
         self.error = (
-            5e-4 if all(b.state.spread.linear and not b.state.spread.goal for b in task.blocks) else 1e-2
+            5e-4
+            if all(b.instance.spread.linear and not b.instance.spread.goal for b in task.blocks)
+            else 1e-2
         )
         free = _free_items(task, prices)
         separation = Separation(task, free, prices if len(free[0]) < task.blocks[0].size else None)
@@ -78,7 +80,7 @@ class Tabulation:
                 m.what
                 for part in task.additions.mentions.values()
                 for m in part
-                if m.state is block.state and isinstance(m.what, Key)
+                if m.mirror is block.mirror and isinstance(m.what, Key)
             }
             | {key for key, _ in block.limits.values()}
             for block in task.blocks
@@ -90,7 +92,7 @@ class Tabulation:
         return len(self.domains) - 1
 
     def _of(self, mention: Mention) -> Items:
-        return self._items[self.task.additions.states.index(mention.state)]
+        return self._items[self.task.additions.mirrors.index(mention.mirror)]
 
     def _variables(self, separation: Separation) -> dict[Owner, tuple[Domain, float]]:
         """The domain and the seed of each owner that is no item."""
@@ -169,7 +171,7 @@ class Tabulation:
 
         def quantity(mention: Mention, row: int) -> np.ndarray:
             assert mention.row is not None
-            number = additions.states.index(mention.state)
+            number = additions.mirrors.index(mention.mirror)
             values = tables[number][mention.what][:, self._items[number].position[mention.row]]
             if row == 0 and mention.what == Key(OBJECTIVE):
                 return values - self._items[number].forgone(x, mention.row)
@@ -216,7 +218,7 @@ class Tabulation:
         why: dict[int, str] = {}
         for block, items in zip(self.task.blocks, self._items):
             x, stocked = items.policies(point.x)
-            valuations.append(block.state.valued(x, stocked))
+            valuations.append(block.instance.valued(x, stocked))
             numbers = (block.first + np.flatnonzero(~stocked)).tolist()
             why |= {number: reasons.get(number, otherwise) for number in numbers}
         found = {owner: float(point.x[at]) for owner, at in self._at.items()}
@@ -232,11 +234,11 @@ def policies_in(valuation: Valuation, otherwise: Arrays) -> Arrays:
 def around(task: Task, plan: Plan, prices: Mapping[str, float] | None) -> Tabulation:
     """With a plan's own choice of items."""
     points = [
-        policies_in(valuation, {symbol: np.ones(block.size) for symbol in block.state.variables})
+        policies_in(valuation, {symbol: np.ones(block.size) for symbol in block.mirror.variables})
         for block, valuation in zip(task.blocks, plan.valuations)
     ]
     for var, mention in task.additions.decisions:
-        number = task.additions.states.index(mention.state)
+        number = task.additions.mirrors.index(mention.mirror)
         if not plan.valuations[number].stocked[mention.row]:
             points[number][str(mention.what)][mention.row] = plan.values[id(var)]
     return Tabulation(
@@ -262,7 +264,7 @@ def rebalanced(task: Task, plan: Plan) -> Plan:
 def _free_items(task: Task, prices: Mapping[str, float] | None) -> list[list[int]]:
     block = task.lone
     if block is not None and block.size > _MOST_FREE and prices is not None:
-        rows = set().union(*(task.additions.rows(block.state, c) for c in task.additions.constraints))
+        rows = set().union(*(task.additions.rows(block.mirror, c) for c in task.additions.constraints))
         if None not in rows and len(rows := rows | {row for _, row in block.domains}) < block.size / 4:
             return [sorted(row for row in rows if row is not None)]
     return [list(range(own.size)) for own in task.blocks]

@@ -14,9 +14,9 @@ import pyomo.environ as pyo
 from ..algebra import Num, evaluate
 from ..formulation import variables
 from ..formulation.assembly import goal_margins
-from ..formulation.state import states_in
+from ..formulation.mirror import mirrors_in
+from ..models.formula import OBJECTIVE
 from ..scenarios.batch import Arrays
-from ..scenarios.extremes import OBJECTIVE
 from ..scenarios.readings import Readings
 from ..scenarios.valuation import Valuation
 from ..searching.domains import Domain
@@ -74,7 +74,7 @@ class Task:
     @property
     def limits(self) -> list[Any]:
         """The constraints of the active limits."""
-        return [block.state.block.within_limit[name] for block in self.blocks for name in block.limits]
+        return [block.mirror.block.within_limit[name] for block in self.blocks for name in block.limits]
 
     @property
     def dual_suffix(self) -> Any:
@@ -86,7 +86,12 @@ class Task:
 
     @cached_property
     def pools(self) -> list[Pool]:
-        if self.lone is None or not self.lone.state.codes or not self.lone.state.spread.linear or self.index:
+        if (
+            self.lone is None
+            or not self.lone.instance.codes
+            or not self.lone.instance.spread.linear
+            or self.index
+        ):
             return []
         return list(filter(None, (as_pool(self.additions, c) for c in self.additions.constraints)))
 
@@ -101,23 +106,23 @@ class Task:
         """Whether ``terms`` holds all that constrains the items."""
         if self.lone is None or self.lone.domains:
             return False
-        if not self.lone.state.codes:
+        if not self.lone.instance.codes:
             return all(map(self.additions.screenable, self.others))
         return not (self.others or self.within_goal) and len(self.pools) + len(self.limits) <= MOST_LIMITS
 
     def terms(self, block: Block) -> Terms:
         """What a search honours for each item on its own."""
         terms = replace(limited(list(block.limits.values()), block.size), bounds=block.ranges)
-        if block is not self.lone or block.state.codes:
+        if block is not self.lone or block.instance.codes:
             return with_pools(terms, self.pools if self.screened else ())
         if self.others or self.within_goal:
-            terms = replace(terms, sides=self._sides, families=tuple(block.state.families))
+            terms = replace(terms, sides=self._sides, families=tuple(block.instance.families))
         return replace(terms, index=self.index)
 
     def shared(self, block: Block) -> list[Any]:
         """The constraints behind the limits of ``terms``."""
         pools = [pool.constraint for pool in self.pools if self.screened]
-        return [*(block.state.block.within_limit[name] for name in block.limits), *pools]
+        return [*(block.mirror.block.within_limit[name] for name in block.limits), *pools]
 
     def _sides(self, readings: Readings) -> Sequence[tuple[Num, Num]]:
         theirs = filter(self.additions.screenable, self.others)
@@ -150,7 +155,7 @@ class Task:
         """The objective with lower as better, and with the lost sales of the items that are left out."""
         forgone = []
         for block, valuation in zip(self.blocks, plan.valuations) if plan.reasons else ():
-            idle = idle_merits(block.state.batches, block.size)
+            idle = idle_merits(block.instance.batches, block.size)
             forgone.append(np.where(np.isfinite(idle) & ~valuation.stocked, idle, 0.0))
         known = self.additions.at(plan.valuations, plan.values, forgone=forgone)
         return self.sign * float(evaluate(self.additions.objective.expr, known))
@@ -162,7 +167,7 @@ class Task:
 
     @cached_property
     def all_variables(self) -> list[Any]:
-        own = (var for block in self.blocks for members in block.state.variables.values() for var in members)
+        own = (var for block in self.blocks for members in block.mirror.variables.values() for var in members)
         return [var for var in own if var is not None] + self.additions.variables
 
     def values(self) -> dict[int, float | None]:
@@ -175,12 +180,12 @@ class Task:
         for var in self.additions.variables:
             values[id(var)] = float(self.domains[id(var)].nearest(self._guess(var) or 0.0))
         for var, mention in self.additions.decisions:
-            x = points[self.additions.states.index(mention.state)]
+            x = points[self.additions.mirrors.index(mention.mirror)]
             values[id(var)] = float(x[str(mention.what)][mention.row])
         return values
 
     def _guess(self, var: Any) -> float | None:
-        guess, solved = self.blocks[0].state.guesses.get(var, (var.value, var.value))
+        guess, solved = self.blocks[0].mirror.guesses.get(var, (var.value, var.value))
         return guess if var.value == solved else var.value
 
     def plan_at(self, points: Sequence[Arrays], like: Plan | None = None) -> Plan:
@@ -188,7 +193,7 @@ class Task:
         valuations = []
         for i, (block, x) in enumerate(zip(self.blocks, points)):
             stocked = like.valuations[i].stocked if like else np.ones(block.size, dtype=bool)
-            valuations.append(block.state.valued(x, stocked))
+            valuations.append(block.instance.valued(x, stocked))
         if like is None:
             return Plan(tuple(valuations), self.first_values(points))
         return Plan(tuple(valuations), like.values, like.reasons)
@@ -196,7 +201,11 @@ class Task:
     def held(self, plan: Plan) -> Plan:
         """Where the model's variables are now, in the scenarios of a plan."""
         pairs = zip(plan.valuations, self.blocks)
-        return Plan(tuple(own.at(block.state.point()) for own, block in pairs), self.values(), plan.reasons)
+        return Plan(
+            tuple(own.at(block.mirror.components.point()) for own, block in pairs),
+            self.values(),
+            plan.reasons,
+        )
 
     def merit_now(self, plan: Plan) -> float:
         """Of the model's variables as they are. The plan's own scenarios would flatter another policy."""
@@ -208,15 +217,15 @@ class Task:
             value = plan.values[id(var)] or 0.0
             var.set_value(plain(value) if self.domains[id(var)].discrete else value, skip_validation=True)
         for var, mention in self.additions.decisions:
-            if not plan.valuations[self.additions.states.index(mention.state)].stocked[mention.row]:
-                variables.place_alone(var, plan.values[id(var)] or 0.0)
+            if not plan.valuations[self.additions.mirrors.index(mention.mirror)].stocked[mention.row]:
+                ends = mention.mirror.instance.ranges[str(mention.what)][:, mention.row]
+                variables.place_alone(var, plan.values[id(var)] or 0.0, *ends)
         for block, valuation in zip(self.blocks, plan.valuations):
-            state = block.state
-            state.show(valuation)
-            state.reasons = plan.reasons_in(block)
-            if self.within_goal and state.block.inner.component("within_goal") is None:
-                margins = goal_margins(state)
-                state.block.inner.within_goal = pyo.ConstraintList(rule=[margin >= 0 for margin in margins])
+            mirror = block.mirror
+            mirror.show(valuation, plan.reasons_in(block))
+            if self.within_goal and mirror.block.inner.component("within_goal") is None:
+                margins = goal_margins(mirror.block, block.instance, valuation, mirror.written)
+                mirror.block.inner.within_goal = pyo.ConstraintList(rule=[margin >= 0 for margin in margins])
         if self.dual_suffix is not None:
             # A catalogue's own constraints are made only when asked for, and have no duals until then.
             list(self.model.component_data_objects(pyo.Constraint))
@@ -224,22 +233,22 @@ class Task:
     def keep_guesses(self, before: Mapping[int, float | None]) -> None:
         """Note which values a solve has left in place of the user's, which ``first_values`` gave."""
         for var in self.additions.variables:
-            self.blocks[0].state.guesses[var] = before[id(var)], var.value
+            self.blocks[0].mirror.guesses[var] = before[id(var)], var.value
 
     def guesses(self) -> dict[int, float | None]:
         return {id(var): self._guess(var) for var in self.additions.variables}
 
 
 def read(model: Any, must_stock: bool = False) -> Task:
-    states = states_in(model)
-    for state in states:
-        state.refresh()
-    additions = Additions(model, states)
+    mirrors = mirrors_in(model)
+    for mirror in mirrors:
+        mirror.refresh()
+    additions = Additions(model, mirrors)
     blocks = read_blocks(additions)
     domains = {id(var): read_domain(var, *var.bounds) for var in additions.variables}
-    lone = blocks[0] if len(blocks) == 1 and states[0].own_objective is additions.objective else None
+    lone = blocks[0] if len(blocks) == 1 and mirrors[0].own_objective is additions.objective else None
     return Task(
-        model, blocks, additions, domains, lone, lone is not None and lone.state.seeks_index, must_stock
+        model, blocks, additions, domains, lone, lone is not None and lone.mirror.seeks_index, must_stock
     )
 
 
@@ -254,6 +263,6 @@ def restated(
             yield replace(read(task.model, task.must_stock), within_goal=within_goal)
         finally:
             for block in task.blocks:
-                block.state.block.scaling_factor.pop(added.objective, None)
-                if within_goal and block.state.block.component("inner") is not None:
-                    block.state.block.inner.del_component("within_goal")
+                block.mirror.block.scaling_factor.pop(added.objective, None)
+                if within_goal and block.mirror.block.component("inner") is not None:
+                    block.mirror.block.inner.del_component("within_goal")

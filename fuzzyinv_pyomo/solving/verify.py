@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyomo.environ as pyo
 
-from ..scenarios.extremes import OBJECTIVE
+from ..models.formula import OBJECTIVE
 from ..scenarios.readings import Key
 from ..searching.neighbours import gains_nearby
 from .checks import ACCURATE, BEATEN, FEASIBLE, Check, Errors, measured
@@ -124,11 +124,11 @@ def value_checks(
     task: Task, plan: Plan, errors: Sequence[Errors], claimed: float | None = None
 ) -> list[Check]:
     """Whether a plan is feasible and rightly valued. ``claimed`` is the solver's value of the objective."""
-    states, value = [block.state for block in task.blocks], task.value(plan)
+    instances, value = [block.instance for block in task.blocks], task.value(plan)
 
     def worst(name: str) -> Worst:
-        columns = ((state, getattr(found, name)) for state, found in zip(states, errors))
-        return [pair for state, column in columns if column is not None for pair in by_item(state, column)]
+        columns = ((own, getattr(found, name)) for own, found in zip(instances, errors))
+        return [pair for own, column in columns if column is not None for pair in by_item(own, column)]
 
     checks = feasibility(task, plan)
     checks.append(Check("finite_objective", bool(np.isfinite(value)), f"the objective is {value:.6g}"))
@@ -145,7 +145,7 @@ def value_checks(
         checks.append(largest("stock_balance", balance, ACCURATE, "relative error in the units or the peak"))
         name, against = "stepped_objective", "the stepped stock equation"
     checks.append(largest(name, worst("value"), ACCURATE, f"relative difference from {against}"))
-    if any(state.spread.refinable for state in states):
+    if any(instance.spread.refinable for instance in instances):
         error = float(np.max([found.heights.total for found in errors]))
         checks.append(measured("fuzzy_integral", error, 5e-6, "relative change with twice the heights"))
     return checks
@@ -153,7 +153,7 @@ def value_checks(
 
 def _nearby(task: Task, plan: Plan, duals: Mapping[int, float]) -> tuple[float | None, Plan | None]:
     """What a small change of policy gains, if that can be judged, and the changed plan if it is at hand."""
-    if task.within_goal and (task.blocks[0].state.codes or not task.screened):
+    if task.within_goal and (task.blocks[0].instance.codes or not task.screened):
         return None, None
     gain = _gain_item_by_item(task, plan, duals)
     if gain is not None and task.screened:
@@ -170,15 +170,15 @@ def _nearby(task: Task, plan: Plan, duals: Mapping[int, float]) -> tuple[float |
 def _gain_item_by_item(task: Task, plan: Plan, duals: Mapping[int, float]) -> float | None:
     """For the items of which ``terms`` holds all that constrains them."""
     block, valuation = task.lone, plan.valuations[0]
-    if block is None or not (block.state.codes or task.screened):
+    if block is None or not (block.instance.codes or task.screened):
         return None
     terms, charges, free = task.terms(block), np.zeros(len(block.limits)), valuation.stocked.copy()
-    if block.state.codes:
+    if block.instance.codes:
         # Each item is judged at the limits' prices, and by its weight in a total that does not add up.
         charges = np.array([abs(duals.get(id(constraint), np.nan)) for constraint in task.shared(block)])
         unseen = () if task.screened else task.additions.constraints
         touched = {row for _, row in block.domains}.union(
-            *(task.additions.rows(block.state, c) for c in unseen)
+            *(task.additions.rows(block.mirror, c) for c in unseen)
         )
         if np.isnan(charges).any() or None in touched:
             return None
@@ -218,7 +218,7 @@ def _on_the_same_nodes(plan: Plan, rival: Plan) -> Plan:
         if not np.array_equal(own.stocked, other.stocked):
             return rival
         if not all(
-            np.allclose(other.x[s], x, rtol=0.02, atol=0, equal_nan=True)
+            np.allclose(other.x.get(s, np.nan), x, rtol=0.02, atol=0, equal_nan=True)
             for s, x in own.x.items()
             if s != "t1"
         ):

@@ -7,15 +7,17 @@ from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ..errors import InputError, one_of
-from ..formulation.state import State
+from ..formulation.mirror import Mirror
 from ..inventory.stepping import Ledger
-from ..scenarios.batch import Heights, scenario
-from ..scenarios.extremes import OBJECTIVE
-from ..scenarios.readings import Family
+from ..models.formula import CASE, OBJECTIVE
+from ..newton import INFEASIBLE
+from ..scenarios.batch import Batch, Heights, scenario
+from ..scenarios.readings import Family, Readings
 from ..scenarios.valuation import Valuation
-from ..searching.terms import INFEASIBLE, SEARCH_GRID
+from ..searching.terms import SEARCH_GRID, Terms
 from ..solving.task import read
 
 _SAMPLES = 60
@@ -30,13 +32,17 @@ class StockPath(NamedTuple):
     bands: list[tuple[np.ndarray, np.ndarray]]
 
 
-def stock_path(state: State, item: Hashable | None) -> StockPath:
-    if state.codes and (item not in state.data.row_of or not state.shown.stocked[state.data.row_of[item]]):
+def stock_path(mirror: Mirror, item: Hashable | None) -> StockPath:
+    if mirror.instance.codes and (
+        item not in mirror.instance.row_of or not mirror.shown.stocked[mirror.instance.row_of[item]]
+    ):
         raise InputError(f"name a stocked item of the catalogue as item=..., not {item!r}")
-    row = state.data.row_of[item] if state.codes else 0
-    batch = next(batch.take(batch.rows == row) for batch in state.batches if row in batch.rows)
+    row = mirror.instance.row_of[item] if mirror.instance.codes else 0
+    batch = next(batch.take(batch.rows == row) for batch in mirror.instance.batches if row in batch.rows)
     x = {
-        symbol: values[[row]] for symbol, values in state.point().items() if symbol in batch.formula.variables
+        symbol: values[[row]]
+        for symbol, values in mirror.components.point().items()
+        if symbol in batch.formula.variables
     }
     formula, names = batch.formula, batch.searched
     corners = np.array([(0.5,) * len(names), *islice(product((0.0, 1.0), repeat=len(names)), 256)])
@@ -80,9 +86,13 @@ def outline(valuation: Valuation) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Landscape(NamedTuple):
-    """Arrays are indexed by the second decision and then the first. ``limits`` is use less limit."""
+    """Arrays are indexed by the second decision and then the first. ``limits`` is use less limit.
+
+    If the last decision is an integer, ``whole`` is its symbol.
+    """
 
     names: list[str]
+    whole: str | None
     axes: list[np.ndarray]
     mesh: list[np.ndarray]
     values: np.ndarray
@@ -93,40 +103,44 @@ class Landscape(NamedTuple):
     maximises: bool
 
 
-def landscape(model: Any, state: State, names: Sequence[str] | None) -> Landscape:
-    task, valuation = read(model), state.valued()
+def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landscape:
+    task, valuation = read(model), mirror.valued()
     own = valuation.parts[0]
     formula, here = own.batch.formula, {s: float(v[0]) for s, v in own.x.items()}
     free = {name: s for name, s in formula.labels.items() if s not in formula.dependents}
-    if "t4" in here:
-        free = {
-            name: s for name, s in reversed(free.items()) if s == "t2" or "growing_time_max" in own.batch.data
-        }
+    harvest, cycle = formula.labels.get("sale_end") == "t4", formula.labels.get("stock_time") == "t1"
+    if harvest:
+        idle = ["harvest_start"] if "growing_time_max" not in own.batch.data else []
+        free = {"harvest_end": "t2"} | {name: s for name, s in free.items() if name not in idle}
     if names is None:
-        names = ["shortage_fraction", "cycles"] if "cycles" in free else [*free][:1] + [*free][1:][-1:]
-    names = sorted((one_of("decision", name, free) for name in names), key=lambda name: name == "cycles")
-    if len(set(names)) != len(names) or len(names) not in (1, 2) or names == ["cycles"]:
+        names = [*free][:1] + [*free][1:][-1:]
+    names = sorted(
+        (one_of("decision", name, free) for name in names), key=lambda n: free[n] in formula.integers
+    )
+    if len(set(names)) != len(names) or len(names) not in (1, 2):
         raise InputError(f"decisions must be one or two of {', '.join(free)}")
-    axes = [_axis(free[name], here, own.batch.data, 161 if len(names) == 1 else 81) for name in names]
+    count = 161 if len(names) == 1 else 81
+    whole = free[names[-1]] if free[names[-1]] in formula.integers else None
+    axes = [_axis(own.batch, name, here, 5 if i and whole else count) for i, name in enumerate(names)]
     mesh = list(np.meshgrid(*axes))
-    if {"cycle_length", "stock_time"} == set(names):
+    if cycle and {"cycle_length", "stock_time"} == set(names):
         # Points beyond t1 = T move on to that line, which gives the map a straight edge.
         mesh[names.index("stock_time")] = np.minimum(*mesh)
     x = {symbol: np.full((mesh[0].size, 1), value) for symbol, value in here.items()}
     x |= {free[name]: values.reshape(-1, 1) for name, values in zip(names, mesh)}
-    if "T" in x and "t1" in x and "stock_time" not in names:
+    if cycle and "stock_time" not in names:
         x["t1"] = x["T"] * here["t1"] / here["T"]
     copies = np.zeros(mesh[0].size, dtype=int)
     terms = task.terms(task.blocks[0]).take(copies)
     with np.errstate(all="ignore"):
-        if "t4" in here:
+        if harvest:
             x = formula.complete(own.batch.centre, x | {"t3": x["t2"] + here["t3"] - here["t2"]}, SEARCH_GRID)
         # As the items of one batch, the points each get their own extreme scenarios.
         x = {symbol: values[:, 0] for symbol, values in x.items()}
-        readings = own.take(copies).on(SEARCH_GRID).at(x).extreme(terms.needed)
+        readings = _in_best_case(own.take(copies).on(SEARCH_GRID).at(x), terms)
         batch = readings.batch
         shape = (-1, len(axes[0]))
-        guards = formula.guards(*batch.support, x, SEARCH_GRID).values()
+        guards = formula.guards(*batch.support, readings.x, SEARCH_GRID).values()
         valid = np.all(
             [g.small <= g.big + 1e-9 * abs(g.big) + 0 * x[free[names[0]]] for g in guards if not g.equal],
             axis=0,
@@ -134,12 +148,13 @@ def landscape(model: Any, state: State, names: Sequence[str] | None) -> Landscap
         values = np.where(valid, readings.spread.objective(readings.ends(OBJECTIVE)), np.nan).reshape(shape)
         score = terms.score(readings, slack=1e-6)
         limits = {
-            n: (readings.read(state.limit_key(n)) - level).reshape(shape)
-            for n, level in state.active_limits.items()
+            n: (readings.read(mirror.instance.limit_key(n)) - level).reshape(shape)
+            for n, level in mirror.active_limits.items()
         }
     allowed = (np.reshape(score, shape) < INFEASIBLE) | np.isnan(values)
     return Landscape(
         list(names),
+        whole,
         axes,
         mesh,
         values,
@@ -147,22 +162,40 @@ def landscape(model: Any, state: State, names: Sequence[str] | None) -> Landscap
         limits,
         [here[free[n]] for n in names],
         valuation.objective,
-        state.maximises,
+        mirror.sense == pyo.maximize,
     )
 
 
-def _axis(symbol: str, here: dict[str, float], data: dict[str, np.ndarray], count: int) -> np.ndarray:
-    at = here[symbol]
-    if symbol == "n":
-        return np.arange(5) + max(at - 2, 1)
-    if symbol == "k":
-        return np.linspace(max(at - 0.3, 0), min(at + 0.3, 1), count)
-    if symbol == "t2":
-        return here["t1"] + (at - here["t1"]) * np.linspace(0.35, 2.2, count)
-    if "t4" in here:
-        return np.linspace(
-            data["growing_time"][0, 0], min(data["growing_time_max"][0, 0], 2 * here["t2"]), count
+def _in_best_case(readings: Readings, terms: Terms) -> Readings:
+    """In their extreme scenarios, and each in the best case that it fits."""
+    numbers = np.arange(1.0, 1 + len(readings.batch.formula.cases))
+    if numbers.size:
+        trials = (
+            readings.at({**readings.x, CASE: np.full(readings.batch.size, number)}) for number in numbers
         )
-    if symbol == "t1":
-        at = max(at, here["T"] / 10)
-    return at * (np.linspace(0.88, 1.12, count) if symbol == "p" else np.linspace(0.4, 2.0, count))
+        scores = [terms.score(own.extreme(terms.needed))[0] for own in trials]
+        readings = readings.at({**readings.x, CASE: numbers[np.argmin(scores, axis=0)]})
+    return readings.extreme(terms.needed)
+
+
+def _axis(batch: Batch, name: str, here: dict[str, float], count: int) -> np.ndarray:
+    """Values of one decision around its optimum."""
+    symbol = batch.formula.labels[name]
+    at, (low, high) = here[symbol], batch.range_of(symbol)[:, 0]
+    if symbol in batch.formula.integers:
+        count = min(count, 11)
+        first = max(min(at - count // 2, high - count + 1), low)
+        return np.arange(first, min(first + count, high + 1))
+    if name == symbol:
+        size = max(abs(at), batch.anchors[f"{symbol} step"][0])
+    elif name == "harvest_end":
+        return here["t1"] + (at - here["t1"]) * np.linspace(0.35, 2.2, count)
+    elif name == "harvest_start":
+        earliest, latest = (batch.centre[own][0] for own in ("growing_time", "growing_time_max"))
+        return np.linspace(earliest, min(latest, 2 * here["t2"]), count)
+    elif name == "shortage_fraction":
+        return np.linspace(max(at - 0.3, low), min(at + 0.3, high), count)
+    else:
+        size = at = max(at, here["T"] / 10) if name == "stock_time" else at
+    below, above = (0.12, 0.12) if name in ("price", "p") else (0.6, 1.0)
+    return np.linspace(max(at - below * size, low), min(at + above * size, high), count)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, missing_extra, one_of
-from ..formulation.state import state_of
-from ..scenarios.extremes import OBJECTIVE
+from ..formulation.mirror import mirror_of
+from ..models.formula import OBJECTIVE
 from ..scenarios.readings import Key
 from ..solving.result import show
 from . import curves
@@ -53,7 +53,7 @@ def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = No
 
     Backorders count as negative stock. In a catalogue, name the ``item``.
     """
-    path = curves.stock_path(state_of(model), item)
+    path = curves.stock_path(mirror_of(model), item)
     ax = _axes(ax)
     for (low, high), alpha, label in zip(
         path.bands, (0.18, 0.3), ("possible (α = 0)", "plausible (α = 0.5)")
@@ -70,11 +70,13 @@ def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = No
 
 def plot_membership(model: Any, ax: Axes | None = None) -> Axes:
     """The membership function of the profit or cost, with its defuzzified value and any goal."""
-    state = state_of(model)
-    ax, spread, valuation = _axes(ax), state.spread, state.valued()
+    mirror = mirror_of(model)
+    ax, spread, valuation = _axes(ax), mirror.instance.spread, mirror.valued()
     alphas, (low, high) = curves.outline(valuation)
     ax.fill_betweenx(alphas, low, high, color=_BLUE, alpha=0.18, linewidth=0)
-    ax.plot([*low, *high[::-1]], [*alphas, *alphas[::-1]], color=_BLUE, label=f"fuzzy {state.sense}")
+    ax.plot(
+        [*low, *high[::-1]], [*alphas, *alphas[::-1]], color=_BLUE, label=f"fuzzy {mirror.instance.sense}"
+    )
     value = valuation.total(Key(OBJECTIVE))
     ax.axvline(
         value, color=_RED, linestyle="--", label=f"{spread.measure.name.replace('_', ' ')} {show(value)}"
@@ -86,10 +88,7 @@ def plot_membership(model: Any, ax: Axes | None = None) -> Axes:
         ax.fill_betweenx(alphas, *inside, color=_GREEN, alpha=0.35, linewidth=0, label=label)
         far = max(high.max(), goal.accept) if spread.profit else min(low.min(), goal.accept)
         ax.plot([*line, far], [*alphas, 1], color=_GREEN, label="goal")
-    per_time = (
-        "present value of profit" if state.items[0].model == "inflation" else f"{state.sense} per unit time"
-    )
-    ax.set(xlabel=per_time, ylabel="membership α", ylim=(0, 1.04))
+    ax.set(xlabel=mirror.instance.formulas[0].amount, ylabel="membership α", ylim=(0, 1.04))
     ax.legend(**_LEGEND)
     return ax
 
@@ -97,15 +96,15 @@ def plot_membership(model: Any, ax: Axes | None = None) -> Axes:
 def plot_objective(model: Any, ax: Axes | None = None, *, decisions: Sequence[str] | None = None) -> Axes:
     """The objective over two ``decisions``, or over the only one, with the optimum and the limits marked.
 
-    The inflation model gets a curve for each number of cycles.
+    An integer gets a curve for each of five values. Any further decisions stay at their optimum.
     """
-    state = state_of(model)
-    if state.codes:
+    mirror = mirror_of(model)
+    if mirror.instance.codes:
         raise InputError("plot_objective draws one item's objective; build that item on its own")
-    view = curves.landscape(model, state, decisions)
+    view = curves.landscape(model, mirror, decisions)
     ax, names = _axes(ax), [name.replace("_", " ") for name in view.names]
-    title = "agreement index" if state.spread.goal else state.sense
-    if len(names) == 1 or view.names[1] == "cycles":
+    title = "agreement index" if mirror.instance.spread.goal else mirror.instance.sense
+    if len(names) == 1 or view.whole:
         _draw_curves(ax, view)
         ax.set(xlabel=names[0], ylabel=title)
         ax.plot(view.optimum[0], view.best, "*", color="black", markersize=11, label="optimum", clip_on=False)
@@ -113,15 +112,16 @@ def plot_objective(model: Any, ax: Axes | None = None, *, decisions: Sequence[st
         _draw_map(ax, view, title)
         ax.set(xlabel=names[0], ylabel=names[1])
         ax.plot(*view.optimum, "*", color="black", markersize=11, label="optimum", clip_on=False)
-    ax.legend(**_LEGEND | {"ncols": 3 if "cycles" in view.names else 2})
+    ax.legend(**_LEGEND | {"ncols": 3 if view.whole and len(names) > 1 else 2})
     return ax
 
 
 def _draw_curves(ax: Axes, view: curves.Landscape) -> None:
     across, colours = view.axes[0], (_BLUE, _ORANGE, _GREEN, _PURPLE, _RED)
     for i, (values, allowed, colour) in enumerate(zip(view.values, view.allowed, colours)):
-        label = f"n = {view.axes[1][i]:g}" if len(view.axes) > 1 else None
-        ax.plot(across, np.where(allowed, values, np.nan), color=colour, label=label)
+        label = f"{view.whole} = {view.axes[1][i]:g}" if len(view.axes) > 1 else None
+        marker = "o" if view.whole and len(view.axes) == 1 else None
+        ax.plot(across, np.where(allowed, values, np.nan), color=colour, label=label, marker=marker)
         ax.plot(across, np.where(allowed, np.nan, values), color=colour, linestyle=":")
     if not view.allowed.all():
         ax.plot([], [], color="grey", linestyle=":", label="breaks a constraint")

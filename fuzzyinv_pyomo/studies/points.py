@@ -10,9 +10,8 @@ from typing import Any
 import cloudpickle
 
 from ..errors import InputError, SolveError
-from ..formulation.state import state_of
-from ..models.items import Item
-from ..models.limits import Limits
+from ..formulation.mirror import mirror_of
+from ..scenarios.instance import Instance
 from ..solving.driver import solve
 from ..solving.result import Result
 from ..solving.series import Series
@@ -34,6 +33,7 @@ def row_of(policy: Mapping[str, Any], status: str = "optimal", message: str = ""
     low, high = policy.get("objective_support") or (None, None)
     values = {
         "objective": policy.get("objective"),
+        **({"case": policy["case"]} if policy.get("case") else {}),
         **policy.get("decisions", {}),
         **policy.get("quantities", {}),
     }
@@ -52,10 +52,9 @@ class _Walker:
     """Changes the model that it is given. Each point is a change from how the model first was."""
 
     def __init__(self, model: Any, points: Sequence[Point], settings: Mapping[str, Any]) -> None:
-        self.model, self.points, self.settings, self.state = model, points, settings, state_of(model)
-        self.state.refresh()
-        self.items, self.limits = self.state.items, self.state.limits
-        names = {name for point in points for name in point if name not in self.state.data.widths}
+        self.model, self.points, self.settings, self.mirror = model, points, settings, mirror_of(model)
+        self.first = self.mirror.refresh()
+        names = {name for point in points for name in point if name not in self.mirror.components.data.widths}
         self.own = {name: model.component(name) for name in names if is_own_param(model, name)}
         plain = settings.get("solver") in (None, "ipopt") and not any(
             map(settings.get, ("options", "profile", "tee"))
@@ -64,23 +63,23 @@ class _Walker:
         self.series: Series | None = None
         self.waiting: list[int] = []
 
-    def _data(self, point: Point) -> tuple[list[Item], Limits]:
+    def _data(self, point: Point) -> Instance:
         shared = {
             name: value
             for name, value in point.items()
             if name not in self.own and type(value) is not PerItem
         }
-        items, limits = self.state.changed(shared, items=self.items, limits=self.limits)
+        items, limits = self.first.changed(shared)
         for name, values in point.items():
             for row, value in enumerate(values if type(values) is PerItem else ()):
-                with self.state.naming(row):
+                with self.first.naming(row):
                     items[row] = items[row].replace(**{name: value})
-        return items, limits
+        return self.mirror.instance.with_data(items, limits)
 
     def _full(self, number: int) -> Row:
         self.series = None
         try:
-            self.state.change(*self._data(self.points[number]))
+            self.mirror.take(self._data(self.points[number]))
             for name, param in self.own.items():
                 param.set_value(self.points[number].get(name, param.value))
         except ValueError as error:
@@ -90,7 +89,7 @@ class _Walker:
     def _run(self, number: int) -> bool:
         assert self.series is not None
         try:
-            if self.state.change(*self._data(self.points[number])):
+            if self.mirror.take(self._data(self.points[number])):
                 return False
         except InputError:
             return False
@@ -133,7 +132,7 @@ def is_own_param(model: Any, name: str) -> bool:
     return (
         getattr(param, "mutable", False)
         and not param.is_indexed()
-        and name not in state_of(model).data.widths
+        and name not in mirror_of(model).components.data.parameters
     )
 
 

@@ -1,100 +1,127 @@
-"""Each paper's example, solved now and set beside the figures that the paper prints."""
+"""Each paper's example and tables, solved now and set beside the figures that the paper prints."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 from ..errors import SolveError
-from ..files.problem import load
-from ..formulation.state import state_of
-from ..fuzzy.defuzzifiers import AgreementIndex
+from ..fuzzy.defuzzifiers import as_defuzzifier
 from ..fuzzy.numbers import centre
-from ..papers.examples import EXAMPLES
-from ..papers.printed import CASES, INDICES, Case
-from ..papers.production import slipped_cycle
+from ..models.items import Item
+from ..models.paper import Cell, Paper, Row, Run, agrees
 from ..solving.building import build
 from ..solving.driver import solve
 from ..solving.evaluation import evaluate
+from .points import solve_points
+from .sensitivity import sensitivity
 
-PAPERS = ("pricing", "weibull", "inflation", "production", "harvest")
-
-
-def agrees(printed: str, value: float | None, tolerance: float | None = None) -> bool:
-    """Whether ``value``, rounded or cut off, gives the printed digits. The papers do both."""
-    if value is None:
-        return False
-    if tolerance is not None:
-        return abs(value - float(printed)) <= tolerance
-    unit = 10.0 ** -len(printed.partition(".")[2])
-    return (
-        -0.5 * unit <= (value - float(printed)) * (-1 if printed.startswith("-") else 1) < unit * (1 - 1e-9)
-    )
+VERDICTS = ("agrees", "known_cause", "differs")
 
 
-def cost_with_slip(model: Any) -> tuple[float | None, float]:
-    """The production model's cost at the cycle that the paper's faulty formula gives, and that cycle."""
-    state = state_of(model)
-    cycle = slipped_cycle(state.items[0], 4 if state.defuzzifier.name == "graded_mean" else 2)
-    return evaluate(model, cycle_length=cycle).objective, cycle
+class _Bench:
+    """See ``models.paper.Bench``."""
+
+    def __init__(self, paper: Paper, item: Item, formulation: str, defuzzifier: str | None = None) -> None:
+        self.paper, self.item, self.formulation = paper, item, formulation
+        self.defuzzifier = defuzzifier or paper.example.get("defuzzifier", item.default_defuzzifier)
+
+    def _built(self, item: Item) -> Any:
+        goal = self.paper.example.get("goal") if self.defuzzifier == "agreement_index" else None
+        chosen = as_defuzzifier(self.defuzzifier, goal, self.defuzzifier)
+        return build(item, chosen, formulation=self.formulation, limits=self.paper.example.get("limits"))
+
+    @cached_property
+    def model(self) -> Any:
+        return self._built(self.item)
+
+    def under(self, defuzzifier: str) -> _Bench:
+        return _Bench(self.paper, self.item, self.formulation, defuzzifier)
+
+    def solved(self, changes: Sequence[Mapping[str, Any]]) -> list[Row]:
+        rows = solve_points(self.model, changes, {})
+        if len(rows) < len(changes):
+            raise KeyboardInterrupt
+        return [rows[number] for number in sorted(rows)]
+
+    def varied(self, names: Sequence[str], mode: str) -> tuple[list[Row], Row]:
+        table = sensitivity(self.model, names, mode=mode)
+        if table.attrs["interrupted"]:
+            raise KeyboardInterrupt
+        return table.to_dict("records"), table.attrs["base"]
+
+    def value(self, changes: Mapping[str, Any], **decisions: float) -> float | None:
+        return evaluate(self._built(self.item.replace(**changes)), decisions).objective
 
 
-def _values(case: Case, formulation: str) -> dict[str, float | None]:
-    problem = load(EXAMPLES[case.model], defuzzifier=case.defuzzifier)
-    item: Any = problem.item
-    centres = {name: centre(value) for name, value in item.parameters.items() if case.crisp}
-    model = build(item.replace(**centres | dict(case.changes)), problem.defuzzifier, formulation=formulation)
+def _values(paper: Paper, run: Run, formulation: str) -> Row:
+    item = paper.item
+    centres = {name: centre(value) for name, value in item.parameters.items() if run.crisp}
+    bench = _Bench(paper, item.replace(**{**centres, **run.changes}), formulation, run.defuzzifier)
     try:
-        result = solve(model)
+        result = solve(bench.model)
     except SolveError:
         return {}
-    slipped = {"cost_at_printed_cycle": cost_with_slip(model)[0]} if case.model == "production" else {}
-    return {"objective": result.objective, **result.decisions, **result.quantities, **slipped}
+    more = run.more(bench) if run.more else {}
+    return {"objective": result.objective, **result.decisions, **result.quantities, **more}
 
 
-def reproduce(model: str) -> list[dict[str, Any]]:
+def reproduce(paper: Paper) -> list[dict[str, Any]]:
     """A row for each figure. Its ``verdict`` is "reproduces", "differs" for a known slip, or "missed"."""
-    rows, exact = [], {}
-    for case in (case for case in CASES if case.model == model):
-        published, exact = ({} if model == "harvest" else _values(case, "published")), _values(case, "exact")
-        for quantity, printed, slip in case.figures:
+    rows: list[dict[str, Any]] = []
+    exact: Row = {}
+    for run in paper.runs:
+        published = _values(paper, run, "published") if paper.has_printed else {}
+        exact = _values(paper, run, "exact")
+        for quantity, printed, slip in run.figures:
             value, true = published.get(quantity), exact.get(quantity)
-            verdict = (
-                "reproduces"
-                if agrees(printed, value)
-                else "differs"
-                if slip and true is not None
-                else "missed"
-            )
-            apart = value is not None and true is not None and abs(true - value) > 1e-7 * abs(value)
-            rows.append(
-                _row(model, case.name, quantity, printed, value, true, verdict, slip * (verdict == "differs"))
-            )
-            rows[-1]["exact_cause"] = case.exact * apart
-    for name, number, expected in INDICES if model == "harvest" else ():
-        index = AgreementIndex(15, 25)(number) if number else exact.get("objective")
-        verdict = "reproduces" if agrees(expected, index, 1e-6) else "missed"
-        cause = f"the paper prints no index; its definition gives {expected}"
-        rows.append(_row(model, name, "agreement_index", None, None, index, verdict, cause))
+            row = _row(paper, run.name, quantity, float(printed), value, true)
+            if agrees(printed, value if paper.has_printed else true):
+                row["verdict"] = "reproduces"
+            elif slip and true is not None:
+                row |= {"verdict": "differs", "cause": slip}
+            if value is not None and true is not None and abs(true - value) > 1e-7 * abs(value):
+                row["exact_cause"] = run.exact
+            rows.append(row)
+    for name, quantity, expected, worked_out in paper.implied:
+        rows.append(row := _row(paper, name, quantity, None, None, worked_out(exact)))
+        row["cause"] = f"the paper prints no {quantity.split('_')[-1]}; its definition gives {expected}"
+        if agrees(expected, row["exact"], 1e-6):
+            row["verdict"] = "reproduces"
     return rows
 
 
-def _row(
-    model: str,
-    case: str,
-    quantity: str,
-    printed: str | None,
-    published: float | None,
-    exact: float | None,
-    verdict: str,
-    cause: str,
-) -> dict[str, Any]:
-    values = {"printed": None if printed is None else float(printed), "published": published, "exact": exact}
+def _row(paper: Paper, run: str, quantity: str, *values: float | None) -> dict[str, Any]:
     return {
-        "model": model,
-        "case": case,
+        "model": paper.kind.model,
+        "case": run,
         "quantity": quantity,
-        **values,
-        "verdict": verdict,
-        "cause": cause,
+        **dict(zip(("printed", "published", "exact"), values)),
+        "verdict": "missed",
+        "cause": "",
         "exact_cause": "",
     }
+
+
+def recompute(paper: Paper) -> list[dict[str, Any]]:
+    """The cells of a paper's sensitivity tables, in order, each compared with the printed formula's value."""
+    if paper.tables is None:
+        return []
+    cells = paper.tables(_Bench(paper, paper.item, "published" if paper.has_printed else "exact"))
+    return [{"model": paper.kind.model, **_judged(cell)} for cell in sorted(cells, key=lambda own: own.table)]
+
+
+def _judged(cell: Cell) -> dict[str, Any]:
+    value = None if cell.computed is None or math.isnan(cell.computed) else float(cell.computed)
+    verdict = (
+        "agrees"
+        if agrees(cell.printed, value, cell.tolerance)
+        else "known_cause"
+        if cell.cause
+        else "differs"
+    )
+    place = {"table": cell.table, "row": cell.row, "column": cell.column}
+    judgement = {"verdict": verdict, "cause": cell.cause if verdict == "known_cause" else ""}
+    return {**place, "printed": float(cell.printed), "computed": value, **judgement}

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, finite, one_of, unknown
-from ..formulation.state import State, state_of
+from ..formulation.mirror import Mirror, mirror_of
 from ..fuzzy.defuzzifiers import NAMED, AgreementIndex, Defuzzifier, as_defuzzifier
 from ..fuzzy.numbers import centre, support
 from ..fuzzy.shapes import scaled, shifted
@@ -33,15 +33,15 @@ def _frame(labels: Sequence[Mapping[str, Any]], rows: Mapping[int, Row]) -> pd.D
     return table
 
 
-def _copy(model: Any) -> tuple[Any, State]:
+def _copy(model: Any) -> tuple[Any, Mirror]:
     model = as_model(model).clone()
-    state = state_of(model)
-    state.refresh()
-    return model, state
+    mirror = mirror_of(model)
+    mirror.refresh()
+    return model, mirror
 
 
-def _given(state: State) -> list[str]:
-    return list(dict.fromkeys(name for item in state.items for name in item.parameters))
+def _given(mirror: Mirror) -> list[str]:
+    return list(dict.fromkeys(name for item in mirror.instance.items for name in item.parameters))
 
 
 def sweep(
@@ -63,14 +63,20 @@ def sweep(
     A point without an optimum is a row with its ``status``, which is "invalid" for data that are refused.
     After Ctrl-C the table holds the points solved so far, and ``attrs["interrupted"]`` is true.
     """
-    model, state = _copy(model)
+    model, mirror = _copy(model)
     if not isinstance(grid, Mapping) or not grid:
         raise InputError("grid must map names to their values, such as {'demand': [90, 100, 110]}")
-    known, axes = {*state.items[0]._accepts, *_given(state), *LIMITS, "necessity"}, {}
+    known, axes = {*mirror.instance.items[0].accepted, *_given(mirror), *LIMITS, "necessity"}, {}
     for name, values in grid.items():
+        if name in mirror.variables:
+            raise InputError(
+                f"{name} is a decision, and a sweep is over parameters; make it a number in the item"
+            )
         if name not in known and not is_own_param(model, str(name)):
             if name in VOCABULARY:
-                raise InputError(f"{name} is not used by the {state.items[0].model} model; remove it")
+                raise InputError(
+                    f"{name} is not used by the {mirror.instance.items[0].model} model; remove it"
+                )
             raise unknown("parameter", name, known)
         if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
             raise InputError(f"{name} needs a list of one or more values to sweep over")
@@ -102,10 +108,12 @@ def sensitivity(
     percentages = [finite("each percentage", percent) for percent in percentages]
     if not percentages or min(percentages) < -100:
         raise InputError("percentages must be one or more numbers of -100 or above")
-    model, state = _copy(model)
-    levels, given = state.limits.levels, _given(state)
+    model, mirror = _copy(model)
+    levels, given = mirror.instance.limits.levels, _given(mirror)
     if parameters is None:
-        parameters = [n for n in given if any(any(support(i.parameters.get(n, 0.0))) for i in state.items)]
+        parameters = [
+            n for n in given if any(any(support(i.parameters.get(n, 0.0))) for i in mirror.instance.items)
+        ]
         parameters += levels
     labels: list[dict[str, Any]] = []
     points: list[Point] = []
@@ -114,14 +122,18 @@ def sensitivity(
             raise InputError(f"{name} is not given, so there is nothing to take a percentage of; use a sweep")
         one_of("parameter", name, [*given, *levels])
         for percent in percentages:
-            values = [levels[name]] if name in levels else [item.parameters.get(name) for item in state.items]
+            values = (
+                [levels[name]]
+                if name in levels
+                else [item.parameters.get(name) for item in mirror.instance.items]
+            )
             moved = [None if value is None else move(value, 1 + percent / 100) for value in values]
             points.append({name: moved[0] if len(moved) == 1 else PerItem(moved)})
             value = centre(moved[0]) if len(moved) == 1 and moved[0] is not None else None
             labels.append({"parameter": name, "percent": percent, "value": value})
     base = row_of(vars(solve(model, **settings)))
     table = _frame(labels, solve_points(model, points, settings, executor, progress))
-    for name in [name for name in base if name not in ("status", *_LAST)]:
+    for name in [name for name in base if name not in ("status", "case", *_LAST)]:
         column = pd.to_numeric(table[name]) if name in table else float("nan")
         change = 100 * (column - base[name]) / abs(base[name]) if base[name] else float("nan")
         table.insert(len(table.columns) - len(_LAST), f"{name}_change", change)
@@ -141,25 +153,25 @@ def compare(
     The default is the four built-in ones and the model's own. The agreement index takes ``goal``, or the
     model's, or else one that runs from the best to the worst end of the first fuzzy row's range.
     """
-    model, state = _copy(model)
-    items, own = state.items, state.defuzzifier
+    model, mirror = _copy(model)
+    items, own = mirror.instance.items, mirror.instance.defuzzifier
     if defuzzifiers is None:
         defuzzifiers = [*NAMED, *[own] * (own.name not in NAMED)]
     crisp = [
         item.replace(**{name: centre(value) for name, value in item.parameters.items()}) for item in items
     ]
-    state.change(crisp, defuzzifier=NAMED["graded_mean"]())
+    mirror.take(mirror.instance.with_data(crisp, defuzzifier=NAMED["graded_mean"]()))
     labels, rows = [{"defuzzifier": "crisp"}], [solved_row(model, settings)]
     for given in defuzzifiers:
         chosen, note = given, ""
         if given == "agreement_index" and goal is None:
             ranges = [(row["objective_low"], row["objective_high"]) for row in rows[1:] + rows[:1]]
             low, high = next((ends for ends in ranges if ends[0] is not None), (0.0, 0.0))
-            assumed = AgreementIndex(*((high, low) if state.spread.profit else (low, high)))
+            assumed = AgreementIndex(*((high, low) if mirror.instance.spread.profit else (low, high)))
             chosen = own if isinstance(own, AgreementIndex) else assumed
             note = f"goal: accept {chosen.accept:.6g}, reject {chosen.reject:.6g}"
         defuzzifier = as_defuzzifier(chosen, goal if chosen == "agreement_index" else None, "graded_mean")
-        state.change(items, defuzzifier=defuzzifier)
+        mirror.take(mirror.instance.with_data(items, defuzzifier=defuzzifier))
         row = solved_row(model, settings)
         labels.append({"defuzzifier": defuzzifier.name})
         rows.append(row | {"message": row["message"] or note})

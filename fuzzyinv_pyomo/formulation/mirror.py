@@ -1,0 +1,226 @@
+"""The Pyomo components of one block, kept in line with its data and with a policy."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+
+from ..errors import InputError
+from ..models.formula import CASE, OBJECTIVE
+from ..models.limits import Limits
+from ..scenarios.instance import Instance
+from ..scenarios.readings import Key, Readings
+from ..scenarios.valuation import Valuation
+from . import assembly, edits, scaling
+from .components import Components
+
+_ATTRIBUTE = "_fuzzyinv"
+
+
+def mirrors_in(model: Any) -> list[Mirror]:
+    """Those of the model and of its active blocks."""
+    if not hasattr(model, "block_data_objects"):
+        raise InputError(f"expected a Pyomo model, not {type(model).__name__}; make one with fi.build(...)")
+    found = [getattr(block, _ATTRIBUTE, None) for block in model.block_data_objects(active=True)]
+    if not any(found):
+        raise InputError("this model holds no item; make it with fi.build(...) or add fi.block(...) to it")
+    return [mirror for mirror in found if mirror]
+
+
+def mirror_of(block: Any) -> Mirror:
+    """That of a model made by ``build``, or of a block made by ``block``."""
+    mirrors = mirrors_in(block)
+    if len(mirrors) > 1:
+        raise InputError("this model holds several blocks of items; pass one of them")
+    return mirrors[0]
+
+
+class Mirror:
+    """A Pyomo block changes, so this does too, but only through ``show``, ``take`` and ``refresh``. All that
+    it holds are values, and no search or check reads anything of it but the ``instance``.
+
+    Attributes:
+        shown: the policy in the model, with the ``reasons`` why any item is left out of it.
+        guesses: for each of the user's variables, the value that they gave it and the one that a solve left.
+        compiled: what solvers keep of the written model from one solve to the next.
+    """
+
+    def __init__(self, block: Any, instance: Instance, valuation: Valuation) -> None:
+        self.block, self.instance = block, instance
+        self.components = Components.declare(block, instance)
+        self.guesses, self.compiled = ComponentMap(), _Transient()
+        self._suffix, self._scaled_objective = scaling.suffix_of(block), None
+        self.shown, self.reasons = valuation, dict[int, str]()
+        self.written = assembly.assemble(self.components, instance, valuation, None)
+        self._structure, self._maximises = _structure(instance, valuation), _maximises(instance)
+        self._place()
+        setattr(block, _ATTRIBUTE, self)
+
+    @property
+    def variables(self) -> Mapping[str, list[Any]]:
+        return self.components.variables
+
+    @property
+    def is_written(self) -> bool:
+        return bool(self._structure)
+
+    @property
+    def active_limits(self) -> dict[str, float]:
+        levels = self.instance.limits.levels
+        return {name: level for name, level in levels.items() if self.block.within_limit[name].active}
+
+    @property
+    def measure(self) -> Any:
+        """The expression for the whole profit or cost."""
+        label = self.written.label(Key(OBJECTIVE))
+        return self.block.total[label] if self.instance.codes else self.block.component(label)
+
+    @property
+    def sense(self) -> Any:
+        """The direction in which ``objective_value`` is better."""
+        return pyo.maximize if self._maximises else pyo.minimize
+
+    @property
+    def own_objective(self) -> Any:
+        """The model's objective if that is to optimise this block's own value, and else None."""
+        block = self.block
+        for objective in (block.model() or block).component_data_objects(pyo.Objective, active=True):
+            if objective.expr is block.objective_value and objective.sense == self.sense:
+                return objective
+            if (
+                objective.expr is self.measure
+                and (objective.sense == pyo.maximize) == self.instance.spread.profit
+            ):
+                return objective
+        return None
+
+    @property
+    def seeks_index(self) -> bool:
+        """Whether the model's objective is this block's agreement index."""
+        objective = self.own_objective if self.instance.spread.goal else None
+        return objective is not None and objective.expr is self.block.objective_value
+
+    def valued(self) -> Valuation:
+        """The policy that the variables hold now."""
+        # Pyomo lets a variable's value be taken away.
+        x = {s: np.where(np.isnan(v), self.shown.x.get(s, v), v) for s, v in self.components.point().items()}
+        if any(formula.cases for formula in self.instance.formulas):
+            x[CASE] = np.clip(x[CASE], *self.instance.ranges[CASE])
+        return self.instance.valued(x, self.shown.stocked)
+
+    def show(self, valuation: Valuation, reasons: Mapping[int, str] | None = None) -> None:
+        """Put a policy into the model, with its scenarios, scaling and bounds.
+
+        The expressions are written anew only if the items, their cases or their numbers of nodes have changed.
+        """
+        self.shown, self.reasons = valuation, self.reasons if reasons is None else dict(reasons)
+        structure = _structure(self.instance, valuation)
+        if structure == self._structure:
+            for template, part in zip(self.written.templates, valuation.parts):
+                template.adopt(part)
+        else:
+            self._rewrite(structure)
+        self._place()
+
+    def _rewrite(self, structure: tuple) -> None:
+        objective, self._structure = self.own_objective, ()
+        for kept in self.compiled.values():
+            kept.clear()
+        self.written = assembly.assemble(self.components, self.instance, self.shown, self.written)
+        self._structure, self._maximises = structure, _maximises(self.instance)
+        if objective is not None and objective.expr is self.block.objective_value:
+            objective.sense = self.sense
+
+    def _place(self) -> None:
+        for template in self.written.templates:
+            template.place_variables()
+        scaling.rescale(self.block, self.shown, self.instance.limits.levels, self.written.lifts)
+        self.scale_objective()
+
+    def scale_objective(self) -> None:
+        if self._scaled_objective is not None:
+            # The user may have given it another expression since.
+            self._suffix.pop(self._scaled_objective, None)
+        self._scaled_objective = objective = self.own_objective
+        if objective is not None:
+            index = self.seeks_index and OBJECTIVE in self.written.lifts
+            self._suffix[objective] = scaling.objective_factor(self.shown, index)
+
+    def take(self, instance: Instance) -> bool:
+        """Show other data, and say whether the expressions had to be written anew."""
+        old, self.instance = self.instance, instance
+        if instance.spread is not old.spread:
+            self._structure = ()
+        self.components.follow(old, instance)
+        if not self.is_written or instance.cuts != old.cuts:
+            self.show(self.valued())
+            return True
+        for template in self.written.templates:
+            template.take_data(instance.batches)
+        for name, level in instance.limits.levels.items():
+            self.block.limit_level[name] = level
+        if any(
+            instance.ranges[s].tobytes() != old.ranges[s].tobytes() for b in old.batches for s in b.bounds
+        ):
+            self.show(self.valued())
+        return False
+
+    def refresh(self) -> Instance:
+        """The data with what the user has changed in the ``Param``s, the bounds and the limits."""
+        edits.check_parts(self.components, self.written, self.is_written)
+        if self.block.component("scaling_factor") is not self._suffix:
+            self._suffix = scaling.suffix_of(self.block)
+            for template in self.written.templates:
+                template.factors.clear()
+        if not self.is_written:  # Ctrl-C came while the expressions were being written
+            self.show(self.instance.valued(self.shown.x, self.shown.stocked))
+        edits.check_contents(self.block, self.written)
+        old = self.instance
+        levels, items = edits.limit_levels(self.block, old), self.components.data.edited()
+        if any(batch.bounds for batch in old.batches):
+            items = edits.with_wider_decisions(self.components, items or old.items) or items
+        if items or levels != old.limits.levels:
+            self.take(old.with_data(items or old.items, Limits(**levels, necessity=old.limits.necessity)))
+        if self.block.component("within_limit") is None:
+            self._structure = ()
+            self.show(self.shown)
+        return self.instance
+
+    def add_cut(self, name: str, alpha: float) -> None:
+        if (name, alpha) not in self.instance.cuts:
+            self.take(replace(self.instance, cuts=(*self.instance.cuts, (name, alpha))))
+
+
+def _maximises(instance: Instance) -> bool:
+    return instance.spread.profit or instance.spread.goal is not None
+
+
+def _structure(instance: Instance, valuation: Valuation) -> tuple:
+    """All that the form of the expressions depends on."""
+    totals = [Key(OBJECTIVE), *map(instance.limit_key, instance.limits.levels)]
+    sharp = [valuation.is_sharp(key.name) for key in totals if not valuation.adds_up(key)]
+    if instance.spread.goal:
+        sharp.append(valuation.is_sharp(OBJECTIVE))
+    return instance.defuzzifier, totals, instance.cuts, sharp, [_layout(part) for part in valuation.parts]
+
+
+def _layout(part: Readings) -> tuple:
+    batch, spread = part.batch, part.spread
+    edges = len(spread.edges) if spread.own_edges else spread.edges
+    case = round(part.x[CASE][0]) if batch.formula.cases else None
+    return batch.formula, batch.shapes, batch.rows.tobytes(), part.grid, spread.order, edges, case
+
+
+class _Transient(dict):
+    """A cache that a copy or a pickle of the model starts without."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Transient, ()
+
+    def __deepcopy__(self, memo: Any) -> _Transient:
+        return _Transient()

@@ -1,0 +1,113 @@
+"""The named expressions inside one item's model, which let a person read it against a paper."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_types
+from pyomo.core.base.expression import ExpressionData, IndexedExpression
+
+from ..deferred import adopt
+from ..naming import naming
+from .printing import marked
+
+_MOST_PRINTED, _SAMPLE = 100, 6
+
+
+class _Abridged(IndexedExpression):
+    """Where it has very many members, all of one form, it prints the first few. So do long arrays."""
+
+    def _pprint(self) -> tuple[Any, ...]:
+        facts, members, *table = super()._pprint()
+        if len(self) <= _MOST_PRINTED:
+            return facts, members, *table
+        return [*facts, ("Shown", _SAMPLE)], list(self.items())[:_SAMPLE], *table
+
+
+class _Draft(NamedTuple):
+    name: str
+    meaning: str
+    scenario: tuple
+    number: int
+
+
+class Names:
+    """Collects what formulas have ``named``. Only what a result reads joins the ``block``, and only once.
+
+    Each is indexed by its scenario, and by a number if that has several.
+    """
+
+    def __init__(self, block: Any) -> None:
+        self.block = block
+        self._scenario: tuple = ()
+        self._counts: Counter[tuple] = Counter()
+        self._drafts: dict[int, _Draft] = {}
+        self._by_form: dict[Hashable, Any] = {}
+        self._forms: dict[Hashable, int] = {}
+        self._seen: dict[int, tuple[Any, Hashable]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """All else goes by the ids of objects, which a copy does not keep."""
+        return Names, (self.block,)
+
+    @contextmanager
+    def within(self, *scenario: Hashable) -> Iterator[None]:
+        outer, self._scenario = self._scenario, scenario
+        try:
+            with naming(self._name):
+                yield
+        finally:
+            self._scenario = outer
+
+    def _name(self, name: str, meaning: str, value: Any) -> Any:
+        if not getattr(value, "is_expression_type", bool)() or value.is_named_expression_type():
+            return value
+        if (form := self._form(value)) not in self._by_form:
+            self._by_form[form] = draft = ExpressionData(value)
+            self._drafts[id(draft)] = _Draft(
+                name, meaning, self._scenario, self._counts[name, self._scenario]
+            )
+            self._counts[name, self._scenario] += 1
+        return self._by_form[form]
+
+    def _form(self, node: Any) -> Hashable:
+        """Equal for expressions that are written alike."""
+        if type(node) in native_types:
+            return (node,)
+        if not node.is_expression_type() or node.is_named_expression_type():
+            return "component", id(node)
+        if id(node) not in self._seen:
+            form = node.getname(), *map(self._form, node.args)
+            self._seen[id(node)] = node, self._forms.setdefault(form, len(self._forms))
+        return self._seen[id(node)][1]
+
+    def kept(self, root: Any) -> Any:
+        """``root``, with the names that it reads added to the block."""
+        stack, seen, reached = [root], set(), set()
+        while stack:
+            node = stack.pop()
+            if type(node) in native_types or id(node) in seen or not node.is_expression_type():
+                continue
+            seen.add(id(node))
+            if id(node) in self._drafts:
+                reached.add(id(node))
+            elif node.is_named_expression_type():
+                continue
+            stack += node.args
+        for member in self._by_form.values() if reached else ():
+            if id(member) in reached:
+                self._add(member, self._drafts.pop(id(member)))
+        return root
+
+    def _add(self, member: Any, draft: _Draft) -> None:
+        if self.block.component(draft.name) is None:
+            self.block.add_component(draft.name, marked(_Abridged(pyo.Any, doc=draft.meaning), short=True))
+        component, number = self.block.component(draft.name), draft.number
+        index = draft.scenario if self._counts[draft.name, draft.scenario] == 1 and draft.scenario else None
+        while index is None or (index if len(index) > 1 else index[0]) in component:
+            index, number = (*draft.scenario, number), number + 1
+        adopt(component, index if len(index) > 1 else index[0], member)

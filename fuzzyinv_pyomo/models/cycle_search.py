@@ -1,0 +1,189 @@
+"""A cycle's decisions: their natural sizes, where a search looks for them, and how they can run off."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algebra import Num
+from ..inventory.cycle import CycleLaws
+from ..inventory.laws import Scenario
+from ..inventory.own_laws import DecayLaw, DemandLaw
+from ..inventory.quadrature import Grid
+from .formula import FAR, MARGIN, PRICED_AWAY, Formula, log_axis
+
+_SELLS_AT_ANY_PRICE = (
+    "stock on show sells at any price in this model, so far higher prices with far longer cycles earn more, "
+    "unless you have bounded one of the two"
+)
+_ON_SHOW = (
+    "the best policy runs off to infinity: with this stock_effect, more stock or a higher price earns more"
+)
+_FADES = "it is better not stocked: the best price is so high that next to nothing sells"
+_DYING = "the best cycle runs off to infinity: with this demand_growth, demand dies out and so costs nothing"
+_BOOMING = "the best cycle runs off to infinity: with this demand_growth, later sales earn ever more"
+_DIES_OUT = (
+    "with this demand_growth demand dies out, so a far longer cycle may cost less, unless you have bounded it"
+)
+_NEVER_STOPS = (
+    "the best cycle runs off: the plant does best never to stop, and to let all that it cannot sell decay"
+)
+_SPENT = 300.0
+"""The hazard of a production run beyond which its stock is next to nothing, and cannot be integrated."""
+_BOOM = 10.0
+"""The logarithm of a growth of demand within one cycle that is enough to explain a runaway."""
+_NO_SHORTAGE = -7.0
+"""The search's coordinate at which a shortage has length 0."""
+
+
+@dataclass(frozen=True)
+class CycleSearch(Formula):
+    laws: CycleLaws
+    sense: str
+    priced: bool
+    """Whether the price is a decision."""
+    has_price: bool
+    has_fraction: bool
+    has_stock_effect: bool
+
+    @property
+    def _free_t1(self) -> bool:
+        return self.laws.backlog is not None and not self.has_fraction
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        present = {"T": True, "t1": self._free_t1, "p": self.priced}
+        return tuple(symbol for symbol in present if present[symbol])
+
+    @property
+    def price(self) -> str | None:
+        return "p" if self.priced else None
+
+    def _at_price(self, v: Scenario, x: Scenario) -> Scenario:
+        return {**v, "price": x["p"]} if self.priced else v
+
+    def anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
+        anchors = self._price_anchors(v, low, high) if self.priced else {}
+        v = self._at_price(v, anchors)
+        laws = self.laws
+        own_times = [v[name] for name in (*laws.demand.breaks, *laws.decay.breaks, laws.decay.life) if name]
+        probe = 0.0 if not isinstance(laws.demand, DemandLaw) else own_times[0] / 2 if own_times else 1.0
+        per_unit = v["order_cost"] / abs(laws.demand.rate(probe, v))
+        if isinstance(laws.decay, DecayLaw):
+            scale, shape = abs(laws.decay.rate(own_times[-1] / 2 if own_times else 1.0, v)), 1.0
+        else:
+            scale, shape = v["decay_rate"], v.get("decay_shape", 1.0)
+        delay, waste = v.get("decay_delay", 0.0), (v["unit_cost"] + v["decay_cost"]) * scale
+        economic = _shortest(
+            np.sqrt(2 * per_unit / v["holding_cost"]),
+            (6 * per_unit / v["holding_growth"]) ** (1 / 3),
+            delay + ((shape + 1) * per_unit / waste) ** (1 / (shape + 1)),
+            delay + (3 / np.asarray(scale)) ** (1 / shape),
+            3 / v["stock_effect"],
+            3 / abs(np.asarray(v.get("demand_growth", 0.0))),
+            *([low[laws.decay.life] + delay] if laws.decay.life else []),
+        )
+        fallback = _shortest(np.sqrt(2 * per_unit / v["shortage_cost"]), *own_times)
+        length = np.where(np.isfinite(economic), economic, np.where(np.isfinite(fallback), fallback, 1.0))
+        spent = np.fmin(delay + (_SPENT / np.asarray(scale)) ** (1 / shape), _SPENT / v["stock_effect"])
+        elastic, growth = v.get("price_elasticity", 2.0) > 1, np.asarray(v.get("demand_growth", 0.0))
+        return anchors | {
+            "T": length,
+            "spent": spent / v.get("stock_fraction", 1.0),
+            "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
+            "dying": (growth < 0) & (self.sense == "cost"),
+            "booms": np.where((growth > 0) & (self.sense == "profit"), _BOOM / growth, np.inf),
+        }
+
+    def _price_anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
+        cost, capacity = v["unit_cost"], low.get("production_rate", np.inf)
+        if self.laws.demand.response == "price_slope":
+            choke = low["demand"] / high["price_slope"]
+            floor = np.fmax((high["demand"] - capacity) / low["price_slope"], 0.0)
+            best = (v["demand"] / v["price_slope"] + cost) / 2
+            return {
+                "p": np.clip(best, floor + (choke - floor) / 20, choke * 0.98 + floor * 0.02),
+                # Right at the choke price, rounding could make demand negative.
+                "top": choke * (1 - MARGIN),
+                "chokes": high["demand"] <= low["price_slope"] * choke * (1 + 1e-12),
+            }
+        base = _shortest(np.where(cost > 0, cost, v["holding_cost"]))
+        base = np.where(np.isfinite(base), base, 1.0)
+        if self.laws.demand.response == "price_elasticity":
+            e = v["price_elasticity"]
+            floor = 1.2 * (high["demand"] / capacity) ** (1 / e)
+            best = base * np.where(e > 1.01, e / (e - 1), 2.0)
+            return {"p": np.fmax(best, floor), "fades": low["price_elasticity"] > 1.01}
+        return {"p": 1.2 * base}
+
+    def axes(self, thorough: bool) -> list[np.ndarray]:
+        times = log_axis(thorough)
+        axes = [times]
+        if self._free_t1:
+            axes.append(np.array([_NO_SHORTAGE, *times[times > _NO_SHORTAGE + 1]]))
+        if self.priced and self.laws.demand.response == "price_slope":
+            wide = [-300, -16, -6, -3, -1.5, -0.7, -0.3, 0, 0.25, 0.5, 0.75, 0.9, 0.98, 1]
+            axes.append(np.array(wide if thorough else [-300, 0, 0.5, 1], dtype=float))
+        elif self.priced:
+            wide = [-16, -6, -3, -1.5, -0.7, -0.3, 0, 0.3, 0.7, 1.2, 2, 4, 8, 16]
+            axes.append(np.array(wide if thorough else [-16, 0, 1, 16], dtype=float))
+        return axes
+
+    def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
+        x = {"T": anchors["T"] * np.exp(z[0])}
+        if self._free_t1:
+            x = {"t1": x["T"], "T": x["T"] + anchors["T"] * (np.exp(z[1]) - np.exp(_NO_SHORTAGE))}
+        if "top" in anchors:
+            x["p"] = anchors["top"] * np.exp((1 - z[-1]) * np.log(anchors["p"] / anchors["top"]))
+        elif self.priced:
+            x["p"] = anchors["p"] * np.exp(z[-1])
+        return x
+
+    def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
+        return x | {"t1": np.minimum(x["t1"], x["T"])} if self._free_t1 else x
+
+    def sizes(self, x: Scenario, anchors: Scenario) -> dict[str, Num]:
+        return {**x, "t1": np.maximum(x["t1"], x["T"] / 100)} if self._free_t1 else dict(x)
+
+    def ceilings(self, anchors: Scenario) -> dict[str, Num]:
+        return {"p": anchors["top"]} if "top" in anchors else {}
+
+    @property
+    def open_below(self) -> tuple[str, ...]:
+        return ("T", "p") if self.priced and self.laws.demand.response != "price_slope" else ("T",)
+
+    def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
+        long, ways = x["T"] > anchors["T"] * far, {}
+        dear = x["p"] > anchors["p"] * far if self.priced else False
+        stocked = np.greater_equal(x["t1"], x["T"] / 100) if self._free_t1 else np.True_
+        ways[_ON_SHOW] = anchors["on_show"] & ((long & stocked & ("top" not in anchors)) | dear)
+        ways[_DYING] = anchors["dying"] & long
+        ways[_BOOMING] = (x["T"] > anchors["booms"]) & (long | dear)
+        if self.states and not isinstance(self.laws.decay, DecayLaw):
+            ways[_NEVER_STOPS] = x.get("t1", x["T"]) > anchors["spent"]
+        if self.priced and "top" not in anchors:
+            ways[_FADES] = dear & anchors.get("fades", False)
+            ways["the best price runs off to infinity: demand falls too slowly as the price rises"] = dear
+            ways["the best price falls to zero; give a unit_cost"] = x["p"] < anchors["p"] / far
+        if self._free_t1 and not self.laws.produced:
+            ways["it is better not stocked: the best cycle is an endless shortage"] = long & ~stocked
+        if "top" in anchors:
+            unsold = anchors["chokes"] & (x["p"] > anchors["top"] * (1 - 1e-6))
+            ways[PRICED_AWAY] = unsold | (long & (x["p"] > anchors["top"] * (1 - 1e-3)))
+        return ways | {
+            "the best cycle runs off to infinity: a longer cycle always does better": long,
+            "the best cycle shrinks to zero; give an order_cost or an orders limit": x["T"]
+            < anchors["T"] / far,
+        }
+
+    def caveats(self, anchors: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
+        elastic = self.priced and self.laws.demand.response == "price_elasticity"
+        caveats = {_SELLS_AT_ANY_PRICE: anchors["on_show"]} if elastic and self.has_stock_effect else {}
+        return caveats | ({_DIES_OUT: anchors["dying"]} if self._free_t1 else {})
+
+
+def _shortest(*times: Num) -> Num:
+    """The least of the times that are above 0, or infinity."""
+    return np.min([np.where(t > 0, t, np.inf) for t in np.broadcast_arrays(*times)], axis=0)
