@@ -8,6 +8,7 @@ import pytest
 from independent import Judge
 
 import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.backends import interface as backends
 from fuzzyinv_pyomo.files.examples import described
 from fuzzyinv_pyomo.papers import PAPERS
 
@@ -51,3 +52,17 @@ def judged(problem, time=1.0, tolerance=1e-6):
 def run(*args, **settings):
     command = [sys.executable, "-m", "fuzzyinv_pyomo", *map(str, args)]
     return subprocess.run(command, capture_output=True, encoding="utf-8", **{"cwd": ROOT} | settings)
+
+
+def tamper(monkeypatch, change):
+    """Let ``change`` alter what each real run of the solver returns."""
+    real, calls = backends.Bundled.run, []
+
+    def run(self, model, *args, **named):
+        calls.append(model.T.value)
+        attempt = real(self, model, *args, **named)
+        change(model, attempt, len(calls))
+        return attempt
+
+    monkeypatch.setattr(backends.Bundled, "run", run)
+    return calls

@@ -44,7 +44,7 @@ class Data:
     def load(self, instance: Instance) -> None:
         """Show these items. A ``Param`` is replaced only if its number of coordinates changes."""
         self.items, self.columns = instance.items, instance.columns
-        optional = {name for name in self.items[0].accepts if VOCABULARY[name].default is not None}
+        optional = self.items[0].optional
         widths = dict.fromkeys(sorted(optional - instance.deciders.keys()), 1)
         widths |= {name: shape.size for name, shape in self.columns.items()}
         for batch in instance.batches:
@@ -70,7 +70,11 @@ class Data:
         self.widths[name], self.labels[name], self.parameters[label] = width, label, name
         sets = ([self.block.codes] if self.codes else []) + ([range(width)] if width > 1 else [])
         values = {"default" if self.codes else "initialize": _Lookup(self, name)}
-        doc = VOCABULARY[name].meaning if name in self.items[0].accepts else "a parameter of your own"
+        doc = (
+            VOCABULARY[name].meaning
+            if name in VOCABULARY and self.items[0].accepts
+            else "a parameter of your own"
+        )
         self.block.add_component(label, pyo.Param(*sets, mutable=True, within=pyo.Any, doc=doc, **values))
 
     def _shape(self, name: str, row: int) -> Shape:

@@ -106,12 +106,12 @@ def limit_levels(block: Any, instance: Instance) -> dict[str, float]:
     for name, level in made_members(block.limit_level).items():
         new = name not in instance.limits.levels
         if level(exception=False) is not None if new else name in constrained:
-            levels[name] = finite(f"limits: {name}", level.value)
+            levels[str(name)] = finite(f"limits: {name}", level.value)
     return levels
 
 
 def with_wider_decisions(components: Components, items: Sequence[Item]) -> list[Item] | None:
-    """The items with each ``Decision`` as wide as its variable's bounds have been made; or None if none has."""
+    """With each ``Decision`` as wide as its variable's bounds have been made; or None if none was."""
     found, changed = list(items), False
     for symbol, members in components.variables.items():
         for row, item in enumerate(found) if any(symbol in item._decisions for item in found) else ():

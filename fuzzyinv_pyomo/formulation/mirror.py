@@ -116,7 +116,7 @@ class Mirror:
     def show(self, valuation: Valuation, reasons: Mapping[int, str] | None = None) -> None:
         """Put a policy into the model, with its scenarios, scaling and bounds.
 
-        The expressions are written anew only if the items, their cases or their numbers of nodes have changed.
+        The expressions are written anew only if the items, their cases or their nodes have changed.
         """
         self.shown, self.reasons = valuation, self.reasons if reasons is None else dict(reasons)
         structure = _structure(self.instance, valuation)

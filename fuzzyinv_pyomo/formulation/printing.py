@@ -1,8 +1,8 @@
 """Three small additions to Pyomo, which make the library's named expressions worth their names.
 
 Pyomo prints and evaluates a named expression by expanding it anew wherever it is used, which takes megabytes
-and seconds here. A subclass could do better, but Pyomo's other tools go by an expression's exact class. So the
-printer and the evaluation are wrapped instead, and act as before on all that is not ``marked``.
+and seconds here. A subclass could do better, but Pyomo's other tools go by an expression's exact class. So
+the printer and the evaluation are wrapped instead, and act as before on all that is not ``marked``.
 """
 
 from __future__ import annotations

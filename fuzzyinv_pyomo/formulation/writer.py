@@ -159,7 +159,8 @@ class Writer:
         batch, formula, output = self.batch, self.batch.formula, case.family.output
         at: dict[str, Num] = {name: abs(end - case.end) for name, end in known_places(batch, output).items()}
         at |= {name: self.leaf(Slot("place", name, case)) for name in searched(batch, output)}
-        v = scenario(formula, *self._ends(case.family.cut, case.level), at)
+        low, high = self._ends(case.family.cut, case.level)
+        v = scenario(formula, low, high, at)
         v = {name: named(f"{name}_at", f"{name} in a scenario", value) for name, value in v.items()}
         v |= {name: self.leaf(Slot("state", name, state_case(batch, case))) for name in formula.states}
         for name in formula.hints:

@@ -101,7 +101,8 @@ class Stock:
 
     def _exponent(self, panel: Panel, offset: Num) -> Num:
         age = _moment(panel.age + offset) if panel.ageing else panel.age
-        return self.effect * _moment(panel.start + offset) + (0.0 if _is_zero(age) else self.hazard(age))
+        time = _moment(panel.start + offset)
+        return (0.0 if _is_zero(time) else self.effect * time) + (0.0 if _is_zero(age) else self.hazard(age))
 
     def _loss_rate(self, panel: Panel, offset: Num) -> Num:
         return self.effect + (self.decay(panel.age + offset) if panel.ageing else 0.0)

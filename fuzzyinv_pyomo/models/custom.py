@@ -97,6 +97,10 @@ class Custom(Item):
         named = inspect.signature(self._function).parameters.values()
         return frozenset(self._given).union(own.name for own in named if "VAR" not in own.kind.name)
 
+    @property
+    def optional(self) -> frozenset[str]:
+        return frozenset()
+
     def _check_arguments(self) -> None:
         parameters = inspect.signature(self._function).parameters
         named = {name: own for name, own in parameters.items() if "VAR" not in own.kind.name}
@@ -176,6 +180,13 @@ class CustomModel(Custom):
 
     function: ClassVar[Callable[..., Any]]
     decisions: ClassVar[Mapping[str, Decision]]
+
+    def __init_subclass__(cls) -> None:
+        arguments = inspect.signature(cls.function).parameters
+        cls.accepts = frozenset(arguments.keys() - cls.decisions.keys())
+        cls.requires = tuple(
+            n for n, own in arguments.items() if n in cls.accepts and own.default is own.empty
+        )
 
     def __init__(self, **parameters: Any) -> None:
         super().__init__(type(self).function, **{**self.presets, **self.decisions, **parameters})

@@ -12,7 +12,7 @@ from ..inventory.cycle import CycleLaws
 from ..inventory.laws import Scenario
 from ..inventory.own_laws import DecayLaw, DemandLaw
 from ..inventory.quadrature import Grid
-from .formula import FAR, MARGIN, PRICED_AWAY, Formula, log_axis
+from .formula import FAR, MARGIN, PRICED_AWAY, Formula, log_axis, shortest
 
 _SELLS_AT_ANY_PRICE = (
     "stock on show sells at any price in this model, so far higher prices with far longer cycles earn more, "
@@ -76,7 +76,7 @@ class CycleSearch(Formula):
         else:
             scale, shape = v["decay_rate"], v.get("decay_shape", 1.0)
         delay, waste = v.get("decay_delay", 0.0), (v["unit_cost"] + v["decay_cost"]) * scale
-        economic = _shortest(
+        economic = shortest(
             np.sqrt(2 * per_unit / v["holding_cost"]),
             (6 * per_unit / v["holding_growth"]) ** (1 / 3),
             delay + ((shape + 1) * per_unit / waste) ** (1 / (shape + 1)),
@@ -85,7 +85,7 @@ class CycleSearch(Formula):
             3 / abs(np.asarray(v.get("demand_growth", 0.0))),
             *([low[laws.decay.life] + delay] if laws.decay.life else []),
         )
-        fallback = _shortest(np.sqrt(2 * per_unit / v["shortage_cost"]), *own_times)
+        fallback = shortest(np.sqrt(2 * per_unit / v["shortage_cost"]), *own_times)
         length = np.where(np.isfinite(economic), economic, np.where(np.isfinite(fallback), fallback, 1.0))
         spent = np.fmin(delay + (_SPENT / np.asarray(scale)) ** (1 / shape), _SPENT / v["stock_effect"])
         elastic, growth = v.get("price_elasticity", 2.0) > 1, np.asarray(v.get("demand_growth", 0.0))
@@ -109,7 +109,7 @@ class CycleSearch(Formula):
                 "top": choke * (1 - MARGIN),
                 "chokes": high["demand"] <= low["price_slope"] * choke * (1 + 1e-12),
             }
-        base = _shortest(np.where(cost > 0, cost, v["holding_cost"]))
+        base = shortest(np.where(cost > 0, cost, v["holding_cost"]))
         base = np.where(np.isfinite(base), base, 1.0)
         if self.laws.demand.response == "price_elasticity":
             e = v["price_elasticity"]
@@ -182,8 +182,3 @@ class CycleSearch(Formula):
         elastic = self.priced and self.laws.demand.response == "price_elasticity"
         caveats = {_SELLS_AT_ANY_PRICE: anchors["on_show"]} if elastic and self.has_stock_effect else {}
         return caveats | ({_DIES_OUT: anchors["dying"]} if self._free_t1 else {})
-
-
-def _shortest(*times: Num) -> Num:
-    """The least of the times that are above 0, or infinity."""
-    return np.min([np.where(t > 0, t, np.inf) for t in np.broadcast_arrays(*times)], axis=0)

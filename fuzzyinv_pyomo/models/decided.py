@@ -124,9 +124,8 @@ class DecidedFormula(Formula):
             f"{name} {side}": own[name] for side, own in zip(_SIDES, (v, low, high)) for name in self.names
         }
         data |= ranges_of(self.unknowns, low, high)
-        found = (
-            data | Prospect(self, self.unknowns, {**v, **data}, self.base.axes(True), self._policy).anchors()
-        )
+        crisp = {**v, **{name + "_far": v[name] for name in self.two_sided if name in v}, **data}
+        found = data | Prospect(self, self.unknowns, crisp, self.base.axes(True), self._policy).anchors()
         return self._base_anchors(data, found) | found
 
     def axes(self, thorough: bool) -> list[np.ndarray]:

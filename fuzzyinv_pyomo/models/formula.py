@@ -66,6 +66,11 @@ def brink(ceiling: Num) -> Num:
     return ceiling * (1 + MARGIN - _HAIR)
 
 
+def shortest(*times: Num) -> Num:
+    """The least of the times that are above 0, or infinity."""
+    return np.min([np.where(t > 0, t, np.inf) for t in np.broadcast_arrays(*times)], axis=0)
+
+
 def log_axis(thorough: bool) -> np.ndarray:
     """Natural logarithms of the multiples of a natural size that a search tries."""
     return np.log(10) * np.array(_DECADES if thorough else (-7, -1, -0.4, 0, 0.4, 1, 2.5, 7))
@@ -233,7 +238,7 @@ class Formula(ABC):
         return outcome["revenue"] - cost if self.sense == "profit" else cost
 
     def rounding(self, v: Scenario, x: Scenario, grid: Grid) -> Num:
-        """Roughly the error in the total from differences that cancel. The library's own formulas have none."""
+        """Roughly the error in the total from differences that cancel, in a function of the user's."""
         return 0.0
 
     def sides(self, v: Scenario, x: Scenario, grid: Grid) -> list[Num]:

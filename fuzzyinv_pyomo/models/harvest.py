@@ -15,7 +15,7 @@ from ..inventory.distributions import mean_of
 from ..inventory.laws import Scenario
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
-from .formula import FAR, Formula, Guard, log_axis
+from .formula import FAR, Formula, Guard, log_axis, shortest
 from .items import Item
 
 _COSTS = ("order_cost", "holding_cost", "decay_cost")
@@ -117,7 +117,7 @@ class HarvestFormula(Formula):
             2 / np.sqrt(v["harvest_decay_growth"]),
             2 / np.sqrt(v["storage_decay_growth"]),
         )
-        run = np.min([np.where(t > 0, t, np.inf) for t in times], axis=0)
+        run = shortest(*times)
         spans = {f"{name}_span": v[f"{name}_max"] - v[name] for name in self.windows}
         return {"run": np.where(np.isfinite(run), run, 1.0), **{name: v[name] for name in _WINDOWS}, **spans}
 

@@ -89,6 +89,11 @@ class Item(ABC):
         """The names that ``replace`` takes as parameters."""
         return self.accepts.union(self._numbers, self._decisions)
 
+    @property
+    def optional(self) -> frozenset[str]:
+        """The parameters whose absence stands for a number."""
+        return _with_default(self.accepts)
+
     def validate(self) -> None:  # noqa: B027
         """Refuse combinations of parameters that have no meaning."""
 
@@ -168,7 +173,7 @@ class Item(ABC):
             for source in (self._values, self._decisions, self._given, self.presets):
                 if name in source:
                     return source[name]
-            if name in self.accepts:
+            if name in self.accepts and name in VOCABULARY:
                 return VOCABULARY[name].default
         raise AttributeError(f"{type(self).__name__} has no attribute '{name}'")
 
@@ -195,6 +200,11 @@ class Item(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._described().items())})"
+
+
+@lru_cache(maxsize=32)
+def _with_default(names: frozenset[str]) -> frozenset[str]:
+    return frozenset(name for name in names if VOCABULARY[name].default is not None)
 
 
 def _is_setting(value: Any) -> bool:

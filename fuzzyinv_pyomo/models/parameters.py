@@ -91,8 +91,8 @@ def read_decision(name: str, given: Any) -> Decision | None:
 
 
 def read_parameters(given: Mapping[str, Any]) -> tuple[dict[str, Packed], dict[str, Decision]]:
-    """All of an item's values and decisions. Positive floats in rising order suit every parameter, and are taken as they
-    come, since a catalogue has very many."""
+    """All of an item's values and decisions. Positive floats in rising order suit every parameter, and are
+    taken as they come, since a catalogue has very many."""
     numbers: dict[str, Packed] = {}
     decisions: dict[str, Decision] = {}
     for name, value in given.items():

@@ -1,4 +1,4 @@
-"""A paper's printed formula, as a function of the decisions and parameters of the model that it stands for."""
+"""A paper's printed formula, as a function of the decisions and parameters of the exact model."""
 
 from __future__ import annotations
 

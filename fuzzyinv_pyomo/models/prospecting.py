@@ -65,7 +65,7 @@ class Prospect:
             sound = np.where(self._runs_off(points, scores), np.inf, scores)
             best = np.where(sound.min(axis=0) < INFEASIBLE, sound.argmin(axis=0), scores.argmin(axis=0))
             origin = self._origin(_picked(points, best), _picked(scores, best)[0])
-            anchors = {}
+            anchors: dict[str, Num] = {}
             for i, unknown in enumerate(self.unknowns, len(self.leading)):
                 value, step = (unknown.at(origin[i] + shift, self.data) for shift in (0.0, 0.01))
                 anchors |= {unknown.symbol: value, unknown.symbol + " origin": origin[i]}
@@ -180,7 +180,7 @@ class Prospect:
         return gone | (abs(points[0]) > 12) if self.leading else gone
 
     def _origin(self, point: np.ndarray, score: np.ndarray) -> np.ndarray:
-        """The best point. But a decision that does best at an end takes the size at which it starts to matter."""
+        """The best point. But a decision that is best at an end takes the size at which it matters."""
         origin = np.where(abs(score) < 1e30, point[:, 0], 0.0)
         origin[: len(self.leading)] = 0.0
         for i, unknown in self.numbered:

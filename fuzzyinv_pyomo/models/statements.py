@@ -81,7 +81,8 @@ def _branch(case: str, prefix: str, mapping: Any, outputs: dict[str, Any]) -> Br
             f"returns {what or 'a ' + type(mapping).__name__}{where}; "
             f"return a mapping of named costs, such as {_EXAMPLE}"
         )
-    values, conditions = {}, {}
+    values: dict[str, Any] = {}
+    conditions: dict[str, tuple[Any, Any]] = {}
     for key, value in mapping.items():
         if not isinstance(key, str) or not key:
             raise InputError(f"returns the key {key!r}{where}; name each cost with text")

@@ -55,8 +55,9 @@ def bases(shape: Shape, heights: Heights) -> np.ndarray:
 class Batch:
     """``data[name]`` has a row for each coordinate of the parameter, and a column for each item.
 
-    ``bounds`` has the two ends of each decision that is not simply 0 or more. ``rows`` are the items' positions in the whole model. Arrays of scenarios are indexed by end of the
-    result, height, trial point and item, in that order.
+    ``bounds`` has the two ends of each decision that is not simply 0 or more. ``rows`` are the items'
+    positions in the whole model. Arrays of scenarios are indexed by end of the result, height, trial point
+    and item, in that order.
     """
 
     formula: Formula

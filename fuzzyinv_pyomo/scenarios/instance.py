@@ -1,4 +1,4 @@
-"""The data of one block of a model: its items, defuzzifier and limits, and the arrays that follow from them."""
+"""The data of one block of a model: its items, defuzzifier and limits, and their arrays."""
 
 from __future__ import annotations
 
@@ -124,7 +124,7 @@ class Instance:
         return list(dict.fromkeys(name for formula in self.formulas for name in formula.quantities))
 
     def use_of(self, limit: str) -> str:
-        """The result that a limit is on. A quantity of the user's with its name takes the usual one's place."""
+        """The result that a limit is on. A quantity of the user's with its name comes first."""
         own = OWN_QUANTITY + limit
         return own if all(own in formula.quantities for formula in self.formulas) else limit
 
@@ -169,7 +169,7 @@ class Instance:
         alike = len(batches) == len(self.batches) and all(map(_alike, batches, self.batches))
         if not alike and _decided(batches, self.size) != _decided(self.batches, self.size):
             raise InputError(
-                "this change alters what is decided (the price, the stock time, a Decision or the objective); "
+                "this change alters what is decided (a price, a stock time, a Decision or the objective); "
                 "build a new model, or to hold a decision, fix its variable"
             )
         alike &= (limits.levels.keys(), limits.necessity) == (

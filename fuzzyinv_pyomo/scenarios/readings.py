@@ -183,7 +183,7 @@ class Readings:
         if factor in self.batch.fuzzy:
             low, high = self.batch.ends(cut or self.spread.heights)
             values = values * np.stack([low[factor], high[factor]])
-        elif factor in self.x:
+        elif factor and factor in self.x:
             values = values * self.x[factor]
         elif factor:
             values = values * self.batch.data.get(factor, [0.0])[0]

@@ -59,7 +59,7 @@ def descend(tracks: Tracks, prices: np.ndarray, rival: np.ndarray | None = None)
 
 
 def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins | None:
-    """The minima that a wide search leads to, besides each item's ``known`` track, whose merit is ``best``."""
+    """The minima that a wide search finds besides each item's ``known`` track, whose merit is ``best``."""
     formula = known.batch.formula
     sized = len(known.z) - bool(formula.cases)
     found_starts = [(_grid_starts if sized <= _MOST_GRIDDED else _scattered_starts)(known, prices, best)]

@@ -71,7 +71,7 @@ class Block:
 
     @cached_property
     def cases(self) -> list[Any]:
-        """The variables that number an item's case. The model is written for one, so only a search moves them."""
+        """Each item's case number. The model is written for one case, so only a search moves them."""
         rows = (row for batch in self.instance.batches if batch.formula.cases for row in batch.rows.tolist())
         return [self.mirror.variables[CASE][row] for row in rows]
 

@@ -9,8 +9,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..algebra import evaluate
+from ..scenarios.guards import guard_excess
 from ..searching.survey import natural_policies
 from .additions import excess
+from .checks import FEASIBLE
 from .feasibility import is_feasible
 from .freedom import optional
 from .polish import polish
@@ -21,6 +23,10 @@ from .verify import Verdict, verify
 
 _MET = 1e-7
 _MOST_NAMED = 8
+_NO_VALUE = (
+    "the model has no finite value at any policy that was tried; look for a root or a logarithm of a "
+    "negative number, or a division by a rate that is 0 or next to it, which fi.exprel avoids"
+)
 
 
 def _natural(task: Task, like: Plan, factor: float) -> Plan:
@@ -49,6 +55,8 @@ def _restart(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
     failures = [verdict for verdict in verdicts if verdict.is_failure]
     first = next((verdict for verdict in failures if verdict.checks), failures[0])
     message = f"{first.message}; {len(verdicts)} starting points were tried"
+    if not any(np.isfinite(own.objective) for plan in tried for own in plan.valuations):
+        message = _NO_VALUE
     for constraint in task.additions.constraints:
         if any(np.isnan(excess(constraint, task.known(plan))[0]) for plan in tried):
             message += f", and at some of them constraint '{constraint.name}' cannot be evaluated"
@@ -61,11 +69,16 @@ def diagnose(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
     runner.report("Looking for a feasible policy")
     constraints = [*task.limits, *task.additions.constraints]
     unconstrained = not constraints and not any(block.bounds for block in task.blocks)
-    if unconstrained or is_feasible(task, starts[0]):
+    broken = _broken_conditions(starts[0])
+    if (unconstrained and not broken) or is_feasible(task, starts[0]):
         return _restart(task, runner, starts, earlier)
     nearest, slack = _loosen(
         task, runner, constraints, starts[0], (1.0, 0.05, 20.0) if task.screened else (None, 1.0, 0.05)
     )
+    if nearest is None and slack == np.inf and broken and not any(block.bounds for block in task.blocks):
+        return Verdict(
+            "infeasible", f"no policy meets the condition on {broken[0]} and the others; loosen them"
+        )
     if nearest is None and slack == np.inf:
         return Verdict(
             "infeasible", "the bounds or fixed values of the variables leave no valid policy; loosen them"
@@ -78,6 +91,11 @@ def diagnose(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
     if _is_an_answer(task, verdict, starts[0]):
         return verdict
     return _restart(task, runner, starts, [*earlier, verdict])
+
+
+def _broken_conditions(plan: Plan) -> list[str]:
+    found = (pair for valuation in plan.valuations for pair in guard_excess(valuation).items())
+    return [name.rstrip("_0123456789") for name, (over, _) in found if np.any(over > FEASIBLE)]
 
 
 def _conflict(task: Task, runner: Runner, constraints: Sequence[Any], nearest: Plan) -> Verdict:

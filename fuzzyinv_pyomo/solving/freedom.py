@@ -80,7 +80,7 @@ def _rewarded(task: Task, block: Block) -> np.ndarray:
 def _required(task: Task, block: Block) -> np.ndarray:
     required = np.zeros(block.size, dtype=bool)
     for batch in block.instance.batches:
-        if (length := batch.formula.length) in block.ranges:
+        if (length := batch.formula.length) and length in block.ranges:
             # Not stocking is an endless cycle, which only an upper bound on its length rules out.
             required[batch.rows] = np.isfinite(block.ranges[length][1, batch.rows])
     required[list(tied(task, block)[0])] = True

@@ -41,8 +41,11 @@ _WARM_FROM = 200
 _CLOSE = 2e-4
 
 
-def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True) -> Attempt:
-    """Solve the model, which shows ``plan``. Without ``branch``, the discrete variables keep their values."""
+def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True, again: bool = False) -> Attempt:
+    """Solve the model, which shows ``plan``. Without ``branch``, the discrete variables keep their values.
+
+    ``again`` says that the solver has branched on all but the same model before.
+    """
     choices = task.choices(plan)
     afar = branch and bool(task.additions.rough)
     if not choices:
@@ -58,7 +61,8 @@ def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True) -> At
     # Under the user's parts, few combinations are quicker and surer to try than to branch on.
     few = not task.screened and math.prod(domain.count for domain in trials.domains) <= _MOST_ENUMERATED
     branches = runner.backend.integers and (bool(runner.backend.options) or not (too_many or few))
-    doubt = _branch(trials) if branches else too_many
+    settled = again and task.screened and count == 1 and trials.best is not None
+    doubt = _branch(trials) if branches and not settled else too_many
     if few:
         with runner.backend.in_haste():
             for values in product(*(domain.each() for domain in trials.domains)):

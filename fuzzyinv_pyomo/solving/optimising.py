@@ -63,7 +63,8 @@ class _Polishing:
         for start in islice(found.starts, MOST_STARTS):
             if self.beats(start):
                 continue
-            verdict = self.polish(start.plan(), branch=task.screened)
+            # The search has tried the neighbours of a rival's integers, so the solver branches from the best.
+            verdict = self.polish(start.plan(), branch=task.screened and not self.has_optimum)
             if verdict.is_failure and not task.screened and len(self.verdicts) == 1:
                 self._mend_first()
             # In a catalogue the other starts are other choices of items, which help only if this cannot fit.

@@ -55,11 +55,11 @@ def polish(
     moves = stalls = refits = retreats = fruitless = rebranched = 0
     least, reached, settling = np.inf, None, False
     dampers: dict[tuple, Damper] = defaultdict(Damper)
-    for _ in range(_ROUNDS):
+    for round_ in range(_ROUNDS):
         if fruitless > _ROUNDS_TO_HALVE:
             break
         task.show(plan)
-        attempt = run_whole(task, plan, runner, branch and not settling)
+        attempt = run_whole(task, plan, runner, branch and not settling, again=round_ > 0)
         if reached and not attempt.converged:
             # The solver cannot follow the least violation any further.
             task.show(plan)

@@ -150,7 +150,7 @@ class Runner:
 
 
 def _ever_sharper(task: Task, run: Callable[[], Attempt], once: bool) -> Attempt:
-    """Run with the kinks of the items' own functions well rounded, and then less so, until that shows no more."""
+    """Run with the kinks of the items' functions well rounded, and then less so, while that matters."""
     widths = [
         own for block in task.blocks if (own := block.mirror.block.inner.component("softness")) is not None
     ]

@@ -8,8 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from closed_forms import BERRIES, LENGTHS, SHOP, berries, cycle, lot, packs, profit, shop
 from robustness import trial
-from support import EOQ, crisp, refusal, solved
-from test_failure import tamper
+from support import EOQ, crisp, refusal, solved, tamper
 
 import fuzzyinv_pyomo as fi
 from fuzzyinv_pyomo.searching import table

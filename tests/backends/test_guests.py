@@ -11,7 +11,7 @@ import pytest
 from closed_forms import berries, packs
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from support import crisp, example
+from support import ROOT, crisp, example
 
 import fuzzyinv_pyomo as fi
 from fuzzyinv_pyomo.formulation import assembly
@@ -79,7 +79,7 @@ def test_a_stray_option_file_is_not_read(tmp_path, monkeypatch):
     code = (
         "import fuzzyinv_pyomo as fi, sys; print(fi.solve(fi.load(sys.argv[1]).build()).decisions['cycles'])"
     )
-    file = os.path.join(os.path.dirname(__file__), "..", "data", "inflation.toml")
+    file = str(ROOT / "data" / "inflation.toml")
     assert subprocess.run([sys.executable, "-c", code, file], capture_output=True).stdout.strip() == b"5"
 
 

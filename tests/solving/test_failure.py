@@ -7,10 +7,9 @@ import pyomo.environ as pyo
 import pytest
 from draws import Narrow, Wide
 from independent import Judge
-from support import EOQ, crisp, refusal, solved
+from support import EOQ, crisp, refusal, solved, tamper
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.backends import interface as backends
 from fuzzyinv_pyomo.inventory.stock import Stock
 
 
@@ -174,20 +173,6 @@ def test_bounds_that_leave_no_policy():
     model = fi.build(crisp("pricing"))
     model.p.setlb(300)
     assert refusal(model).status == "infeasible"
-
-
-def tamper(monkeypatch, change):
-    """Let ``change`` alter what each real run of the solver returns."""
-    real, calls = backends.Bundled.run, []
-
-    def run(self, model, *args, **named):
-        calls.append(model.T.value)
-        attempt = real(self, model, *args, **named)
-        change(model, attempt, len(calls))
-        return attempt
-
-    monkeypatch.setattr(backends.Bundled, "run", run)
-    return calls
 
 
 @pytest.mark.parametrize(("length", "check"), [(0.12, "constraints"), (0.08, "no_better_neighbour")])
