@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.expression import ExpressionData, IndexedExpression
+from pyomo.core.expr.numvalue import NumericConstant
 
 
 class Prototype(NamedTuple):
@@ -97,6 +98,7 @@ def adopt(component: Any, index: Hashable, member: Any) -> None:
     """Make an expression that belongs to no component a member of this one."""
     component._data[index] = member
     member._component, member._index = weakref.ref(component), index
+    _written(component)[index] = member.expr
 
 
 def _members(component: Any) -> Any:
@@ -130,9 +132,13 @@ def overwritten(component: Any) -> Iterator[Any]:
     for index, member in made_members(component).items():
         if type(member) is not DeferredData:
             now, then = member.expr, written.get(index)
-            numbers = isinstance(now, int | float) and isinstance(then, int | float)
-            if now is not then and not (numbers and now == then):
+            if now is not then and not (_is_constant(now) and _is_constant(then) and now() == then()):
                 yield member
+
+
+def _is_constant(content: Any) -> bool:
+    """A copy of a model has its own copies of these."""
+    return type(content) is NumericConstant
 
 
 def _set_members(component: Any, members: Any) -> None:

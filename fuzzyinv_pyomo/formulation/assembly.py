@@ -35,7 +35,7 @@ _MEANINGS = {
     "orders": "orders per unit time",
 }
 
-Lifts = dict[str, tuple[Any, Any]]
+Auxiliaries = dict[str, tuple[Any, Any]]
 """By result, the variables for the middle and the width of its total at each height."""
 
 
@@ -45,7 +45,7 @@ class Written:
 
     templates: Sequence[BatchTemplate]
     keys: Mapping[str, Key]
-    lifts: Lifts
+    auxiliaries: Auxiliaries
     expressions: Mapping[str, Any]
     conditions: Sequence[Any]
     parts: Mapping[str, Any]
@@ -85,7 +85,7 @@ def assemble(
     templates = [BatchTemplate(components, part, names) for part in shown.parts]
     assembly = _Assembly(block, instance, shown, templates, keys, {}, names)
     for number, template in enumerate(templates):
-        assembly.add_conditions(template, f"_{number}" if instance.codes else "")
+        assembly.add_conditions(template, f"_{number}")
     assembly.fill_named()
     assembly.link()
     labels = ["objective_value", "cut_end", "limit_use", *keys, *(["total"] if instance.codes else [])]
@@ -94,7 +94,7 @@ def assemble(
     for component in (*expressions.values(), *conditions, block.within_limit):
         remember(component)
     parts = {label: block.component(label) for label in ("inner", "limit_level", "within_limit")}
-    return Written(templates, keys, assembly.lifts, expressions, conditions, parts)
+    return Written(templates, keys, assembly.auxiliaries, expressions, conditions, parts)
 
 
 def _renew_inner(block: Any, kinked: bool) -> None:
@@ -139,7 +139,7 @@ class _Assembly:
     shown: Valuation
     templates: Sequence[BatchTemplate]
     keys: Mapping[str, Key]
-    lifts: Lifts
+    auxiliaries: Auxiliaries
     names: Names | None
 
     def add_conditions(self, template: BatchTemplate, suffix: str) -> None:
@@ -202,12 +202,12 @@ class _Assembly:
         levels = range(self.shown.spread.count)
         return [[self._sum(Key(name, end, level)) for level in levels] for end in (0, 1)]
 
-    def lifted_ends(self, name: str) -> list[list[Any]]:
+    def auxiliary_ends(self, name: str) -> list[list[Any]]:
         """The ends of a total through variables for its middle and width at each height.
 
         A defuzzifier that is not linear would otherwise couple every item with every other in the Hessian.
         """
-        if name not in self.lifts:
+        if name not in self.auxiliaries:
             lower, upper = self._ends(name)
             middle, width = (
                 pyo.Var(range(len(lower)), doc=f"the {what} of a cut") for what in ("middle", "width")
@@ -218,19 +218,21 @@ class _Assembly:
             for level, (low, high) in enumerate(zip(lower, upper)):
                 ties[2 * level] = low + high - 2 * middle[level] == 0
                 ties[2 * level + 1] = high - low - width[level] == 0
-            self.lifts[name] = middle, width
-        middle, width = self.lifts[name]
+            self.auxiliaries[name] = middle, width
+        middle, width = self.auxiliaries[name]
         return [
             [named(end, f"the {end} end of a cut", middle[level] + side * width[level]) for level in middle]
             for end, side in zip(ENDS, (-0.5, 0.5))
         ]
 
-    def _total(self, key: Key, lift: bool) -> Any:
+    def _total(self, key: Key, auxiliary: bool) -> Any:
         if self.shown.adds_up(key):
             return self._sum(key)
         if self.shown.is_sharp(key.name):
             return self.shown.spread.share(self._ends(key.name), False)
-        return defuzzify(self.shown.spread, key.name, (self.lifted_ends if lift else self._ends)(key.name))
+        return defuzzify(
+            self.shown.spread, key.name, (self.auxiliary_ends if auxiliary else self._ends)(key.name)
+        )
 
     def link(self) -> None:
         """Write the totals, the objective and the limits."""
@@ -238,7 +240,7 @@ class _Assembly:
         solved_for = [Key(OBJECTIVE), *map(instance.limit_key, instance.limits.levels)]
         for label, key in self.keys.items() if instance.codes else ():
             if is_fuzzy(key.name) or key.name == "orders":
-                block.total[label] = self._total(key, lift=key in solved_for)
+                block.total[label] = self._total(key, auxiliary=key in solved_for)
         label = next(label for label, key in self.keys.items() if key == Key(OBJECTIVE))
         measure = block.total[label] if instance.codes else block.component(label)
         if not spread.goal:
@@ -247,7 +249,7 @@ class _Assembly:
             block.objective_value.set_value(spread.goal.of_crisp(measure, spread.profit))
         else:
             with self.names.within() if self.names else naming(None):
-                index = spread.objective(self.lifted_ends(OBJECTIVE))
+                index = spread.objective(self.auxiliary_ends(OBJECTIVE))
             block.objective_value.set_value(self.names.kept(index) if self.names else index)
         self._write_limits()
 
@@ -261,7 +263,7 @@ class _Assembly:
         for name in set(made_members(block.limit_level)) - set(levels):
             del block.limit_level[name]
         for name in self.instance.limited:
-            block.limit_use[name] = self._total(self.instance.limit_key(name), lift=name in levels)
+            block.limit_use[name] = self._total(self.instance.limit_key(name), auxiliary=name in levels)
         for name, level in levels.items():
             block.limit_level[name] = level
             if name not in block.within_limit:
@@ -283,8 +285,8 @@ def _point_members(
 
 def goal_margins(block: Any, instance: Instance, shown: Valuation, written: Written) -> list[Any]:
     """Expressions that are all 0 or more exactly where the agreement index is 1."""
-    assembly = _Assembly(block, instance, shown, written.templates, written.keys, written.lifts, None)
+    assembly = _Assembly(block, instance, shown, written.templates, written.keys, written.auxiliaries, None)
     spread = shown.spread
     assert spread.goal is not None
-    _, worse = spread.goal.margins(spread.cuts(assembly.lifted_ends(OBJECTIVE), spread.profit))
+    _, worse = spread.goal.margins(spread.cuts(assembly.auxiliary_ends(OBJECTIVE), spread.profit))
     return [margin / (abs(spread.goal.accept) + abs(spread.goal.reject) or 1) for margin in worse]

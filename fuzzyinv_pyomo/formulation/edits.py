@@ -21,6 +21,7 @@ from ..models.limits import LIMITS
 from ..scenarios.instance import Instance
 from .assembly import Written
 from .components import Components
+from .printing import is_marked
 from .variables import widened
 
 _OWN_TERMS = "build the model again, and put your own terms in its objective, or change data with fi.update"
@@ -61,7 +62,8 @@ def check_parts(components: Components, written: Written, complete: bool) -> Non
 
 def check_contents(block: Any, written: Written) -> None:
     """Refuse expressions and conditions that no longer hold what the library wrote."""
-    for name, component in written.expressions.items():
+    inside = {own.local_name: own for own in block.inner.component_objects(pyo.Expression) if is_marked(own)}
+    for name, component in (*written.expressions.items(), *inside.items()):
         for member in overwritten(component):
             remedy = f"build the model again, and set a limit with fi.update(model, {name}=...)"
             raise InputError(

@@ -139,7 +139,7 @@ class Mirror:
     def _place(self) -> None:
         for template in self.written.templates:
             template.place_variables()
-        scaling.rescale(self.block, self.shown, self.instance.limits.levels, self.written.lifts)
+        scaling.rescale(self.block, self.shown, self.instance.limits.levels, self.written.auxiliaries)
         self.scale_objective()
 
     def scale_objective(self) -> None:
@@ -148,7 +148,7 @@ class Mirror:
             self._suffix.pop(self._scaled_objective, None)
         self._scaled_objective = objective = self.own_objective
         if objective is not None:
-            index = self.seeks_index and OBJECTIVE in self.written.lifts
+            index = self.seeks_index and OBJECTIVE in self.written.auxiliaries
             self._suffix[objective] = scaling.objective_factor(self.shown, index)
 
     def take(self, instance: Instance) -> bool:

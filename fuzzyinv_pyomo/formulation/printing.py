@@ -26,6 +26,10 @@ def marked(component: Any, short: bool = False) -> Any:
     return component
 
 
+def is_marked(component: Any) -> bool:
+    return hasattr(component, _MARK)
+
+
 def _mark(node: Any) -> str | None:
     if type(node) is not ExpressionData and type(node) is not ScalarExpression:
         return None

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from ..models.formula import OWN_COST
 from ..scenarios.readings import Key
 from ..scenarios.valuation import TURNOVER, Valuation
-from .assembly import Lifts
+from .assembly import Auxiliaries
 from .variables import usable
 
 
@@ -41,11 +41,11 @@ def _crowd(valuation: Valuation) -> float:
     return math.sqrt(valuation.stocked.sum())
 
 
-def rescale(block: Any, shown: Valuation, levels: Mapping[str, float], lifts: Lifts) -> None:
+def rescale(block: Any, shown: Valuation, levels: Mapping[str, float], auxiliaries: Auxiliaries) -> None:
     suffix, crowd = block.scaling_factor, _crowd(shown)
     for name, level in levels.items():
         suffix[block.within_limit[name]] = crowd / level
-    for name, (middle, width) in lifts.items():
+    for name, (middle, width) in auxiliaries.items():
         lower, upper = np.nan_to_num(shown.ends(name))
         size = float(usable(np.maximum(abs(lower), abs(upper)).max())) / crowd
         for level in middle:

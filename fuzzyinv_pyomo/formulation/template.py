@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from ..deferred import Prototype
 from ..models.formula import CASE, REACH, Guard
 from ..scenarios.batch import Arrays, Batch
+from ..scenarios.drift import drifts
 from ..scenarios.guards import guard_sizes
 from ..scenarios.readings import Family, Readings
 from . import variables
@@ -45,6 +46,8 @@ class BatchTemplate:
         """Take the scenarios, edges and sizes of another policy with the same structure."""
         self.readings, self.batch = readings, readings.batch
         self._scales = {name: 1 / variables.usable(size) for name, size in guard_sizes(readings).items()}
+        follows = self.batch.formula.kinked and self.batch.fuzzy
+        self._drifts = drifts(readings) if follows else {}
         for (slot, row), param in self._params.items():
             param.set_value(float(self.values(slot)[row]))
 
@@ -124,15 +127,19 @@ class BatchTemplate:
             inner.add_component(
                 slot.kind, pyo.Param(indices, mutable=True, within=pyo.Any, doc=HELD[slot.kind])
             )
-        where = (
-            index_of(slot.where, self.batch.formula.sense) if isinstance(slot.where, Case) else [slot.where]
-        )
-        keys = [codes[self.batch.rows[row]]] if codes else []
-        keys += [key for key in (slot.name, *where) if key not in ("", None)]
+        keys = [*([codes[self.batch.rows[row]]] if codes else []), *self._keys(slot)]
         param, index = inner.component(slot.kind), tuple(keys) if len(keys) > 1 else keys[0]
         param.index_set().add(index)
         param[index] = float(self.values(slot)[row])
         return param[index]
+
+    def _keys(self, slot: Slot) -> list[Hashable]:
+        if isinstance(slot.where, Slot):
+            return [slot.name, slot.where.kind, *self._keys(slot.where)]
+        where = (
+            index_of(slot.where, self.batch.formula.sense) if isinstance(slot.where, Case) else [slot.where]
+        )
+        return [key for key in (slot.name, *where) if key not in ("", None)]
 
     def prototype(self, outputs: Sequence[Hashable]) -> Prototype:
         unknowns: dict[Hashable, Any] = {}
@@ -162,12 +169,19 @@ class BatchTemplate:
             return self.components.data.column(self.batch, slot.name, slot.where)
         if slot.kind == "softness":
             return np.full(self.size, self.components.block.inner.softness.value)
+        if slot.kind == "origin":
+            return readings.x[slot.name]
+        if slot.kind == "slope":
+            drift, moving = self._drifts[slot.name], slot.where
+            if moving.kind == "edge":
+                return drift.edges[moving.where]
+            return drift.positions[moving.where.family][moving.name][moving.where.end, moving.where.level, 0]
         if slot.kind == "edge":
             return readings.spread.edges[slot.where]
         if slot.kind == "scale":
             return self._scales[slot.name]
         family, end, level = slot.where
-        if slot.kind == "place":
-            return readings.places[family][slot.name][end, level, 0]
+        if slot.kind == "position":
+            return readings.positions[family][slot.name][end, level, 0]
         solved = readings.full(readings.outcome(family)[slot.name], family.cut)[end, level, 0]
         return np.nan_to_num(solved, nan=0.5)

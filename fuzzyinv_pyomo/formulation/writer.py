@@ -12,7 +12,7 @@ from ..inventory.running import SOFTNESS
 from ..models.formula import CASE, OBJECTIVE, Guard, as_given
 from ..naming import named, naming
 from ..scenarios.batch import SUPPORT, Batch, Heights, bases, scenario, straight_cut
-from ..scenarios.extremes import known_places, searched
+from ..scenarios.extremes import known_positions, searched
 from ..scenarios.readings import PRODUCTS, Family, Key, defuzzify, is_fuzzy
 from ..scenarios.spread import Spread
 from .names import Names
@@ -35,10 +35,12 @@ class Slot(NamedTuple):
 
 
 HELD = {
-    "place": "where in its cut a parameter is in a scenario, from 0 at the lower end to 1 at the upper",
+    "position": "where in its cut a parameter is in a scenario, from 0 at the lower end to 1 at the upper",
     "edge": "a height at which the extreme scenario switches",
     "hint": "how far through its phase the stock is highest",
     "scale": "the factor that brings a condition to a size of about 1",
+    "slope": "how an edge or a position moves with a decision",
+    "origin": "the policy at which those slopes were taken",
     "softness": "the relative width over which each kink is rounded",
 }
 """The numbers that a model holds still during a solve, and what each means."""
@@ -78,11 +80,14 @@ class Writer:
         leaf: Callable[[Slot], Any],
         names: Names | None = None,
     ) -> None:
-        if spread.varies:
-            spread = spread.with_edges([leaf(Slot("edge", "", i)) for i in range(len(spread.edges))])
         self.batch, self.spread, self.grid, self.leaf, self.names = batch, spread, grid, leaf, names
         formula = batch.formula
         self.x = {s: leaf(Slot("case" if formula.cases and s == CASE else "x", s)) for s in formula.variables}
+        if spread.varies:
+            with self._within():
+                self.spread = spread.with_edges(
+                    [self._share(Slot("edge", "", i)) for i in range(len(spread.edges))]
+                )
         self._softness = {SOFTNESS: leaf(Slot("softness", "")) if formula.kinked else 0.0}
         self._data = {
             name: [leaf(Slot("data", name, j)) for j in range(shape.size)]
@@ -94,6 +99,17 @@ class Writer:
 
     def _within(self, *scenario: Hashable) -> AbstractContextManager[None]:
         return self.names.within(*scenario) if self.names else naming(None)
+
+    def _share(self, slot: Slot) -> Num:
+        """An edge or a position. Beside a kink of the user's, it follows the decisions (see ``drift``)."""
+        share = self.leaf(slot)
+        if not self.batch.formula.kinked:
+            return share
+        for symbol in (symbol for symbol in self.x if symbol not in self.batch.formula.integers):
+            change = self.x[symbol] - self.leaf(Slot("origin", symbol))
+            share = share + self.leaf(Slot("slope", symbol, slot)) * change
+        share = named("drifted", "an edge or a position, as it follows the decisions", share)
+        return named("share", "the same, kept from 0 to 1", (1 + abs(share) - abs(share - 1)) / 2)
 
     def write(self, output: Hashable) -> Num:
         with self._within():
@@ -157,8 +173,10 @@ class Writer:
 
     def _worked_out(self, case: Case) -> dict[str, Num]:
         batch, formula, output = self.batch, self.batch.formula, case.family.output
-        at: dict[str, Num] = {name: abs(end - case.end) for name, end in known_places(batch, output).items()}
-        at |= {name: self.leaf(Slot("place", name, case)) for name in searched(batch, output)}
+        at: dict[str, Num] = {
+            name: abs(end - case.end) for name, end in known_positions(batch, output).items()
+        }
+        at |= {name: self._share(Slot("position", name, case)) for name in searched(batch, output)}
         low, high = self._ends(case.family.cut, case.level)
         v = scenario(formula, low, high, at)
         v = {name: named(f"{name}_at", f"{name} in a scenario", value) for name, value in v.items()}

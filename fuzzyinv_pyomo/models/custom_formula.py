@@ -94,6 +94,10 @@ class CustomFormula(Formula):
         return self.statement.program.depth
 
     @property
+    def by_trial(self) -> bool:
+        return True
+
+    @property
     def kinked(self) -> bool:
         return bool(self.statement.program.kinks)
 
@@ -168,32 +172,32 @@ class CustomFormula(Formula):
 
     # The search
 
-    def anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
+    def natural_sizes(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
         ranges = ranges_of(self.unknowns, low, high)
-        return ranges | Prospect(self, self.unknowns, {**v, **ranges}, (), _as_they_are).anchors()
+        return ranges | Prospect(self, self.unknowns, {**v, **ranges}, (), _as_they_are).natural_sizes()
 
     def axes(self, thorough: bool) -> list[np.ndarray]:
         return axes_of(self.unknowns, thorough)
 
-    def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
-        return {own.symbol: own.located(coordinate, anchors) for own, coordinate in zip(self.unknowns, z)}
+    def locate(self, z: Sequence[Num], natural: Scenario) -> dict[str, Num]:
+        return {own.symbol: own.located(coordinate, natural) for own, coordinate in zip(self.unknowns, z)}
 
-    def starts(self, anchors: Scenario) -> list[np.ndarray]:
-        starts = starts_in(anchors, len(self.unknowns))
+    def starts(self, natural: Scenario) -> list[np.ndarray]:
+        starts = starts_in(natural, len(self.unknowns))
         for start in starts if self.cases else ():
             start[-1] = start[-1].round() % len(self.cases)
         return starts
 
-    def sizes(self, x: Scenario, anchors: Scenario) -> dict[str, Num]:
-        return {own.symbol: own.size(x[own.symbol], anchors) for own in self.unknowns}
+    def sizes(self, x: Scenario, natural: Scenario) -> dict[str, Num]:
+        return {own.symbol: own.size(x[own.symbol], natural) for own in self.unknowns}
 
-    def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
+    def runaways(self, x: Scenario, natural: Scenario, far: float = FAR) -> dict[str, Num]:
         ways: dict[str, Num] = {}
         for own in self.unknowns:
-            ways |= own.runaways(x[own.symbol], anchors, far)
+            ways |= own.runaways(x[own.symbol], natural, far)
         return ways
 
-    def caveats(self, anchors: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
+    def caveats(self, natural: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
         program = self.statement.program
         sides = [
             f"{branch.prefix}{side} {name}"

@@ -64,9 +64,9 @@ class CycleSearch(Formula):
     def _at_price(self, v: Scenario, x: Scenario) -> Scenario:
         return {**v, "price": x["p"]} if self.priced else v
 
-    def anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
-        anchors = self._price_anchors(v, low, high) if self.priced else {}
-        v = self._at_price(v, anchors)
+    def natural_sizes(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
+        natural = self._natural_price(v, low, high) if self.priced else {}
+        v = self._at_price(v, natural)
         laws = self.laws
         own_times = [v[name] for name in (*laws.demand.breaks, *laws.decay.breaks, laws.decay.life) if name]
         probe = 0.0 if not isinstance(laws.demand, DemandLaw) else own_times[0] / 2 if own_times else 1.0
@@ -89,7 +89,7 @@ class CycleSearch(Formula):
         length = np.where(np.isfinite(economic), economic, np.where(np.isfinite(fallback), fallback, 1.0))
         spent = np.fmin(delay + (_SPENT / np.asarray(scale)) ** (1 / shape), _SPENT / v["stock_effect"])
         elastic, growth = v.get("price_elasticity", 2.0) > 1, np.asarray(v.get("demand_growth", 0.0))
-        return anchors | {
+        return natural | {
             "T": length,
             "spent": spent / v.get("stock_fraction", 1.0),
             "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
@@ -97,7 +97,7 @@ class CycleSearch(Formula):
             "booms": np.where((growth > 0) & (self.sense == "profit"), _BOOM / growth, np.inf),
         }
 
-    def _price_anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
+    def _natural_price(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
         cost, capacity = v["unit_cost"], low.get("production_rate", np.inf)
         if self.laws.demand.response == "price_slope":
             choke = low["demand"] / high["price_slope"]
@@ -131,54 +131,54 @@ class CycleSearch(Formula):
             axes.append(np.array(wide if thorough else [-16, 0, 1, 16], dtype=float))
         return axes
 
-    def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
-        x = {"T": anchors["T"] * np.exp(z[0])}
+    def locate(self, z: Sequence[Num], natural: Scenario) -> dict[str, Num]:
+        x = {"T": natural["T"] * np.exp(z[0])}
         if self._free_t1:
-            x = {"t1": x["T"], "T": x["T"] + anchors["T"] * (np.exp(z[1]) - np.exp(_NO_SHORTAGE))}
-        if "top" in anchors:
-            x["p"] = anchors["top"] * np.exp((1 - z[-1]) * np.log(anchors["p"] / anchors["top"]))
+            x = {"t1": x["T"], "T": x["T"] + natural["T"] * (np.exp(z[1]) - np.exp(_NO_SHORTAGE))}
+        if "top" in natural:
+            x["p"] = natural["top"] * np.exp((1 - z[-1]) * np.log(natural["p"] / natural["top"]))
         elif self.priced:
-            x["p"] = anchors["p"] * np.exp(z[-1])
+            x["p"] = natural["p"] * np.exp(z[-1])
         return x
 
     def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
         return x | {"t1": np.minimum(x["t1"], x["T"])} if self._free_t1 else x
 
-    def sizes(self, x: Scenario, anchors: Scenario) -> dict[str, Num]:
+    def sizes(self, x: Scenario, natural: Scenario) -> dict[str, Num]:
         return {**x, "t1": np.maximum(x["t1"], x["T"] / 100)} if self._free_t1 else dict(x)
 
-    def ceilings(self, anchors: Scenario) -> dict[str, Num]:
-        return {"p": anchors["top"]} if "top" in anchors else {}
+    def ceilings(self, natural: Scenario) -> dict[str, Num]:
+        return {"p": natural["top"]} if "top" in natural else {}
 
     @property
     def open_below(self) -> tuple[str, ...]:
         return ("T", "p") if self.priced and self.laws.demand.response != "price_slope" else ("T",)
 
-    def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
-        long, ways = x["T"] > anchors["T"] * far, {}
-        dear = x["p"] > anchors["p"] * far if self.priced else False
+    def runaways(self, x: Scenario, natural: Scenario, far: float = FAR) -> dict[str, Num]:
+        long, ways = x["T"] > natural["T"] * far, {}
+        dear = x["p"] > natural["p"] * far if self.priced else False
         stocked = np.greater_equal(x["t1"], x["T"] / 100) if self._free_t1 else np.True_
-        ways[_ON_SHOW] = anchors["on_show"] & ((long & stocked & ("top" not in anchors)) | dear)
-        ways[_DYING] = anchors["dying"] & long
-        ways[_BOOMING] = (x["T"] > anchors["booms"]) & (long | dear)
+        ways[_ON_SHOW] = natural["on_show"] & ((long & stocked & ("top" not in natural)) | dear)
+        ways[_DYING] = natural["dying"] & long
+        ways[_BOOMING] = (x["T"] > natural["booms"]) & (long | dear)
         if self.states and not isinstance(self.laws.decay, DecayLaw):
-            ways[_NEVER_STOPS] = x.get("t1", x["T"]) > anchors["spent"]
-        if self.priced and "top" not in anchors:
-            ways[_FADES] = dear & anchors.get("fades", False)
+            ways[_NEVER_STOPS] = x.get("t1", x["T"]) > natural["spent"]
+        if self.priced and "top" not in natural:
+            ways[_FADES] = dear & natural.get("fades", False)
             ways["the best price runs off to infinity: demand falls too slowly as the price rises"] = dear
-            ways["the best price falls to zero; give a unit_cost"] = x["p"] < anchors["p"] / far
+            ways["the best price falls to zero; give a unit_cost"] = x["p"] < natural["p"] / far
         if self._free_t1 and not self.laws.produced:
             ways["it is better not stocked: the best cycle is an endless shortage"] = long & ~stocked
-        if "top" in anchors:
-            unsold = anchors["chokes"] & (x["p"] > anchors["top"] * (1 - 1e-6))
-            ways[PRICED_AWAY] = unsold | (long & (x["p"] > anchors["top"] * (1 - 1e-3)))
+        if "top" in natural:
+            unsold = natural["chokes"] & (x["p"] > natural["top"] * (1 - 1e-6))
+            ways[PRICED_AWAY] = unsold | (long & (x["p"] > natural["top"] * (1 - 1e-3)))
         return ways | {
             "the best cycle runs off to infinity: a longer cycle always does better": long,
             "the best cycle shrinks to zero; give an order_cost or an orders limit": x["T"]
-            < anchors["T"] / far,
+            < natural["T"] / far,
         }
 
-    def caveats(self, anchors: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
+    def caveats(self, natural: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
         elastic = self.priced and self.laws.demand.response == "price_elasticity"
-        caveats = {_SELLS_AT_ANY_PRICE: anchors["on_show"]} if elastic and self.has_stock_effect else {}
-        return caveats | ({_DIES_OUT: anchors["dying"]} if self._free_t1 else {})
+        caveats = {_SELLS_AT_ANY_PRICE: natural["on_show"]} if elastic and self.has_stock_effect else {}
+        return caveats | ({_DIES_OUT: natural["dying"]} if self._free_t1 else {})

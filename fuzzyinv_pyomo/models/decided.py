@@ -40,6 +40,10 @@ class DecidedFormula(Formula):
     steps, corners, two_sided, depth = map(_of_base, ("steps", "corners", "two_sided", "depth"))
     kinked, states, hints, straight = map(_of_base, ("kinked", "states", "hints", "straight"))
 
+    @property
+    def by_trial(self) -> bool:
+        return True
+
     @cached_property
     def _own(self) -> tuple[str, ...]:
         return tuple(unknown.symbol for unknown in self.unknowns)
@@ -112,47 +116,49 @@ class DecidedFormula(Formula):
 
     # The search
 
-    def _base_anchors(self, anchors: Scenario, x: Scenario) -> dict[str, Num]:
-        v, low, high = ({name: anchors[f"{name} {side}"] for name in self.names} for side in _SIDES)
-        return self.base.anchors(*(self._with(own, x) for own in (v, low, high)))
+    def _base_sizes(self, natural: Scenario, x: Scenario) -> dict[str, Num]:
+        v, low, high = ({name: natural[f"{name} {side}"] for name in self.names} for side in _SIDES)
+        return self.base.natural_sizes(*(self._with(own, x) for own in (v, low, high)))
 
-    def _policy(self, z: Sequence[Num], values: dict[str, Num], anchors: Scenario) -> dict[str, Num]:
-        return self.base.locate(z, self._base_anchors(anchors, values)) | values
+    def _policy(self, z: Sequence[Num], values: dict[str, Num], natural: Scenario) -> dict[str, Num]:
+        return self.base.locate(z, self._base_sizes(natural, values)) | values
 
-    def anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
+    def natural_sizes(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
         data = {
             f"{name} {side}": own[name] for side, own in zip(_SIDES, (v, low, high)) for name in self.names
         }
         data |= ranges_of(self.unknowns, low, high)
         crisp = {**v, **{name + "_far": v[name] for name in self.two_sided if name in v}, **data}
-        found = data | Prospect(self, self.unknowns, crisp, self.base.axes(True), self._policy).anchors()
-        return self._base_anchors(data, found) | found
+        found = (
+            data | Prospect(self, self.unknowns, crisp, self.base.axes(True), self._policy).natural_sizes()
+        )
+        return self._base_sizes(data, found) | found
 
     def axes(self, thorough: bool) -> list[np.ndarray]:
         own = self.base.axes(thorough)
         return own + axes_of(self.unknowns, thorough, len(own) + 1)
 
-    def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
+    def locate(self, z: Sequence[Num], natural: Scenario) -> dict[str, Num]:
         first = len(z) - len(self.unknowns)
-        values = {own.symbol: own.located(at, anchors) for own, at in zip(self.unknowns, z[first:])}
-        return self._policy(z[:first], values, anchors)
+        values = {own.symbol: own.located(at, natural) for own, at in zip(self.unknowns, z[first:])}
+        return self._policy(z[:first], values, natural)
 
-    def starts(self, anchors: Scenario) -> list[np.ndarray]:
-        return starts_in(anchors, len(self.axes(False)))
+    def starts(self, natural: Scenario) -> list[np.ndarray]:
+        return starts_in(natural, len(self.axes(False)))
 
     def stretched(self, x: Scenario, factor: Num) -> dict[str, Num]:
         return self.base.stretched(x, factor)
 
-    def sizes(self, x: Scenario, anchors: Scenario) -> dict[str, Num]:
-        own = {unknown.symbol: unknown.size(x[unknown.symbol], anchors) for unknown in self.unknowns}
-        return self.base.sizes(x, anchors) | own
+    def sizes(self, x: Scenario, natural: Scenario) -> dict[str, Num]:
+        own = {unknown.symbol: unknown.size(x[unknown.symbol], natural) for unknown in self.unknowns}
+        return self.base.sizes(x, natural) | own
 
-    def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
+    def runaways(self, x: Scenario, natural: Scenario, far: float = FAR) -> dict[str, Num]:
         ways: dict[str, Num] = {}
         for own in self.unknowns:
-            ways |= own.runaways(x[own.symbol], anchors, far)
+            ways |= own.runaways(x[own.symbol], natural, far)
         with np.errstate(all="ignore"):
-            return ways | self.base.runaways(x, self._base_anchors(anchors, x), far)
+            return ways | self.base.runaways(x, self._base_sizes(natural, x), far)
 
-    def caveats(self, anchors: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
-        return self.base.caveats(anchors, fuzzy)
+    def caveats(self, natural: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
+        return self.base.caveats(natural, fuzzy)

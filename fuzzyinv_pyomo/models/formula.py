@@ -28,6 +28,9 @@ OBJECTIVE = "objective"
 FLAW = "flaw"
 """In an outcome on arrays: infinity where it has no value that can be trusted, and else 0."""
 
+STAKE = "the stake"
+"""Among the natural sizes: that of an objective whose parts may all be 0 at its optimum."""
+
 CASE = "case"
 """The variable that holds the number of a model's case, from 1."""
 
@@ -96,7 +99,7 @@ class Formula(ABC):
     """One model's mathematics. ``v`` is a scenario of the parameters and ``x`` holds the decisions.
 
     Formulas are frozen dataclasses, and items whose formulas are equal share one compiled template.
-    The methods above ``anchors`` take arrays or Pyomo components; the rest take arrays only.
+    The methods above ``natural_sizes`` take arrays or Pyomo components; the rest take arrays only.
     """
 
     ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
@@ -182,6 +185,11 @@ class Formula(ABC):
         return 2 if self.states else 1
 
     @property
+    def by_trial(self) -> bool:
+        """Whether its natural sizes are found by trial, and so are dear, and include a ``STAKE``."""
+        return False
+
+    @property
     def kinked(self) -> bool:
         """Whether a function of the user's has a kink that no integral smooths out."""
         return False
@@ -254,7 +262,7 @@ class Formula(ABC):
         return {}
 
     @abstractmethod
-    def anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
+    def natural_sizes(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
         """The natural size of each decision, from the data. ``low`` and ``high`` have its range too."""
 
     @abstractmethod
@@ -262,10 +270,10 @@ class Formula(ABC):
         """The values that a search tries for each coordinate of ``locate``."""
 
     @abstractmethod
-    def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
+    def locate(self, z: Sequence[Num], natural: Scenario) -> dict[str, Num]:
         """The decisions at a point of the search: smooth within ``axes``, with integers not yet rounded."""
 
-    def starts(self, anchors: Scenario) -> list[np.ndarray]:
+    def starts(self, natural: Scenario) -> list[np.ndarray]:
         """Points of the search that are known to be worth a descent, each by coordinate and item."""
         return []
 
@@ -288,18 +296,18 @@ class Formula(ABC):
         return {}
 
     @abstractmethod
-    def sizes(self, x: Scenario, anchors: Scenario) -> dict[str, Num]:
+    def sizes(self, x: Scenario, natural: Scenario) -> dict[str, Num]:
         """Each variable's order of magnitude near ``x``."""
 
-    def ceilings(self, anchors: Scenario) -> dict[str, Num]:
+    def ceilings(self, natural: Scenario) -> dict[str, Num]:
         """The decisions that end at a value of their own, near which it is the distance to it that counts."""
         return {}
 
-    def under_ceilings(self, sizes: Scenario, x: Scenario, anchors: Scenario) -> dict[str, Num]:
+    def under_ceilings(self, sizes: Scenario, x: Scenario, natural: Scenario) -> dict[str, Num]:
         """``sizes``, but none larger than the distance from ``x`` to its ceiling."""
         return dict(sizes) | {
             symbol: np.minimum(sizes[symbol], abs(brink(top) - x[symbol]) + _HAIR * top)
-            for symbol, top in self.ceilings(anchors).items()
+            for symbol, top in self.ceilings(natural).items()
         }
 
     @property
@@ -308,10 +316,10 @@ class Formula(ABC):
         return ()
 
     @abstractmethod
-    def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
+    def runaways(self, x: Scenario, natural: Scenario, far: float = FAR) -> dict[str, Num]:
         """For each way in which a policy can run off, whether ``x`` has."""
 
-    def caveats(self, anchors: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
+    def caveats(self, natural: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
         """Notes that go with any optimum, each with whether it applies."""
         return {}
 

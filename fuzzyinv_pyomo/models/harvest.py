@@ -107,7 +107,7 @@ class HarvestFormula(Formula):
         stock, need = harvest.for_sale(low, x, grid), harvest.needed(low, x["t3"], x["t4"] - x["t3"], grid)
         return guards | {"sold_out": Guard(stock, need, equal=True)}
 
-    def anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
+    def natural_sizes(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
         rate, demand = v["production_rate"], v["demand"]
         lot = np.sqrt(2 * v["order_cost"] / (v["holding_cost"] * (1 / demand + 1 / rate)))
         loss = v["harvest_decay_rate"] + v["harvest_decay_growth"] * v["growing_time"]
@@ -124,13 +124,13 @@ class HarvestFormula(Formula):
     def axes(self, thorough: bool) -> list[np.ndarray]:
         return [log_axis(thorough)] + [np.linspace(0, 1, 7 if thorough else 3)] * len(self.windows)
 
-    def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
+    def locate(self, z: Sequence[Num], natural: Scenario) -> dict[str, Num]:
         extra = {
-            name: anchors[f"{name}_span"] * np.clip(share, 0, 1) for name, share in zip(self.windows, z[1:])
+            name: natural[f"{name}_span"] * np.clip(share, 0, 1) for name, share in zip(self.windows, z[1:])
         }
-        t1 = anchors["growing_time"] + extra.get("growing_time", 0.0)
-        t2 = t1 + anchors["run"] * np.exp(z[0])
-        return {"t1": t1, "t2": t2, "t3": t2 + anchors["storage_time"] + extra.get("storage_time", 0.0)}
+        t1 = natural["growing_time"] + extra.get("growing_time", 0.0)
+        t2 = t1 + natural["run"] * np.exp(z[0])
+        return {"t1": t1, "t2": t2, "t3": t2 + natural["storage_time"] + extra.get("storage_time", 0.0)}
 
     def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
         def within(name: str, time: Num) -> Num:
@@ -150,15 +150,15 @@ class HarvestFormula(Formula):
         x = {"t1": v["growing_time"]} | x
         return {"t3": x["t2"] + v["storage_time"]} | x if "t2" in x else x
 
-    def sizes(self, x: Scenario, anchors: Scenario) -> dict[str, Num]:
+    def sizes(self, x: Scenario, natural: Scenario) -> dict[str, Num]:
         return {"t1": x["t2"], "t2": x["t2"], "t3": x["t3"], "t4": x["t4"]}
 
     @property
     def open_below(self) -> tuple[str, ...]:
         return ("t4",)
 
-    def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
-        run = (x["t2"] - x["t1"]) / anchors["run"]
+    def runaways(self, x: Scenario, natural: Scenario, far: float = FAR) -> dict[str, Num]:
+        run = (x["t2"] - x["t1"]) / natural["run"]
         return {
             "the best harvest runs off to infinity: a longer one always lowers the cost per unit time": run
             > far,

@@ -88,7 +88,7 @@ class HorizonFormula(Formula):
     def derived(self, v: Scenario, x: Scenario) -> dict[str, Num]:
         return {"orders": x["n"] / v["horizon"], "T": v["horizon"] / x["n"]}
 
-    def anchors(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
+    def natural_sizes(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
         carrying = v["holding_cost"] + v["unit_cost"] * (v["decay_rate"] + v["discount_rate"])
         count = v["horizon"] * np.sqrt(v["demand"] * carrying / (2 * v["order_cost"]))
         return {"n": np.clip(np.nan_to_num(count, nan=1.0, posinf=1.0), 1, 1e5)}
@@ -100,18 +100,18 @@ class HorizonFormula(Formula):
         )
         return [np.array([-12, -8, -6, -4.5, *near, 4.5, 6, 8, 12, 16]), np.array(shares, dtype=float)]
 
-    def locate(self, z: Sequence[Num], anchors: Scenario) -> dict[str, Num]:
-        return {"n": anchors["n"] * np.exp(z[0]), "k": z[1]}
+    def locate(self, z: Sequence[Num], natural: Scenario) -> dict[str, Num]:
+        return {"n": natural["n"] * np.exp(z[0]), "k": z[1]}
 
     def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
         return x | {"k": np.clip(x["k"], 0, 1)}
 
-    def sizes(self, x: Scenario, anchors: Scenario) -> dict[str, Num]:
+    def sizes(self, x: Scenario, natural: Scenario) -> dict[str, Num]:
         return {"n": x["n"], "k": 1.0}
 
-    def runaways(self, x: Scenario, anchors: Scenario, far: float = FAR) -> dict[str, Num]:
+    def runaways(self, x: Scenario, natural: Scenario, far: float = FAR) -> dict[str, Num]:
         reason = "the best number of cycles runs off to infinity; give an order_cost or an orders limit"
-        return {reason: x["n"] > anchors["n"] * np.maximum(far / 10, 1e3)}
+        return {reason: x["n"] > natural["n"] * np.maximum(far / 10, 1e3)}
 
     def decisions(self, v: Scenario, x: Scenario) -> dict[str, Num]:
         return {"cycles": x["n"], "shortage_fraction": x["k"], "cycle_length": v["horizon"] / x["n"]}

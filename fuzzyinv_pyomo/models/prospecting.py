@@ -16,11 +16,13 @@ from ..algebra import Num
 from ..inventory.laws import Scenario
 from ..inventory.quadrature import Grid
 from ..newton import INFEASIBLE, log_excess, minimise
-from .formula import Formula
+from .formula import STAKE, Formula
 from .unknowns import Unknown
 
 GRID = Grid(16, numeric=True)
 _KEPT, _FEW_ITEMS, _SAMPLE = 5, 6, 3
+_ZOOMS = 8
+"""A scan has to resolve a margin of a thousandth between the cost and the price that ends demand."""
 _USUAL = (-9.0, 14.0)
 """The coordinates of the sizes from 1e-4 to 1e6."""
 
@@ -41,6 +43,7 @@ class Prospect:
     data: Scenario
     leading: Sequence[np.ndarray]
     policy: Policy
+    thorough: bool = False
 
     @property
     def size(self) -> int:
@@ -59,21 +62,30 @@ class Prospect:
     def take(self, items: np.ndarray) -> Prospect:
         return replace(self, data={name: values[items] for name, values in self.data.items()})
 
-    def anchors(self) -> dict[str, Num]:
+    def natural_sizes(self) -> dict[str, Num]:
         with np.errstate(all="ignore"):
-            points, scores = self._minima()
+            points, scores = self._minima(self._first_points())
             sound = np.where(self._runs_off(points, scores), np.inf, scores)
             best = np.where(sound.min(axis=0) < INFEASIBLE, sound.argmin(axis=0), scores.argmin(axis=0))
             origin = self._origin(_picked(points, best), _picked(scores, best)[0])
-            anchors: dict[str, Num] = {}
+            natural: dict[str, Num] = {}
             for i, unknown in enumerate(self.unknowns, len(self.leading)):
                 value, step = (unknown.at(origin[i] + shift, self.data) for shift in (0.0, 0.01))
-                anchors |= {unknown.symbol: value, unknown.symbol + " origin": origin[i]}
-                anchors[unknown.symbol + " step"] = 100 * abs(step - value)
+                natural |= {unknown.symbol: value, unknown.symbol + " origin": origin[i]}
+                natural[unknown.symbol + " step"] = 100 * abs(step - value)
+            natural[STAKE] = self._stake(origin[:, None])
             for number, picks in enumerate(self._leaders(points, scores)):
                 shifts = _picked(points, picks)[:, 0] - origin
-                anchors |= {f"start {number} {i}": shift for i, shift in enumerate(shifts)}
-        return anchors
+                natural |= {f"start {number} {i}": shift for i, shift in enumerate(shifts)}
+        if self.size > _FEW_ITEMS and not self.thorough:
+            # An item that has no optimum by the starts of others, or none that pays, gets starts of its own.
+            doubtful = np.flatnonzero(
+                ~(sound.min(axis=0) < (0 if self.formula.sense == "profit" else INFEASIBLE))
+            )
+            for some in np.array_split(doubtful, 1 + len(doubtful) // 200) if doubtful.size else ():
+                for name, values in replace(self.take(some), thorough=True).natural_sizes().items():
+                    natural[name][some] = values
+        return natural
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """The merit, and by how much each guard is exceeded."""
@@ -97,8 +109,7 @@ class Prospect:
         scores = np.where(excess <= 1e-6, values[0], INFEASIBLE * (1 + np.log1p(excess)))
         return np.where(np.isnan(scores), np.inf, scores)
 
-    def _minima(self) -> tuple[np.ndarray, np.ndarray]:
-        points = self._first_points()
+    def _minima(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         order = [i for i, _ in self.numbered]
         half = points.shape[1] // 2
         for forwards, backwards in zip(order, reversed(order)):
@@ -120,9 +131,9 @@ class Prospect:
 
     def _first_points(self) -> np.ndarray:
         """Many items start from the minima of a few of them."""
-        if self.size > _FEW_ITEMS:
+        if self.size > _FEW_ITEMS and not self.thorough:
             sample = self.take(np.linspace(0, self.size - 1, _SAMPLE).astype(int))
-            points, scores = sample._minima()
+            points, scores = sample._minima(sample._first_points())
             leaders = sample._leaders(points, scores)[: 1 + len(self.formula.cases)]
             starts = np.concatenate([_picked(points, picks)[:, 0] for picks in leaders], axis=1)
         else:
@@ -158,7 +169,7 @@ class Prospect:
     def _scanned(self, points: np.ndarray, i: int) -> np.ndarray:
         points, (low, high) = points.copy(), self.box[:, i, 0]
         grid, width = np.linspace(low, high, 24)[1:-1, None, None] + 0 * points[i], (high - low) / 23
-        for _ in range(3):
+        for _ in range(_ZOOMS):
             grid = np.concatenate([points[None, i], grid])
             points[i] = np.take_along_axis(grid, self._along(points, i, grid).argmin(axis=0)[None], 0)[0]
             grid = np.clip(points[i] + width * np.array([-0.6, -0.3, 0.3, 0.6])[:, None, None], low, high)
@@ -203,6 +214,16 @@ class Prospect:
             origin[i] = np.select([down & up, down, up], [0.0, highest, lowest], origin[i])
         return origin
 
+    def _stake(self, origin: np.ndarray) -> np.ndarray:
+        """The size of the objective a step away from the origin, where it may be 0."""
+        stakes = []
+        for i, _ in self.numbered:
+            merits = abs(self._along(origin, i, origin[i] + np.array([-0.5, 0.5])[:, None, None])).min(
+                axis=0
+            )[0]
+            stakes.append(np.where(merits < 1e30, merits, 0.0))
+        return np.min(stakes, axis=0)
+
     def _leaders(self, points: np.ndarray, scores: np.ndarray) -> list[np.ndarray]:
         """For each item, the best trial of each case, and then the best that differ from those before."""
         cases = range(len(self.formula.cases))
@@ -228,7 +249,7 @@ def ranges_of(unknowns: Sequence[Unknown], low: Scenario, high: Scenario) -> dic
     return {f"{u.symbol} {side}": own[u.symbol] for u in unknowns for side, own in ends.items()}
 
 
-def starts_in(anchors: Scenario, count: int) -> list[np.ndarray]:
-    """The points that ``Prospect.anchors`` has kept, with ``count`` coordinates each."""
-    numbers = range(sum(name.startswith("start ") and name.count(" ") == 2 for name in anchors) // count)
-    return [np.array([anchors[f"start {number} {i}"] for i in range(count)]) for number in numbers]
+def starts_in(natural: Scenario, count: int) -> list[np.ndarray]:
+    """The points that ``Prospect.natural_sizes`` has kept, with ``count`` coordinates each."""
+    numbers = range(sum(name.startswith("start ") and name.count(" ") == 2 for name in natural) // count)
+    return [np.array([natural[f"start {number} {i}"] for i in range(count)]) for number in numbers]

@@ -16,7 +16,7 @@ from ..inventory.running import Run
 from .formula import CASE, Guard
 from .statements import Branch, Statement
 
-_PROBES = 64
+_PROBES = 512
 
 
 def chosen(statement: Statement, v: Scenario) -> Iterator[tuple[Branch, Num]]:
@@ -81,9 +81,10 @@ def in_case(guard: Guard, branch: Branch, number: int, x: Scenario) -> Guard:
 
 @lru_cache(maxsize=256)
 def _probe(program: Program, zero: str | None = None) -> Mapping[str, np.ndarray]:
-    """The outputs at random positive arguments, of which one may be 0."""
+    """The outputs at random positive arguments of all sizes, of which one may be 0."""
     rng, names = np.random.default_rng(0), sorted(frozenset().union(*program.arguments))
-    v = {name: 10 ** rng.uniform(-1.5, 1, _PROBES) * (name != zero) for name in names}
+    decades = np.linspace(1, 8, _PROBES)
+    v = {name: 10 ** rng.uniform(-decades, decades) * (name != zero) for name in names}
     with np.errstate(all="ignore"):
         found = Run(program, v, Grid(4)).outputs(list(program.step_of))
     return {name: np.broadcast_to(value, _PROBES) for name, value in found.items()}

@@ -30,7 +30,7 @@ _FEW_STEPS = [1, 3, _FARTHEST]
 class Unknown(NamedTuple):
     """One decision. ``open`` says that the model has no value where it is 0, as with the length of a cycle.
 
-    Its methods read its range, and what ``prospect`` has found, from the ``anchors``.
+    Its methods read its range, and what a ``Prospect`` has found, among the ``natural`` sizes.
     """
 
     symbol: str
@@ -58,8 +58,8 @@ class Unknown(NamedTuple):
             return -28, 17
         return (-23, 23) if self.has_low or self.has_high else (-37, 37)
 
-    def at(self, coordinate: Num, anchors: Scenario) -> Num:
-        low, high = anchors[self.symbol + " low"], anchors[self.symbol + " high"]
+    def at(self, coordinate: Num, natural: Scenario) -> Num:
+        low, high = natural[self.symbol + " low"], natural[self.symbol + " high"]
         if self.cases:
             return 1 + np.round(coordinate) % self.cases
         if self.has_low and self.has_high:
@@ -68,22 +68,22 @@ class Unknown(NamedTuple):
             return low + np.exp(coordinate)
         return high - np.exp(-coordinate) if self.has_high else 1e-6 * np.sinh(coordinate)
 
-    def located(self, z: Num, anchors: Scenario) -> Num:
-        return self.at(anchors[self.symbol + " origin"] + z, anchors)
+    def located(self, z: Num, natural: Scenario) -> Num:
+        return self.at(natural[self.symbol + " origin"] + z, natural)
 
-    def has_no_end(self, side: int, anchors: Scenario) -> Num:
+    def has_no_end(self, side: int, natural: Scenario) -> Num:
         """Whether it can run off downwards (-1) or upwards (1)."""
         if side > 0:
             return not self.has_high
-        return (not self.has_low) | (self.open & (anchors[self.symbol + " low"] == 0))
+        return (not self.has_low) | (self.open & (natural[self.symbol + " low"] == 0))
 
-    def size(self, value: Num, anchors: Scenario) -> Num:
+    def size(self, value: Num, natural: Scenario) -> Num:
         if self.integer:
             return np.maximum(abs(value), 1.0)
-        return abs(value) if self.open else np.maximum(abs(value), anchors[self.symbol + " step"] / 10)
+        return abs(value) if self.open else np.maximum(abs(value), natural[self.symbol + " step"] / 10)
 
-    def runaways(self, value: Num, anchors: Scenario, far: Num) -> dict[str, Num]:
-        reach = far * np.maximum(abs(anchors[self.symbol]), anchors[self.symbol + " step"])
+    def runaways(self, value: Num, natural: Scenario, far: Num) -> dict[str, Num]:
+        reach = far * np.maximum(abs(natural[self.symbol]), natural[self.symbol + " step"])
         remedy = "bound it, or add the cost that holds it back"
         ways = {}
         if not self.has_high:
@@ -91,7 +91,7 @@ class Unknown(NamedTuple):
         if not self.has_low:
             ways[f"the best {self.symbol} runs off to minus infinity; {remedy}"] = value < -reach
         elif self.open:
-            shrunk = self.has_no_end(-1, anchors) & (value < anchors[self.symbol] / far)
+            shrunk = self.has_no_end(-1, natural) & (value < natural[self.symbol] / far)
             ways[f"the best {self.symbol} shrinks to zero; {remedy}"] = shrunk
         return ways
 

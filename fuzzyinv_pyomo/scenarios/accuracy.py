@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
-from ..models.formula import OBJECTIVE, QUANTITIES
+from ..models.formula import FLAW, OBJECTIVE, QUANTITIES
 from .kinks import switches
 from .readings import FEW, Family, Key, Readings
 from .spread import ORDERS, Spread
@@ -40,8 +40,8 @@ def time_error(readings: Readings, other: Mapping[str, Num]) -> np.ndarray:
     """For each item, the relative difference from another outcome of the objective's scenarios."""
     own, formula = readings.outcome(Family(OBJECTIVE)), readings.batch.formula
     with np.errstate(all="ignore"):
-        error = abs(own[OBJECTIVE] - formula.total(other))
-        error = error / np.maximum(readings.yardstick, abs(own[OBJECTIVE]) + 1e-300)
+        error = abs(own[OBJECTIVE] - formula.total({**other, FLAW: 0.0}))
+        error = error / np.maximum(readings.scale, abs(own[OBJECTIVE]) + 1e-300)
         # Stepping gives the peak of the stock, which is checked apart.
         for name in ("order_quantity",) if formula.steps else formula.quantities:
             units = readings.full(own[name])
@@ -74,7 +74,7 @@ def _time_tolerance(readings: Readings) -> Num:
         return 1e-8
     low, high = readings.ends(OBJECTIVE)[:, :, 0]
     with np.errstate(all="ignore"):
-        width = abs(high - low).max(axis=0) / readings.yardstick[0]
+        width = abs(high - low).max(axis=0) / readings.scale[0]
     return np.where(width > 1e-9, np.clip(1e-6 * width, 1e-11, 1e-8), 1e-8)
 
 
@@ -137,7 +137,7 @@ def _own_values(part: Readings, spread: Spread, names: Sequence[str]) -> tuple[n
     for at, piece in Readings(part.batch, spread, part.x, part.grid, {}).pieces():
         true = piece.extreme(map(Family, names))
         values[:, at] = [true.read(Key(name))[0] for name in names]
-        sizes[:, at] = [true.yardstick[0], *abs(values[1:, at])]
+        sizes[:, at] = [true.scale[0], *abs(values[1:, at])]
     return values, sizes
 
 
@@ -146,7 +146,7 @@ def _shared_error(valuation: Valuation, found: Sequence[np.ndarray]) -> float:
     edges = {*spread.edges, *_shared_edges(valuation, found, 8 + 3 * len(spread.edges))}
     finer = spread.with_edges(sorted(edges)).at_order(2 * spread.order)
     fine = valuation.map(lambda part: part.extreme([key.family for key in keys], finer))
-    sizes = [fine.yardsticks.sum(), *(abs(fine.total(key)) for key in keys[1:])]
+    sizes = [fine.scales.sum(), *(abs(fine.total(key)) for key in keys[1:])]
     with np.errstate(invalid="ignore"):
         errors = [abs(valuation.total(key) - fine.total(key)) / (s + 1e-300) for key, s in zip(keys, sizes)]
         return float(np.max([*errors, abs(valuation.objective - fine.objective) if spread.goal else 0.0]))
@@ -155,7 +155,7 @@ def _shared_error(valuation: Valuation, found: Sequence[np.ndarray]) -> float:
 def _shared_edges(valuation: Valuation, found: Sequence[np.ndarray], count: int) -> list[float]:
     """All the switches if they are no more than ``count``, and else the largest items' and an even grid."""
     heights = np.concatenate([edges.ravel() for edges in found])
-    sizes = [np.tile(valuation.yardsticks[p.batch.rows], len(e)) for p, e in zip(valuation.parts, found)]
+    sizes = [np.tile(valuation.scales[p.batch.rows], len(e)) for p, e in zip(valuation.parts, found)]
     heights = heights[np.argsort(-np.concatenate(sizes), kind="stable")]
     edges = list(dict.fromkeys(heights[heights < 1].tolist()))
     if len(edges) > count:
@@ -204,7 +204,7 @@ def _own_heights(part: Readings, edges: np.ndarray, coarse: np.ndarray, insist: 
     parts = []
     for index in _classes(orders * (1 + bare.edge_counts)):
         taken = bare if len(index) == len(orders) else bare.take(index)
-        parts.append(taken.extreme(part.places, taken.spread.at_order(int(orders[index].max()))))
+        parts.append(taken.extreme(part.positions, taken.spread.at_order(int(orders[index].max()))))
     return parts
 
 

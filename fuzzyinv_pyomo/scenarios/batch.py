@@ -84,8 +84,8 @@ class Batch:
         data = {name: values[:, index] for name, values in self.data.items()}
         bounds = {symbol: ends[:, index] for symbol, ends in self.bounds.items()}
         taken = Batch(self.formula, self.shapes, data, self.rows[index], bounds)
-        if "anchors" in self.__dict__:
-            taken.__dict__["anchors"] = {name: values[index] for name, values in self.anchors.items()}
+        if "natural" in self.__dict__ or self.formula.by_trial:
+            taken.__dict__["natural"] = {name: values[index] for name, values in self.natural.items()}
         return taken
 
     @staticmethod
@@ -96,9 +96,9 @@ class Batch:
         bounds = {symbol: np.hstack([batch.bounds[symbol] for batch in batches]) for symbol in first.bounds}
         rows = np.concatenate([batch.rows for batch in batches])
         joined = Batch(first.formula, first.shapes, data, rows, bounds)
-        if all("anchors" in batch.__dict__ for batch in batches):
-            joined.__dict__["anchors"] = {
-                name: np.concatenate([batch.anchors[name] for batch in batches]) for name in first.anchors
+        if all("natural" in batch.__dict__ for batch in batches):
+            joined.__dict__["natural"] = {
+                name: np.concatenate([batch.natural[name] for batch in batches]) for name in first.natural
             }
         return joined
 
@@ -108,7 +108,7 @@ class Batch:
 
     def sizes(self, x: Mapping[str, Num]) -> dict[str, Num]:
         """Each variable's order of magnitude near ``x``."""
-        return self.formula.sizes(x, self.anchors)
+        return self.formula.sizes(x, self.natural)
 
     def chunks(self, scenarios: int) -> Iterator[tuple[slice, Batch]]:
         """Pieces small enough that ``scenarios`` values for each item stay in the processor's cache."""
@@ -142,13 +142,14 @@ class Batch:
         return low | {name: (low[name] + high[name])[0, 0] / 2 for name in self.fuzzy}
 
     @cached_property
-    def anchors(self) -> Arrays:
+    def natural(self) -> Arrays:
+        """The natural sizes of the decisions, and what else the formula's search keeps with them."""
         low, high = (
             ends | {s: own[side] for s, own in self.bounds.items()} for side, ends in enumerate(self.support)
         )
         with np.errstate(all="ignore"):
-            anchors = self.formula.anchors(self.centre, low, high)
-        return {name: np.broadcast_to(value, self.size) for name, value in anchors.items()}
+            natural = self.formula.natural_sizes(self.centre, low, high)
+        return {name: np.broadcast_to(value, self.size) for name, value in natural.items()}
 
 
 def _cut(shape: Shape, coordinates: np.ndarray, heights: Heights | OwnHeights) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The extension principle: where in the box of the parameters' cuts a result is lowest and highest.
 
-A model holds only those two scenarios at each height. Their places, shares from 0 (a parameter's lower
+A model holds only those two scenarios at each height. Their positions, shares from 0 (a parameter's lower
 end) to 1 (its upper end), are found here on arrays and become the model's mutable parameters.
 """
 
@@ -22,24 +22,24 @@ _LOW_HIGH = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
 _SIGN = 1 - 2 * _LOW_HIGH
 
 
-def known_places(batch: Batch, output: str) -> dict[str, float]:
-    """The places, at the output's lower end, of the fuzzy parameters that need no search."""
+def known_positions(batch: Batch, output: str) -> dict[str, float]:
+    """The positions, at the output's lower end, of the fuzzy parameters that need no search."""
     return {name: end for name, end in batch.formula.known_ends(output).items() if name in batch.fuzzy}
 
 
 def searched(batch: Batch, output: str) -> list[str]:
-    return [name for name in batch.searched if name not in known_places(batch, output)]
+    return [name for name in batch.searched if name not in known_positions(batch, output)]
 
 
 def scenarios(
-    batch: Batch, heights: Heights | OwnHeights, output: str, places: Mapping[str, np.ndarray]
+    batch: Batch, heights: Heights | OwnHeights, output: str, positions: Mapping[str, np.ndarray]
 ) -> dict[str, Num]:
     """The parameters in the output's lower and upper scenario at each height."""
-    return scenario(batch.formula, *batch.ends(heights), {**_known(batch, output), **places})
+    return scenario(batch.formula, *batch.ends(heights), {**_known(batch, output), **positions})
 
 
 def _known(batch: Batch, output: str) -> Arrays:
-    return {name: abs(end - _LOW_HIGH) for name, end in known_places(batch, output).items()}
+    return {name: abs(end - _LOW_HIGH) for name, end in known_positions(batch, output).items()}
 
 
 def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, output: str) -> dict[str, Num]:
@@ -61,15 +61,15 @@ def find(
     output: str,
     inside: bool = True,
 ) -> Arrays:
-    """Each searched parameter's place, by end, height, 0 and item: at a corner unless ``inside``."""
+    """Each searched parameter's position, by end, height, 0 and item: at a corner unless ``inside``."""
     shape = (2, len(heights.alphas), 1, batch.size)
-    places = {name: np.empty(shape) for name in searched(batch, output)}
-    trials = min(2 ** len(places), _MOST_CORNERS)
-    for part, chunk in batch.chunks(2 * shape[1] * trials) if places else ():
+    positions = {name: np.empty(shape) for name in searched(batch, output)}
+    trials = min(2 ** len(positions), _MOST_CORNERS)
+    for part, chunk in batch.chunks(2 * shape[1] * trials) if positions else ():
         point = {symbol: values[part] for symbol, values in x.items()}
-        for name, place in _Box(chunk, heights.take(part), point, grid, output).extremes(inside).items():
-            places[name][..., part] = place
-    return places
+        for name, position in _Box(chunk, heights.take(part), point, grid, output).extremes(inside).items():
+            positions[name][..., part] = position
+    return positions
 
 
 class _Box:
@@ -81,60 +81,64 @@ class _Box:
         self.names = searched(batch, output)
         self.shape = (2, len(heights.alphas), 1, batch.size)
 
-    def _signed(self, places: Arrays) -> np.ndarray:
+    def _signed(self, positions: Arrays) -> np.ndarray:
         """The output with the upper end's sign turned, so that both ends are minima."""
-        v = scenario(self.batch.formula, *self.ends, self.known | places)
+        v = scenario(self.batch.formula, *self.ends, self.known | positions)
         found = outcome(self.batch, v, self.x, self.grid, self.output)
-        values, trials = _SIGN * found[self.output], max(place.shape[2] for place in places.values())
+        values, trials = _SIGN * found[self.output], max(position.shape[2] for position in positions.values())
         if (undefined := np.isnan(values)).any():
             # A scenario that overflows must not be passed over, or the policy would look harmless.
             overflows = reduce(np.logical_or, (abs(own) > 1e150 for own in found.values()))
             values = np.where(undefined, np.where(overflows, -np.inf, np.inf), values)
         return np.broadcast_to(values, (*self.shape[:2], trials, self.shape[3]))
 
-    def _best_of(self, places: Arrays, trials: Arrays) -> Arrays:
+    def _best_of(self, positions: Arrays, trials: Arrays) -> Arrays:
         """The best trial. A tie within rounding keeps the earlier one."""
-        values = self._signed(places | trials)
+        values = self._signed(positions | trials)
         least = values.min(axis=2, keepdims=True)
         with np.errstate(invalid="ignore"):
             pick = np.argmax(values <= np.fmax(least + 1e-13 * abs(least), least), axis=2, keepdims=True)
         chosen = {n: np.take_along_axis(np.broadcast_to(t, values.shape), pick, 2) for n, t in trials.items()}
-        return places | chosen
+        return positions | chosen
 
     def extremes(self, inside: bool) -> Arrays:
-        places = {name: np.zeros(self.shape) for name in self.names}
+        positions = {name: np.zeros(self.shape) for name in self.names}
         if 2 ** len(self.names) <= _MOST_CORNERS:
             corners = np.array(list(product((0.0, 1.0), repeat=len(self.names)))).T
-            places = self._best_of(places, {n: c.reshape(1, 1, -1, 1) for n, c in zip(self.names, corners)})
+            positions = self._best_of(
+                positions, {n: c.reshape(1, 1, -1, 1) for n, c in zip(self.names, corners)}
+            )
             curved = [name for name in self.names if name not in self.batch.formula.straight]
         else:
-            places, curved = {name: np.full(self.shape, 0.5) for name in self.names}, self.names
+            positions, curved = {name: np.full(self.shape, 0.5) for name in self.names}, self.names
         for sweep in range(8 if inside else 0):
             names = self.names if sweep else curved
-            if not names or not self._can_improve(places, names):
+            if not names or not self._can_improve(positions, names):
                 break
             for name in self.names:
-                places = self._along(places, name)
-        return places
+                positions = self._along(positions, name)
+        return positions
 
-    def _can_improve(self, places: Arrays, names: list[str]) -> bool:
+    def _can_improve(self, positions: Arrays, names: list[str]) -> bool:
         """Whether a small step, or a jump to the middle, in one parameter gives a more extreme value."""
-        trials = {name: np.repeat(place, 1 + 2 * len(names), axis=2) for name, place in places.items()}
+        trials = {
+            name: np.repeat(position, 1 + 2 * len(names), axis=2) for name, position in positions.items()
+        }
         for i, name in enumerate(names):
-            place = places[name][:, :, 0]
-            inward = np.where(place < 0.5, 1e-3, -1e-3)
-            trials[name][:, :, 1 + 2 * i] = place + inward
-            trials[name][:, :, 2 + 2 * i] = np.where(place % 1 == 0, 0.5, np.clip(place - inward, 0, 1))
+            position = positions[name][:, :, 0]
+            inward = np.where(position < 0.5, 1e-3, -1e-3)
+            trials[name][:, :, 1 + 2 * i] = position + inward
+            trials[name][:, :, 2 + 2 * i] = np.where(position % 1 == 0, 0.5, np.clip(position - inward, 0, 1))
         values = self._signed(trials)
         with np.errstate(invalid="ignore"):
             return bool(np.any(values < values[:, :, :1] - 1e-11 * abs(values[:, :, :1])))
 
-    def _along(self, places: Arrays, name: str) -> Arrays:
+    def _along(self, positions: Arrays, name: str) -> Arrays:
         """The best place of one parameter with the others held, on grids that close in on it."""
-        steps = np.linspace(-1, 1, 9).reshape(1, 1, -1, 1)
+        formula, steps = self.batch.formula, np.linspace(-1, 1, 9).reshape(1, 1, -1, 1)
         middle, width = np.full(self.shape, 0.5), 0.5
-        for _ in range(1 if name in self.batch.formula.straight else 7):
-            trial = np.concatenate([places[name], np.clip(middle + width * steps, 0, 1)], axis=2)
-            places = self._best_of(places, {name: trial})
-            middle, width = places[name], width / 4
-        return places
+        for _ in range(1 if name in formula.straight else 13 if formula.kinked else 7):
+            trial = np.concatenate([positions[name], np.clip(middle + width * steps, 0, 1)], axis=2)
+            positions = self._best_of(positions, {name: trial})
+            middle, width = positions[name], width / 4
+        return positions

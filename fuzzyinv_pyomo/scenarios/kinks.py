@@ -12,18 +12,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..inventory.quadrature import Grid
 from . import extremes
-from .batch import Heights, OwnHeights
-from .readings import Family, Places, Readings
+from .batch import Arrays, Batch, Heights, OwnHeights
+from .readings import Family, Positions, Readings
 
 MOST_EDGES = 8
 _INSET = 3e-5
 """The outermost probes stay this far inside, since at the top of a triangle all scenarios tie."""
 
 
-def switches(readings: Readings, families: Iterable[Family], zooms: int = 4) -> np.ndarray:
+def switches(readings: Readings, families: Iterable[Family], zooms: int | None = None) -> np.ndarray:
     """The heights of each item's switches, in rising order and padded with 1: indexed by switch and item."""
     batch = readings.batch
+    zooms = zooms or (6 if batch.formula.kinked else 4)
     outputs = {
         f.output
         for f in families
@@ -52,20 +54,17 @@ def _switches_of(readings: Readings, output: str, zooms: int) -> tuple[np.ndarra
         heights = OwnHeights(probes) if zoom else Heights(tuple(first.tolist()))
         x = {symbol: values[items] for symbol, values in readings.x.items()}
         some = batch.take(items)
-        places = extremes.find(some, heights, x, readings.grid, output)
+        positions = extremes.find(some, heights, x, readings.grid, output)
         differs = np.zeros((len(probes) - 1, len(items)), dtype=bool)
-        for place in places.values():
-            side = (place[:, :, 0] > 1e-6).astype(np.int8) + (place[:, :, 0] > 1 - 1e-6)
+        for position in positions.values():
+            side = (position[:, :, 0] > 1e-6).astype(np.int8) + (position[:, :, 0] > 1 - 1e-6)
             differs |= (np.diff(side, axis=1) != 0).any(axis=0)
         if batch.formula.kinked:
-            v = extremes.scenarios(some, heights, output, places)
-            with np.errstate(all="ignore"):
-                sides = batch.formula.sides(
-                    v | batch.formula.auxiliaries(v, x, readings.grid, False), x, readings.grid
-                )
-            for value in sides:
-                beyond = np.broadcast_to(value > 0, (2, len(probes), 1, len(items)))[:, :, 0]
-                differs |= np.diff(beyond, axis=1).any(axis=0)
+            gaps = _gaps(some, heights, x, readings.grid, output, positions)
+            if not zoom:
+                # An extreme may lie on a kink, and then has no side but for rounding.
+                slight = 1e-6 * abs(gaps).max(axis=(1, 2), keepdims=True)
+            differs |= np.diff(np.sign(gaps) * (abs(gaps) > slight[..., items]), axis=2).any(axis=(0, 1))
         column, gap = np.nonzero(differs.T)
         kept = _ranks(items[column]) < MOST_EDGES
         column, gap = column[kept], gap[kept]
@@ -74,6 +73,19 @@ def _switches_of(readings: Readings, output: str, zooms: int) -> tuple[np.ndarra
             break
         probes = np.linspace(low, high, 9)
     return items, (low + high) / 2
+
+
+def _gaps(
+    batch: Batch, heights: Heights | OwnHeights, x: Arrays, grid: Grid, output: str, positions: Arrays
+) -> np.ndarray:
+    """How far the extreme scenarios are from each kink: indexed by kink, end, height and item."""
+    formula, v = batch.formula, extremes.scenarios(batch, heights, output, positions)
+    with np.errstate(all="ignore"):
+        sides = formula.sides(v | formula.auxiliaries(v, x, grid, False), x, grid)
+    shape = (2, len(heights.alphas), 1, batch.size)
+    return np.nan_to_num(
+        np.reshape([np.broadcast_to(side, shape) for side in sides], (-1, *shape))[:, :, :, 0]
+    )
 
 
 def _ranks(items: np.ndarray) -> np.ndarray:
@@ -94,7 +106,7 @@ def misjudged(held: Readings, true: Readings, families: Iterable[Family]) -> np.
                     abs(old.ends(family.output, family.cut) - ends).mean(axis=1).max(axis=(0, 1))
                 )
             found[1, i, at] = (
-                new.yardstick if family == Family(extremes.OBJECTIVE) else abs(ends).max(axis=(0, 1))
+                new.scale if family == Family(extremes.OBJECTIVE) else abs(ends).max(axis=(0, 1))
             )
     return found
 
@@ -108,22 +120,22 @@ class Damper:
 
     def __init__(self) -> None:
         self._last: dict[tuple, tuple[np.ndarray, np.ndarray]] = {}
-        """Each place's last step, and how many steps ago it turned."""
+        """Each position's last step, and how many steps ago it turned."""
         self._votes: dict[tuple, np.ndarray] = {}
-        """The sum of each place's extreme values so far."""
+        """The sum of each position's extreme values so far."""
 
-    def towards(self, old: Places, new: Places) -> Places:
-        mixed: Places = {}
-        for family, places in new.items():
+    def towards(self, old: Positions, new: Positions) -> Positions:
+        mixed: Positions = {}
+        for family, positions in new.items():
             mixed[family] = {}
-            for name, place in places.items():
-                key, held = (family, name, place.shape), old[family][name]
-                mixed[family][name] = moved = held + self._step(key, place - held)
-                self._votes[key] = votes = self._votes.get(key, 0.0) + place
-                torn = np.isfinite(self._last[key][1]) & ((place == 0) | (place == 1))
+            for name, position in positions.items():
+                key, held = (family, name, position.shape), old[family][name]
+                mixed[family][name] = moved = held + self._step(key, position - held)
+                self._votes[key] = votes = self._votes.get(key, 0.0) + position
+                torn = np.isfinite(self._last[key][1]) & ((position == 0) | (position == 1))
                 for side, trial, item in np.argwhere(torn.sum(axis=1) > 1).tolist():
                     at = side, np.flatnonzero(torn[side, :, trial, item]), trial, item
-                    moved[at] = self._together((*key, side, trial, item), held[at], place[at], votes[at])
+                    moved[at] = self._together((*key, side, trial, item), held[at], position[at], votes[at])
         return mixed
 
     def _step(self, key: tuple, change: np.ndarray, least: float = 0.0) -> np.ndarray:
@@ -157,7 +169,7 @@ class Damper:
 def stale_hints(held: Readings, true: Readings) -> bool:
     """Whether the hints that a model took from ``held`` give another peak stock than those of ``true``."""
     formula = true.batch.formula
-    for family in true.places if formula.hints else ():
+    for family in true.positions if formula.hints else ():
         if family.output == "peak_stock":
             right, hints = true.outcome(family), held.outcome(family)
             v = true.scenarios(family) | {name: right[name] for name in formula.states}

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
-from ..models.formula import OBJECTIVE, PARTS, QUANTITIES, is_part, is_quantity
+from ..models.formula import OBJECTIVE, PARTS, QUANTITIES, STAKE, is_part, is_quantity
 from . import extremes
 from .batch import Arrays, Batch, Heights, Index
 from .spread import Spread
@@ -50,7 +50,7 @@ class Key(NamedTuple):
         return Family(output if is_quantity(output) else OBJECTIVE, self.cut)
 
 
-Places = dict[Family, Arrays]
+Positions = dict[Family, Arrays]
 
 
 FEW = 64
@@ -65,35 +65,35 @@ class Readings:
     """
 
     def __init__(
-        self, batch: Batch, spread: Spread, x: Mapping[str, Num], grid: Grid, places: Places
+        self, batch: Batch, spread: Spread, x: Mapping[str, Num], grid: Grid, positions: Positions
     ) -> None:
-        self.batch, self.spread, self.x, self.grid, self.places = batch, spread, x, grid, places
+        self.batch, self.spread, self.x, self.grid, self.positions = batch, spread, x, grid, positions
         self.points = np.broadcast_shapes((1, batch.size), *(np.shape(values) for values in x.values()))
         self._scenarios: dict[Family, dict[str, Num]] = {}
         self._outcomes: dict[Family, dict[str, Num]] = {}
 
     def at(self, x: Mapping[str, Num]) -> Readings:
         """At other policies, in the same scenarios."""
-        moved = Readings(self.batch, self.spread, x, self.grid, self.places)
+        moved = Readings(self.batch, self.spread, x, self.grid, self.positions)
         moved._scenarios = self._scenarios
         return moved
 
-    def holding(self, places: Places) -> Readings:
-        return Readings(self.batch, self.spread, self.x, self.grid, places)
+    def holding(self, positions: Positions) -> Readings:
+        return Readings(self.batch, self.spread, self.x, self.grid, positions)
 
     def on(self, grid: Grid) -> Readings:
-        return self if grid == self.grid else Readings(self.batch, self.spread, self.x, grid, self.places)
+        return self if grid == self.grid else Readings(self.batch, self.spread, self.x, grid, self.positions)
 
     def extreme(self, families: Iterable[Family] | None = None, spread: Spread | None = None) -> Readings:
         """In the scenarios that are in fact extreme at this policy, at the heights of ``spread`` if given."""
         spread = spread or self.spread
-        places = {
+        positions = {
             family: extremes.find(self.batch, family.cut or spread.heights, self.x, self.grid, family.output)
-            for family in (self.places if families is None else families)
+            for family in (self.positions if families is None else families)
         }
-        if spread is self.spread and _same(places, self.places):
+        if spread is self.spread and _same(positions, self.positions):
             return self
-        return Readings(self.batch, spread, self.x, self.grid, places)
+        return Readings(self.batch, spread, self.x, self.grid, positions)
 
     @property
     def edge_counts(self) -> np.ndarray:
@@ -106,14 +106,15 @@ class Readings:
         spread = self.spread.take(index)
         if spread.varies:
             spread = spread.with_edges([edge for edge in spread.edges if (edge < 1).any()])
-        places = {
+        positions = {
             family: {
-                name: place[:, : 1 if family.cut else spread.count, :, index] for name, place in own.items()
+                name: position[:, : 1 if family.cut else spread.count, :, index]
+                for name, position in own.items()
             }
-            for family, own in self.places.items()
+            for family, own in self.positions.items()
         }
         x = {symbol: values[..., index] for symbol, values in self.x.items()}
-        taken = Readings(self.batch.take(index), spread, x, self.grid, places)
+        taken = Readings(self.batch.take(index), spread, x, self.grid, positions)
         for family, known in () if self.spread.varies else self._scenarios.items():
             taken._scenarios[family] = {name: values[..., index] for name, values in known.items()}
         return taken
@@ -145,23 +146,24 @@ class Readings:
         if spread.varies:
             edges = [np.reshape(part.spread.edges, (-1, part.batch.size)) for part in parts]
             spread = spread.with_edges(np.hstack([_padded(own, 0, len(spread.edges)) for own in edges]))
-        places = {
+        positions = {
             family: {
                 name: np.concatenate(
-                    [_padded(p.places[family][name], 1, 1 if family.cut else spread.count) for p in parts], 3
+                    [_padded(p.positions[family][name], 1, 1 if family.cut else spread.count) for p in parts],
+                    3,
                 )
                 for name in own
             }
-            for family, own in first.places.items()
+            for family, own in first.positions.items()
         }
         x = {symbol: np.concatenate([part.x[symbol] for part in parts]) for symbol in first.x}
-        return Readings(Batch.joined([part.batch for part in parts]), spread, x, first.grid, places)
+        return Readings(Batch.joined([part.batch for part in parts]), spread, x, first.grid, positions)
 
     def scenarios(self, family: Family) -> dict[str, Num]:
         if family not in self._scenarios:
             heights = family.cut or self.spread.heights
             self._scenarios[family] = extremes.scenarios(
-                self.batch, heights, family.output, self.places[family]
+                self.batch, heights, family.output, self.positions[family]
             )
         return self._scenarios[family]
 
@@ -197,19 +199,20 @@ class Readings:
     @property
     def turnover(self) -> np.ndarray:
         """The sum of the objective's parts without their signs: the size that its errors scale with."""
-        outcome = self.outcome(Family(OBJECTIVE))
+        outcome, formula = self.outcome(Family(OBJECTIVE)), self.batch.formula
         with np.errstate(all="ignore"):
-            return self.full(sum(abs(outcome[part]) for part in self.batch.formula.parts)).mean(axis=(0, 1))
+            turnover = self.full(sum(abs(outcome[part]) for part in formula.parts)).mean(axis=(0, 1))
+        return np.maximum(turnover, self.batch.natural[STAKE]) if formula.by_trial else turnover
 
     @property
-    def yardstick(self) -> np.ndarray:
+    def scale(self) -> np.ndarray:
         """What relative tolerances on the objective refer to, also where it happens to be near 0."""
         return np.maximum(abs(self.read(Key(OBJECTIVE))), self.turnover / 100)
 
 
-def _same(a: Places, b: Places) -> bool:
+def _same(a: Positions, b: Positions) -> bool:
     return a.keys() == b.keys() and all(
-        np.array_equal(place, b[family][name]) for family in a for name, place in a[family].items()
+        np.array_equal(position, b[family][name]) for family in a for name, position in a[family].items()
     )
 
 

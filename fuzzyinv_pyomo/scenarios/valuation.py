@@ -141,7 +141,7 @@ class Valuation:
             return float(self.spread.objective(self.ends(OBJECTIVE)))
 
     @cached_property
-    def yardsticks(self) -> np.ndarray:
+    def scales(self) -> np.ndarray:
         """What each item's tolerances refer to, also where its objective happens to be near 0."""
         return np.maximum(abs(self.column(Key(OBJECTIVE))), self.column(TURNOVER) / 100)
 

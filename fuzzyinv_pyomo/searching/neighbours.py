@@ -40,9 +40,13 @@ def _gains(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:
         feasible = ~(values[1 + len(prices) :] > 1e-12).any(axis=0)
         own = terms.score(readings, prices, slack=np.inf)[0]
         gains = np.nan_to_num(np.where(feasible, own - values[0] - charged, 0.0), posinf=0.0, neginf=0.0)
-        if readings.batch.searched and np.any(gains > 1e-8 * (1.0 if terms.index else abs(own))):
+        hopeful = (gains > 1e-8 * (1.0 if terms.index else abs(own))).any(axis=1)
+        if readings.batch.searched and readings.batch.formula.kinked:
+            # A scenario that is held on a kink of the user's makes every neighbour look worse.
+            hopeful[1:], gains[1:] = True, np.inf
+        if readings.batch.searched:
             # At a kink the neighbour's extremes are other scenarios than this policy's.
-            for trial in np.flatnonzero((gains > 1e-8 * (1.0 if terms.index else abs(own))).any(axis=1)):
+            for trial in np.flatnonzero(hopeful):
                 x = {symbol: np.broadcast_to(v, gains.shape)[trial] for symbol, v in trials.items()}
                 true = terms.score(readings.at(x).extreme(terms.needed), prices)[0]
                 gains[trial] = np.where(true < INFEASIBLE, np.minimum(gains[trial], own - true), 0.0)

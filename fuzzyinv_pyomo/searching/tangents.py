@@ -98,7 +98,7 @@ def _slopes(near: Valuation, terms: Terms, index: bool) -> tuple[dict[Key, np.nd
 
 def _valued(batches: Sequence[Batch], near: Valuation, choice: Choice) -> Valuation:
     bare = Valuation.of(batches, near.spread, choice.x, choice.picks >= near.size)
-    return bare.map(lambda part: part.on(SEARCH_GRID).extreme(near.parts[0].places))
+    return bare.map(lambda part: part.on(SEARCH_GRID).extreme(near.parts[0].positions))
 
 
 def _totals(valuation: Valuation, terms: Terms) -> np.ndarray:

@@ -91,7 +91,7 @@ class Terms:
 
     def locate(self, batch: Batch, z: np.ndarray, clip: bool = False) -> dict[str, Num]:
         with np.errstate(all="ignore"):
-            return self.admit(batch, batch.formula.locate(list(z), batch.anchors), clip)
+            return self.admit(batch, batch.formula.locate(list(z), batch.natural), clip)
 
     def read(self, readings: Readings, key: Key) -> np.ndarray:
         if key in self.slopes:

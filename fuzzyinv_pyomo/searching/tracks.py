@@ -144,7 +144,7 @@ class Tracks:
         held, seen = self._held(index, found.z), self.seen.copy()
         spread, seen[:, index] = held.spread, found.z[:, index]
         if spread.own_edges:
-            spread = spread.with_edges(switches(held, held.places, zooms=3))
+            spread = spread.with_edges(switches(held, held.positions, zooms=3))
         true = held.extreme(spread=spread)
         if true is held:
             return replace(self, seen=seen), index[:0]
@@ -160,10 +160,10 @@ class Tracks:
         """For tracks whose scenarios keep changing: a step towards the extreme ones, with the edges held."""
         held = self._held(index, found.z)
         true = held.extreme()
-        short, sizes = misjudged(held, true, held.places).sum(axis=2)
+        short, sizes = misjudged(held, true, held.positions).sum(axis=2)
         if not np.any(short > 2e-7 * sizes):
             return self, index[:0]
-        mixed = held.holding(damper.towards(held.places, true.places))
+        mixed = held.holding(damper.towards(held.positions, true.positions))
         return replace(self, readings=self._with(index, mixed)), index
 
 

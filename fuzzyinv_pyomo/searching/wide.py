@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import Num
-from ..models.formula import FAR
+from ..models.formula import FAR, OBJECTIVE, STAKE
 from ..newton import INFEASIBLE, Minima
 from ..scenarios.batch import Arrays, Batch
 from ..scenarios.readings import Key, Readings
@@ -25,6 +25,7 @@ from .tracks import Tracks
 
 PRECISION = 1e-3
 _MOST_GRIDDED = 3
+_EARNS_NOTHING = "it is better not stocked: its best policy runs off, and still earns nothing"
 _ASTRONOMIC = 1e30
 """Only stock that grows exponentially reaches such sums, and the search's quadrature then loses track."""
 
@@ -63,7 +64,7 @@ def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins 
     formula = known.batch.formula
     sized = len(known.z) - bool(formula.cases)
     found_starts = [(_grid_starts if sized <= _MOST_GRIDDED else _scattered_starts)(known, prices, best)]
-    for start in formula.starts(known.batch.anchors):
+    for start in formula.starts(known.batch.natural):
         start = np.clip(start, *known.box)
         apart = np.flatnonzero(abs(start - known.z).max(axis=0) > 0.1)
         found_starts.append((apart, start[:, apart]))
@@ -190,7 +191,7 @@ def how_far(batch: Batch, terms: Terms, x: Arrays, far: Num = FAR) -> np.ndarray
         for end in terms.bounds[symbol]:
             # A policy that rests on the user's own bound is where the user wants it.
             unset &= ~np.isclose(x[symbol], end, rtol=1e-3, atol=0)
-    for reason, gone in batch.formula.runaways(x, batch.anchors, far).items():
+    for reason, gone in batch.formula.runaways(x, batch.natural, far).items():
         reasons[unset & gone] = reason
         unset &= ~np.asarray(gone)
     return reasons
@@ -220,11 +221,16 @@ def runaways(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray
     """
     batch, x = readings.batch, dict(readings.x)
     reasons = how_far(batch, terms, x)
-    not_short = x | {"T": np.maximum(x["T"], batch.anchors["T"])} if "T" in x else x
+    not_short = x | {"T": np.maximum(x["T"], batch.natural["T"])} if "T" in x else x
     suspects = np.flatnonzero((reasons != "") | (how_far(batch, terms, not_short, 3.0) != ""))
     for at, piece in readings.pieces(8, suspects) if suspects.size else ():
         own = terms.take(suspects[at])
         reasons[suspects[at]] = how_far(piece.batch, own, dict(piece.x), _too_far(piece, own, prices))
+        if batch.formula.by_trial and batch.formula.sense == "profit" and not terms.index:
+            with np.errstate(all="ignore"):
+                loses = piece.read(Key(OBJECTIVE))[0] <= 1e-6 * piece.batch.natural[STAKE]
+            fading = suspects[at][loses & (reasons[suspects[at]] != "")]
+            reasons[fading] = [why if "not stocked" in why else _EARNS_NOTHING for why in reasons[fading]]
     return reasons
 
 
@@ -238,11 +244,11 @@ def _too_far(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray
         symbol: np.array([move.get(symbol, 1.0) for move in moves])[:, None] * x[symbol] for symbol in x
     }
     scores = terms.score(readings.at(terms.admit(batch, trials)), prices, slack=1e-6)
-    here, money = scores[0], readings.yardstick[0]
+    here, money = scores[0], readings.scale[0]
     size, far = 1.0 if terms.index else money, np.full(batch.size, FAR)
     with np.errstate(invalid="ignore"):
         if cycle:
-            length = np.where(here < INFEASIBLE, x["T"] / batch.anchors["T"], 0.0)
+            length = np.where(here < INFEASIBLE, x["T"] / batch.natural["T"], 0.0)
             level = (np.isinf(scores[1:3]) | (scores[1:3] <= here + 1e-6 * size)).all(axis=0)
             far[level & (length > 1e3)] = 1e3
             far[(scores[1] < here - 0.05 * size) & (length > 1)] = 3.0

@@ -206,7 +206,7 @@ class Additions:
         """Whether it has a variable of the user's."""
         return id(part) in self._open
 
-    def screenable(self, constraint: Any) -> bool:
+    def is_searchable(self, constraint: Any) -> bool:
         """Whether a search over the library's decisions alone can honour the constraint."""
         return not self.is_open(constraint) and not constraint.equality
 

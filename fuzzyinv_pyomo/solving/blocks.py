@@ -101,7 +101,7 @@ class Block:
         return [
             (self.mirror.variables[symbol][row], row, brink(top))
             for batch in self.instance.batches
-            for symbol, tops in batch.formula.ceilings(batch.anchors).items()
+            for symbol, tops in batch.formula.ceilings(batch.natural).items()
             for row, top in zip(batch.rows.tolist(), tops.tolist())
         ]
 

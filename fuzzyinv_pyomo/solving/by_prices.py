@@ -74,7 +74,7 @@ def survey_of(task: Task, block: Block) -> Survey:
 
 def by_prices(task: Task, block: Block, found: Survey, given: Plan | None) -> Findings:
     instance, terms, pools = block.instance, task.terms(block), task.pools
-    if pools and not task.screened:
+    if pools and not task.decomposes:
         pools = sorted(pools, key=lambda pool: -pool.load(found.valuation))[: MOST_LIMITS - len(block.limits)]
         terms = with_pools(terms, pools)
         found = survey(instance.batches, instance.spread, terms, instance.families)

@@ -87,7 +87,7 @@ def _physics(readings: Readings) -> np.ndarray:
             finer = Grid(max(32, 2 * readings.grid.order), numeric=True)
             error = time_error(readings, formula.outcome(v, readings.x, finer))
             error = np.maximum(
-                error, worst(formula.rounding(v, readings.x, readings.grid)) / readings.yardstick[0]
+                error, worst(formula.rounding(v, readings.x, readings.grid)) / readings.scale[0]
             )
             return np.array([error, np.zeros(len(error)), worst(-lowest / lot)])
         ledger = Ledger(readings.full(0.0).shape)

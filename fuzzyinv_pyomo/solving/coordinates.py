@@ -79,7 +79,7 @@ class Items:
                 far = _REACH * max(abs(seed), 1.0)
                 least = seed / _REACH if symbol in formula.open_below else -far
                 most = np.inf if self.stocking[0, row] == 0 else far
-                if (ceiling := formula.ceilings(batch.anchors).get(symbol)) is not None:
+                if (ceiling := formula.ceilings(batch.natural).get(symbol)) is not None:
                     most = self._below_ceiling(row, allowed, float(ceiling[i]))
                 self.at[symbol][row] = at = coordinate(_within(allowed, least, most), seed)
             if symbol in formula.times and not allowed.discrete:
@@ -131,7 +131,7 @@ class Items:
                 own = np.exp(rng.normal(size=near.shape) * 10 ** rng.uniform(-2.5, 0, near.shape))
                 moved = self.x[symbol][batch.rows] * own * (stretch if symbol in batch.formula.times else 1.0)
                 wide[symbol] = np.where(near | ~np.isfinite(values), moved, values)
-            for symbol, top in batch.formula.ceilings(batch.anchors).items():
+            for symbol, top in batch.formula.ceilings(batch.natural).items():
                 close = top * (1 - 10 ** rng.uniform(-9, -1, near.shape))
                 wide[symbol] = np.where(rng.random(near.shape) < 0.08, close, wide[symbol])
             for name, values in self._left_to_decay(rng, batch, count // 20).items():
@@ -149,9 +149,9 @@ class Items:
         formula, shape = batch.formula, (count, batch.size)
         if formula.states or not formula.price:
             return {}
-        if (price := formula.ceilings(batch.anchors).get("p")) is None:
-            price = batch.anchors["p"] * 10 ** rng.uniform(0.5, 3, shape)
-        elif not batch.anchors["chokes"].any():
+        if (price := formula.ceilings(batch.natural).get("p")) is None:
+            price = batch.natural["p"] * 10 ** rng.uniform(0.5, 3, shape)
+        elif not batch.natural["chokes"].any():
             return {}
 
         def policy(length: np.ndarray) -> Arrays:
@@ -159,7 +159,7 @@ class Items:
 
         with np.errstate(all="ignore"):
             usual = {
-                s: np.broadcast_to(batch.anchors["p" if s == "p" else "T"], shape) for s in formula.variables
+                s: np.broadcast_to(batch.natural["p" if s == "p" else "T"], shape) for s in formula.variables
             }
             lots = formula.quantity("order_quantity", batch.centre, usual, SEARCH_GRID) * 10 ** rng.uniform(
                 -2.5, 3, shape
@@ -174,7 +174,7 @@ class Items:
     def measure(self, x: np.ndarray, sizes: np.ndarray) -> None:
         for batch in self.batches:
             decisions = self._decisions(x, batch)
-            own = batch.formula.under_ceilings(batch.sizes(decisions), decisions, batch.anchors)
+            own = batch.formula.under_ceilings(batch.sizes(decisions), decisions, batch.natural)
             self._put(sizes, batch, {symbol: usable(np.asarray(values)) for symbol, values in own.items()})
 
     def complete(self, x: np.ndarray) -> None:
@@ -185,9 +185,9 @@ class Items:
                 seed = self.x[symbol][batch.rows]
                 decisions[symbol] = np.where(out & ~self._read[batch.rows], seed, decisions[symbol])
                 if symbol == batch.formula.length:
-                    endless = np.maximum(np.round(ENDLESS * batch.anchors[symbol]), decisions[symbol])
+                    endless = np.maximum(np.round(ENDLESS * batch.natural[symbol]), decisions[symbol])
                     decisions[symbol] = np.where(out & self._endless[batch.rows], endless, decisions[symbol])
-            for symbol, top in batch.formula.ceilings(batch.anchors).items():
+            for symbol, top in batch.formula.ceilings(batch.natural).items():
                 capped = self._capped_if_stocked[batch.rows] & ~out
                 decisions[symbol] = np.where(capped, np.minimum(decisions[symbol], top), decisions[symbol])
             self._put(x, batch, Terms().admit(batch, decisions))
@@ -290,5 +290,5 @@ def _in_own_scenarios(readings: Readings, x: Arrays) -> Readings:
     copies = readings.take(np.tile(np.arange(size), trials)).at(
         {symbol: own.ravel() for symbol, own in x.items()}
     )
-    places = find(copies.batch, copies.spread.heights, copies.x, copies.grid, OBJECTIVE, inside=False)
-    return copies.holding(copies.places | {Family(OBJECTIVE): places})
+    positions = find(copies.batch, copies.spread.heights, copies.x, copies.grid, OBJECTIVE, inside=False)
+    return copies.holding(copies.positions | {Family(OBJECTIVE): positions})

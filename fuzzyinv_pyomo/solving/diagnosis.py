@@ -9,7 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..algebra import evaluate
+from ..models.formula import OBJECTIVE
 from ..scenarios.guards import guard_excess
+from ..scenarios.readings import Family, Readings
 from ..searching.survey import natural_policies
 from .additions import excess
 from .checks import FEASIBLE
@@ -37,7 +39,7 @@ def _natural(task: Task, like: Plan, factor: float) -> Plan:
 
 def _is_an_answer(task: Task, verdict: Verdict, start: Plan) -> bool:
     """The search has looked at each item of a catalogue. If one runs off now, the poor start is to blame."""
-    if task.lone and task.lone.instance.codes and task.screened:
+    if task.lone and task.lone.instance.codes and task.decomposes:
         return verdict.optimal and verdict.plan is not None and verdict.plan.reasons == start.reasons
     return verdict.status in ("optimal", "unbounded")
 
@@ -57,6 +59,8 @@ def _restart(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
     message = f"{first.message}; {len(verdicts)} starting points were tried"
     if not any(np.isfinite(own.objective) for plan in tried for own in plan.valuations):
         message = _NO_VALUE
+    elif any(_loses_digits(part) for own in starts[0].valuations for part in own.parts):
+        message += "; rounding takes too many digits from the model's function, which fi.exprel may avoid"
     for constraint in task.additions.constraints:
         if any(np.isnan(excess(constraint, task.known(plan))[0]) for plan in tried):
             message += f", and at some of them constraint '{constraint.name}' cannot be evaluated"
@@ -73,7 +77,7 @@ def diagnose(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
     if (unconstrained and not broken) or is_feasible(task, starts[0]):
         return _restart(task, runner, starts, earlier)
     nearest, slack = _loosen(
-        task, runner, constraints, starts[0], (1.0, 0.05, 20.0) if task.screened else (None, 1.0, 0.05)
+        task, runner, constraints, starts[0], (1.0, 0.05, 20.0) if task.decomposes else (None, 1.0, 0.05)
     )
     if nearest is None and slack == np.inf and broken and not any(block.bounds for block in task.blocks):
         return Verdict(
@@ -91,6 +95,12 @@ def diagnose(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
     if _is_an_answer(task, verdict, starts[0]):
         return verdict
     return _restart(task, runner, starts, [*earlier, verdict])
+
+
+def _loses_digits(part: Readings) -> bool:
+    with np.errstate(all="ignore"):
+        error = part.batch.formula.rounding(part.scenarios(Family(OBJECTIVE)), part.x, part.grid)
+    return bool(np.any(error > 1e-8 * part.scale))
 
 
 def _broken_conditions(plan: Plan) -> list[str]:

@@ -157,7 +157,7 @@ def _agree(task: Task, runner: Runner) -> Verdict:
         return _priced_in_money(task, first, None if 1e-9 < index < 1 - 1e-9 else round(index))
     found = search(task, first.plan)
     starts = sorted(islice(found.starts, MOST_STARTS), key=lambda start: start.merit)
-    if not found.ending and (task.screened or is_feasible(task, starts[0].plan(), 1e-3)):
+    if not found.ending and (task.decomposes or is_feasible(task, starts[0].plan(), 1e-3)):
         # Where the index is flat, a solver has nothing to follow, and drifts.
         reached = task.value(plan := starts[0].plan())
         if index <= 1e-9 and reached <= 1e-7:

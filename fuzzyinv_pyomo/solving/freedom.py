@@ -32,7 +32,7 @@ def freedom_of(task: Task, block: Block, alone: Valuation) -> Freedom:
     touched[[row for _, row in block.domains]] = True
     for constraint in task.others:
         rows = [row for row in additions.rows(mirror, constraint) if row is not None]
-        touched[rows] |= bool(instance.codes) or not additions.screenable(constraint)
+        touched[rows] |= bool(instance.codes) or not additions.is_searchable(constraint)
         if len(additions.rows(mirror, constraint)) == len(rows) == 1:
             required[rows] |= _needs_its_item(task, block, constraint, alone)
     if not instance.codes:
@@ -44,7 +44,7 @@ def freedom_of(task: Task, block: Block, alone: Valuation) -> Freedom:
 def _needs_its_item(task: Task, block: Block, constraint: Any, alone: Valuation) -> bool:
     """For a constraint on one item."""
     additions = task.additions
-    if not block.instance.codes and not additions.screenable(constraint):
+    if not block.instance.codes and not additions.is_searchable(constraint):
         return True
     if additions.is_open(constraint) or additions.decided(block.mirror, constraint):
         return False

@@ -55,13 +55,13 @@ def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True, again
     trials.solve_nearest(afar)
     too_many = f"{count} integers are too many to branch on" if count > MOST_BRANCHED else ""
     if not branch or (
-        task.screened and task.blocks[0].instance.codes and count > 1 and trials.best is not None
+        task.decomposes and task.blocks[0].instance.codes and count > 1 and trials.best is not None
     ):
         return trials.outcome(too_many)
     # Under the user's parts, few combinations are quicker and surer to try than to branch on.
-    few = not task.screened and math.prod(domain.count for domain in trials.domains) <= _MOST_ENUMERATED
+    few = not task.decomposes and math.prod(domain.count for domain in trials.domains) <= _MOST_ENUMERATED
     branches = runner.backend.integers and (bool(runner.backend.options) or not (too_many or few))
-    settled = again and task.screened and count == 1 and trials.best is not None
+    settled = again and task.decomposes and count == 1 and trials.best is not None
     doubt = _branch(trials) if branches and not settled else too_many
     if few:
         with runner.backend.in_haste():
@@ -71,7 +71,7 @@ def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True, again
     if trials.best is None or (count > 1 and not branches):
         _round_relaxation(trials)
     if trials.best is not None and count <= MOST_CLIMBED:
-        with nullcontext() if task.screened else runner.backend.in_haste():
+        with nullcontext() if task.decomposes else runner.backend.in_haste():
             _climb(trials)
     return trials.outcome(doubt)
 
@@ -85,7 +85,7 @@ def _branch(trials: _Trials) -> str:
     if attempt.loaded:
         trials.solve_nearest()
     # Where the search's own value is all that there is to choose, a failure to branch casts no doubt.
-    if attempt.converged or task.screened:
+    if attempt.converged or task.decomposes:
         return ""
     return f"{runner.backend.name} did not finish branching on the integers ({attempt.message})"
 
@@ -144,7 +144,7 @@ class _Trials:
         self.return_to_best()
         with self.runner.backend.pinned(self.variables, key):
             # A big M makes a constraint's size depend on the integers.
-            plan = self.plan if self.task.screened else replace(self.plan, values=self.task.values())
+            plan = self.plan if self.task.decomposes else replace(self.plan, values=self.task.values())
             attempt = self.runner.run(self.task, plan, afar=afar)
         self.merits[key] = self._true_merit() if attempt.converged else np.inf
         if self.best is None:
@@ -157,23 +157,23 @@ class _Trials:
 
     def _least_gain(self, best: float) -> float:
         """Under the user's parts many values may tie, and the solver's noise must not lead through them."""
-        return (1e-13 if self.task.screened else 1e-10) * min(abs(best), 1e300)
+        return (1e-13 if self.task.decomposes else 1e-10) * min(abs(best), 1e300)
 
     def _true_merit(self) -> float:
         task, plan = self.task, self.plan
-        if task.screened:
+        if task.decomposes:
             return task.merit_now(plan)
         if not is_feasible(task, held := task.held(plan), 1e-4):
             return np.inf
         merit, best = task.merit_now(plan), self.merits[self.best] if self.best else np.inf
-        if 1e-9 < abs(merit - best) / self._yardstick < _CLOSE:
+        if 1e-9 < abs(merit - best) / self._scale < _CLOSE:
             # The plan's heights were fitted to its own kinks, and may misjudge a rival by this much.
             return task.merit(task.plan_at([block.mirror.components.point() for block in task.blocks], held))
         return merit
 
     @cached_property
-    def _yardstick(self) -> float:
-        return Sizes(self.task, self.plan).yardstick
+    def _scale(self) -> float:
+        return Sizes(self.task, self.plan).scale
 
     def return_to_best(self) -> None:
         self._restore()

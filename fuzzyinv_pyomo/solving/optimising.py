@@ -47,7 +47,7 @@ class _Polishing:
     def polish(self, start: Plan, branch: bool) -> Verdict:
         """Where a check finds a better plan, the solver goes on from there."""
         self.starts.append(start)
-        self._merits += [] if self.task.screened else [self.task.merit(start)]
+        self._merits += [] if self.task.decomposes else [self.task.merit(start)]
         for _ in range(1 + _MOST_REFUTATIONS):
             polished = polish(self.task, start, self.runner, branch=branch)
             verdict = verify(self.task, polished, self.runner.backend.name, self.starts)
@@ -64,11 +64,11 @@ class _Polishing:
             if self.beats(start):
                 continue
             # The search has tried the neighbours of a rival's integers, so the solver branches from the best.
-            verdict = self.polish(start.plan(), branch=task.screened and not self.has_optimum)
-            if verdict.is_failure and not task.screened and len(self.verdicts) == 1:
+            verdict = self.polish(start.plan(), branch=task.decomposes and not self.has_optimum)
+            if verdict.is_failure and not task.decomposes and len(self.verdicts) == 1:
                 self._mend_first()
             # In a catalogue the other starts are other choices of items, which help only if this cannot fit.
-            stuck = task.screened and task.blocks[0].instance.codes and verdict.status != "infeasible"
+            stuck = task.decomposes and task.blocks[0].instance.codes and verdict.status != "infeasible"
             if not self.has_optimum and (stuck or self.runner.weary):
                 return
         # The search may have misjudged the others by a few times what polishing has gained on its best.
@@ -101,7 +101,7 @@ class _Polishing:
         """The best verdict after the discrete variables have been let go, and the pieces of rough parts."""
         start = best.plan or self.starts[0]
         discrete = self.task.choices(start) or self.task.additions.rough
-        if self.task.screened or best.status == "unbounded" or not discrete:
+        if self.task.decomposes or best.status == "unbounded" or not discrete:
             return best
         verdict = self.polish(start, branch=True)
         if verdict.optimal or _rank(verdict) < _rank(best):
@@ -130,8 +130,8 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
         return best
     left_out = best.plan.reasons.keys()
     best = best.noting(*found.notes)
-    passed_over = not task.screened and verdicts[0].is_failure
-    if passed_over and best.merit - task.merit(starts[0]) > 1e-4 * Sizes(task, starts[0]).yardstick:
+    passed_over = not task.decomposes and verdicts[0].is_failure
+    if passed_over and best.merit - task.merit(starts[0]) > 1e-4 * Sizes(task, starts[0]).scale:
         if found.sound and not runner.limit_met:
             return Verdict("failed", _UNFINISHED.format(verdicts[0].message))
         best = best.noting(_UNCONFIRMED)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 
@@ -24,6 +24,7 @@ from .blocks import Block
 from .checks import ACCURATE, Errors, errors_of
 from .feasibility import is_feasible
 from .integers import run_whole
+from .line_search import needs_line_search, stepped
 from .runaways import at_own_bounds, endless_variable, named, ran_off, without
 from .runner import Runner
 from .sizes import Sizes
@@ -52,71 +53,136 @@ def polish(
 ) -> Polished:
     """With ``until``, stop as soon as that holds, and leave the accuracy unmeasured. Without ``branch``, the
     discrete variables keep their values."""
-    moves = stalls = refits = retreats = fruitless = rebranched = 0
-    least, reached, settling = np.inf, None, False
-    dampers: dict[tuple, Damper] = defaultdict(Damper)
-    for round_ in range(_ROUNDS):
-        if fruitless > _ROUNDS_TO_HALVE:
+    rounds = _Rounds(task, runner, until, branch)
+    for number in range(_ROUNDS):
+        if rounds.fruitless > _ROUNDS_TO_HALVE:
             break
-        task.show(plan)
-        attempt = run_whole(task, plan, runner, branch and not settling, again=round_ > 0)
-        if reached and not attempt.converged:
+        if isinstance(outcome := rounds.run(plan, again=number > 0), Polished):
+            return outcome
+        plan = outcome
+    return Polished(Attempt(False, "the extreme scenarios kept changing from one solve to the next"))
+
+
+@dataclass
+class _Rounds:
+    """Each round solves once, and ends with the answer or with the plan to solve next.
+
+    Attributes:
+        moves, stalls: the runs that strayed from their start, and the others that did not converge.
+        least: the scenarios' least shortfall, which has not halved for ``fruitless`` rounds.
+        reached: under ``until``, the last run that converged as its policy ran off.
+        waiting: whether branching waits for the scenarios to come to rest.
+    """
+
+    task: Task
+    runner: Runner
+    until: Callable[[], bool] | None
+    branch: bool
+    moves: int = 0
+    stalls: int = 0
+    refits: int = 0
+    retreats: int = 0
+    rebranched: int = 0
+    fruitless: int = 0
+    least: float = np.inf
+    reached: Attempt | None = None
+    waiting: bool = False
+    dampers: dict[tuple, Damper] = field(default_factory=lambda: defaultdict(Damper))
+
+    def run(self, start: Plan, again: bool) -> Plan | Polished:
+        task = self.task
+        task.show(start)
+        attempt = run_whole(task, start, self.runner, self.branch and not self.waiting, again)
+        if self.reached and not attempt.converged:
             # The solver cannot follow the least violation any further.
-            task.show(plan)
-            return Polished(reached, plan)
+            task.show(start)
+            return Polished(self.reached, start)
         if not attempt.loaded:
             return Polished(attempt)
-        points = [block.mirror.components.point() for block in task.blocks]
-        before, held = plan, task.held(plan)
-        if endless := endless_variable(task, held, attempt):
+        if endless := endless_variable(task, held := task.held(start), attempt):
             return Polished(attempt, held, runaway=endless)
-        strayed = _strayed(before, held)
-        if strayed and until and attempt.converged:
+        attempt, held, strayed = self._judged(start, held, attempt)
+        may_retreat = strayed and self.dampers and self.retreats < _RETREATS
+        if may_retreat and (back := _retreat(task, start, held, self.dampers)):
+            self.retreats += 1
+            return back
+        if strayed or not attempt.converged:
+            self.moves, self.stalls = self.moves + strayed, self.stalls + (not strayed)
+            return self._ended(start, held, attempt) or self._afresh(held)
+        if needs_line_search(start):
+            plan, gains = stepped(task, start, held)
+            self.fruitless += 1
+            if gains:
+                return plan
+            # The solver's value is that of the model, which is not the truth at the end of a long step.
+            attempt = replace(attempt, objective=None)
+        else:
+            plan, short = _true_scenarios(task, start, held, self.dampers)
+            if self._goes_on(short):
+                return plan if short else held
+        if self.until:
+            return Polished(attempt, plan)
+        return self._ended(start, plan, attempt) or self._checked(plan, attempt)
+
+    def _judged(self, start: Plan, held: Plan, attempt: Attempt) -> tuple[Attempt, Plan, bool]:
+        """The run, where it ended, and whether that is too far from its start to count."""
+        if not _strayed(start, held):
+            return attempt, held, False
+        if self.until and attempt.converged:
             # The least violation may be approached only as a policy runs off, which is near enough.
-            strayed = not (until() or _gains_nothing(task, before, held, 1e-6))
-            reached = attempt
-        elif strayed and not until and not runner.limit_met and _gains_nothing(task, before, held):
+            self.reached = attempt
+            return attempt, held, not (self.until() or _gains_nothing(self.task, start, held, 1e-6))
+        if not self.until and not self.runner.limit_met and _gains_nothing(self.task, start, held):
             # An interior-point solver drifts where the objective is flat, so the checks judge its start.
             duals = attempt.duals if attempt.converged else {}
-            held, strayed = before, False
-            attempt = replace(attempt, converged=True, infeasible=False, objective=None, duals=duals)
-        if strayed and dampers and retreats < _RETREATS and (back := _retreat(task, before, held, dampers)):
-            plan, retreats = back, retreats + 1
-            continue
-        if attempt.converged and not strayed:
-            plan, short = _true_scenarios(task, before, held, dampers)
-            if short:
-                least, fruitless = (short, 0) if short < least / 2 else (least, fruitless + 1)
-                # Under the user's parts branching is slow, so it waits until the scenarios have settled.
-                settling = branch and not task.screened and not until
-                continue
-            least, fruitless = np.inf, 0
-            if settling and rebranched < _MOST_REBRANCHED:
-                plan, settling, rebranched = held, False, rebranched + 1
-                continue
-            if until:
-                return Polished(attempt, plan)
-        else:
-            moves, stalls, plan = moves + strayed, stalls + (not strayed), held
-        if gone := ran_off(task, before, plan, attempt, insistent=moves > _MOVES):
+            return (
+                replace(attempt, converged=True, infeasible=False, objective=None, duals=duals),
+                start,
+                False,
+            )
+        return attempt, held, True
+
+    def _goes_on(self, short: float) -> bool:
+        """Whether a converged run needs another: in truer scenarios, or with branching at last."""
+        if short:
+            halved = short < self.least / 2
+            self.least, self.fruitless = (short, 0) if halved else (self.least, self.fruitless + 1)
+            # Under the user's parts branching is slow.
+            self.waiting = self.branch and not self.task.decomposes and not self.until
+            return True
+        self.least, self.fruitless = np.inf, 0
+        if self.waiting and self.rebranched < _MOST_REBRANCHED:
+            self.waiting, self.rebranched = False, self.rebranched + 1
+            return True
+        return False
+
+    def _ended(self, start: Plan, plan: Plan, attempt: Attempt) -> Plan | Polished | None:
+        """What follows if some policy has run off, or the solver keeps failing."""
+        task = self.task
+        if gone := ran_off(task, start, plan, attempt, insistent=self.moves > _MOVES):
             if (fewer := without(task, plan, gone)) is None:
                 return Polished(attempt, plan if attempt.converged else None, runaway=named(task, gone))
-            plan, moves = task.plan_at(points, fewer), 0
-        elif moves > 2 * _MOVES or stalls > (0 if attempt.infeasible else 1):
+            self.moves = 0
+            return self._afresh(fewer)
+        if self.moves > 2 * _MOVES or self.stalls > (0 if attempt.infeasible else 1):
             return Polished(attempt)
-        elif strayed or not attempt.converged:
-            plan = task.plan_at(points, plan)
-        else:
-            runner.report("Checking the answer")
-            errors = tuple(map(errors_of, plan.valuations))
-            finer = refined(plan, errors, refits)
-            if finer is plan:
-                finer = _without_unchecked(task, plan, errors[0])
-            if finer is plan:
-                return Polished(attempt, plan, errors)
-            plan, refits = finer, refits + 1
-            dampers.clear()
-    return Polished(Attempt(False, "the extreme scenarios kept changing from one solve to the next"))
+        return None
+
+    def _afresh(self, like: Plan) -> Plan:
+        """Where the solver has left the variables, with new scenarios, nodes and scaling."""
+        return self.task.plan_at([block.mirror.components.point() for block in self.task.blocks], like)
+
+    def _checked(self, plan: Plan, attempt: Attempt) -> Plan | Polished:
+        self.runner.report("Checking the answer")
+        errors = tuple(map(errors_of, plan.valuations))
+        finer = refined(plan, errors, self.refits)
+        if finer is plan:
+            finer = _without_unchecked(self.task, plan, errors[0])
+        if finer is plan:
+            return Polished(attempt, plan, errors)
+        self.refits += 1
+        self.dampers.clear()
+        return finer
 
 
 def refined(plan: Plan, errors: tuple[Errors, ...], refits: int) -> Plan:
@@ -147,7 +213,7 @@ def _gains_nothing(task: Task, before: Plan, after: Plan, tolerance: float = 1e-
     """Whether a run ended no better than its feasible start, under an objective that is not the library's."""
     if task.lone or not is_feasible(task, before):
         return False
-    return task.merit(after) >= task.merit(before) - tolerance * Sizes(task, before).yardstick
+    return task.merit(after) >= task.merit(before) - tolerance * Sizes(task, before).scale
 
 
 def _strayed(before: Plan, after: Plan) -> bool:
@@ -170,7 +236,7 @@ def _true_scenarios(task: Task, before: Plan, held: Plan, dampers: dict[tuple, D
     mixed = []
     for i, (old, new) in enumerate(zip(held.valuations, true)):
         pairs = enumerate(zip(old.parts, new.parts))
-        parts = [a.holding(dampers[i, j].towards(a.places, b.places)) for j, (a, b) in pairs]
+        parts = [a.holding(dampers[i, j].towards(a.positions, b.positions)) for j, (a, b) in pairs]
         mixed.append(Valuation(parts, old.size))
     return replace(held, valuations=tuple(mixed)), short
 

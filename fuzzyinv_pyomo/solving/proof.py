@@ -116,7 +116,7 @@ def _held_fixed(task: Task, plan: Plan) -> list[str]:
     """What the model that a global solver sees has settled beforehand."""
     held = []
     parts = [part for valuation in plan.valuations for part in valuation.parts]
-    if any(extremes.searched(part.batch, family.output) for part in parts for family in part.places):
+    if any(extremes.searched(part.batch, family.output) for part in parts for family in part.positions):
         held.append("with the extreme scenarios as they are here")
     if any(block.cases for block in task.blocks):
         held.append("in this case only")
@@ -132,7 +132,7 @@ def _choice_is_plain(task: Task, plan: Plan) -> bool:
     block, valuation = task.blocks[0], plan.valuations[0]
     if (
         plan.reasons
-        or not task.screened
+        or not task.decomposes
         or task.shared(block)
         or task.index
         or not valuation.adds_up(Key(OBJECTIVE))

@@ -114,7 +114,7 @@ def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
         return verdict, {}
     instance, value = task.lone.instance, task.value(plan)
     if room is None:
-        cause = "the search could not place every item"
+        cause = "the search could not position every item"
         if task.index or not instance.spread.linear:
             cause = f"the {instance.defuzzifier.name.replace('_', ' ')} does not add up over items"
         return verdict.noting(f"there is no bound on the best plan, since {cause}"), {
@@ -123,7 +123,7 @@ def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
         }
     gap = room / max(abs(value), 1e-300)
     if gap > _WIDE_GAP:
-        cause = "; the bound may take no account of your own constraints and domains" * (not task.screened)
+        cause = "; the bound may take no account of your own constraints and domains" * (not task.decomposes)
         verdict = verdict.noting(f"a better plan may exist, by up to {show(room)} ({gap:.2%}){cause}")
     idle = idle_merits(instance.batches, instance.size)
     if plan.reasons and np.any(np.isfinite(idle) & (idle != 0)):
@@ -201,18 +201,18 @@ def _notes(
         if note:
             rows.setdefault(note, []).extend(np.flatnonzero(over > -1e-5).tolist())
     for part in valuation.parts:
-        for note, applies in part.batch.formula.caveats(part.batch.anchors, part.batch.fuzzy).items():
+        for note, applies in part.batch.formula.caveats(part.batch.natural, part.batch.fuzzy).items():
             rows.setdefault(note, []).extend(
                 part.batch.rows[np.broadcast_to(applies, part.batch.size)].tolist()
             )
-        for family, places in part.places.items():
-            for name, place in places.items():
+        for family, positions in part.positions.items():
+            for name, position in positions.items():
                 what = (
                     instance.sense
                     if family.output == OBJECTIVE
                     else as_given(family.output).replace("_", " ")
                 )
-                inside = ((place > 1e-6) & (place < 1 - 1e-6)).any(axis=(0, 1, 2))
+                inside = ((position > 1e-6) & (position < 1 - 1e-6)).any(axis=(0, 1, 2))
                 rows.setdefault(_INSIDE.format(what, name), []).extend(part.batch.rows[inside].tolist())
     for row, reason in reasons.items():
         if "not stocked" not in reason or must_stock:

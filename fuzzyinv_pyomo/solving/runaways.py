@@ -56,7 +56,7 @@ def ran_off(task: Task, before: Plan, plan: Plan, attempt: Attempt, insistent: b
             terms, rows = task.terms(block).for_batch(part.batch), part.batch.rows
             if insistent or not attempt.converged or (task.index and block.instance.codes):
                 reasons = how_far(part.batch, terms, dict(part.x), far[rows])
-            elif task.screened:
+            elif task.decomposes:
                 reasons = runaways(part, terms, np.array(prices) * bool(block.instance.codes))
             else:
                 reasons = _still_gaining(task, plan, number, part, terms)
@@ -111,11 +111,11 @@ def _left_to_decay(part: Readings, terms: Terms, far: np.ndarray) -> np.ndarray:
     """The policies that lose money on a lot which they have priced out of the market."""
     if not part.batch.formula.price:
         return np.zeros(part.batch.size, dtype=bool)
-    if (top := part.batch.formula.ceilings(part.batch.anchors).get("p")) is not None:
+    if (top := part.batch.formula.ceilings(part.batch.natural).get("p")) is not None:
         unsold = (how_far(part.batch, terms, dict(part.x), 3.0) != "") & (part.x["p"] > top * (1 - 1e-3))
     else:
         # No price ends this demand, so the price runs off with the cycle.
-        unsold = far & (part.x["p"] > 1e3 * part.batch.anchors["p"])
+        unsold = far & (part.x["p"] > 1e3 * part.batch.natural["p"])
     return unsold & rots(part)[0] & (part.read(Key(OBJECTIVE))[0] < 0)
 
 
@@ -129,7 +129,7 @@ def _further(task: Task, plan: Plan, number: int, part: Readings, marked: np.nda
                 s for s in part.x if s in ("T", "p") or (s in part.batch.bounds and s not in formula.ranges)
             )
             policies += [{**part.x, symbol: part.x[symbol] * factor} for symbol in own if symbol != CASE]
-    for symbol, top in formula.ceilings(part.batch.anchors).items():
+    for symbol, top in formula.ceilings(part.batch.natural).items():
         # The trace of demand that the ceiling leaves may be all that holds a cycle back.
         past = marked & (part.x[symbol] > top * (1 - 1e3 * MARGIN))
         longer = formula.stretched(part.x, np.where(past, 1.05, 1.0))
@@ -157,7 +157,7 @@ def _on_domains(block: Block, part: Readings, moved: Mapping[str, Num]) -> Array
 
 def _to_beat(task: Task, plan: Plan) -> float:
     """The merit below which another plan gains more than rounding."""
-    return task.merit(plan) - 1e-13 * Sizes(task, plan).yardstick
+    return task.merit(plan) - 1e-13 * Sizes(task, plan).scale
 
 
 def endless_variable(task: Task, plan: Plan, attempt: Attempt) -> str:
@@ -201,7 +201,7 @@ def squeezed(task: Task, plan: Plan, gone: Gone) -> str:
         block = task.blocks[number]
         part = next(part for part in plan.valuations[number].parts if row in part.batch.rows)
         marked = part.batch.rows == row
-        if "T" not in part.x or not (part.x["T"] < part.batch.anchors["T"] / 1e3)[marked].all():
+        if "T" not in part.x or not (part.x["T"] < part.batch.natural["T"] / 1e3)[marked].all():
             continue
         longer = next(_further(task, plan, number, part, marked))
         reading = [c for c in task.additions.constraints if row in task.additions.rows(block.mirror, c)]

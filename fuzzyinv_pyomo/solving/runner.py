@@ -116,7 +116,7 @@ class Runner:
                 best = self._run_within(pieces, branch)
         for _ in range(_MOST_CROSSINGS if best.converged and not branch else 0):
             known, restore = task.known(task.held(plan)), saved(task.all_variables)
-            to_beat = task.merit_now(plan) - 1e-9 * sizes.yardstick
+            to_beat = task.merit_now(plan) - 1e-9 * sizes.scale
             for chosen in pieces.beyond(known, afar):
                 attempt = self._run_within(other := Pieces(sizes, known, chosen), branch)
                 if attempt.converged and task.merit_now(plan) < to_beat:
@@ -224,7 +224,7 @@ def _narrowed(task: Task, plan: Plan) -> Iterator[None]:
         (var, var.value) for block in task.blocks for var in block.cases if id(var) in read and not var.fixed
     ]
     wide = [(var, low, high) for var, low, high in narrowed if low < high]
-    if not task.screened:
+    if not task.decomposes:
         # A guard holds only to a tolerance, and over a long cycle a trace of negative demand earns a fortune.
         for block, valuation in zip(task.blocks, plan.valuations):
             for var, row, top in block.ceilings:

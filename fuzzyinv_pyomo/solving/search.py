@@ -44,7 +44,7 @@ def search(task: Task, given: Plan | None = None) -> Findings:
     if conflict := contradiction(task):
         return Findings(ending=("infeasible", conflict))
     earlier = [Start(task.merit(given), lambda: given)] if given else []
-    if task.within_goal and not task.screened:
+    if task.within_goal and not task.decomposes:
         return Findings(earlier)
     surveys = [survey_of(task, block) for block in task.blocks]
     if task.lone is None:
@@ -56,7 +56,7 @@ def search(task: Task, given: Plan | None = None) -> Findings:
 
 
 def _suffices(task: Task, found: Findings) -> bool:
-    if task.screened:
+    if task.decomposes:
         return bool(found.ending) or not task.others or task.within_goal
     if found.ending:
         # What earns nothing when it is free to, earns nothing within a narrower domain.
@@ -98,7 +98,7 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
             notes.append(_KEPT.format(task.blocks[number].mirror.block.name))
     reasons = {**{row: why for row, why in seed.reasons.items() if why != CROWDED_OUT}, **relaxed.lost}
     plan = problem.plan_at(table.best.point, reasons, _NOT_WORTH)
-    if table.best.shortfall <= 1e-4 and not task.screened:
+    if table.best.shortfall <= 1e-4 and not task.decomposes:
         # No solver could follow a policy that gains this much.
         overflows = table.best.merit - table.first_merit < -_ASTRONOMIC * table.first_scale
         if (gone := running_off(task, plan, overflows)) and without(task, plan, gone) is None:
@@ -111,8 +111,8 @@ def _by_table(task: Task, surveys: list[Survey], relaxed: Findings) -> Findings:
     notes += _too_tied(problem)
     if not table.settled:
         notes.append(_UNSETTLED)
-    if task.screened:
-        second = Start(merit - 1e-4 * Sizes(task, plan).yardstick, lambda: plan)
+    if task.decomposes:
+        second = Start(merit - 1e-4 * Sizes(task, plan).scale, lambda: plan)
         return replace(relaxed, starts=chain(relaxed.starts, [second]), notes=tuple(notes))
     further, afield = (
         _as_starts(task, table, candidates, problem, plan, reasons)

@@ -65,7 +65,7 @@ class Series:
             return False
         if any(formula.kinked or formula.cases for formula in task.lone.instance.formulas):
             return False
-        return task.screened and not (task.additions.variables or task.choices() or task.lone.narrowed)
+        return task.decomposes and not (task.additions.variables or task.choices() or task.lone.narrowed)
 
     def run(self) -> bool:
         """Solve the model as it now is, and say whether the solver converged."""
@@ -99,11 +99,11 @@ class Series:
         levels = np.array([[run.levels[name] for run in runs] for name in self.limits]).reshape(-1, count)
         terms, prices = replace(self.terms.take(copies), most=levels), np.zeros(len(levels))
         held = shown.take(copies)
-        held = Readings(batch, held.spread, x, held.grid, held.places)
+        held = Readings(batch, held.spread, x, held.grid, held.positions)
         valuation = Valuation([true := held.extreme()], count)
         value, size, errors = (
             valuation.column(Key(OBJECTIVE)),
-            valuation.yardsticks,
+            valuation.scales,
             errors_of(valuation, apart=True),
         )
         score = terms.score(true, slack=FEASIBLE)[0]

@@ -25,9 +25,9 @@ def _room(valuation: Valuation) -> dict[str, np.ndarray]:
     """
     room = {symbol: np.array(x, dtype=float) for symbol, x in valuation.x.items()}
     for part in valuation.parts:
-        formula, anchors = part.batch.formula, part.batch.anchors
-        for symbol in formula.ceilings(anchors):
-            distance = formula.under_ceilings(part.x, part.x, anchors)[symbol]
+        formula, natural = part.batch.formula, part.batch.natural
+        for symbol in formula.ceilings(natural):
+            distance = formula.under_ceilings(part.x, part.x, natural)[symbol]
             with np.errstate(all="ignore"):
                 shortfall = np.fmax(usual_lots(part) / abs(part.read(Key("order_quantity"))), 1.0)[0]
             room[symbol][part.batch.rows] = np.minimum(part.x[symbol], distance * shortfall)
@@ -71,7 +71,7 @@ class Sizes:
     def _measured(self, constraint: Any) -> tuple[float, float, float]:
         if id(constraint) not in self._constraints:
             over, size = map(float, excess(constraint, self.known))
-            plain = self.task.screened and bool(self.task.blocks[0].instance.codes)
+            plain = self.task.decomposes and bool(self.task.blocks[0].instance.codes)
             swing = 0.0 if plain else self.swing(constraint.to_bounded_expression()[1])
             self._constraints[id(constraint)] = over, size, swing
         return self._constraints[id(constraint)]
@@ -96,11 +96,11 @@ class Sizes:
         return swing if swing > 1e-13 * value else value or 1.0
 
     @cached_property
-    def yardstick(self) -> float:
+    def scale(self) -> float:
         """What relative tolerances on the objective refer to."""
         task, value = self.task, abs(self.task.value(self.plan))
         if task.index:
             return 1.0
         if task.lone:
-            return max(value, self.plan.valuations[0].yardsticks.sum(), 1e-300)
+            return max(value, self.plan.valuations[0].scales.sum(), 1e-300)
         return float(np.clip(value, self.of_objective / 100, 1e3 * self.of_objective)) + 1e-9 * value

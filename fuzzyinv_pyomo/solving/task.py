@@ -102,30 +102,30 @@ class Task:
         return [constraint for constraint in self.additions.constraints if id(constraint) not in known]
 
     @cached_property
-    def screened(self) -> bool:
+    def decomposes(self) -> bool:
         """Whether ``terms`` holds all that constrains the items."""
         if self.lone is None or self.lone.domains:
             return False
         if not self.lone.instance.codes:
-            return all(map(self.additions.screenable, self.others))
+            return all(map(self.additions.is_searchable, self.others))
         return not (self.others or self.within_goal) and len(self.pools) + len(self.limits) <= MOST_LIMITS
 
     def terms(self, block: Block) -> Terms:
         """What a search honours for each item on its own."""
         terms = replace(limited(list(block.limits.values()), block.size), bounds=block.ranges)
         if block is not self.lone or block.instance.codes:
-            return with_pools(terms, self.pools if self.screened else ())
+            return with_pools(terms, self.pools if self.decomposes else ())
         if self.others or self.within_goal:
             terms = replace(terms, sides=self._sides, families=tuple(block.instance.families))
         return replace(terms, index=self.index)
 
     def shared(self, block: Block) -> list[Any]:
         """The constraints behind the limits of ``terms``."""
-        pools = [pool.constraint for pool in self.pools if self.screened]
+        pools = [pool.constraint for pool in self.pools if self.decomposes]
         return [*(block.mirror.block.within_limit[name] for name in block.limits), *pools]
 
     def _sides(self, readings: Readings) -> Sequence[tuple[Num, Num]]:
-        theirs = filter(self.additions.screenable, self.others)
+        theirs = filter(self.additions.is_searchable, self.others)
         pairs = [excess(constraint, self.additions.over(readings)) for constraint in theirs]
         if self.within_goal and (goal := (spread := readings.spread).goal):
             _, worse = goal.margins(spread.cuts(readings.ends(OBJECTIVE), spread.profit))

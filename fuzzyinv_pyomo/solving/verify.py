@@ -98,13 +98,13 @@ def _runaway(task: Task, plan: Plan, how: str, solver: str, starts: Sequence[Pla
 
     The solver has left the scenarios and the scaling of its start far behind.
     """
-    if not task.screened:
+    if not task.decomposes:
         if not is_feasible(task, plan := plan.in_true_scenarios(), ROUGHLY_FEASIBLE):
             if np.isfinite(task.merit(plan)):
                 return Verdict("failed", f"{solver} ran off to a policy that breaks the constraints")
             return Verdict("unbounded", how)
         gain = _far_and_wide(task, plan, starts, {}) or 0.0
-        if gain > 0 and gain > BEATEN * Sizes(task, starts[0]).yardstick:
+        if gain > 0 and gain > BEATEN * Sizes(task, starts[0]).scale:
             return Verdict("failed", f"{solver} ran off to a policy that is worse than the search's own")
     merit = task.merit(plan)
     return Verdict("unbounded", how, merit if np.isfinite(merit) else np.inf)
@@ -115,9 +115,7 @@ def _passed(checks: Sequence[Check]) -> bool:
 
 
 def _beaten(name: str, task: Task, plan: Plan, gain: float | None, what: str) -> list[Check]:
-    return (
-        [] if gain is None else [measured(name, max(gain, 0.0) / Sizes(task, plan).yardstick, BEATEN, what)]
-    )
+    return [] if gain is None else [measured(name, max(gain, 0.0) / Sizes(task, plan).scale, BEATEN, what)]
 
 
 def value_checks(
@@ -133,7 +131,7 @@ def value_checks(
     checks = feasibility(task, plan)
     checks.append(Check("finite_objective", bool(np.isfinite(value)), f"the objective is {value:.6g}"))
     if claimed is not None:
-        apart = abs(claimed - value) / Sizes(task, plan).yardstick
+        apart = abs(claimed - value) / Sizes(task, plan).scale
         checks.append(
             measured("solver_objective", apart, 1e-6, "relative difference from the solver's value")
         )
@@ -153,10 +151,10 @@ def value_checks(
 
 def _nearby(task: Task, plan: Plan, duals: Mapping[int, float]) -> tuple[float | None, Plan | None]:
     """What a small change of policy gains, if that can be judged, and the changed plan if it is at hand."""
-    if task.within_goal and (task.blocks[0].instance.codes or not task.screened):
+    if task.within_goal and (task.blocks[0].instance.codes or not task.decomposes):
         return None, None
     gain = _gain_item_by_item(task, plan, duals)
-    if gain is not None and task.screened:
+    if gain is not None and task.decomposes:
         return gain, None
     priced = task.lone is not None and all(id(c) in duals for c in task.limits)
     prices = (
@@ -170,13 +168,13 @@ def _nearby(task: Task, plan: Plan, duals: Mapping[int, float]) -> tuple[float |
 def _gain_item_by_item(task: Task, plan: Plan, duals: Mapping[int, float]) -> float | None:
     """For the items of which ``terms`` holds all that constrains them."""
     block, valuation = task.lone, plan.valuations[0]
-    if block is None or not (block.instance.codes or task.screened):
+    if block is None or not (block.instance.codes or task.decomposes):
         return None
     terms, charges, free = task.terms(block), np.zeros(len(block.limits)), valuation.stocked.copy()
     if block.instance.codes:
         # Each item is judged at the limits' prices, and by its weight in a total that does not add up.
         charges = np.array([abs(duals.get(id(constraint), np.nan)) for constraint in task.shared(block)])
-        unseen = () if task.screened else task.additions.constraints
+        unseen = () if task.decomposes else task.additions.constraints
         touched = {row for _, row in block.domains}.union(
             *(task.additions.rows(block.mirror, c) for c in unseen)
         )
@@ -197,11 +195,11 @@ def _gain(task: Task, plan: Plan, rival: Plan, duals: Mapping[int, float]) -> fl
 
     Interpolation leaves one a trace outside a constraint, for which it pays twice the shadow price.
     """
-    rival = rival if task.screened else _on_the_same_nodes(plan, rival)
-    if not is_feasible(task, rival, _NEARLY_FEASIBLE if duals and not task.screened else FEASIBLE):
+    rival = rival if task.decomposes else _on_the_same_nodes(plan, rival)
+    if not is_feasible(task, rival, _NEARLY_FEASIBLE if duals and not task.decomposes else FEASIBLE):
         return None
     gain = task.merit(plan) - task.merit(rival)
-    if gain > 0 and not task.screened:
+    if gain > 0 and not task.decomposes:
         sizes = Sizes(task, rival)
         for constraint in (*task.limits, *task.additions.constraints):
             if (over := sizes.excess(constraint)) > 0:

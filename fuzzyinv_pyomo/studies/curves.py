@@ -187,7 +187,7 @@ def _axis(batch: Batch, name: str, here: dict[str, float], count: int) -> np.nda
         first = max(min(at - count // 2, high - count + 1), low)
         return np.arange(first, min(first + count, high + 1))
     if name == symbol:
-        size = max(abs(at), batch.anchors[f"{symbol} step"][0])
+        size = max(abs(at), batch.natural[f"{symbol} step"][0])
     elif name == "harvest_end":
         return here["t1"] + (at - here["t1"]) * np.linspace(0.35, 2.2, count)
     elif name == "harvest_start":

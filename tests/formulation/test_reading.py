@@ -61,3 +61,10 @@ def test_expressions_of_your_own_print_as_pyomo_prints_them():
     model = example("production").build()
     model.twice = pyo.Expression(expr=2 * model.T)
     assert str(model.twice + model.cost) == "(2*T) + cost"
+
+
+def test_a_part_that_is_overwritten_is_refused():
+    model = example("pricing").build()
+    model.inner.area["profit", "low", 0] = 0
+    with pytest.raises(fi.InputError, match=r"inner.area.*cannot be overwritten"):
+        fi.solve(model)

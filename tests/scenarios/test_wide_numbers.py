@@ -125,5 +125,5 @@ def test_a_scenario_that_overflows_is_not_passed_over():
     part = fi.build(item)._fuzzyinv.shown.parts[0]
     for length in np.arange(31_000.0, 33_000.0, 50):
         x = {"T": np.array([length])}
-        places = extremes.find(part.batch, part.spread.heights, x, part.grid, "objective", inside=False)
-        assert (places["demand"][1] == 1).all()
+        positions = extremes.find(part.batch, part.spread.heights, x, part.grid, "objective", inside=False)
+        assert (positions["demand"][1] == 1).all()

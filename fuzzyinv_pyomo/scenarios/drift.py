@@ -1,0 +1,64 @@
+"""How the edges and the extreme scenarios move with the decisions, where a function of the user's has a kink.
+
+A fuzzy demand meets a lot at some height, and a larger lot at another. A model that held that height still
+would miss the curvature which this gives the objective, and that may be all the curvature there is. An
+extreme on the kink itself, if held still, would even make any policy look optimal.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .kinks import switches
+from .readings import Positions, Readings
+
+_STEP, _SAME_EDGE = 1e-3, 0.1
+
+
+class Drift(NamedTuple):
+    """The slopes in one decision: of the edges, by edge and item, and of the positions."""
+
+    edges: np.ndarray
+    positions: Positions
+
+
+def drifts(readings: Readings) -> dict[str, Drift]:
+    """For each continuous decision."""
+    spread, batch, found = readings.spread, readings.batch, {}
+    held = np.array(spread.edges) if spread.varies else np.empty((0, batch.size))
+    edges = _nearest(held, switches(readings, readings.positions)) if held.size else held
+    here = readings.extreme(
+        spread=spread.with_edges(np.where(np.isnan(edges), held, edges)) if held.size else spread
+    )
+    for symbol, size in batch.sizes(readings.x).items():
+        if symbol in batch.formula.integers:
+            continue
+        x, highest = readings.x[symbol], batch.range_of(symbol)[1]
+        step = _STEP * np.where(x + _STEP * size > highest, -size, size)
+        moved, shifts = here.at({**readings.x, symbol: x + step}), held
+        if held.size:
+            shifts = np.nan_to_num(_nearest(edges, switches(moved, moved.positions)) - edges)
+            moved = moved.extreme(spread=spread.with_edges(np.array(here.spread.edges) + shifts))
+        found[symbol] = Drift(shifts / step, _slopes(here.positions, moved.extreme().positions, step))
+    return found
+
+
+def _nearest(edges: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """For each edge, the switch of its item that is next to it, or NaN."""
+    found = np.vstack([np.where(found < 1, found, np.inf), np.full(edges.shape[1], np.inf)])
+    nearest = np.take_along_axis(found, abs(found[None] - edges[:, None]).argmin(axis=1), axis=0)
+    return np.where((abs(nearest - edges) < _SAME_EDGE) & (edges < 1), nearest, np.nan)
+
+
+def _slopes(here: Positions, moved: Positions, step: np.ndarray) -> Positions:
+    """Only a position inside its cut moves smoothly."""
+    slopes: Positions = {}
+    for family, positions in here.items():
+        slopes[family] = {}
+        for name, before in positions.items():
+            after = moved[family][name]
+            inside = (before % 1 > 0) & (after % 1 > 0)
+            slopes[family][name] = np.where(inside, (after - before) / step, 0.0)
+    return slopes
