@@ -170,22 +170,23 @@ def is_integer(name):
 
 
 class Judge:
-    """Ends of cuts come from the corners and the middle, and their integral from the midpoint rule."""
+    """Ends of cuts come from a grid of scenarios, and their integral from the midpoint rule."""
 
     def __init__(self, model, data, boxes, defuzzifier, storage):
-        self.model, self.data, self.boxes, self.defuzzifier, self.storage = (
-            model,
-            data,
-            boxes,
-            defuzzifier,
-            storage,
-        )
+        self.model, self.data, self.boxes = model, data, boxes
+        self.defuzzifier, self.storage = defuzzifier, storage
         self.fuzzy = [name for name, (low, _, high) in data.items() if low < high]
+
+    def levels(self, name, heights):
+        """The unit cost also sets the scale of a chosen price, so the profit may peak inside its cut."""
+        if name == "c" and "p" in self.boxes and heights >= 400:
+            return np.linspace(0, 1, 201)
+        return (0, 0.5, 1) if heights > 12 else (0, 1)
 
     def merit(self, x, heights=12):
         """The cost or minus the profit of each policy, with a steep charge for breaking the storage limit."""
         alphas = ((np.arange(heights) + 0.5) / heights if self.fuzzy else np.array([0.5]))[:, None, None]
-        shares = np.array(list(product((0, 0.5, 1) if heights > 12 else (0, 1), repeat=len(self.fuzzy))))
+        shares = np.array(list(product(*(self.levels(name, heights) for name in self.fuzzy))))
         v = {name: likely for name, (_, likely, _) in self.data.items()}
         for name, share in zip(self.fuzzy, shares.T):
             low, likely, high = self.data[name]

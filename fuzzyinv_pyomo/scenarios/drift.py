@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .batch import Arrays
 from .kinks import switches
 from .readings import Positions, Readings
 
@@ -45,11 +46,24 @@ def drifts(readings: Readings) -> dict[str, Drift]:
     return found
 
 
+def moved_to(readings: Readings, x: Arrays) -> Readings:
+    """A policy close by, in its own extreme scenarios and with the edges where it has them."""
+    moved, spread = readings.at(x).extreme(), readings.spread
+    if not (len(spread.edges) and (spread.varies or spread.alone)):
+        return moved
+    held = np.reshape(spread.edges, (len(spread.edges), -1))
+    edges = _nearest(held, switches(moved, moved.positions))
+    edges = np.where(np.isnan(edges), held, edges)
+    return moved.extreme(spread=spread.with_edges(edges if spread.varies else edges[:, 0].tolist()))
+
+
 def _nearest(edges: np.ndarray, found: np.ndarray) -> np.ndarray:
-    """For each edge, the switch of its item that is next to it, or NaN."""
+    """For each edge, the switch of its item that is next to it and to no other edge, or NaN."""
     found = np.vstack([np.where(found < 1, found, np.inf), np.full(edges.shape[1], np.inf)])
-    nearest = np.take_along_axis(found, abs(found[None] - edges[:, None]).argmin(axis=1), axis=0)
-    return np.where((abs(nearest - edges) < _SAME_EDGE) & (edges < 1), nearest, np.nan)
+    apart = np.nan_to_num(abs(found[None] - edges[:, None]), nan=np.inf, posinf=np.inf)
+    apart = np.where(apart <= apart.min(axis=0), apart, np.inf)
+    nearest = np.take_along_axis(found, apart.argmin(axis=1), axis=0)
+    return np.where((apart.min(axis=1) < _SAME_EDGE) & (edges < 1), nearest, np.nan)
 
 
 def _slopes(here: Positions, moved: Positions, step: np.ndarray) -> Positions:

@@ -9,6 +9,7 @@ import numpy as np
 from ..algebra import Num
 from ..newton import INFEASIBLE
 from ..scenarios.batch import Arrays
+from ..scenarios.drift import moved_to
 from ..scenarios.readings import Readings
 from ..scenarios.valuation import Valuation
 from .terms import Terms
@@ -41,14 +42,15 @@ def _gains(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:
         own = terms.score(readings, prices, slack=np.inf)[0]
         gains = np.nan_to_num(np.where(feasible, own - values[0] - charged, 0.0), posinf=0.0, neginf=0.0)
         hopeful = (gains > 1e-8 * (1.0 if terms.index else abs(own))).any(axis=1)
-        if readings.batch.searched and readings.batch.formula.kinked:
+        if kinked := readings.batch.searched and readings.batch.formula.kinked:
             # A scenario that is held on a kink of the user's makes every neighbour look worse.
             hopeful[1:], gains[1:] = True, np.inf
         if readings.batch.searched:
             # At a kink the neighbour's extremes are other scenarios than this policy's.
             for trial in np.flatnonzero(hopeful):
                 x = {symbol: np.broadcast_to(v, gains.shape)[trial] for symbol, v in trials.items()}
-                true = terms.score(readings.at(x).extreme(terms.needed), prices)[0]
+                moved = moved_to(readings, x) if kinked else readings.at(x).extreme(terms.needed)
+                true = terms.score(moved, prices)[0]
                 gains[trial] = np.where(true < INFEASIBLE, np.minimum(gains[trial], own - true), 0.0)
         charge = np.nan_to_num(20 * (charged - charged[0]) ** 2 / charged[0])
     return np.maximum([gains.max(axis=0), (gains - charge).max(axis=0)], 0.0)

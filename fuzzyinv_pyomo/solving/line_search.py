@@ -13,7 +13,8 @@ from .feasibility import is_feasible
 from .sizes import Sizes
 from .task import Plan, Task
 
-_HALVINGS, _NEGLIGIBLE = 12, 1e-10
+_HALVINGS, _DOUBLINGS = 16, 8
+_NEGLIGIBLE, _STRICTLY = 1e-10, 1e-9
 
 
 def needs_line_search(plan: Plan) -> bool:
@@ -22,26 +23,56 @@ def needs_line_search(plan: Plan) -> bool:
 
 
 def stepped(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:
-    """The longest of the halved steps that gains, valued afresh, and whether it is worth another."""
-    pairs = list(zip(start.valuations, end.valuations))
-    whole = task.plan_at([new.x for _, new in pairs], end)
+    """The best of the solver's step, its halves and its doubles, and whether it is worth another."""
+    whole = _along(task, start, end, 1.0)
     if not is_feasible(task, start):
         return whole, True
     merit, slight = task.merit(start), _NEGLIGIBLE * Sizes(task, start).scale
-    if (gain := merit - task.merit(whole)) > -slight:
-        return whole, gain > slight or not is_feasible(task, whole)
-    if _integers(task, start) != _integers(task, end):
-        return start, False
-    best, plan = merit - slight, start
+    gain = merit - task.merit(whole)
+    straight = _integers(task, start) == _integers(task, end)
+    if gain > slight:
+        return _longer(task, start, end, whole) if straight else whole, True
+    if gain > -slight:
+        return whole, not is_feasible(task, whole)
+    plan = _shorter(task, start, end, merit - slight) if straight else start
+    return plan, plan is not start
+
+
+def overshoots(task: Task, start: Plan, end: Plan) -> bool:
+    """Whether a step that gained in the model has in truth gained nothing."""
+    return is_feasible(task, start) and not task.merit(_along(task, start, end, 1.0)) < task.merit(start)
+
+
+def _shorter(task: Task, start: Plan, end: Plan, to_beat: float) -> Plan:
+    plan = start
     for share in 0.5 ** np.arange(1, _HALVINGS + 1):
-        points = [{s: old.x[s] + share * (new.x[s] - old.x[s]) for s in old.x} for old, new in pairs]
-        values = {key: _between(start.values[key], value, share) for key, value in end.values.items()}
-        trial = task.plan_at(points, replace(end, values=values))
-        if (own := task.merit(trial)) < best:
-            best, plan = own, trial
+        trial = _along(task, start, end, share)
+        if (merit := task.merit(trial)) < to_beat:
+            to_beat, plan = merit, trial
         elif plan is not start:
             break
-    return plan, plan is not start
+    return plan
+
+
+def _longer(task: Task, start: Plan, end: Plan, plan: Plan) -> Plan:
+    """An extreme that sits on the kink makes the model stiffer than the truth, and its steps too short."""
+    for share in 2.0 ** np.arange(1, _DOUBLINGS + 1):
+        trial = _along(task, start, end, share)
+        if not (task.merit(trial) < task.merit(plan) and is_feasible(task, trial, _STRICTLY)):
+            break
+        plan = trial
+    return plan
+
+
+def _along(task: Task, start: Plan, end: Plan, share: float) -> Plan:
+    """The plan at this share of a step, valued afresh."""
+    if share == 1:
+        return task.plan_at([new.x for new in end.valuations], end)
+    pairs = zip(start.valuations, end.valuations)
+    points = [{s: old.x[s] + share * (new.x[s] - old.x[s]) for s in old.x} for old, new in pairs]
+    values = {key: _between(start.values[key], value, share) for key, value in end.values.items()}
+    with np.errstate(all="ignore"):
+        return task.plan_at(points, replace(end, values=values))
 
 
 def _between(start: float | None, end: float | None, share: float) -> float | None:

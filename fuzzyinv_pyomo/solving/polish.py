@@ -24,7 +24,7 @@ from .blocks import Block
 from .checks import ACCURATE, Errors, errors_of
 from .feasibility import is_feasible
 from .integers import run_whole
-from .line_search import needs_line_search, stepped
+from .line_search import needs_line_search, overshoots, stepped
 from .runaways import at_own_bounds, endless_variable, named, ran_off, without
 from .runner import Runner
 from .sizes import Sizes
@@ -35,6 +35,7 @@ _ROUNDS, _ROUNDS_TO_HALVE = 300, 40
 scenarios' shortfall has stopped halving."""
 
 _SETTLED, _MOVES, _RETREATS, _MOST_REBRANCHED = 1e-7, 4, 12, 6
+_OVERSHOT = "its step led far off, to a policy that is worse"
 UNCHECKED = "its best policy could not be worked out accurately enough to pass the checks"
 
 
@@ -102,6 +103,11 @@ class _Rounds:
         if endless := endless_variable(task, held := task.held(start), attempt):
             return Polished(attempt, held, runaway=endless)
         attempt, held, strayed = self._judged(start, held, attempt)
+        searches = needs_line_search(start)
+        if searches and strayed and overshoots(task, start, held):
+            plan, gains = stepped(task, start, held)
+            self.fruitless += 1
+            return plan if gains else Polished(replace(attempt, converged=False, message=_OVERSHOT))
         may_retreat = strayed and self.dampers and self.retreats < _RETREATS
         if may_retreat and (back := _retreat(task, start, held, self.dampers)):
             self.retreats += 1
@@ -109,7 +115,7 @@ class _Rounds:
         if strayed or not attempt.converged:
             self.moves, self.stalls = self.moves + strayed, self.stalls + (not strayed)
             return self._ended(start, held, attempt) or self._afresh(held)
-        if needs_line_search(start):
+        if searches:
             plan, gains = stepped(task, start, held)
             self.fruitless += 1
             if gains:

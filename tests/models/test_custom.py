@@ -110,6 +110,32 @@ def test_any_range(decision, best):
     assert result.decisions["x"] == pytest.approx(best, abs=1e-6)
 
 
+def test_an_optimum_of_zero():
+    result = solved(fi.Custom(lambda Q: dict(miss=(Q - 3) ** 2), Q=D()))
+    assert result.decisions["Q"] == pytest.approx(3, abs=1e-5)
+
+
+def test_a_thin_margin_whose_sizes_are_written_into_the_function():
+    def shop(T, p):
+        sales = 1e5 - 5e3 * p
+        return dict(revenue=p * sales, purchasing=19 * sales, ordering=100 / T, holding=sales * T)
+
+    prices = np.linspace(19, 20, 100_001)
+    sales = 1e5 - 5e3 * prices
+    best = np.max((prices - 19) * sales - 20 * np.sqrt(sales))
+    result = solved(fi.Custom(shop, objective="profit", T=D(), p=D()))
+    assert result.objective == pytest.approx(best, rel=1e-6)
+
+
+def test_an_item_that_loses_money_is_better_not_stocked():
+    def shop(T, p):
+        sales = 100 - 5 * p
+        return dict(revenue=p * sales, purchasing=19 * sales, ordering=500 / T, holding=sales * T)
+
+    with pytest.raises(fi.SolveError, match="better not stocked"):
+        solved(fi.Custom(shop, objective="profit", T=D(), p=D(0, 20)))
+
+
 def test_the_better_of_two_far_apart_optima():
     def valleys(x):
         return dict(loss=3 - pyo.exp(-(pyo.log(x) ** 2)) - 2 * pyo.exp(-(pyo.log(x / 4e4) ** 2)))
