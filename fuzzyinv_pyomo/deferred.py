@@ -132,13 +132,13 @@ def overwritten(component: Any) -> Iterator[Any]:
     for index, member in made_members(component).items():
         if type(member) is not DeferredData:
             now, then = member.expr, written.get(index)
-            if now is not then and not (_is_constant(now) and _is_constant(then) and now() == then()):
+            if now is not then and not _same_constant(now, then):
                 yield member
 
 
-def _is_constant(content: Any) -> bool:
+def _same_constant(now: Any, then: Any) -> bool:
     """A copy of a model has its own copies of these."""
-    return type(content) is NumericConstant
+    return type(now) is NumericConstant and type(then) is NumericConstant and now() == then()
 
 
 def _set_members(component: Any, members: Any) -> None:

@@ -238,8 +238,8 @@ class _Assembly:
         """Write the totals, the objective and the limits."""
         block, instance, spread = self.block, self.instance, self.shown.spread
         solved_for = [Key(OBJECTIVE), *map(instance.limit_key, instance.limits.levels)]
-        for label, key in self.keys.items() if instance.codes else ():
-            if is_fuzzy(key.name) or key.name == "orders":
+        for label, key in self.keys.items():
+            if instance.codes and (is_fuzzy(key.name) or key.name == "orders"):
                 block.total[label] = self._total(key, auxiliary=key in solved_for)
         label = next(label for label, key in self.keys.items() if key == Key(OBJECTIVE))
         measure = block.total[label] if instance.codes else block.component(label)

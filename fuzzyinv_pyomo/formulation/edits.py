@@ -116,7 +116,7 @@ def with_wider_decisions(components: Components, items: Sequence[Item]) -> list[
     """With each ``Decision`` as wide as its variable's bounds have been made; or None if none was."""
     found, changed = list(items), False
     for symbol, members in components.variables.items():
-        for row, item in enumerate(found) if any(symbol in item._decisions for item in found) else ():
+        for row, item in enumerate(found):
             if symbol in item._decisions and members[row] is not None:
                 decision = item._decisions[symbol]
                 low, high = widened(members[row], *decision.range)

@@ -98,7 +98,9 @@ class Names:
             elif node.is_named_expression_type():
                 continue
             stack += node.args
-        for member in self._by_form.values() if reached else ():
+        if not reached:
+            return root
+        for member in self._by_form.values():
             if id(member) in reached:
                 self._add(member, self._drafts.pop(id(member)))
         return root

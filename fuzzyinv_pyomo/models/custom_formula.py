@@ -184,8 +184,9 @@ class CustomFormula(Formula):
 
     def starts(self, natural: Scenario) -> list[np.ndarray]:
         starts = starts_in(natural, len(self.unknowns))
-        for start in starts if self.cases else ():
-            start[-1] = start[-1].round() % len(self.cases)
+        if self.cases:
+            for start in starts:
+                start[-1] = start[-1].round() % len(self.cases)
         return starts
 
     def sizes(self, x: Scenario, natural: Scenario) -> dict[str, Num]:

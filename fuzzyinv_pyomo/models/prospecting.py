@@ -79,10 +79,10 @@ class Prospect:
                 natural |= {f"start {number} {i}": shift for i, shift in enumerate(shifts)}
         if self.size > _FEW_ITEMS and not self.thorough:
             # An item that has no optimum by the starts of others, or none that pays, gets starts of its own.
-            doubtful = np.flatnonzero(
-                ~(sound.min(axis=0) < (0 if self.formula.sense == "profit" else INFEASIBLE))
-            )
-            for some in np.array_split(doubtful, 1 + len(doubtful) // 200) if doubtful.size else ():
+            worst = 0 if self.formula.sense == "profit" else INFEASIBLE
+            doubtful = np.flatnonzero(~(sound.min(axis=0) < worst))
+            for first in range(0, len(doubtful), 200):
+                some = doubtful[first : first + 200]
                 for name, values in replace(self.take(some), thorough=True).natural_sizes().items():
                     natural[name][some] = values
         return natural

@@ -41,7 +41,7 @@ def _gains(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:
         feasible = ~(values[1 + len(prices) :] > 1e-12).any(axis=0)
         own = terms.score(readings, prices, slack=np.inf)[0]
         gains = np.nan_to_num(np.where(feasible, own - values[0] - charged, 0.0), posinf=0.0, neginf=0.0)
-        hopeful = (gains > 1e-8 * (1.0 if terms.index else abs(own))).any(axis=1)
+        hopeful = np.asarray((gains > 1e-8 * (1.0 if terms.index else abs(own))).any(axis=1))
         if kinked := readings.batch.searched and readings.batch.formula.kinked:
             # A scenario that is held on a kink of the user's makes every neighbour look worse.
             hopeful[1:], gains[1:] = True, np.inf

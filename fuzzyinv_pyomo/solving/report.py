@@ -165,8 +165,9 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
                 "decisions": policy,
                 "quantities": quantities,
             }
-        for row, number in zip(rows.tolist(), piece.x[CASE].tolist()) if formula.cases else ():
-            found[row]["case"] = formula.cases[round(number) - 1]  # type: ignore[index]
+        if formula.cases:
+            for row, number in zip(rows.tolist(), piece.x[CASE].tolist()):
+                found[row]["case"] = formula.cases[round(number) - 1]  # type: ignore[index]
     return found
 
 

@@ -127,13 +127,14 @@ def test_a_thin_margin_whose_sizes_are_written_into_the_function():
     assert result.objective == pytest.approx(best, rel=1e-6)
 
 
-def test_an_item_that_loses_money_is_better_not_stocked():
+@pytest.mark.parametrize("price", [D(), D(0, 20)])
+def test_an_item_that_loses_money_is_better_not_stocked(price):
     def shop(T, p):
         sales = 100 - 5 * p
         return dict(revenue=p * sales, purchasing=19 * sales, ordering=500 / T, holding=sales * T)
 
     with pytest.raises(fi.SolveError, match="better not stocked"):
-        solved(fi.Custom(shop, objective="profit", T=D(), p=D(0, 20)))
+        solved(fi.Custom(shop, objective="profit", T=D(), p=price))
 
 
 def test_the_better_of_two_far_apart_optima():
