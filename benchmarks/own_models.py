@@ -67,6 +67,14 @@ def vendor(f, T, p, n, D, A, h, c, M):
     )
 
 
+def series(f, T, p, D, A, h, c, theta):
+    """Linear demand, and the exponentials cut off after θ² as papers print them."""
+    demand, x = D * (2 - p / (2 * c)), theta * T
+    lot = demand * T * (1 + x / 2 + x**2 / 6)
+    holding = h * demand * T * (1 / 2 + x / 6 + x**2 / 24)
+    return dict(revenue=p * demand, purchasing=c * lot / T, ordering=A / T, holding=holding, peak_stock=lot)
+
+
 def advertising(f, T, p, n, D, A, h, c, theta):
     """Isoelastic demand that rises with the number of advertisements."""
     demand = D * n**0.1 * (p / c / 2) ** -2.2
@@ -136,7 +144,7 @@ def discounts(f, Q, D, A, h, c, M):
     return fi.Cases(plain=at(1), bulk=at(0.99) | dict(when=Q >= M), truck=at(0.97) | dict(when=Q >= 5 * M))
 
 
-MODELS = (credit, vendor, advertising, backlog, preservation, weibull, backorders, joint, discounts)
+MODELS = (credit, vendor, series, advertising, backlog, preservation, weibull, backorders, joint, discounts)
 
 
 def draw(seed):
@@ -154,12 +162,12 @@ def draw(seed):
         data["M"] = about(400) * good
     names = model.__code__.co_varnames[1 : model.__code__.co_argcount]
     data = {name: (value,) * 3 for name, value in data.items() if name in names}
-    fuzzy = [name for name in data if (model, name) not in ((discounts, "M"), (vendor, "c"))]
+    fuzzy = [name for name in data if (model, name) not in ((discounts, "M"), (vendor, "c"), (series, "c"))]
     for name in rng.permutation(fuzzy)[: rng.integers(4)]:
         data[name] = tuple(data[name][0] * np.array([rng.uniform(0.6, 1), 1, rng.uniform(1, 1.5)]))
     cost = data.get("c", (1, 1))[1]
     boxes = dict(T=(0.005 * year, 5 * year), t1=(0.002 * year, 5 * year), Q=(5 * good, 2e4 * good))
-    boxes |= dict(p=(cost, (3.99 if model is vendor else 12) * cost), share=(1e-3, 1), n=(1, 400))
+    boxes |= dict(p=(cost, (3.99 if model in (vendor, series) else 12) * cost), share=(1e-3, 1), n=(1, 400))
     boxes |= dict(spend=(1e-7 * money / year, 2e4 * money / year), k1=(1, 4), k2=(1, 12), k3=(1, 30))
     boxes = {name: boxes[name] for name in names if name not in data}
     return model, data, boxes, rng.choice(["graded_mean", "signed_distance", "centroid"]), rng

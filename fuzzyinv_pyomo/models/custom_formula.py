@@ -131,7 +131,31 @@ class CustomFormula(Formula):
         if SOFTNESS not in v:
             parts = {part: found[part] for part in self.parts}
             found[FLAW] = flaw(parts, self._rounding(run, parts) if grid.numeric else 0.0)
+            if grid.numeric and self._signed:
+                found[FLAW] = np.where(self._gains_by_sign(found), np.inf, found[FLAW])
         return dict.fromkeys(QUANTITIES, 0.0) | found
+
+    @cached_property
+    def _signed(self) -> dict[int, str]:
+        """By the number of a case, the output that is kept from falling below 0.
+
+        A price that leaves less than no demand would turn every cost into a gain.
+        """
+        program, signed = self.statement.program, {}
+        for number, branch in enumerate(self.statement.branches, 1):
+            for name in (name for name in ("revenue", *QUANTITIES) if name in branch.values):
+                output = branch.prefix + name
+                if program.reads(output).intersection(self.variables) and stated.may_be_negative(
+                    program, output
+                ):
+                    signed[number] = name
+                    break
+        return signed
+
+    def _gains_by_sign(self, found: dict[str, Num]) -> Num:
+        """A search meets a guard only to its tolerance, and a long cycle turns that trace into a fortune."""
+        gains = self.total(found) > 0 if self.sense == "profit" else self.total(found) < 0
+        return gains & (sum(found.get(name, 0.0) < 0 for name in set(self._signed.values())) > 0)
 
     def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:
         return stated.values(self.statement, [name], self._run(v, x, grid))[name]
@@ -155,19 +179,17 @@ class CustomFormula(Formula):
     def guards(self, low: Scenario, high: Scenario, x: Scenario, grid: Grid) -> dict[str, Guard]:
         guards = stated.conditions(self.statement, low, high, x, grid, self.bend, _HELD)
         program = self.statement.program
-        for number, branch in enumerate(self.statement.branches, 1):
-            # A price that leaves less than no demand would turn every cost into a gain.
-            for name in (name for name in ("revenue", *QUANTITIES) if name in branch.values):
-                output = branch.prefix + name
-                if program.reads(output).isdisjoint(x) or not stated.may_be_negative(program, output):
-                    continue
-                corners = list(stated.corners(list(program.reads(output)), low, high, inset=1e-9))
-                for i, v in enumerate(corners if len(corners) <= _MOST_CORNERS else ()):
-                    guard = Guard(0.0, self._run(v, x, grid).outputs([output])[output], _AT_ZERO.format(name))
-                    guards[f"{branch.name}_{name}_sign_{i}".lstrip("_")] = stated.in_case(
-                        guard, branch, number, x
-                    )
-                break
+        for number, name in self._signed.items():
+            branch = self.statement.branches[number - 1]
+            output = branch.prefix + name
+            corners = list(stated.corners(list(program.reads(output)), low, high, inset=1e-9))
+            if len(corners) > _MOST_CORNERS:
+                continue
+            for i, v in enumerate(corners):
+                guard = Guard(0.0, self._run(v, x, grid).outputs([output])[output], _AT_ZERO.format(name))
+                guards[f"{branch.name}_{name}_sign_{i}".lstrip("_")] = stated.in_case(
+                    guard, branch, number, x
+                )
         return guards
 
     # The search

@@ -229,8 +229,6 @@ def runaways(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray
         if batch.formula.by_trial and batch.formula.sense == "profit" and not terms.index:
             with np.errstate(all="ignore"):
                 loses = piece.read(Key(OBJECTIVE))[0] <= 1e-6 * piece.batch.natural[STAKE]
-                # Sales that are a rounding below zero earn by their holding cost, over an endless cycle.
-                loses |= piece.read(Key("revenue"))[0] < 0
             fading = suspects[at][loses & (reasons[suspects[at]] != "")]
             reasons[fading] = [why if "not stocked" in why else _EARNS_NOTHING for why in reasons[fading]]
     return reasons

@@ -98,6 +98,8 @@ def _runaway(task: Task, plan: Plan, how: str, solver: str, starts: Sequence[Pla
 
     The solver has left the scenarios and the scaling of its start far behind.
     """
+    if _is_rounding(plan):
+        return Verdict("failed", f"{solver} ran off to a policy whose value is rounding error")
     if not task.decomposes:
         if not is_feasible(task, plan := plan.in_true_scenarios(), ROUGHLY_FEASIBLE):
             if np.isfinite(task.merit(plan)):
@@ -108,6 +110,16 @@ def _runaway(task: Task, plan: Plan, how: str, solver: str, starts: Sequence[Pla
             return Verdict("failed", f"{solver} ran off to a policy that is worse than the search's own")
     merit = task.merit(plan)
     return Verdict("unbounded", how, merit if np.isfinite(merit) else np.inf)
+
+
+def _is_rounding(plan: Plan) -> bool:
+    """Whether a function of the user's gives some policy a value that is largely rounding error."""
+    for part in (part for own in plan.valuations for part in own.parts if part.batch.formula.by_trial):
+        with np.errstate(all="ignore"):
+            rounding = part.batch.formula.rounding(part.batch.centre, part.x, part.grid)
+            if np.any(rounding > 0.1 * part.scale[0]):
+                return True
+    return False
 
 
 def _passed(checks: Sequence[Check]) -> bool:

@@ -137,6 +137,18 @@ def test_an_item_that_loses_money_is_better_not_stocked(price):
         solved(fi.Custom(shop, objective="profit", T=D(), p=price))
 
 
+def test_a_trace_of_negative_demand_earns_no_fortune_over_a_long_cycle():
+    def shop(T, p):
+        sales, held = 100 - p / 2, T * (1 / 2 + T / 60 + T**2 / 2400)
+        return dict(revenue=p * sales, purchasing=50 * sales, ordering=100 / T, holding=10 * sales * held)
+
+    lengths = np.linspace(0.1, 2, 100_001)
+    unit_costs = 50 + 10 * lengths * (1 / 2 + lengths / 60 + lengths**2 / 2400)
+    best = np.max((200 - unit_costs) ** 2 / 8 - 100 / lengths)
+    result = solved(fi.Custom(shop, objective="profit", T=D(), p=D()))
+    assert result.objective == pytest.approx(best, rel=1e-8)
+
+
 def test_the_better_of_two_far_apart_optima():
     def valleys(x):
         return dict(loss=3 - pyo.exp(-(pyo.log(x) ** 2)) - 2 * pyo.exp(-(pyo.log(x / 4e4) ** 2)))
