@@ -15,6 +15,8 @@ from .cuts import Cuts, Levels
 from .numbers import as_value
 from .shapes import shape_of
 
+_AREA = "the area under the membership function"
+
 
 class Defuzzifier(ABC):
     """Call it on a fuzzy number for a float. To make your own, subclass this and write ``reduce``.
@@ -67,11 +69,13 @@ class Centroid(Defuzzifier):
     """∫(U² − L²)/2 dα / ∫(U − L)dα, which is (a + b + c)/3 for a triangle."""
 
     def reduce(self, cuts: Cuts) -> Any:
-        # A sliver of extra area at the value itself keeps the ratio defined when there is no width.
+        # The best policy may be one at which the width vanishes. With the moment taken about a point of the
+        # number, and a sliver beside the area, the ratio stays smooth there and errs by less than the sliver.
         anchor = cuts.lower[0]
-        sliver = 1e-12 * abs(anchor) + 1e-100
-        moment = cuts.integrate(lambda _, low, high: (high - low) * (high + low) / 2)
-        return (moment + sliver * anchor) / (cuts.integrate(lambda _, low, high: high - low) + sliver)
+        sliver = 1e-8 * abs(anchor) + 1e-100
+        moment = cuts.integrate(lambda _, low, high: (high - low) * ((high + low) / 2 - anchor))
+        area = named("area", _AREA, cuts.integrate(lambda _, low, high: high - low))
+        return anchor + moment * (area / (area * area + sliver * sliver))
 
 
 @dataclass(frozen=True)
@@ -119,9 +123,7 @@ class AgreementIndex(Defuzzifier):
     def reduce(self, cuts: Cuts) -> Any:
         heights = cuts.levels.outline
         better, worse = self.margins(cuts)
-        area = named(
-            "area", "the area under the membership function", _integral(heights, better - worse, _mean)
-        )
+        area = named("area", _AREA, _integral(heights, better - worse, _mean))
         inside = _integral(heights, better, _positive_mean) - _integral(heights, worse, _positive_mean)
         if better.dtype == object:
             return inside / area

@@ -83,7 +83,8 @@ def test_spending_matches_a_cycle_with_a_decided_law(most):
     assert own.decisions["spend"] == pytest.approx(built_in.decisions["spend"], rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(14))
+# In the last two, the fuzzy cost has no width at the best policy, so its centroid is 0/0 there.
+@pytest.mark.parametrize("seed", [*range(14), 10256, 10386])
 def test_a_slice_of_the_random_models(seed):
     assert own_models.verdict(seed)[:2] == ("solved", "")
 
