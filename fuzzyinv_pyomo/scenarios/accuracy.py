@@ -33,6 +33,13 @@ def fit(valuation: Valuation, families: Sequence[Family]) -> Valuation:
     return with_heights_mended(valuation, height_errors(valuation))
 
 
+def loses_digits(readings: Readings, v: Mapping[str, Num], share: float) -> bool:
+    """Whether rounding in the scenarios ``v`` moves some objective by more than this share of its scale."""
+    with np.errstate(all="ignore"):
+        error = readings.batch.formula.rounding(v, readings.x, readings.grid)
+        return bool(np.any(error > share * readings.scale))
+
+
 # Time
 
 

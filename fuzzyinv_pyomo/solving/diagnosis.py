@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 
 from ..algebra import evaluate
 from ..models.formula import OBJECTIVE
+from ..scenarios.accuracy import loses_digits
 from ..scenarios.guards import guard_excess
-from ..scenarios.readings import Family, Readings
+from ..scenarios.readings import Family
 from ..searching.survey import natural_policies
 from .additions import excess
 from .checks import FEASIBLE
@@ -59,7 +60,7 @@ def _restart(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
     message = f"{first.message}; {len(verdicts)} starting points were tried"
     if not any(np.isfinite(own.objective) for plan in tried for own in plan.valuations):
         message = _NO_VALUE
-    elif any(_loses_digits(part) for own in starts[0].valuations for part in own.parts):
+    elif _loses_digits(starts[0]):
         message += "; rounding takes too many digits from the model's function, which fi.exprel may avoid"
     for constraint in task.additions.constraints:
         if any(np.isnan(excess(constraint, task.known(plan))[0]) for plan in tried):
@@ -97,10 +98,9 @@ def diagnose(task: Task, runner: Runner, starts: Sequence[Plan], earlier: Sequen
     return _restart(task, runner, starts, [*earlier, verdict])
 
 
-def _loses_digits(part: Readings) -> bool:
-    with np.errstate(all="ignore"):
-        error = part.batch.formula.rounding(part.scenarios(Family(OBJECTIVE)), part.x, part.grid)
-    return bool(np.any(error > 1e-8 * part.scale))
+def _loses_digits(plan: Plan) -> bool:
+    parts = (part for valuation in plan.valuations for part in valuation.parts)
+    return any(loses_digits(part, part.scenarios(Family(OBJECTIVE)), 1e-8) for part in parts)
 
 
 def _broken_conditions(plan: Plan) -> list[str]:

@@ -56,11 +56,12 @@ def _shorter(task: Task, start: Plan, end: Plan, to_beat: float) -> Plan:
 
 def _longer(task: Task, start: Plan, end: Plan, plan: Plan) -> Plan:
     """An extreme that sits on the kink makes the model stiffer than the truth, and its steps too short."""
+    to_beat = task.merit(plan)
     for share in 2.0 ** np.arange(1, _DOUBLINGS + 1):
         trial = _along(task, start, end, share)
-        if not (task.merit(trial) < task.merit(plan) and is_feasible(task, trial, _STRICTLY)):
+        if not ((merit := task.merit(trial)) < to_beat and is_feasible(task, trial, _STRICTLY)):
             break
-        plan = trial
+        to_beat, plan = merit, trial
     return plan
 
 

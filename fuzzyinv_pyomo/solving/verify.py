@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..models.formula import OBJECTIVE
+from ..scenarios.accuracy import loses_digits
 from ..scenarios.readings import Key
 from ..searching.neighbours import gains_nearby
 from .checks import ACCURATE, BEATEN, FEASIBLE, Check, Errors, measured
@@ -114,12 +115,8 @@ def _runaway(task: Task, plan: Plan, how: str, solver: str, starts: Sequence[Pla
 
 def _is_rounding(plan: Plan) -> bool:
     """Whether a function of the user's gives some policy a value that is largely rounding error."""
-    for part in (part for own in plan.valuations for part in own.parts if part.batch.formula.by_trial):
-        with np.errstate(all="ignore"):
-            rounding = part.batch.formula.rounding(part.batch.centre, part.x, part.grid)
-            if np.any(rounding > 0.1 * part.scale[0]):
-                return True
-    return False
+    parts = (part for own in plan.valuations for part in own.parts if part.batch.formula.by_trial)
+    return any(loses_digits(part, part.batch.centre, 0.1) for part in parts)
 
 
 def _passed(checks: Sequence[Check]) -> bool:
