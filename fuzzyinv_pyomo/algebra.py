@@ -56,6 +56,13 @@ def maximum(a: Num, b: Num) -> Num:
     return np.maximum(a, b) if is_numeric(a) and is_numeric(b) else a + positive(b - a)
 
 
+def rounded_maximum(a: Num, b: Num, width: Num) -> Num:
+    """The larger of two values. In a model its corner is rounded over ``width``, so that a solver settles."""
+    if is_numeric(width):
+        return maximum(a, b)
+    return (a + b + ex.sqrt((a - b) ** 2 + width**2)) / 2
+
+
 def dot(weights: Any, values: Any) -> Num:
     return sum(w * v for w, v in zip(weights, values))
 

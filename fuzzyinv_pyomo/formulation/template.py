@@ -46,7 +46,7 @@ class BatchTemplate:
         """Take the scenarios, edges and sizes of another policy with the same structure."""
         self.readings, self.batch = readings, readings.batch
         self._scales = {name: 1 / variables.usable(size) for name, size in guard_sizes(readings).items()}
-        follows = self.batch.formula.kinked and self.batch.fuzzy
+        follows = self.batch.formula.slides and self.batch.fuzzy
         self._drifts = drifts(readings) if follows else {}
         for (slot, row), param in self._params.items():
             param.set_value(float(self.values(slot)[row]))

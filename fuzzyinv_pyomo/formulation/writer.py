@@ -101,9 +101,9 @@ class Writer:
         return self.names.within(*scenario) if self.names else naming(None)
 
     def _share(self, slot: Slot) -> Num:
-        """An edge or a position. Beside a kink of the user's, it follows the decisions (see ``drift``)."""
+        """An edge or a position. Beside a kink, it follows the decisions (see ``drift``)."""
         share = self.leaf(slot)
-        if not self.batch.formula.kinked:
+        if not self.batch.formula.slides:
             return share
         for symbol in (symbol for symbol in self.x if symbol not in self.batch.formula.integers):
             change = self.x[symbol] - self.leaf(Slot("origin", symbol))
@@ -126,6 +126,7 @@ class Writer:
         if isinstance(output, GapKey):
             return self._outcome(output.case)["gap"]
         assert isinstance(output, Key)
+        output = output._replace(name=self.batch.formula.own_name(output.name))
         if output.end is not None or not is_fuzzy(output.name):
             return self._end(output)
         levels = range(self.spread.count)
@@ -150,21 +151,22 @@ class Writer:
         return [sum(weight * c for weight, c in zip(row, self._data[name]) if weight) for row in rows]
 
     def _end(self, key: Key) -> Num:
+        formula = self.batch.formula
         if not is_fuzzy(key.name):
             low, high = self._ends(Heights((1.0,), True), 0)
             centre = low | {name: (low[name] + high[name]) / 2 for name in self.batch.fuzzy}
-            return self.batch.formula.derived(centre, self.x)[key.name]
+            return formula.derived(centre, self.x)[key.name]
         assert key.end is not None
         value = self._outcome(Case(key.family, key.end, key.level)).get(PRODUCTS.get(key.name, key.name), 0.0)
-        if factor := self.batch.formula.factors.get(key.name):
-            value = value * (self._ends(key.cut, key.level)[key.end] | self.x).get(factor, 0.0)
+        if formula.factors.get(key.name):
+            value = value * formula.factor(key.name, self._ends(key.cut, key.level)[key.end], self.x)
         return value
 
     def _outcome(self, case: Case) -> dict[str, Num]:
         batch, output = self.batch, case.family.output
         if not batch.fuzzy:
             case = Case(Family(output if batch.formula.hints and output == "peak_stock" else OBJECTIVE))
-        elif output != OBJECTIVE and not batch.searched:
+        elif output != OBJECTIVE and (not batch.searched or output in batch.formula.certain):
             case = Case(Family(output))
         if case not in self._outcomes:
             with self._within(*(index_of(case, batch.formula.sense) if batch.fuzzy else ())):

@@ -107,11 +107,11 @@ class Stock:
     def _loss_rate(self, panel: Panel, offset: Num) -> Num:
         return self.effect + (self.decay(panel.age + offset) if panel.ageing else 0.0)
 
-    def drain(self, start: Num, end: Num, grid: Grid, level_only: bool = False) -> Phase:
-        """Stock that runs out exactly at ``end``."""
+    def drain(self, start: Num, end: Num, grid: Grid, level_only: bool = False, spare: Num = 0.0) -> Phase:
+        """Stock that runs out exactly at ``end``, or that starts with ``spare`` units more than that."""
         panels = self.panels(start, end)
         origin = self._exponent(panels[0], 0.0)
-        level = demanded = area = moment = 0.0
+        level, demanded, area, moment = spare, 0.0, 0.0, 0.0
         for panel in reversed(panels):
             nodes, weights, tails = grid.rule(self.bend_in(panel))
             offsets = [panel.length * s for s in nodes]

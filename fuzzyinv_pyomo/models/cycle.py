@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,17 @@ from .costs import SUPPLIED, Cost, OwnCost
 from .cycle_formula import CycleFormula, PrintedCycle, demand_rates
 from .formula import QUANTITIES
 from .items import Item
+from .lot_formula import LotFormula
+from .ordering import (
+    NUMBERS,
+    PLAIN,
+    TERMS,
+    Ordering,
+    breaks_as_parameters,
+    check_fixed_lot,
+    read_ordering,
+    with_changed_breaks,
+)
 from .parameters import COSTS, SETTINGS, VOCABULARY
 from .printed import Printed
 
@@ -44,6 +55,7 @@ class _Form(NamedTuple):
     bend: int
     costs: tuple[OwnCost, ...]
     varies: bool
+    ordering: Ordering
 
 
 _shared_form = lru_cache(maxsize=256)(_Form)
@@ -60,7 +72,8 @@ def _formula(form: _Form, printed: Printed | None = None) -> CycleFormula:
         delayed="decay_delay" in names,
         produced="production_rate" in names,
     )
-    kind: Any = CycleFormula if printed is None else partial(PrintedCycle, printed=printed)
+    exact = LotFormula if form.ordering.fixed_lot else CycleFormula
+    kind: Any = exact if printed is None else partial(PrintedCycle, printed=printed)
     return kind(
         laws,
         sense=form.objective or ("profit" if fixed or form.responds else "cost"),
@@ -68,9 +81,13 @@ def _formula(form: _Form, printed: Printed | None = None) -> CycleFormula:
         has_price=fixed,
         has_fraction="stock_fraction" in names and laws.backlog is not None,
         has_stock_effect="stock_effect" in names,
+        ordering=form.ordering,
         own_costs=form.costs,
         varies=form.varies,
     )
+
+
+CycleT = TypeVar("CycleT", bound="Cycle")
 
 
 class Cycle(Item):
@@ -93,6 +110,14 @@ class Cycle(Item):
             lost_sale_cost: the costs, 0 if absent.
         space: storage per unit, 1 if absent.
         objective: "profit" or "cost". If absent, profit where there is a price, and else cost.
+        policy: "time" fixes the cycle, so that the lot varies. "quantity" fixes the lot, and the cycle ends
+            when it has run out or has reached its ``shelf_life``.
+        pack_size, minimum_order: the lot is a whole number of packs, and no less than this.
+        price_breaks, break_kind: pairs of a quantity and the unit cost from there on, for "all_units" or
+            "incremental". These and the two above imply the quantity policy.
+        shelf_life: stock is held no longer than this.
+        holding_rate: a share of the price paid, per unit time, which adds to ``holding_cost``.
+        lead_time, on_hand: these give the reorder point and the time to order, and leave the policy alone.
 
     Any parameter may be a ``Decision``. A ``Cost`` under a name of your choice adds a cost of your own.
 
@@ -108,16 +133,16 @@ class Cycle(Item):
     accepts = COSTS | {
         *("demand", "price_slope", "price_elasticity", "demand_growth", "stock_effect", "price", "space"),
         *("decay_rate", "decay_shape", "decay_delay", "production_rate", "impatience", "stock_fraction"),
+        *NUMBERS,
     }
 
+    settings = (*SETTINGS, "price_breaks")
     _form: _Form
 
     def _numeric(self, given: dict[str, Any]) -> dict[str, Any]:
         if self.accepts.issuperset(given) and _OBJECTS.isdisjoint(map(type, given.values())):
             return given
         rest = {name: value for name, value in given.items() if not isinstance(value, Cost)}
-        for name in SETTINGS:
-            rest.pop(name, None)
         own: dict[str, Any] = {}
         for slot, kind in _SLOTS.items():
             if (law := given.get(slot)) is None:
@@ -131,16 +156,34 @@ class Cycle(Item):
                 raise InputError(f"{slot} takes a {kind.__name__}, not {law!r}{hint}")
         for slot, cost in given.items():
             if isinstance(cost, Cost):
-                if slot in (*_SLOTS, *SETTINGS, *QUANTITIES, "revenue", "profit"):
+                if slot in (*_SLOTS, "objective", *QUANTITIES, "revenue", "profit"):
                     raise InputError(f"a Cost cannot go by the name '{slot}'; call it something else")
                 self._check_own(slot, cost, own, given)
                 own |= {name: rest.pop(name, value) for name, value in cost.parameters.items()}
-        return super()._numeric(rest) | own
+        for name in SETTINGS:
+            rest.pop(name, None)
+        breaks = breaks_as_parameters(rest.pop("price_breaks", ()))
+        return super()._numeric(rest) | breaks | own
+
+    def replace(self: CycleT, **changes: Any) -> CycleT:
+        if "price_breaks" in self._terms:
+            changes = with_changed_breaks(self._given, changes)
+        return super().replace(**changes)
+
+    @property
+    def _terms(self) -> dict[str, Any]:
+        """The arguments that are ordering terms, and not the parameters of a part of the user's."""
+        given = self._given
+        terms = {name: given[name] for name in TERMS.intersection(given)}
+        for slot, part in given.items() if terms and given is not self._numbers else ():
+            if isinstance(part, Law | Cost):
+                terms = {name: terms[name] for name in terms if name != slot and name not in part.parameters}
+        return terms
 
     @staticmethod
     def _check_own(slot: str, part: Law | Cost, taken: dict[str, Any], given: dict[str, Any]) -> None:
         """Two parts may share a parameter, if they give it one value."""
-        reserved = (*VOCABULARY, *_SLOTS, "objective", "stop", "crest")
+        reserved = (*VOCABULARY.keys() - TERMS, *_SLOTS, "objective", "stop", "crest")
         for name, value in part.parameters.items():
             shadowed = isinstance(part, Cost) and name in SUPPLIED
             differs = name in taken and name not in given and not np.array_equal(taken[name], value)
@@ -170,7 +213,10 @@ class Cycle(Item):
         demand, decay = self._probed("demand", demand), self._probed("decay", given.get("decay"))
         costs = () if given is self._numbers else self._own_costs()
         varies = bool(self._decisions)
-        return _shared_form(tuple(numbers), demand, decay, backlog, objective, responds, bend, costs, varies)
+        ordering = PLAIN if TERMS.isdisjoint(given) else read_ordering(self, self._terms)
+        return _shared_form(
+            tuple(numbers), demand, decay, backlog, objective, responds, bend, costs, varies, ordering
+        )
 
     def _own_costs(self) -> tuple[OwnCost, ...]:
         found = []
@@ -193,6 +239,8 @@ class Cycle(Item):
     def validate(self) -> None:
         self.__dict__["_form"] = self._read_form()
         formula = self._exact()
+        if formula.ordering.fixed_lot:
+            check_fixed_lot(formula.laws, self._given)
         self._validate_price(formula)
         self._validate_shortage(formula.laws)
         if not self._decisions:
@@ -294,6 +342,10 @@ class Cycle(Item):
 
     def _as_printed(self, printed: Printed) -> CycleFormula:
         form = self._form
+        if form.ordering.fixed_lot:
+            raise InputError(
+                f"policy 'quantity' is not in the published {self.model} formula; use formulation 'exact'"
+            )
         self._only(_with_fraction(printed.arguments))
         if form.demand or form.decay or form.costs or isinstance(form.backlog, Law):
             raise InputError(

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
-from ..algebra import Num, minimum
+from ..algebra import Num, maximum, minimum
 from ..inventory.cycle import CycleLaws, Flows, money
 from ..inventory.laws import Decay, Demand, Scenario
 from ..inventory.own_laws import DemandLaw, Law
 from ..inventory.quadrature import Grid
-from ..inventory.running import SOFTNESS, Run, flaw
+from ..inventory.running import SOFTNESS, Curve, Run, flaw
 from ..inventory.stepping import Ledger
 from . import costs
 from .costs import OwnCost
@@ -23,6 +23,7 @@ from .printed import AsPrinted, Printed
 
 _NO_DEMAND = "the price is held at the highest that leaves demand non-negative in every scenario"
 _AT_CAPACITY = "the policy is held where demand reaches the production rate in some scenario"
+_WHOLE_LIFE = "stock is held for its whole shelf life"
 _LEAST_STOCK = {
     **dict.fromkeys(("demand", "demand_growth", "stock_effect", "decay_rate", "stock_fraction"), 0.0),
     **dict.fromkeys(("price", "price_slope", "decay_delay", "impatience"), 1.0),
@@ -55,7 +56,7 @@ class CycleFormula(CycleSearch):
     @cached_property
     def names(self) -> tuple[str, ...]:
         laws = self.laws
-        names = [*sorted(COSTS), "space", "stock_effect"]
+        names = [*sorted(COSTS), "space", "stock_effect", *self.ordering.names]
         for law in (laws.demand, laws.decay, laws.backlog):
             names += law.parameters if isinstance(law, Law) else ()
         for cost in self.own_costs:
@@ -80,7 +81,8 @@ class CycleFormula(CycleSearch):
 
     @cached_property
     def costs(self) -> frozenset[str]:
-        return super().costs.difference(*(cost.reads for cost in self.own_costs))
+        own = {*self.ordering.break_costs, *({"holding_rate"} & set(self.ordering.names))}
+        return (super().costs | own).difference(*(cost.reads for cost in self.own_costs))
 
     @property
     def depth(self) -> int:
@@ -111,6 +113,11 @@ class CycleFormula(CycleSearch):
         unknown = sells_more or self.laws.produced or self.own_costs or not self.steps
         return () if unknown else ("decay_rate",)
 
+    def known_ends(self, output: str) -> Mapping[str, float]:
+        """A shelf life only bounds a fixed cycle, so either of its ends will do."""
+        idle = self.ordering.shelf_life and not self.lot and not self.own_costs
+        return {**super().known_ends(output), "shelf_life": 0.0} if idle else super().known_ends(output)
+
     @property
     def least_stock(self) -> Mapping[str, float]:
         laws = self.laws
@@ -128,10 +135,13 @@ class CycleFormula(CycleSearch):
 
     def _own_runs(self, flows: Flows, v: Scenario, x: Scenario, grid: Grid) -> Iterator[Run]:
         t1 = self._t1(v, x)
-        return costs.runs(self.own_costs, v, flows, t1, x["T"], self.laws.curve(v, t1, grid), grid)
+        return costs.runs(self.own_costs, v, flows, t1, x["T"], self._curve(v, x, grid), grid)
+
+    def _curve(self, v: Scenario, x: Scenario, grid: Grid) -> Curve:
+        return self.laws.curve(v, self._t1(v, x), grid)
 
     def _money(self, flows: Flows, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
-        found = money(flows, v, x["T"], self.sense == "profit")
+        found = money(flows, {**v, "holding_cost": self._holding_cost(v)}, x["T"], self.sense == "profit")
         if not self.own_costs:
             return found
         error = 0.0
@@ -175,8 +185,19 @@ class CycleFormula(CycleSearch):
         return {"orders": 1 / x["T"]} | symbols | ({"p": v["price"]} if self.has_price else {})
 
     def guards(self, low: Scenario, high: Scenario, x: Scenario, grid: Grid) -> dict[str, Guard]:
-        laws, length, price = self.laws, x["T"], x.get("p")
-        guards = {"stock_time": Guard(x["t1"], length, implied=True)} if self._free_t1 else {}
+        laws = self.laws
+        guards = {"stock_time": Guard(x["t1"], x["T"], implied=True)} if self._free_t1 else {}
+        guards |= self._demand_guards(low, high, x, x["T"])
+        if laws.decay.life:
+            life = low[laws.decay.life] + (low["decay_delay"] if laws.delayed else 0.0)
+            guards["shelf_life"] = Guard(self._t1(high, x), life, _WHOLE_LIFE)
+        if self.ordering.shelf_life:
+            guards["shortest_shelf_life"] = Guard(self._t1(high, x), low["shelf_life"], _WHOLE_LIFE)
+        return guards
+
+    def _demand_guards(self, low: Scenario, high: Scenario, x: Scenario, length: Num) -> dict[str, Guard]:
+        """Up to the time ``length``, demand stays from 0 to the production rate."""
+        laws, price, guards = self.laws, x.get("p"), {}
         if self.priced and laws.demand.response == "price_slope":
             guards["price"] = Guard(high["price_slope"] * price, low["demand"], _NO_DEMAND, implied=True)
         moves = self.priced or self.varies
@@ -194,9 +215,6 @@ class CycleFormula(CycleSearch):
             rates = (rate for t in times for rate in demand_rates(laws, low, high, t, price))
             capacity = low["production_rate"]
             guards |= {f"production_{i}": Guard(rate, capacity, _AT_CAPACITY) for i, rate in enumerate(rates)}
-        if laws.decay.life:
-            life = low[laws.decay.life] + (low["decay_delay"] if laws.delayed else 0.0)
-            guards["shelf_life"] = Guard(self._t1(high, x), life, "stock is held for its whole shelf life")
         return guards
 
     def unstocked(self, v: Scenario) -> Num | None:
@@ -204,6 +222,13 @@ class CycleFormula(CycleSearch):
             return None
         lost = 0.0 if self.priced or self.laws.backlog is None else self.laws.demand.rate(0.0, v)
         return -v["lost_sale_cost"] * lost
+
+    def _stock_time(self, v: Scenario, x: Scenario) -> Num:
+        return self._t1(v, x)
+
+    def need(self, v: Scenario, x: Scenario, time: Num, grid: Grid) -> Num:
+        end = time if self.laws.steady else maximum(self._stock_time(v, x), time)
+        return self.laws.stock(self._at_price(v, x), grid).drain(end - time, end, grid, level_only=True).level
 
     def decisions(self, v: Scenario, x: Scenario) -> dict[str, Num]:
         return {"cycle_length": x["T"], "stock_time": self._t1(v, x)} | (

@@ -13,6 +13,7 @@ from ..inventory.laws import Scenario
 from ..inventory.own_laws import DecayLaw, DemandLaw
 from ..inventory.quadrature import Grid
 from .formula import FAR, MARGIN, PRICED_AWAY, Formula, log_axis, shortest
+from .ordering import Ordering
 
 _SELLS_AT_ANY_PRICE = (
     "stock on show sells at any price in this model, so far higher prices with far longer cycles earn more, "
@@ -47,6 +48,7 @@ class CycleSearch(Formula):
     has_price: bool
     has_fraction: bool
     has_stock_effect: bool
+    ordering: Ordering
 
     @property
     def _free_t1(self) -> bool:
@@ -64,6 +66,11 @@ class CycleSearch(Formula):
     def _at_price(self, v: Scenario, x: Scenario) -> Scenario:
         return {**v, "price": x["p"]} if self.priced else v
 
+    def _holding_cost(self, v: Scenario) -> Num:
+        if not self.ordering.holding_rate:
+            return v["holding_cost"]
+        return v["holding_cost"] + v["holding_rate"] * v["unit_cost"]
+
     def natural_sizes(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
         natural = self._natural_price(v, low, high) if self.priced else {}
         v = self._at_price(v, natural)
@@ -77,13 +84,14 @@ class CycleSearch(Formula):
             scale, shape = v["decay_rate"], v.get("decay_shape", 1.0)
         delay, waste = v.get("decay_delay", 0.0), (v["unit_cost"] + v["decay_cost"]) * scale
         economic = shortest(
-            np.sqrt(2 * per_unit / v["holding_cost"]),
+            np.sqrt(2 * per_unit / self._holding_cost(v)),
             (6 * per_unit / v["holding_growth"]) ** (1 / 3),
             delay + ((shape + 1) * per_unit / waste) ** (1 / (shape + 1)),
             delay + (3 / np.asarray(scale)) ** (1 / shape),
             3 / v["stock_effect"],
             3 / abs(np.asarray(v.get("demand_growth", 0.0))),
             *([low[laws.decay.life] + delay] if laws.decay.life else []),
+            *([low["shelf_life"]] if self.ordering.shelf_life else []),
         )
         fallback = shortest(np.sqrt(2 * per_unit / v["shortage_cost"]), *own_times)
         length = np.where(np.isfinite(economic), economic, np.where(np.isfinite(fallback), fallback, 1.0))

@@ -36,7 +36,8 @@ class DecidedFormula(Formula):
 
     sense, ranges, dependents, times = map(_of_base, ("sense", "ranges", "dependents", "times"))
     parts, quantities, factors, costs = map(_of_base, ("parts", "quantities", "factors", "costs"))
-    length, amount = map(_of_base, ("length", "amount"))
+    length, lot, amount, cases = map(_of_base, ("length", "lot", "amount", "cases"))
+    certain, has_seam, seam_names = map(_of_base, ("certain", "has_seam", "seam_names"))
     steps, corners, two_sided, depth = map(_of_base, ("steps", "corners", "two_sided", "depth"))
     kinked, states, hints, straight = map(_of_base, ("kinked", "states", "hints", "straight"))
 
@@ -82,6 +83,15 @@ class DecidedFormula(Formula):
 
     def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:
         return self.base.quantity(name, self._with(v, x), x, grid)
+
+    def factor(self, limit: str, v: Scenario, x: Scenario) -> Num:
+        return self.base.factor(limit, self._with(v, x), x)
+
+    def seam(self, v: Scenario, x: Scenario, grid: Grid) -> Num:
+        return self.base.seam(self._with(v, x), x, grid)
+
+    def need(self, v: Scenario, x: Scenario, time: Num, grid: Grid) -> Num:
+        return self.base.need(self._with(v, x), x, time, grid)
 
     def rounding(self, v: Scenario, x: Scenario, grid: Grid) -> Num:
         return self.base.rounding(self._with(v, x), x, grid)
@@ -144,7 +154,9 @@ class DecidedFormula(Formula):
         return self._policy(z[:first], values, natural)
 
     def starts(self, natural: Scenario) -> list[np.ndarray]:
-        return starts_in(natural, len(self.axes(False)))
+        at_usual_values = np.zeros((len(self.unknowns), len(natural[self._own[0]])))
+        own = [np.vstack([start, at_usual_values]) for start in self.base.starts(natural)]
+        return own + starts_in(natural, len(self.axes(False)))
 
     def stretched(self, x: Scenario, factor: Num) -> dict[str, Num]:
         return self.base.stretched(x, factor)

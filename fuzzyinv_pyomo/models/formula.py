@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..algebra import Num
+from ..algebra import Num, is_numeric
 from ..errors import InputError
 from ..inventory.laws import Scenario
 from ..inventory.quadrature import Grid
@@ -22,6 +22,9 @@ QUANTITIES = ("order_quantity", "peak_stock")
 
 OWN_COST, OWN_QUANTITY = "cost:", "quantity:"
 """These go before the names that users give, which could otherwise be any of the library's own."""
+
+ORDERS = OWN_QUANTITY + "orders"
+"""Orders per unit time, in a formula in which they do not follow from the decisions alone."""
 
 OBJECTIVE = "objective"
 
@@ -94,6 +97,14 @@ class Guard(NamedTuple):
     constant: bool = False
     case: int | None = None
 
+    def in_case(self, number: int, x: Scenario) -> Guard:
+        """As a condition of one case. On arrays, a policy of another case meets it with room to spare."""
+        small, big = self.small, self.big
+        if is_numeric(small) and is_numeric(big):
+            applies = np.round(x[CASE]) == number
+            small, big = np.where(applies, small, 1.0), np.where(applies, big, 2.0)
+        return self._replace(small=small, big=big, case=number)
+
 
 class Formula(ABC):
     """One model's mathematics. ``v`` is a scenario of the parameters and ``x`` holds the decisions.
@@ -132,6 +143,11 @@ class Formula(ABC):
         return self.variables[0]
 
     @property
+    def lot(self) -> str | None:
+        """The variable that sets the lot, if the lot is what is decided."""
+        return None
+
+    @property
     def times(self) -> tuple[str, ...]:
         """Variables that grow together when the cycle does."""
         return tuple(symbol for symbol in self.variables if _TIME.fullmatch(symbol))
@@ -153,6 +169,11 @@ class Formula(ABC):
     @property
     def quantities(self) -> tuple[str, ...]:
         return QUANTITIES
+
+    @property
+    def certain(self) -> tuple[str, ...]:
+        """The quantities that are the same in every scenario."""
+        return ()
 
     @property
     def factors(self) -> Mapping[str, str | None]:
@@ -191,8 +212,23 @@ class Formula(ABC):
 
     @property
     def kinked(self) -> bool:
-        """Whether a function of the user's has a kink that no integral smooths out."""
+        """Whether it has a kink that no integral smooths out: a seam, or one in a function of the user's."""
         return False
+
+    @property
+    def slides(self) -> bool:
+        """Whether a continuous decision can move the scenarios across a kink."""
+        return self.kinked and len(self.integers) < len(self.variables)
+
+    @property
+    def has_seam(self) -> bool:
+        """Whether it has a kink of its own, which lies where ``seam`` is 0."""
+        return False
+
+    @property
+    def seam_names(self) -> frozenset[str]:
+        """The parameters that move the seam."""
+        return frozenset()
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -240,6 +276,15 @@ class Formula(ABC):
         """One quantity alone, for a model that has a quicker way to it than ``outcome``."""
         return self.outcome(v, x, grid).get(name, 0.0)
 
+    def factor(self, limit: str, v: Scenario, x: Scenario) -> Num:
+        """What one unit takes of the budget or of the storage."""
+        name = self.factors.get(limit)
+        return 1.0 if name is None else x[name] if name in x else v.get(name, 0.0)
+
+    def own_name(self, name: str) -> str:
+        """A result's name in this formula. Beside fixed lots, a fixed cycle's orders go by the lots' name."""
+        return "orders" if name == ORDERS and name not in self.quantities else name
+
     def total(self, outcome: Mapping[str, Num]) -> Num:
         """The profit or the cost."""
         cost = sum(outcome[part] for part in (*self.parts, FLAW) if part in outcome and part != "revenue")
@@ -248,6 +293,10 @@ class Formula(ABC):
     def rounding(self, v: Scenario, x: Scenario, grid: Grid) -> Num:
         """Roughly the error in the total from differences that cancel, in a function of the user's."""
         return 0.0
+
+    def seam(self, v: Scenario, x: Scenario, grid: Grid) -> Num:
+        """If it ``has_seam``: a smooth value whose sign says on which side of that a scenario is."""
+        raise NotImplementedError
 
     def sides(self, v: Scenario, x: Scenario, grid: Grid) -> list[Num]:
         """If it is ``kinked``: for each kink, a value whose sign says on which side of it a scenario is."""
@@ -288,7 +337,10 @@ class Formula(ABC):
         }
 
     def suggest(self, v: Scenario, x: dict[str, Num]) -> dict[str, Num]:
-        """A user's policy, with those missing decisions filled in that the data leave no choice in."""
+        """A user's policy, with those missing decisions filled in that the data leave no choice in.
+
+        ``x`` also has what the user gave of the ``decisions`` that are no variables, by their names.
+        """
         return x
 
     def auxiliaries(self, v: Scenario, x: Scenario, grid: Grid, peak: bool) -> dict[str, Num]:
@@ -326,6 +378,10 @@ class Formula(ABC):
     def unstocked(self, v: Scenario) -> Num | None:
         """The profit of not stocking the item at all, where that is an alternative."""
         return None
+
+    def need(self, v: Scenario, x: Scenario, time: Num, grid: Grid) -> Num:
+        """If it takes a ``lead_time``: the stock that lasts through the last ``time`` of a cycle."""
+        raise NotImplementedError
 
     @abstractmethod
     def decisions(self, v: Scenario, x: Scenario) -> dict[str, Num]:

@@ -43,6 +43,9 @@ class Item(ABC):
 
     model: ClassVar[str]
     accepts: ClassVar[frozenset[str]] = frozenset()
+    settings: ClassVar[tuple[str, ...]] = ()
+    """What it takes besides the numbers that it ``accepts``."""
+
     requires: ClassVar[tuple[str, ...]] = ("demand",)
     presets: ClassVar[Mapping[str, str]] = {}
     default_defuzzifier: ClassVar[str] = "graded_mean"
@@ -79,9 +82,9 @@ class Item(ABC):
     def _numeric(self, given: dict[str, Any]) -> dict[str, Any]:
         """The numeric parameters among ``given``, refusing any that this model does not use."""
         for name in () if self.accepts.issuperset(given) else given.keys() - self.accepts:
-            if name in VOCABULARY or name in SETTINGS:
+            if name in (*VOCABULARY, *SETTINGS, "price_breaks"):
                 raise InputError(f"{name} is not used by the {self.model} model; remove it")
-            raise unknown("parameter", name, [*self.accepts, *self.presets])
+            raise unknown("parameter", name, [*self.accepts, *self.presets, *self.settings])
         return given
 
     @property
@@ -132,6 +135,11 @@ class Item(ABC):
                     f"{name} is not in the published {self.model} formula; "
                     "remove it, or use formulation 'exact'"
                 )
+
+    @property
+    def _terms(self) -> dict[str, Any]:
+        """The ordering terms that were given, such as a lead time."""
+        return {}
 
     def _has(self, name: str) -> bool:
         return name in self._numbers or name in self._decisions

@@ -42,6 +42,13 @@ VOCABULARY: dict[str, Parameter] = {
     "shortage_cost": Parameter("cost per backordered unit per unit time"),
     "lost_sale_cost": Parameter("cost per lost sale"),
     "space": Parameter("storage taken per unit", 1.0),
+    # A law may use the next six names for parameters of its own, so the cycle checks their signs itself.
+    "pack_size": Parameter("units in a pack; the lot is a whole number of packs", None, "any"),
+    "minimum_order": Parameter("smallest lot", None, "any"),
+    "shelf_life": Parameter("longest time for which stock is held", None, "any"),
+    "holding_rate": Parameter("holding cost per unit time, as a share of the price paid", None, "any"),
+    "lead_time": Parameter("time from an order to its delivery", None, "any"),
+    "on_hand": Parameter("stock now, on hand and on order", None, "any"),
     "horizon": Parameter("length of the planning horizon", None, "positive"),
     "inflation_rate": Parameter("continuous growth of prices and costs", sign="any"),
     "discount_rate": Parameter("continuous discount rate"),
@@ -60,7 +67,7 @@ COSTS = frozenset(
 )
 """Raising one of these never helps, and changes no quantity."""
 
-SETTINGS = ("backlog", "objective")
+SETTINGS = ("backlog", "objective", "policy", "break_kind")
 """An item's choices that are words, not numbers."""
 
 

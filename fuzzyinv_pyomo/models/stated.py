@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from ..algebra import Num, is_numeric
+from ..algebra import Num
 from ..inventory.laws import Scenario
 from ..inventory.program import Program
 from ..inventory.quadrature import Grid
@@ -70,13 +70,7 @@ def conditions(
 
 
 def in_case(guard: Guard, branch: Branch, number: int, x: Scenario) -> Guard:
-    """On arrays, a guard of another case is one that holds."""
-    if not branch.name:
-        return guard
-    if is_numeric(guard.small) and is_numeric(guard.big):
-        within = np.round(x[CASE]) == number
-        guard = guard._replace(small=np.where(within, guard.small, 1.0), big=np.where(within, guard.big, 2.0))
-    return guard._replace(case=number)
+    return guard.in_case(number, x) if branch.name else guard
 
 
 @lru_cache(maxsize=256)

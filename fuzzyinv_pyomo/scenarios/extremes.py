@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import reduce
-from itertools import product
 
 import numpy as np
 
 from ..algebra import Num
 from ..inventory.quadrature import Grid
 from ..models.formula import OBJECTIVE
+from . import seams
 from .batch import Arrays, Batch, Heights, OwnHeights, scenario
 
 _MOST_CORNERS = 256
@@ -77,7 +77,7 @@ class _Box:
         self, batch: Batch, heights: Heights | OwnHeights, x: Arrays, grid: Grid, output: str
     ) -> None:
         self.batch, self.x, self.grid, self.output = batch, x, grid, output
-        self.ends, self.known = batch.ends(heights), _known(batch, output)
+        self.heights, self.ends, self.known = heights, batch.ends(heights), _known(batch, output)
         self.names = searched(batch, output)
         self.shape = (2, len(heights.alphas), 1, batch.size)
 
@@ -104,23 +104,48 @@ class _Box:
     def extremes(self, inside: bool) -> Arrays:
         positions = {name: np.zeros(self.shape) for name in self.names}
         if 2 ** len(self.names) <= _MOST_CORNERS:
-            corners = np.array(list(product((0.0, 1.0), repeat=len(self.names)))).T
-            positions = self._best_of(
-                positions, {n: c.reshape(1, 1, -1, 1) for n, c in zip(self.names, corners)}
-            )
+            positions = self._best_of(positions, seams.corners_of(self.names))
             curved = [name for name in self.names if name not in self.batch.formula.straight]
         else:
             positions, curved = {name: np.full(self.shape, 0.5) for name in self.names}, self.names
-        for sweep in range(8 if inside else 0):
-            names = self.names if sweep else curved
-            if not names or not self._can_improve(positions, names):
-                break
-            for name in self.names:
-                positions = self._along(positions, name)
+        if inside and self.batch.formula.has_seam and len(self.names) <= seams.MOST_NAMES:
+            positions = self._with_seam(positions)
+        return self._refined(positions, curved, 8) if inside else positions
+
+    def _with_seam(self, positions: Arrays) -> Arrays:
+        """The best of these positions and of the points where the seam crosses the edges of the box."""
+
+        def seam(at: Arrays) -> np.ndarray:
+            v = scenario(self.batch.formula, *self.ends, self.known | at)
+            trials = max(own.shape[2] for own in at.values())
+            with np.errstate(all="ignore"):
+                values = self.batch.formula.seam(v, self.x, self.grid)
+            return np.broadcast_to(values, np.broadcast_shapes(values.shape, (1, self.shape[1], trials, 1)))
+
+        if (found := seams.crossings(seam, self.names)) is None:
+            return positions
+        both_ends = {name: np.broadcast_to(at, (2, *at.shape[1:])) for name, at in found.items()}
+        return self._best_of(
+            {}, {n: np.concatenate([positions[n], at], axis=2) for n, at in both_ends.items()}
+        )
+
+    def _refined(self, positions: Arrays, names: list[str], sweeps: int) -> Arrays:
+        """After sweeps over all the parameters, for as long as a step in one of ``names`` gains."""
+        if not (names and sweeps and (items := np.flatnonzero(self._can_improve(positions, names))).size):
+            return positions
+        box, own = self, {name: position[..., items] for name, position in positions.items()}
+        if len(items) < self.batch.size:
+            x = {symbol: values[..., items] for symbol, values in self.x.items()}
+            box = _Box(self.batch.take(items), self.heights.take(items), x, self.grid, self.output)
+        for name in self.names:
+            own = box._along(own, name)
+        positions = {name: position.copy() for name, position in positions.items()}
+        for name, position in box._refined(own, self.names, sweeps - 1).items():
+            positions[name][..., items] = position
         return positions
 
-    def _can_improve(self, positions: Arrays, names: list[str]) -> bool:
-        """Whether a small step, or a jump to the middle, in one parameter gives a more extreme value."""
+    def _can_improve(self, positions: Arrays, names: list[str]) -> np.ndarray:
+        """By item: whether a small step, or a jump to the middle, in one parameter is more extreme."""
         trials = {
             name: np.repeat(position, 1 + 2 * len(names), axis=2) for name, position in positions.items()
         }
@@ -131,13 +156,15 @@ class _Box:
             trials[name][:, :, 2 + 2 * i] = np.where(position % 1 == 0, 0.5, np.clip(position - inward, 0, 1))
         values = self._signed(trials)
         with np.errstate(invalid="ignore"):
-            return bool(np.any(values < values[:, :, :1] - 1e-11 * abs(values[:, :, :1])))
+            return np.any(values < values[:, :, :1] - 1e-11 * abs(values[:, :, :1]), axis=(0, 1, 2))
 
     def _along(self, positions: Arrays, name: str) -> Arrays:
         """The best place of one parameter with the others held, on grids that close in on it."""
         formula, steps = self.batch.formula, np.linspace(-1, 1, 9).reshape(1, 1, -1, 1)
         middle, width = np.full(self.shape, 0.5), 0.5
-        for _ in range(1 if name in formula.straight else 13 if formula.kinked else 7):
+        for _ in range(
+            1 if name in formula.straight else 13 if formula.kinked and not formula.has_seam else 7
+        ):
             trial = np.concatenate([positions[name], np.clip(middle + width * steps, 0, 1)], axis=2)
             positions = self._best_of(positions, {name: trial})
             middle, width = positions[name], width / 4

@@ -14,7 +14,7 @@ from ..errors import InputError, one_of, unknown
 from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier
 from ..fuzzy.shapes import Shape
 from ..models.catalogue import Catalogue
-from ..models.formula import OBJECTIVE, OWN_QUANTITY, QUANTITIES, Formula
+from ..models.formula import OBJECTIVE, ORDERS, OWN_QUANTITY, QUANTITIES, Formula
 from ..models.items import FORMULATIONS, Item
 from ..models.limits import LIMITS, Limits
 from . import accuracy
@@ -126,7 +126,10 @@ class Instance:
     def use_of(self, limit: str) -> str:
         """The result that a limit is on. A quantity of the user's with its name comes first."""
         own = OWN_QUANTITY + limit
-        return own if all(own in formula.quantities for formula in self.formulas) else limit
+        having = [own in formula.quantities for formula in self.formulas]
+        if own == ORDERS and any(having):
+            having = [has or limit in derived(batch) for has, batch in zip(having, self.batches)]
+        return own if all(having) else limit
 
     def limit_key(self, limit: str) -> Key:
         name = self.use_of(limit)
@@ -169,8 +172,8 @@ class Instance:
         alike = len(batches) == len(self.batches) and all(map(_alike, batches, self.batches))
         if not alike and _decided(batches, self.size) != _decided(self.batches, self.size):
             raise InputError(
-                "this change alters what is decided (a price, a stock time, a Decision or the objective); "
-                "build a new model, or to hold a decision, fix its variable"
+                "this change alters what is decided (a price, a stock time, the policy, packs, a Decision or "
+                "the objective); build a new model, or to hold a decision, fix its variable"
             )
         alike &= (limits.levels.keys(), limits.necessity) == (
             self.limits.levels.keys(),

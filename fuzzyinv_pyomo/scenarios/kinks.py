@@ -8,7 +8,7 @@ So it is where the scenarios pass a kink of the user's, as a fuzzy credit period
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from ..inventory.quadrature import Grid
 from . import extremes
 from .batch import Arrays, Batch, Heights, OwnHeights
 from .readings import Family, Positions, Readings
+from .seams import seam_heights
 
 MOST_EDGES = 8
+_BESIDE = 1e-4
 _INSET = 3e-5
 """The outermost probes stay this far inside, since at the top of a triangle all scenarios tie."""
 
@@ -25,13 +27,13 @@ _INSET = 3e-5
 def switches(readings: Readings, families: Iterable[Family], zooms: int | None = None) -> np.ndarray:
     """The heights of each item's switches, in rising order and padded with 1: indexed by switch and item."""
     batch = readings.batch
-    zooms = zooms or (6 if batch.formula.kinked else 4)
-    outputs = {
-        f.output
-        for f in families
-        if f.cut is None and (batch.formula.kinked or extremes.searched(batch, f.output))
-    }
-    found = [_switches_of(readings, output, zooms) for output in sorted(outputs) if readings.spread.kinked]
+    zooms = zooms or (6 if batch.formula.slides else 4)
+    outputs = {f.output for f in families if f.cut is None and f.output not in batch.formula.certain}
+    outputs = {output for output in outputs if batch.formula.kinked or extremes.searched(batch, output)}
+    if not outputs or not readings.spread.kinked:
+        return np.empty((0, batch.size))
+    known = seam_heights(batch, readings.x, readings.grid)
+    found = [pair for output in sorted(outputs) for pair in _switches_of(readings, output, zooms, known)]
     if not any(items.size for items, _ in found):
         return np.empty((0, batch.size))
     items, heights = (np.concatenate(columns) for columns in zip(*found))
@@ -45,13 +47,21 @@ def switches(readings: Readings, families: Iterable[Family], zooms: int | None =
     return edges[:MOST_EDGES]
 
 
-def _switches_of(readings: Readings, output: str, zooms: int) -> tuple[np.ndarray, np.ndarray]:
-    """Items and heights. Between probes whose scenarios differ it probes again, eight times as closely."""
+def _switches_of(
+    readings: Readings, output: str, zooms: int, known: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Items and heights. Between probes whose scenarios differ it probes again, eight times as closely.
+
+    The first probes stand right beside each of the heights at which a switch is ``known`` to be possible.
+    """
     batch, items = readings.batch, np.arange(readings.batch.size)
     first = np.linspace(_INSET, 1 - _INSET, 9 if batch.size <= 1000 else 4)
     probes = np.broadcast_to(first[:, None], (len(first), batch.size))
+    if known.size:
+        beside = np.clip([*(known - _BESIDE), *(known + _BESIDE)], _INSET, 1 - _INSET)
+        probes = np.sort(np.vstack([probes, beside]), axis=0)
     for zoom in range(zooms + 1):
-        heights = OwnHeights(probes) if zoom else Heights(tuple(first.tolist()))
+        heights = OwnHeights(probes) if zoom or known.size else Heights(tuple(first.tolist()))
         x = {symbol: values[items] for symbol, values in readings.x.items()}
         some = batch.take(items)
         positions = extremes.find(some, heights, x, readings.grid, output)
@@ -69,10 +79,11 @@ def _switches_of(readings: Readings, output: str, zooms: int) -> tuple[np.ndarra
         kept = _ranks(items[column]) < MOST_EDGES
         column, gap = column[kept], gap[kept]
         items, low, high = items[column], probes[gap, column], probes[gap + 1, column]
-        if not items.size:
-            break
-        probes = np.linspace(low, high, 9)
-    return items, (low + high) / 2
+        done = (zoom == zooms) | ((high - low < 3 * _BESIDE) & (zoom == 0))
+        yield items[done], (low + high)[done] / 2
+        if done.all():
+            return
+        items, probes = items[~done], np.linspace(low[~done], high[~done], 9)
 
 
 def _gaps(

@@ -50,6 +50,8 @@ class Key(NamedTuple):
         return Family(output if is_quantity(output) else OBJECTIVE, self.cut)
 
 
+_UPPER = np.array([False, True]).reshape(2, 1, 1, 1)
+
 Positions = dict[Family, Arrays]
 
 
@@ -178,17 +180,14 @@ class Readings:
         return np.broadcast_to(values, (2, len(cut.alphas) if cut else self.spread.count, *self.points))
 
     def ends(self, name: str, cut: Heights | None = None) -> np.ndarray:
-        if not is_fuzzy(name):
-            return self.full(self.batch.formula.derived(self.batch.centre, self.x)[name], cut)
-        quantity, factor = PRODUCTS.get(name, name), self.batch.formula.factors.get(name)
-        values = self.outcome(Key(name, cut=cut).family).get(quantity, 0.0)
-        if factor in self.batch.fuzzy:
-            low, high = self.batch.ends(cut or self.spread.heights)
-            values = values * np.stack([low[factor], high[factor]])
-        elif factor and factor in self.x:
-            values = values * self.x[factor]
-        elif factor:
-            values = values * self.batch.data.get(factor, [0.0])[0]
+        formula = self.batch.formula
+        if not is_fuzzy(name := formula.own_name(name)):
+            return self.full(formula.derived(self.batch.centre, self.x)[name], cut)
+        values = self.outcome(Key(name, cut=cut).family).get(PRODUCTS.get(name, name), 0.0)
+        if formula.factors.get(name):
+            ends = self.batch.ends(cut or self.spread.heights)
+            low, high = (formula.factor(name, own, self.x) for own in ends)
+            values = values * (low if low is high else np.where(_UPPER, high, low))
         return self.full(values, cut)
 
     def read(self, key: Key) -> np.ndarray:

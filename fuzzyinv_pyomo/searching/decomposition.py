@@ -70,6 +70,8 @@ class Decomposition:
             dual = dual._replace(response=self.market.respond(dual.response.prices))
         if round_offers(self.market):
             dual = self._with_whole_numbers(dual.response.prices)
+            if not dual.response.prices.any():
+                self._name_losers()
         self.choice, bound, self.unsettled = choose(self.market, dual)
         self._bounded &= not self.stranded.any()
         self.gap = max(self.choice.merit - bound, 0.0) if self.choice and self._bounded else None
@@ -123,13 +125,19 @@ class Decomposition:
             market.open &= ~np.isin(market.item, rows)
             market.merit[rows], market.open[rows] = np.nan_to_num(self.freedom.idle[rows], posinf=0.0), True
 
-    def _leave_out_losers(self) -> None:
+    def _name_losers(self) -> tuple[np.ndarray, np.ndarray]:
+        """Note which items are better left out. Gives the merit of each track, and each item's best."""
         market, idle = self.market, self.freedom.idle
         own = np.where(market.open & (np.arange(len(market.item)) >= market.size), market.merit, np.inf)
         best = own[market.picks(own)]
         for item in np.flatnonzero(~(best <= idle + 1e-9 * abs(idle)) & (idle < np.inf)).tolist():
             reason = NOT_STOCKED.format(-best[item], 0.0 - idle[item]) if best[item] < np.inf else NO_ROOM
             self.reasons.setdefault(item, reason)
+        return own, best
+
+    def _leave_out_losers(self) -> None:
+        market, idle = self.market, self.freedom.idle
+        own, best = self._name_losers()
         self.stranded = (best == np.inf) & ~np.isin(np.arange(market.size), list(self.reasons))
         market.open[market.size :] &= (
             own[market.size :] <= (idle + 1e-9 * abs(idle))[market.item[market.size :]]
@@ -163,7 +171,8 @@ class Decomposition:
         for offers, reasons in found:
             runaway[offers] = reasons
         gains = (market.merit + prices @ market.uses)[count:] < (best - 1e-8 * abs(best))[market.item[count:]]
-        market.open[count:] &= gains | (runaway[count:] != "") | (market.size <= MANY)
+        kept = market.size <= MANY or any(group.tracks.batch.formula.cases for group in market.groups)
+        market.open[count:] &= gains | (runaway[count:] != "") | kept
         return self._screen(prices, runaway) | bool((gains & (runaway[count:] == "")).any())
 
     def _with_whole_numbers(self, prices: np.ndarray) -> Dual:

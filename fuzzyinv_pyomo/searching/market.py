@@ -128,6 +128,9 @@ class Market:
             relief = (self.most_used * np.maximum(self.asked - prices[:, None], 0)).sum(axis=0)
             rival = self.idle[self.item]
             due &= ~(self.merit + (self.asked * self.uses).sum(axis=0) - relief > rival)
+        for group in self.groups:
+            if group.allowed is not None and group.tracks.is_rigid:
+                due[group.offers] = False
         due |= wanted & self.pending
         self.pending &= ~due
         for group, index in self.tracks_of(due):

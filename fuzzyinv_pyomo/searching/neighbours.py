@@ -34,6 +34,8 @@ def gains_nearby(valuation: Valuation, terms: Terms, prices: np.ndarray, free: n
 
 def _gains(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:
     """Without and with the charge for a change of use."""
+    if readings.batch.formula.integers == readings.batch.formula.variables:
+        return np.zeros((2, readings.batch.size))
     trials = terms.admit(readings.batch, _neighbours(readings), clip=True)
     values = terms.values(readings.at(trials), located=False)
     with np.errstate(all="ignore"):
@@ -42,7 +44,7 @@ def _gains(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:
         own = terms.score(readings, prices, slack=np.inf)[0]
         gains = np.nan_to_num(np.where(feasible, own - values[0] - charged, 0.0), posinf=0.0, neginf=0.0)
         hopeful = np.asarray((gains > 1e-8 * (1.0 if terms.index else abs(own))).any(axis=1))
-        if kinked := readings.batch.searched and readings.batch.formula.kinked:
+        if kinked := readings.batch.searched and readings.batch.formula.slides:
             # A scenario that is held on a kink of the user's makes every neighbour look worse.
             hopeful[1:], gains[1:] = True, np.inf
         if readings.batch.searched:

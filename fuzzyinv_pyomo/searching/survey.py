@@ -57,7 +57,10 @@ def explore(batch: Batch, spread: Spread, terms: Terms, everywhere: bool = True)
 
 def explore_all(batches: Sequence[Batch], spread: Spread, terms: Terms) -> list[Basins]:
     everywhere = sum(batch.size for batch in batches) <= MANY
-    return [explore(batch, spread, terms.for_batch(batch), everywhere) for batch in batches]
+    return [
+        explore(batch, spread, terms.for_batch(batch), everywhere or bool(batch.formula.cases))
+        for batch in batches
+    ]
 
 
 def survey(batches: Sequence[Batch], spread: Spread, terms: Terms, families: Sequence[Family]) -> Survey:

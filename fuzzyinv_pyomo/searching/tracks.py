@@ -12,10 +12,12 @@ from ..newton import Minima, minimise
 from ..scenarios.batch import Arrays, Batch
 from ..scenarios.kinks import Damper, misjudged, switches
 from ..scenarios.readings import Readings
+from ..scenarios.seams import crosses_core, seam_heights
 from ..scenarios.spread import Spread
 from .terms import SEARCH_GRID, Terms
 
 _BLOCK = 20_000
+_OFF_KINK = 3e-3
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,14 @@ class Tracks:
     def box(self) -> np.ndarray:
         axes = self.batch.formula.axes(True)
         return np.array([[axis.min() for axis in axes], [axis.max() for axis in axes]])[:, :, None]
+
+    @property
+    def is_rigid(self) -> bool:
+        """Whether every decision is held at a whole number, so that no price moves anything."""
+        formula, bounds = self.batch.formula, self.terms.bounds
+        return all(
+            s in formula.integers and s in bounds and np.array_equal(*bounds[s]) for s in formula.variables
+        )
 
     def policies(self, z: np.ndarray | None = None) -> Arrays:
         x = self.terms.locate(self.batch, self.z if z is None else z, clip=True)
@@ -86,15 +96,19 @@ class Tracks:
         """
         index = np.arange(self.size) if index is None else index
         rival = np.full(self.size, np.inf) if rival is None else rival
+        if self.is_rigid:
+            return self, self.take(index)._valued(len(prices))
         found = Minima.blank(self.z if start is None else start, len(prices))
         tracks, going, damper = self, index, Damper()
         for round_ in range(16):
             for first in range(0, len(going), _BLOCK):
                 block = going[first : first + _BLOCK]
-                evaluate = partial(tracks._evaluate, block)
-                found.put(
-                    block, minimise(evaluate, found.z[:, block], self.box, prices, precision, rival[block])
-                )
+                descend = partial(tracks._descend, prices=prices, precision=precision, rival=rival)
+                found.put(block, descend(block, found.z[:, block]))
+                if self.batch.formula.has_seam:
+                    stuck, z = tracks._stuck(block, found, prices)
+                    if stuck.size:
+                        found.put(stuck, descend(stuck, z))
             if not tracks.readings.spread.kinked or not self.batch.searched:
                 break
             if round_ < 3:
@@ -105,8 +119,63 @@ class Tracks:
                 break
         return tracks, found.take(index)
 
+    def _descend(
+        self, block: np.ndarray, z: np.ndarray, prices: np.ndarray, precision: float, rival: np.ndarray
+    ) -> Minima:
+        return minimise(partial(self._evaluate, block), z, self.box, prices, precision, rival[block])
+
+    def _stuck(self, block: np.ndarray, found: Minima, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The tracks that do better a little way off, and those points. On a kink, Newton's step is next to
+        nothing, whether or not that is a minimum."""
+        z = np.repeat(found.z[:, None, block], 2, axis=1)
+        z[0] += np.array([[-_OFF_KINK], [_OFF_KINK]])
+        values = self._evaluate(block, np.arange(len(block)), z)
+        with np.errstate(invalid="ignore"):
+            priced = values[0] + np.tensordot(prices, values[1 : 1 + len(prices)], 1)
+            priced[~(values[1 + len(prices) :] <= 0).all(axis=0)] = np.inf
+            here = found.merit[block] + prices @ found.uses[:, block]
+            stuck = np.flatnonzero(priced.min(axis=0) < here - 1e-7 * abs(here))
+        return block[stuck], z[:, priced.argmin(axis=0)[stuck], stuck]
+
+    def _valued(self, limits: int) -> Minima:
+        """For tracks that cannot move: what each is worth where it stands."""
+        held, spread = self.readings.at(self.policies()), self.readings.spread
+        if spread.own_edges:
+            spread = spread.with_edges(switches(held, self.terms.needed, zooms=3))
+        found = Minima.blank(self.z, limits)
+        for at, piece in Readings(self.batch, spread, held.x, held.grid, {}).pieces():
+            values = self.terms.take(at).values(piece.extreme(self.terms.needed))[:, 0]
+            valid = (values[1 + limits :] <= 1e-9).all(axis=0) & np.isfinite(values[: 1 + limits]).all(axis=0)
+            found.merit[at] = np.where(valid, values[0], np.inf)
+            found.uses[:, at] = np.where(valid, values[1 : 1 + limits], 0.0)
+        return found
+
     def _evaluate(self, block: np.ndarray, problems: np.ndarray, z: np.ndarray) -> np.ndarray:
         index = block[problems]
+        values = self._in_held_scenarios(index, z)
+        if self.batch.formula.has_seam and self.batch.searched:
+            self._mend_at_seam(index, z, values)
+        return values
+
+    def _mend_at_seam(self, index: np.ndarray, z: np.ndarray, values: np.ndarray) -> None:
+        """Scenarios and edges move with the seam, so where that crosses the cuts each point gets its own."""
+        trials, copies = z.shape[1], np.tile(index, z.shape[1])
+        batch, terms, spread = self.batch.take(copies), self.terms.take(copies), self.readings.spread
+        x = terms.locate(batch, z.reshape(len(z), -1))
+        edges = seam_heights(batch, x, SEARCH_GRID)
+        crossed = (edges < 1).any(axis=0) | crosses_core(batch, x, SEARCH_GRID)
+        tracks = np.flatnonzero(crossed.reshape(trials, -1).any(axis=0))
+        points = (tracks + len(index) * np.arange(trials)[:, None]).ravel()
+        if not points.size:
+            return
+        if spread.own_edges:
+            spread = spread.with_edges(np.sort([*spread.take(copies).edges, *edges], axis=0))
+        flat = values.reshape(len(values), -1)
+        for at, piece in Readings(batch, spread, x, SEARCH_GRID, {}).pieces(1, points):
+            flat[:, points[at]] = terms.take(points[at]).values(piece.extreme(terms.needed))[:, 0]
+        values[...] = flat.reshape(values.shape)
+
+    def _in_held_scenarios(self, index: np.ndarray, z: np.ndarray) -> np.ndarray:
         if self.size <= 8:
             # Taking a few tracks apart costs more than evaluating them all.
             points = np.repeat(z[:, :, :1], self.size, axis=2)

@@ -9,7 +9,7 @@ import numpy as np
 from ..algebra import Num
 from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
-from ..models.formula import OBJECTIVE
+from ..models.formula import OBJECTIVE, ORDERS
 from ..scenarios.accuracy import HeightErrors, height_errors, time_error
 from ..scenarios.readings import Family, Readings
 from ..scenarios.valuation import Valuation
@@ -95,7 +95,7 @@ def _physics(readings: Readings) -> np.ndarray:
         balance = abs(own["order_quantity"] - ledger.sold - ledger.backordered - ledger.decayed) / lot
         if formula.hints:
             balance = np.maximum(balance, _peak_error(readings))
-        rate = lot * formula.derived(readings.batch.centre, readings.x)["orders"]
+        rate = lot * (own[ORDERS] if ORDERS in own else readings.ends("orders"))
         negative = np.maximum(-ledger.lowest / lot, -ledger.lowest_demand / rate)
         return np.array([error, worst(balance), worst(negative)])
 

@@ -101,6 +101,7 @@ def _read(mirror: Mirror, batch: Batch, now: Arrays, policy: Any) -> Arrays:
     names = {
         **dict(zip(formula.decisions(batch.centre, now), formula.decisions(batch.centre, now))),
         **{s: n for n, s in labels.items()},
+        **({"Q": "order_quantity"} if formula.lot else {}),
     }
     values, policy = {}, dict(policy)
     case = policy.pop(CASE, None) if formula.cases else None
@@ -112,7 +113,8 @@ def _read(mirror: Mirror, batch: Batch, now: Arrays, policy: Any) -> Arrays:
         if (value < 0 <= batch.range_of(symbol)[0, 0]) or (value == 0 and symbol in _above_zero(batch)):
             raise InputError(f"{name} must be above 0, not {value}")
     x = {symbol: np.array([values[name]]) for name, symbol in labels.items() if name in values}
-    x = formula.suggest(batch.centre, x)
+    others = {name: np.array([value]) for name, value in values.items() if name not in labels}
+    x = {s: own for s, own in formula.suggest(batch.centre, others | x).items() if s in formula.variables}
     for name, symbol in labels.items():
         if symbol not in x and mirror.variables[symbol][batch.rows[0]].fixed:
             x[symbol] = now[symbol]

@@ -1,7 +1,7 @@
 """Which items may be left out, given the user's bounds, constraints and objective.
 
 An item that is left out earns and uses nothing, and its decisions stay as variables with no effect. So it has
-to stay if its cycle is bounded from above, or if its decisions are tied to other items.
+to stay if its cycle is bounded from above or its lot from below, or if its decisions are tied to other items.
 """
 
 from __future__ import annotations
@@ -83,6 +83,8 @@ def _required(task: Task, block: Block) -> np.ndarray:
         if (length := batch.formula.length) and length in block.ranges:
             # Not stocking is an endless cycle, which only an upper bound on its length rules out.
             required[batch.rows] = np.isfinite(block.ranges[length][1, batch.rows])
+        if (lot := batch.formula.lot) and lot in block.ranges:
+            required[batch.rows] = block.ranges[lot][0, batch.rows] > 0
     required[list(tied(task, block)[0])] = True
     return required
 

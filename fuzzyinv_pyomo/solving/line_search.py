@@ -19,7 +19,7 @@ _NEGLIGIBLE, _STRICTLY = 1e-10, 1e-9
 
 def needs_line_search(plan: Plan) -> bool:
     parts = (part for valuation in plan.valuations for part in valuation.parts)
-    return any(part.batch.formula.kinked and part.batch.fuzzy for part in parts)
+    return any(part.batch.formula.slides and part.batch.fuzzy for part in parts)
 
 
 def stepped(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..algebra import evaluate
-from ..models.formula import QUANTITIES
+from ..models.formula import ORDERS, QUANTITIES
 from ..scenarios.readings import PRODUCTS, Key
 from ..scenarios.valuation import Valuation
 from ..searching.terms import Terms
@@ -18,7 +18,7 @@ from .additions import Additions, Mention
 MOST_LIMITS = 5
 """The work of finding the best prices grows steeply with their number."""
 
-_USES = (*QUANTITIES, *PRODUCTS, "orders")
+_USES = (*QUANTITIES, *PRODUCTS, "orders", ORDERS)
 
 
 class Pool(NamedTuple):
