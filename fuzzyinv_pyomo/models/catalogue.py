@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from .custom import Custom
 from .items import Item
+
+
+class Unsold(NamedTuple):
+    """A row of a sheet that has no demand, and so is no item. ``position`` is its place among the results."""
+
+    position: int
+    code: Hashable
+    columns: dict[str, Any]
 
 
 class Catalogue(Mapping[Hashable, Item]):
@@ -16,6 +24,8 @@ class Catalogue(Mapping[Hashable, Item]):
     def __init__(self, items: Any) -> None:
         self._columns: list[dict[str, Any]] = []
         self._notes: list[str] = []
+        self._unsold: list[Unsold] = []
+        self._time_unit: str | None = None
         if isinstance(items, Item | str) or not isinstance(items, Iterable):
             raise InputError(
                 f"a catalogue takes a list of items, a mapping or a DataFrame, not {type(items).__name__}; "

@@ -129,7 +129,7 @@ class Item(ABC):
     def _only(self, names: frozenset[str]) -> None:
         """Refuse parameters that a printed formula has no place for."""
         given = self._numbers.keys() | self._decisions.keys() if self._decisions else self._numbers.keys()
-        for name in () if names.issuperset(given) else given - names - {"space"}:
+        for name in () if names.issuperset(given) else given - names - {"space", "lead_time", "on_hand"}:
             if name not in VOCABULARY or self._differs(name):
                 raise InputError(
                     f"{name} is not in the published {self.model} formula; "

@@ -18,6 +18,9 @@ BREAK_KINDS = ("all_units", "incremental")
 LOT_TERMS = ("pack_size", "minimum_order", "price_breaks")
 """Each implies the quantity policy."""
 
+TIMING = frozenset(("lead_time", "on_hand"))
+"""These say when to order, and no formula reads them."""
+
 NUMBERS = ("pack_size", "minimum_order", "shelf_life", "holding_rate", "lead_time", "on_hand")
 TERMS = frozenset((*NUMBERS, "price_breaks", "policy", "break_kind"))
 """A law or a cost of the user's may use these names for parameters of its own, and then keeps them."""

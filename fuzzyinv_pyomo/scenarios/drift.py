@@ -52,8 +52,11 @@ def moved_to(readings: Readings, x: Arrays) -> Readings:
     if not (len(spread.edges) and (spread.varies or spread.alone)):
         return moved
     held = np.reshape(spread.edges, (len(spread.edges), -1))
-    edges = _nearest(held, switches(moved, moved.positions))
-    edges = np.where(np.isnan(edges), held, edges)
+    found = switches(moved, moved.positions)
+    edges = _nearest(held, found)
+    # An edge that has moved too far to be known again stays, and its switch gets an edge of its own.
+    new = np.where((found[:, None] == edges).any(axis=1), 1.0, found)
+    edges = np.sort(np.vstack([np.where(np.isnan(edges), held, edges), new[(new < 1).any(axis=1)]]), axis=0)
     return moved.extreme(spread=spread.with_edges(edges if spread.varies else edges[:, 0].tolist()))
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import reduce
+from itertools import compress
 
 import numpy as np
 
@@ -130,14 +131,15 @@ class _Box:
         )
 
     def _refined(self, positions: Arrays, names: list[str], sweeps: int) -> Arrays:
-        """After sweeps over all the parameters, for as long as a step in one of ``names`` gains."""
-        if not (names and sweeps and (items := np.flatnonzero(self._can_improve(positions, names))).size):
+        """After sweeps over those of ``names`` in which a step gains, and then over any in which one does."""
+        if not (names and sweeps and (gains := self._can_improve(positions, names)).any()):
             return positions
+        items = np.flatnonzero(gains.any(axis=0))
         box, own = self, {name: position[..., items] for name, position in positions.items()}
         if len(items) < self.batch.size:
             x = {symbol: values[..., items] for symbol, values in self.x.items()}
             box = _Box(self.batch.take(items), self.heights.take(items), x, self.grid, self.output)
-        for name in self.names:
+        for name in compress(names, gains.any(axis=1)):
             own = box._along(own, name)
         positions = {name: position.copy() for name, position in positions.items()}
         for name, position in box._refined(own, self.names, sweeps - 1).items():
@@ -145,7 +147,7 @@ class _Box:
         return positions
 
     def _can_improve(self, positions: Arrays, names: list[str]) -> np.ndarray:
-        """By item: whether a small step, or a jump to the middle, in one parameter is more extreme."""
+        """By name and item: whether a small step, or a jump to the middle, in one parameter is more extreme."""
         trials = {
             name: np.repeat(position, 1 + 2 * len(names), axis=2) for name, position in positions.items()
         }
@@ -156,7 +158,8 @@ class _Box:
             trials[name][:, :, 2 + 2 * i] = np.where(position % 1 == 0, 0.5, np.clip(position - inward, 0, 1))
         values = self._signed(trials)
         with np.errstate(invalid="ignore"):
-            return np.any(values < values[:, :, :1] - 1e-11 * abs(values[:, :, :1]), axis=(0, 1, 2))
+            gains = np.any(values[:, :, 1:] < values[:, :, :1] - 1e-11 * abs(values[:, :, :1]), axis=(0, 1))
+        return gains.reshape(len(names), 2, -1).any(axis=1)
 
     def _along(self, positions: Arrays, name: str) -> Arrays:
         """The best place of one parameter with the others held, on grids that close in on it."""

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError, one_of, unknown
 from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier
 from ..fuzzy.shapes import Shape
-from ..models.catalogue import Catalogue
+from ..models.catalogue import Catalogue, Unsold
 from ..models.formula import OBJECTIVE, ORDERS, OWN_QUANTITY, QUANTITIES, Formula
 from ..models.items import FORMULATIONS, Item
 from ..models.limits import LIMITS, Limits
@@ -38,6 +38,7 @@ class Instance:
         limited: each limit that the model has had, since the user's constraints may go on reading its use.
         cuts: the results and heights whose ends the user has asked for.
         extra, notes: a catalogue's other columns and its reader's notes, which pass through to results.
+        unsold: its rows with no demand, which are in the results and not in the model.
     """
 
     items: Sequence[Item]
@@ -52,10 +53,17 @@ class Instance:
     cuts: tuple[tuple[str, float], ...] = ()
     extra: Sequence[Mapping[str, Any]] = ()
     notes: Sequence[str] = ()
+    unsold: Sequence[Unsold] = ()
+    time_unit: str | None = None
 
     @classmethod
     def of(
-        cls, given: Item | Catalogue, formulation: str, defuzzifier: Defuzzifier, limits: Limits
+        cls,
+        given: Item | Catalogue,
+        formulation: str,
+        defuzzifier: Defuzzifier,
+        limits: Limits,
+        time_unit: str | None = None,
     ) -> Instance:
         items, codes = (
             ([given], None) if isinstance(given, Item) else (list(given._items.values()), list(given))
@@ -66,8 +74,13 @@ class Instance:
             items, codes, formulation, defuzzifier, limits, batches, columns, spread, tuple(limits.levels)
         )
         if isinstance(given, Catalogue):
-            made = replace(made, extra=given._columns, notes=given._notes)
-        return made._checked()
+            if time_unit and given._time_unit not in (None, time_unit):
+                raise InputError(
+                    f"time_unit is '{time_unit}', but the catalogue was read in {given._time_unit}s; give it there alone"
+                )
+            made = replace(made, extra=given._columns, notes=given._notes, unsold=given._unsold)
+            time_unit = time_unit or given._time_unit
+        return replace(made, time_unit=time_unit)._checked()
 
     def __deepcopy__(self, memo: Any) -> Instance:
         return self

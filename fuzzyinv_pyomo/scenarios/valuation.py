@@ -171,7 +171,7 @@ class Valuation:
 
 def _by_case(batch: Batch, x: Arrays, stocked: np.ndarray) -> Iterator[np.ndarray]:
     """Marks the stocked items, apart for each case, since a model is written for one."""
-    if not batch.formula.cases:
+    if not batch.formula.cases or not stocked.any():
         yield from [stocked] if stocked.any() else []
         return
     cases = x[CASE][batch.rows].round()

@@ -76,7 +76,23 @@ def _roundings(market: Market, response: Response) -> Iterator[np.ndarray]:
     for taken in (count + 1, count) if excess > 0 else (count, count + 1):
         switched = picks.copy()
         switched[market.item[offers[:taken]]] = offers[:taken]
-        yield switched
+        yield _topped_up(market, response, switched) if market.is_rigid else switched
+
+
+def _topped_up(market: Market, response: Response, picks: np.ndarray) -> np.ndarray:
+    """Where no policy can grow a little, the room that is left goes to the best offers that fit it."""
+    own, picks = picks[market.item], picks.copy()
+    room = market.levels - response.uses[:, picks].sum(axis=1)
+    more = response.uses - response.uses[:, own]
+    worth = response.prices @ more
+    with np.errstate(invalid="ignore"):
+        loss = response.priced - response.priced[own]
+    offers = np.flatnonzero((loss < worth) & (worth > 0) & (more <= room[:, None]).all(axis=0))
+    for offer in offers[np.argsort(loss[offers] / worth[offers], kind="stable")].tolist():
+        item = market.item[offer]
+        if picks[item] == own[offer] and (more[:, offer] <= room).all():
+            picks[item], room = offer, room - more[:, offer]
+    return picks
 
 
 def _squeezed(market: Market, prices: np.ndarray) -> Choice | None:

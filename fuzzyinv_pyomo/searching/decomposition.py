@@ -41,6 +41,7 @@ class Decomposition:
     Attributes:
         choice: the best one, or None if nothing meets the limits.
         unsettled: choices that may be better, but that only a solver can make fit.
+        prices: those of the limits that give the tightest bound.
         gap: how much better than that any plan can be, or None if that is not known.
         smooth: whether nothing but the shared limits holds the chosen policies.
         reasons: for each item that is left out whatever the prices, why.
@@ -72,6 +73,7 @@ class Decomposition:
             dual = self._with_whole_numbers(dual.response.prices)
             if not dual.response.prices.any():
                 self._name_losers()
+        self.prices = dual.response.prices
         self.choice, bound, self.unsettled = choose(self.market, dual)
         self._bounded &= not self.stranded.any()
         self.gap = max(self.choice.merit - bound, 0.0) if self.choice and self._bounded else None

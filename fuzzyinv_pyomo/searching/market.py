@@ -68,6 +68,11 @@ class Market:
     def idle(self) -> np.ndarray:
         return self.merit[: self.size]
 
+    @property
+    def is_rigid(self) -> bool:
+        """Whether every offer is held at whole numbers, and has no other decision."""
+        return all(group.allowed is not None and group.tracks.is_rigid for group in self.groups)
+
     def _list(self, tracks: Tracks, found: Minima, prices: np.ndarray) -> np.ndarray:
         offers = len(self.item) + np.arange(tracks.size)
         columns = {

@@ -16,6 +16,7 @@ from ..models.catalogue import Catalogue
 from ..models.formula import OBJECTIVE, as_given
 from ..models.items import Item
 from ..models.limits import Limits, as_limits
+from ..models.units import as_time_unit
 from ..scenarios.instance import Instance
 from ..scenarios.readings import PRODUCTS
 from ..searching.survey import plain_survey
@@ -28,6 +29,7 @@ def build(
     formulation: str = "exact",
     limits: Limits | Mapping[str, float] | None = None,
     goal: Mapping[str, float] | None = None,
+    time_unit: str | None = None,
 ) -> Any:
     """A ``ConcreteModel`` of an item or a catalogue, with its variables at a good starting point.
 
@@ -36,9 +38,10 @@ def build(
         formulation: "exact", or "published" for the paper's printed formula.
         limits: a ``Limits``, or a mapping such as ``{"storage": 15}``.
         goal: ``{"accept": ..., "reject": ...}``, which selects the agreement index.
+        time_unit: "day", "week", "month" or "year". It labels results and figures, and gives dates to order.
     """
     model = pyo.ConcreteModel()
-    mirror = _fill(model, item, defuzzifier, formulation, limits, goal)
+    mirror = _fill(model, item, defuzzifier, formulation, limits, goal, time_unit)
     model.objective = pyo.Objective(expr=model.objective_value, sense=mirror.sense, doc="yours to replace")
     mirror.scale_objective()
     model.name = mirror.instance.items[0].model
@@ -52,10 +55,11 @@ def block(
     formulation: str = "exact",
     limits: Limits | Mapping[str, float] | None = None,
     goal: Mapping[str, float] | None = None,
+    time_unit: str | None = None,
 ) -> Any:
     """A ``Block`` for your own model, with all that ``build`` makes except the objective."""
     made = pyo.Block(concrete=True)
-    _fill(made, item, defuzzifier, formulation, limits, goal)
+    _fill(made, item, defuzzifier, formulation, limits, goal, time_unit)
     return made
 
 
@@ -66,7 +70,9 @@ def as_model(given: Any) -> Any:
     return given.build() if hasattr(given, "sources") else build(given)
 
 
-def _fill(target: Any, item: Any, defuzzifier: Any, formulation: str, limits: Any, goal: Any) -> Mirror:
+def _fill(
+    target: Any, item: Any, defuzzifier: Any, formulation: str, limits: Any, goal: Any, time_unit: Any
+) -> Mirror:
     if not isinstance(item, Item | Catalogue):
         raise InputError(
             f"expected an item such as fi.Cycle(...) or a fi.Catalogue, not {type(item).__name__}"
@@ -74,7 +80,7 @@ def _fill(target: Any, item: Any, defuzzifier: Any, formulation: str, limits: An
     first = item if isinstance(item, Item) else next(iter(item.values()))
     chosen = as_defuzzifier(defuzzifier, goal, first.default_defuzzifier)
     with collection_paused():
-        instance = Instance.of(item, formulation, chosen, as_limits(limits))
+        instance = Instance.of(item, formulation, chosen, as_limits(limits), as_time_unit(time_unit))
         return Mirror(target, instance, plain_survey(instance).valuation)
 
 

@@ -45,6 +45,7 @@ class Findings:
         first: gives the first start's plan.
         prices: of the limits, by name.
         lost: the items that run off, and are left out whatever else holds.
+        shadow_prices: by name, if every decision is a whole number, so that a solver has none to give.
     """
 
     starts: Iterable[Start] = ()
@@ -57,6 +58,7 @@ class Findings:
     first: Callable[[], Plan] | None = None
     prices: Mapping[str, float] | None = None
     lost: Mapping[int, str] = field(default_factory=dict)
+    shadow_prices: Mapping[str, float] = field(default_factory=dict)
 
 
 def survey_of(task: Task, block: Block) -> Survey:
@@ -109,6 +111,7 @@ def by_prices(task: Task, block: Block, found: Survey, given: Plan | None) -> Fi
         first=first[0].plan,
         prices=dict(zip(block.limits, plans.choice.prices.tolist())),
         lost=lost,
+        shadow_prices=dict(zip(block.limits, plans.prices.tolist())) if plans.market.is_rigid else {},
     )
 
 

@@ -62,7 +62,8 @@ def _policies(mirror: Mirror, given: Mapping[Any, Any]) -> tuple[Arrays, np.ndar
     """The decisions of all items, and which of them are stocked."""
     policies: dict[int, Any] = {0: given}
     if mirror.instance.codes:
-        for code in given.keys() - mirror.instance.row_of.keys():
+        unsold = {row.code for row in mirror.instance.unsold if not given.get(row.code)}
+        for code in given.keys() - mirror.instance.row_of.keys() - unsold:
             raise unknown("item", code, map(str, mirror.instance.codes[:50]))
         policies = {mirror.instance.row_of[code]: policy for code, policy in given.items() if policy}
         if not policies:

@@ -57,7 +57,7 @@ def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True, again
     if not branch or (
         task.decomposes and task.blocks[0].instance.codes and count > 1 and trials.best is not None
     ):
-        return trials.outcome(too_many)
+        return trials.outcome("" if _packs_are_bounded(task) else too_many)
     # Under the user's parts, few combinations are quicker and surer to try than to branch on.
     few = not task.decomposes and math.prod(domain.count for domain in trials.domains) <= _MOST_ENUMERATED
     branches = runner.backend.integers and (bool(runner.backend.options) or not (too_many or few))
@@ -74,6 +74,13 @@ def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True, again
         with nullcontext() if task.decomposes else runner.backend.in_haste():
             _climb(trials)
     return trials.outcome(doubt)
+
+
+def _packs_are_bounded(task: Task) -> bool:
+    """Whether the integers are all packs and price breaks, for whose choice the result gives a bound."""
+    instance = task.blocks[0].instance
+    lots = all(formula.lot for formula in instance.formulas if formula.integers)
+    return task.decomposes and instance.spread.linear and not task.index and lots
 
 
 def _branch(trials: _Trials) -> str:
@@ -162,14 +169,23 @@ class _Trials:
     def _true_merit(self) -> float:
         task, plan = self.task, self.plan
         if task.decomposes:
-            return task.merit_now(plan)
+            kinked = any(formula.has_seam for formula in task.blocks[0].instance.formulas)
+            return (
+                self._afresh(plan)
+                if kinked and self.task.blocks[0].size <= MOST_CLIMBED
+                else task.merit_now(plan)
+            )
         if not is_feasible(task, held := task.held(plan), 1e-4):
             return np.inf
         merit, best = task.merit_now(plan), self.merits[self.best] if self.best else np.inf
         if 1e-9 < abs(merit - best) / self._scale < _CLOSE:
             # The plan's heights were fitted to its own kinks, and may misjudge a rival by this much.
-            return task.merit(task.plan_at([block.mirror.components.point() for block in task.blocks], held))
+            return self._afresh(held)
         return merit
+
+    def _afresh(self, like: Plan) -> float:
+        task = self.task
+        return task.merit(task.plan_at([block.mirror.components.point() for block in task.blocks], like))
 
     @cached_property
     def _scale(self) -> float:

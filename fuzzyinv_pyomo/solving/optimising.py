@@ -130,6 +130,9 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
         return best
     left_out = best.plan.reasons.keys()
     best = best.noting(*found.notes)
+    if found.shadow_prices and task.blocks[0].instance.codes:
+        limits = task.blocks[0].mirror.block.within_limit
+        best = replace(best, prices={id(limits[n]): p for n, p in found.shadow_prices.items()}, whole=True)
     passed_over = not task.decomposes and verdicts[0].is_failure
     if passed_over and best.merit - task.merit(starts[0]) > 1e-4 * Sizes(task, starts[0]).scale:
         if found.sound and not runner.limit_met:

@@ -180,8 +180,13 @@ class _Rounds:
 
     def _checked(self, plan: Plan, attempt: Attempt) -> Plan | Polished:
         self.runner.report("Checking the answer")
-        errors = tuple(map(errors_of, plan.valuations))
-        finer = refined(plan, errors, self.refits)
+        if needs_line_search(plan):
+            # A line search values every step afresh, so another round would lose the added nodes.
+            plan, errors = accurately(plan)
+            finer = plan
+        else:
+            errors = tuple(map(errors_of, plan.valuations))
+            finer = refined(plan, errors, self.refits)
         if finer is plan:
             finer = _without_unchecked(self.task, plan, errors[0])
         if finer is plan:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ..inventory.quadrature import Grid
 from ..models.custom import Custom
 from ..models.formula import CASE, OBJECTIVE, as_given
 from ..scenarios.batch import SUPPORT
 from ..scenarios.guards import guard_excess
 from ..scenarios.instance import Instance
-from ..scenarios.readings import Family, Key
+from ..scenarios.readings import Family, Key, Readings
+from ..scenarios.reordering import reordering
 from ..scenarios.valuation import Valuation
 from ..searching.decomposition import NOT_STOCKED
 from ..searching.survey import idle_merits
@@ -27,6 +29,8 @@ _COPIED = (
     "'{}' holds a copy of an expression of the model's, whose scenarios and nodes may be those of another "
     "policy; to avoid that, tie a variable of your own to the quantity, and use it instead"
 )
+_NO_DEMAND = "it is not stocked, since it has no demand"
+_LOT = "order_quantity"
 _WIDE_GAP = 1e-4
 
 
@@ -37,11 +41,14 @@ def describe(task: Task, verdict: Verdict) -> Result:
     if not several:
         result.model, result.formulation = _model(first), first.formulation
         result.defuzzifier, result.sense = first.defuzzifier.name, first.sense if own else None
+    if len(units := {block.instance.time_unit for block in task.blocks}) == 1:
+        result.time_unit = units.pop()
     for i, block in enumerate(task.blocks):
         for name, (key, level) in block.limits.items():
             number = id(block.mirror.block.within_limit[name])
             use = plan.valuations[i].total(key) if plan else None
-            binding, price = use is not None and use > level * (1 - 1e-5), verdict.prices.get(number)
+            price = verdict.prices.get(number)
+            binding = use is not None and (use > level * (1 - 1e-5) or (verdict.whole and bool(price)))
             limit = {
                 "limit": level,
                 "use": use,
@@ -69,10 +76,16 @@ def describe(task: Task, verdict: Verdict) -> Result:
         result.objective_support = [
             sum(entry["objective_support"][end] for entry in entries) for end in (0, 1)
         ]
+    if not several and any("order_quantity_support" in entry for entry in entries):
+        lots = [
+            e.get("order_quantity_support", [e["quantities"].get("order_quantity", 0.0)] * 2) for e in entries
+        ]
+        result.order_quantity_support = [sum(ends) for ends in zip(*lots)]
     if several or first.codes:
         result.items = entries
     else:
         result.decisions, result.case = entries[0]["decisions"], entries[0].get("case")
+        result.quantities = entries[0]["quantities"] | result.quantities
         result.notes[:0] = _loss(first, valuation) if task.lone and verdict.optimal else []
     return result
 
@@ -149,7 +162,7 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
         decisions |= {
             name: np.array([plain(n) for n in decisions[name].tolist()], dtype=object) for name in whole
         }
-        support = piece.extreme([Family(OBJECTIVE, SUPPORT)]).ends(OBJECTIVE, SUPPORT)[:, 0, 0].T
+        support = _support(piece, OBJECTIVE)
         amounts = {as_given(name): valuation.column(Key(name))[rows] for name in formula.quantities}
         objectives = valuation.column(Key(OBJECTIVE))[rows]
         columns = (
@@ -165,10 +178,21 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
                 "decisions": policy,
                 "quantities": quantities,
             }
+        if piece.batch.searched and _LOT in formula.quantities and _LOT not in formula.certain:
+            for row, (low, high) in zip(rows.tolist(), _support(piece, _LOT).tolist()):
+                if high - low > 1e-9 * abs(high):
+                    found[row]["order_quantity_support"] = [low, high]  # type: ignore[index]
         if formula.cases:
             for row, number in zip(rows.tolist(), piece.x[CASE].tolist()):
                 found[row]["case"] = formula.cases[round(number) - 1]  # type: ignore[index]
     return found
+
+
+def _support(piece: Readings, name: str) -> np.ndarray:
+    """Indexed by item and end. Under a fixed lot, a slow scenario's cycle may outlast the model's nodes."""
+    if piece.batch.formula.lot:
+        piece = piece.on(Grid(32, numeric=True))
+    return piece.extreme([Family(name, SUPPORT)]).ends(name, SUPPORT)[:, 0, 0].T
 
 
 def _by_item(columns: Mapping[str, Any], size: int) -> list[dict[str, Any]]:
@@ -178,20 +202,32 @@ def _by_item(columns: Mapping[str, Any], size: int) -> list[dict[str, Any]]:
 
 def _entries(
     instance: Instance, valuation: Valuation, reasons: Mapping[int, str], owner: str | None
-) -> Iterator[dict[str, Any]]:
-    for row, policy in enumerate(policies(valuation)):
-        code = instance.codes[row] if instance.codes else None
+) -> list[dict[str, Any]]:
+    def entry(code: Any, policy: Any, reason: str, columns: Mapping[str, Any]) -> dict[str, Any]:
         name = code if owner is None else owner if code is None else f"{owner}[{code}]"
-        status, reason = "stocked", ""
+        status = "stocked"
         if policy is None:
-            reason = reasons.get(row, "")
             status = (
                 "not_stocked" if "not stocked" in reason else "failed" if reason == UNCHECKED else "unbounded"
             )
             policy = {"objective": 0.0, "objective_support": [0.0, 0.0], "decisions": {}}
             policy["quantities"] = dict.fromkeys(map(as_given, instance.quantities), 0.0)
-        columns = dict(instance.extra[row]) if instance.extra else {}
-        yield {"item": name, "status": status, "message": reason, **policy, "columns": columns}
+        return {"item": name, "status": status, "message": reason, **policy, "columns": dict(columns)}
+
+    necessity = instance.limits.necessity
+    times = reordering(valuation, instance.items, 0.0 if necessity is None else 1 - necessity)
+    entries = []
+    for row, policy in enumerate(policies(valuation)):
+        if policy and row in times:
+            policy["quantities"] |= times[row]
+        code, columns = (
+            instance.codes[row] if instance.codes else None,
+            instance.extra[row] if instance.extra else {},
+        )
+        entries.append(entry(code, policy, "" if policy else reasons.get(row, ""), columns))
+    for position, code, columns in instance.unsold:
+        entries.insert(position, entry(code, None, _NO_DEMAND, columns))
+    return entries
 
 
 def _notes(

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _MOST_VARIABLES = 12
-_OPTIONAL = ("items", "variables", "case")
+_OPTIONAL = ("items", "variables", "case", "order_quantity_support", "time_unit")
 
 
 @dataclass
@@ -38,6 +38,8 @@ class Result:
         items: for a catalogue or several blocks, an entry for each item in input order.
         variables: the values of the user's own variables, by name.
         case: the name of the best case, if the model has ``Cases``.
+        order_quantity_support: the smallest and the largest possible lot, if the lot varies.
+        time_unit: that of all rates and times, if it was named.
     """
 
     status: str
@@ -58,6 +60,8 @@ class Result:
     items: list[dict[str, Any]] | None = None
     variables: dict[str, float] = field(default_factory=dict)
     case: str | None = None
+    order_quantity_support: list[float] | None = None
+    time_unit: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """A copy that is valid JSON: a number that is not finite becomes None."""
@@ -85,13 +89,25 @@ class Result:
     def _records(self) -> list[dict[str, Any]]:
         records = []
         entries = self.items or [self.to_dict()]
-        decided = dict.fromkeys(name for entry in entries for name in entry["decisions"])
+        named = {
+            part: dict.fromkeys(name for entry in entries for name in entry[part])
+            for part in ("decisions", "quantities")
+        }
+        cases, varies = (any(key in entry for entry in entries) for key in ("case", "order_quantity_support"))
         for entry in entries:
             low, high = entry["objective_support"] or (None, None)
-            values = {"status": entry["status"], **({"case": entry["case"]} if "case" in entry else {})}
-            values |= {**decided, **entry["decisions"], **entry["quantities"]}
+            values = {"status": entry["status"], **({"case": entry.get("case")} if cases else {})}
+            values |= {
+                **named["decisions"],
+                **named["quantities"],
+                **entry["decisions"],
+                **entry["quantities"],
+            }
             values |= {"objective": entry["objective"], "objective_low": low, "objective_high": high}
             values |= {"message": entry["message"]}
+            if varies:
+                ends = entry.get("order_quantity_support", (None, None))
+                values |= dict(zip(("order_quantity_low", "order_quantity_high"), ends))
             # A column of the user's keeps its values under another name if a result has taken its own.
             own = {
                 k + "_input" * (k in values or k == "item"): v for k, v in entry.get("columns", {}).items()
@@ -109,18 +125,21 @@ class Result:
             )
         if self.objective_support and self.objective_support[0] != self.objective_support[1]:
             lines.append(("result", f"{self.sense} range", " to ".join(map(show, self.objective_support))))
+        if self.time_unit:
+            lines.append(("result", "time unit", self.time_unit))
         if self.items:
             kept = sum(entry["status"] == "stocked" for entry in self.items)
             lines.append(("result", "items", f"{kept} stocked, {len(self.items) - kept} left out"))
         if self.case:
             lines.append(("policy", "case", self.case))
         parts = {name: value for name, value in self.breakdown.items() if value}
-        for section, values in (
-            ("policy", self.decisions),
-            ("quantities", self.quantities),
-            ("breakdown", parts),
-        ):
-            lines += [(section, name.replace("_", " "), show(value)) for name, value in values.items()]
+        amounts = {name: value for name, value in self.quantities.items() if name not in self.decisions}
+        lines += _lines("policy", self.decisions) + _lines("quantities", amounts)
+        if self.order_quantity_support:
+            ends = " to ".join(map(show, self.order_quantity_support))
+            words = f"from {ends} in all" if self.items else f"from {ends}"
+            lines.append(("quantities", "the lot varies", f"{words}, as the cycle is fixed"))
+        lines += _lines("breakdown", parts)
         own = [("variables", name, show(value)) for name, value in self.variables.items()]
         lines += own[:_MOST_VARIABLES]
         if len(own) > _MOST_VARIABLES:
@@ -165,6 +184,10 @@ class Result:
             last = section
         items = self.to_frame().to_html(index=False, max_rows=20) if self.items else ""
         return f"<table>{''.join(rows)}</table>{items}"
+
+
+def _lines(section: str, values: dict[str, float]) -> list[tuple[str, str, str]]:
+    return [(section, name.replace("_", " "), show(value)) for name, value in values.items()]
 
 
 def show(value: float | None) -> str:

@@ -12,6 +12,7 @@ import cloudpickle
 from ..errors import InputError, SolveError
 from ..formulation.mirror import mirror_of
 from ..scenarios.instance import Instance
+from ..scenarios.reordering import timed
 from ..solving.driver import solve
 from ..solving.result import Result
 from ..solving.series import Series
@@ -110,7 +111,7 @@ class _Walker:
                 number = queue.popleft()
                 row = self._full(number)
                 yield number, row
-                if not self.quick or row["status"] != "optimal":
+                if not self.quick or row["status"] != "optimal" or timed(self.mirror.instance.items).any():
                     continue
                 self.series, failed = Series(read(self.model)), []  # type: ignore[var-annotated]
                 while queue and not failed:

@@ -1,0 +1,79 @@
+"""When to order: the reorder point, the safety stock and the time left. They leave the policy alone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..fuzzy.numbers import FuzzyNumber, Value
+from ..fuzzy.shapes import unpacked
+from ..inventory.quadrature import Grid
+from ..models.items import Item
+from ..models.ordering import TIMING
+from ..roots import time_to_reach
+from .batch import Arrays, Heights, scenario
+from .readings import Readings
+from .seams import corners_of
+from .valuation import Valuation
+
+_GRID = Grid(24, numeric=True)
+_FOR_EVER = 1e12
+
+
+def timed(items: Sequence[Item]) -> np.ndarray:
+    """For each item, whether it has a lead time or a stock on hand."""
+    return np.array(
+        [not TIMING.isdisjoint(item._given) and not TIMING.isdisjoint(item._terms) for item in items]
+    )
+
+
+def reordering(valuation: Valuation, items: Sequence[Item], alpha: float) -> dict[int, dict[str, float]]:
+    """By row, for the stocked items that are ``timed``. The highest draw is that of the cuts at ``alpha``."""
+    found: dict[int, dict[str, float]] = {}
+    for part in valuation.only(timed(items)).parts:
+        for _, piece in part.pieces(4):
+            rows = piece.batch.rows.tolist()
+            with np.errstate(all="ignore"):
+                columns = _times(piece, [items[row] for row in rows], alpha)
+            for row, *values in zip(rows, *(column.tolist() for column in columns.values())):
+                found[row] = {name: value for name, value in zip(columns, values) if not np.isnan(value)}
+    return found
+
+
+def _cuts(items: Sequence[Item], name: str, alpha: float) -> np.ndarray:
+    """The two ends of a term for each item, or NaN where it has none."""
+
+    def cut(value: Value) -> tuple[float, float]:
+        return value.hull(alpha) if isinstance(value, FuzzyNumber) else (value, value)
+
+    given = (name in item._terms and name in item._numbers for item in items)
+    return np.array(
+        [cut(unpacked(item._numbers[name]) if has else np.nan) for item, has in zip(items, given)]
+    ).T
+
+
+def _times(readings: Readings, items: Sequence[Item], alpha: float) -> Arrays:
+    batch, x = readings.batch, readings.x
+    longest, usual = _cuts(items, "lead_time", alpha)[1], _cuts(items, "lead_time", 1.0).mean(axis=0)
+    has_lead, longest, usual = ~np.isnan(usual), np.nan_to_num(longest), np.nan_to_num(usual)
+
+    def need(v: Mapping[str, np.ndarray], time: np.ndarray) -> np.ndarray:
+        return np.where(time > 0, batch.formula.need(v, x, time, _GRID), 0.0)
+
+    def lasts(stock: np.ndarray) -> np.ndarray:
+        time = time_to_reach(lambda time: need(batch.centre, time), stock, np.maximum(usual, 1.0), _FOR_EVER)
+        return np.where(stock > 0, time, 0.0)
+
+    corners = scenario(batch.formula, *batch.ends(Heights((alpha,), True)), corners_of(batch.searched))
+    likeliest = need(batch.centre, usual)
+    point = np.maximum(need(corners, longest).reshape(-1, batch.size).max(axis=0), likeliest)
+    on_hand = _cuts(items, "on_hand", 1.0)[0]
+    # What is on hand now is binned within one shelf life, however much of it there is.
+    wait = np.fmin(lasts(on_hand) - lasts(point), _cuts(items, "shelf_life", alpha)[0] - longest)
+    wait = np.where(on_hand > point * (1 + 1e-12), np.maximum(wait, 0.0), 0.0)
+    return {
+        "reorder_point": np.where(has_lead, point, np.nan),
+        "safety_stock": np.where(has_lead, point - likeliest, np.nan),
+        "order_in": np.where(np.isnan(on_hand), np.nan, wait),
+    }
