@@ -16,7 +16,9 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from .errors import InputError, SolveError
     from .files.frames import Catalogue
+    from .files.order_sheet import order_sheet
     from .files.problem import Problem, load
+    from .files.sales import fit
     from .fuzzy.cuts import Cuts
     from .fuzzy.defuzzifiers import AgreementIndex, Centroid, Defuzzifier, GradedMean, SignedDistance
     from .fuzzy.numbers import FuzzyNumber, LUBud, Trapezoid, Triangle
@@ -35,13 +37,15 @@ if TYPE_CHECKING:
     from .solving.driver import solve
     from .solving.evaluation import evaluate
     from .solving.result import Result
-    from .studies.plots import plot_membership, plot_objective, plot_stock, plot_tornado
+    from .studies.plots import plot_limit, plot_membership, plot_objective, plot_stock, plot_tornado
     from .studies.sensitivity import compare, sensitivity, sweep
 
 _HOMES = {
     "inventory.functions": "exprel integral maximum minimum",
     "solving.building": "block build cut update",
     "files.frames": "Catalogue",
+    "files.order_sheet": "order_sheet",
+    "files.sales": "fit",
     "errors": "InputError SolveError",
     "files.problem": "Problem load",
     "models": "Cases Cost Custom Cycle Decision Quantity",
@@ -54,7 +58,7 @@ _HOMES = {
     "solving.driver": "solve",
     "solving.evaluation": "evaluate",
     "solving.result": "Result",
-    "studies.plots": "plot_membership plot_objective plot_stock plot_tornado",
+    "studies.plots": "plot_limit plot_membership plot_objective plot_stock plot_tornado",
     "studies.sensitivity": "compare sensitivity sweep",
     **{f"papers.{name}": kind for name, kind in PAPERS.items()},
 }
@@ -64,9 +68,9 @@ __all__ = [
     "DecayLaw", "Decision", "Defuzzifier", "DemandLaw", "FuzzyNumber", "Geometric", "GradedMean", "Harvest",
     "Inflation", "InputError", "LUBud", "Limits", "Pricing", "Problem", "Production", "Quantity", "Result",
     "RisingExponential", "SignedDistance", "SolveError", "Trapezoid", "Triangle", "Weibull", "block",
-    "build", "compare", "cut", "evaluate", "exprel", "integral", "load", "maximum", "minimum",
-    "plot_membership", "plot_objective", "plot_stock", "plot_tornado", "sensitivity", "solve", "sweep",
-    "update",
+    "build", "compare", "cut", "evaluate", "exprel", "fit", "integral", "load", "maximum", "minimum",
+    "order_sheet", "plot_limit", "plot_membership", "plot_objective", "plot_stock", "plot_tornado",
+    "sensitivity", "solve", "sweep", "update",
 ]  # fmt: skip
 __all__ += [kind for kind in PAPERS.values() if kind not in __all__]
 

@@ -6,7 +6,7 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -55,6 +55,11 @@ def finite(field: str, value: Any) -> float:
     if not math.isfinite(value):
         raise InputError(f"{field} must be a finite number, not {value}")
     return value
+
+
+def some(names: Sequence[Any], most: int = 8) -> str:
+    """The first few of them, for a message."""
+    return ", ".join(map(str, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def missing_extra(purpose: str, package: str, extra: str) -> InputError:

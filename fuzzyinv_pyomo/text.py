@@ -25,12 +25,12 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            data = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
-            if max(path.stat().st_size, len(data)) > MOST_BYTES:
-                raise InputError(f"{path} is larger than the limit of {MOST_BYTES >> 20} MB; split it")
+            data = b"" if path.stat().st_size > most else file.read(most + 1)
+            if max(path.stat().st_size, len(data)) > most:
+                raise InputError(f"{path} is larger than the limit of {most >> 20} MB; split it")
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise

@@ -67,11 +67,13 @@ def solve(
     json: opt.Json = False,
     output: opt.ResultFile = None,
     plot: opt.Plot = None,
+    today: opt.Today = None,
     model: opt.Model = None,
     formulation: opt.Formulation = None,
     defuzzifier: opt.Defuzzifier = None,
     objective: opt.Objective = None,
     goal: opt.Goal = None,
+    time_unit: opt.TimeUnit = None,
     set_: opt.Set = None,
     bound: opt.Bound = None,
     fix: opt.Fix = None,
@@ -83,6 +85,8 @@ def solve(
     decimal: opt.Decimal = None,
     sheet: opt.Sheet = None,
     keep: opt.Keep = None,
+    map_: opt.Map = None,
+    skip_bad_rows: opt.SkipBadRows = False,
     solver: opt.Solver = None,
     option: opt.Option = None,
     profile: opt.Profile = None,
@@ -92,33 +96,73 @@ def solve(
     """Find the best policy for an item or a catalogue, and check it."""
     given = dict(locals())
     from ..files.output import RESULT_FORMATS, write_bytes, write_result
+    from ..planning.orders import as_day
     from ..solving import driver
 
+    day, settings = as_day(today), opt.solver_settings(given)
     with display.progress() as progress:
         problem = opt.problem(file, given)
         _check_targets(given, RESULT_FORMATS, problem.sources)
         progress("Building the model")
         built = problem.build()
         try:
-            result = driver.solve(built, progress=progress, **opt.solver_settings(given))
+            result = driver.solve(built, progress=progress, **settings)
         except SolveError as error:
             result = error.result
         if output and result.status == "optimal":
-            write_result(result, output)
+            write_result(result, output, day)
         if plot and result.status == "optimal":
             from ..studies import plots
 
-            draws = [plots.plot_stock, plots.plot_membership, plots.plot_objective]
-            panels = [partial(draw, built) for draw in (draws[1:2] if result.items else draws)]
+            panels = [partial(plots.plot_membership, built)]
+            if not result.items:
+                panels = [partial(plots.plot_stock, built), *panels, partial(plots.plot_objective, built)]
+            for limit in plots.default_limits(built) if result.items else ():
+                panels.append(partial(plots.plot_limit, built, limit=limit, progress=progress, **settings))
             write_bytes(plot, plots.figure_bytes(panels, plot.suffix))
     if json:
         _print_json(result.to_dict())
     else:
-        display.result(result)
+        display.result(result, day)
     if result.status != "optimal":
         if output or plot:
             display.say("no file was written, since there is no optimum", error=True)
         raise typer.Exit(1)
+
+
+@app.command()
+def fit(
+    sales: opt.Sales,
+    output: opt.CatalogueFile = None,
+    window: opt.Window = "7",
+    date_order: opt.DateOrder = None,
+    encoding: opt.Encoding = None,
+    decimal: opt.Decimal = None,
+    sheet: opt.Sheet = None,
+    keep: opt.Keep = None,
+    map_: opt.Map = None,
+    skip_bad_rows: opt.SkipBadRows = False,
+) -> None:
+    """Make a catalogue with a fuzzy demand a day from a sales history."""
+    given = dict(locals())
+    from ..files.output import check_target, render, write_table
+    from ..files.reading import Reading
+    from ..files.sales import read_sales
+    from ..planning.history import as_window, fit_history
+
+    days = as_window(window)
+    if output:
+        check_target(output, (".csv", ".tsv", ".xlsx"), [sales])
+    with display.bars() as bar:
+        history = read_sales(sales, Reading.of(opt.reading(given)), date_order, bar("Reading"))
+        found = fit_history(history, days, bar("Fitting"))
+    if output:
+        write_table(found.records, output)
+        display.say(f"{len(found.records)} items from {len(history.day):,} rows of sales are in {output}")
+    else:
+        sys.stdout.write(render(found.records, "csv"))
+    for note in found.notes:
+        display.say(f"note: {note}", error=not output)
 
 
 @app.command()
@@ -139,6 +183,7 @@ def sensitivity(
     defuzzifier: opt.Defuzzifier = None,
     objective: opt.Objective = None,
     goal: opt.Goal = None,
+    time_unit: opt.TimeUnit = None,
     set_: opt.Set = None,
     bound: opt.Bound = None,
     fix: opt.Fix = None,
@@ -150,6 +195,8 @@ def sensitivity(
     decimal: opt.Decimal = None,
     sheet: opt.Sheet = None,
     keep: opt.Keep = None,
+    map_: opt.Map = None,
+    skip_bad_rows: opt.SkipBadRows = False,
     solver: opt.Solver = None,
     option: opt.Option = None,
     profile: opt.Profile = None,

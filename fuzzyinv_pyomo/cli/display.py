@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 import sys
 from collections import Counter
@@ -57,7 +58,11 @@ def table(records: Sequence[Mapping[str, Any]], title: str = "") -> None:
     console.print(grid)
 
 
-def result(found: Result) -> None:
+def result(found: Result, today: datetime.date) -> None:
+    from ..files.headers import NAMES
+    from ..files.order_sheet import label_of
+    from ..planning.orders import by_urgency
+
     words = (
         f"{found.model} model, {found.formulation} formulation, {(found.defuzzifier or '').replace('_', ' ')}"
     )
@@ -73,14 +78,14 @@ def result(found: Result) -> None:
         return
     say("")
     records = []
-    for entry in found.items[:_MOST_ITEMS]:
-        name = {key: value for key, value in entry["columns"].items() if key.lower() == "name"}
+    for entry, record in by_urgency(found, today)[:_MOST_ITEMS]:
         policy = {key: value for key, value in entry["decisions"].items() if key != "stock_time"}
-        numbers = {
-            "order_quantity": entry["quantities"]["order_quantity"],
-            str(found.sense): entry["objective"],
-        }
-        records.append({"item": str(entry["item"]), **name, **policy, **numbers})
+        numbers = {name: record.get(name) for name in ("order_quantity", "reorder_point", "order_date")}
+        numbers |= {"order_in": record.get("order_in")} if not found.time_unit else {}
+        named = label_of(entry, NAMES)
+        records.append(
+            {"item": str(entry["item"]), **named, **policy, **numbers, str(found.sense): entry["objective"]}
+        )
     names = dict.fromkeys(name for record in sorted(records, key=len, reverse=True) for name in record)
     table([names | record for record in records])
     if len(found.items) > _MOST_ITEMS:
@@ -141,6 +146,20 @@ def recomputed(cells: Sequence[Mapping[str, Any]], counts: Sequence[Mapping[str,
         say("")
     if counts:
         table(counts, "cells")
+
+
+@contextmanager
+def bars() -> Iterator[Callable[[str], Callable[[float], None]]]:
+    """Progress bars on standard error, if that is a terminal. Each is told the share that is done."""
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as shown:
+
+        def bar(words: str) -> Callable[[float], None]:
+            task = shown.add_task(words, total=1.0)
+            return lambda share: shown.update(task, completed=share)
+
+        yield bar
 
 
 @contextmanager

@@ -22,7 +22,7 @@ def _option(name: str, text: str, panel: str, metavar: str | None = None) -> Any
 _PROBLEM, _LIMITS, _READING, _SOLVER = (
     "Problem (overrides the file)",
     "Limits",
-    "Reading a catalogue",
+    "Reading a sheet",
     "Solver",
 )
 
@@ -39,7 +39,18 @@ ResultFile = Annotated[
 TableFile = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write .csv, .xlsx, .json, .md or .tex.", metavar="FILE")
 ]
+Today = Annotated[
+    str | None,
+    typer.Option("--today", help="The day from which order dates are counted.", metavar="YYYY-MM-DD"),
+]
 Form = Annotated[str | None, typer.Option("--format", help="Print csv, markdown or latex.", metavar="NAME")]
+
+Sales = Annotated[Path, typer.Argument(help="Rows of item, date and quantity, in CSV, TSV or XLSX.")]
+CatalogueFile = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", help="Write .csv or .xlsx. The default is to print CSV.", metavar="FILE"),
+]
+Window = Annotated[str, typer.Option(help="Demand is the average rate over this many days.", metavar="DAYS")]
 
 Parameter = Annotated[
     list[str] | None,
@@ -65,6 +76,10 @@ Defuzzifier = Annotated[
 ]
 Objective = Annotated[str | None, _option("--objective", "profit or cost.", _PROBLEM, "NAME")]
 Goal = Annotated[str | None, _option("--goal", "The agreement index's goal.", _PROBLEM, "ACCEPT,REJECT")]
+TimeUnit = Annotated[
+    str | None,
+    _option("--time-unit", "day, week, month or year: that of plain rates and times.", _PROBLEM, "NAME"),
+]
 Set = Annotated[
     list[str] | None,
     _option(
@@ -93,6 +108,16 @@ Encoding = Annotated[
 Decimal = Annotated[str | None, _option("--decimal", "The decimal mark: . or ,", _READING, "MARK")]
 Sheet = Annotated[str | None, _option("--sheet", "The sheet of a workbook.", _READING, "NAME")]
 Keep = Annotated[list[str] | None, _option("--keep", "A column to pass through unread.", _READING, "COLUMN")]
+Map = Annotated[
+    list[str] | None,
+    _option("--map", "The column to read as this: demand=Units_Sold.", _READING, "NAME=COLUMN"),
+]
+DateOrder = Annotated[
+    str | None, _option("--date-order", "dmy, mdy or ymd, if the dates do not show it.", _READING, "NAME")
+]
+SkipBadRows = Annotated[
+    bool, _option("--skip-bad-rows", "Go on without the rows that have faults.", _READING)
+]
 
 Solver = Annotated[
     str | None, _option("--solver", "A name from `fuzzyinv solvers`, or a path.", _SOLVER, "NAME")
@@ -115,6 +140,14 @@ def numbers(field: str, text: str) -> list[float]:
         return [float(part) for part in re.split(r"\s*[,;]\s*|\s+", text.strip().strip("()[]").strip())]
     except ValueError:
         raise InputError(f"{field} must be numbers with commas between them, not '{text}'") from None
+
+
+def _values(field: str, text: str) -> list[Any]:
+    """Percentages stay text, since a holding_cost of 25% is not one of 0.25."""
+    found = numbers(field, text.replace("%", ""))
+    if text.count("%") not in (0, len(found)):
+        raise InputError(f"{field}: give every corner with a percent sign, or none, not '{text}'")
+    return [f"{value!r}%" for value in found] if "%" in text else found
 
 
 def _decisions(given: dict[str, Any]) -> dict[str, Any]:
@@ -150,21 +183,28 @@ def problem(file: Path, given: dict[str, Any]) -> Problem:
 
     parameters: dict[str, Any] = {}
     for name, text in pairs("--set", given["set_"]).items():
-        values: Any = [text] if name in SETTINGS else numbers(name, text)
+        values: Any = [text] if name in (*SETTINGS, "price_breaks") else _values(name, text)
         parameters[name] = values if len(values) > 1 else values[0]
     goal = numbers("--goal", given["goal"]) if given["goal"] else []
     if len(goal) not in (0, 2):
         raise InputError("--goal takes two numbers, such as 650,900")
     return load(
         file,
-        **(table("model", "formulation", "objective") or {}),
+        **(table("model", "formulation", "objective", "time_unit") or {}),
         defuzzifier=given["defuzzifier"] or ("agreement_index" if goal else None),
         goal=dict(zip(("accept", "reject"), goal)) or None,
         parameters=parameters or None,
         decisions=_decisions(given) or None,
         limits=table("storage", "budget", "orders", "necessity"),
-        reading=table("encoding", "decimal", "sheet", "keep"),
+        reading=reading(given) or None,
     )
+
+
+def reading(given: dict[str, Any]) -> dict[str, Any]:
+    settings = {name: given.get(name) for name in ("encoding", "decimal", "sheet", "keep", "skip_bad_rows")}
+    return {
+        name: value for name, value in (settings | {"map": pairs("--map", given["map_"])}).items() if value
+    }
 
 
 def solver_settings(given: dict[str, Any]) -> dict[str, Any]:

@@ -26,12 +26,18 @@ _PARTS = re.compile(
     rf"([+-]?) ?({_CURRENCY})? ?([+-]?[\d.,][\d.,' ]*?(?:[eE][+-]?\d+)?) ?({_CURRENCY})? ?(%?)"
 )
 _BRACKETS = re.compile(r"(lu[_ -]?bud)? ?[(\[](.*)[)\]]", re.IGNORECASE)
+_BLANKS = frozenset(("n/a", "na", "n.a.", "null", "-", "–", "—"))
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff"))
 
 
 def clean(text: str) -> str:
     """Text without the spaces and invisible characters around it."""
     return text.strip() if text.isascii() else text.strip().strip("\u200b\u200e\u200f\u2060\ufeff").strip()
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell for a number is empty, or says that it is."""
+    return cell is None or (type(cell) is str and len(cell) < 5 and cell.lower() in _BLANKS)
 
 
 def _normal(text: str) -> str:

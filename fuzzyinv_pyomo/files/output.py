@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import datetime
 import io
 import json
 import math
@@ -15,13 +16,15 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..planning.orders import by_urgency
 from ..solving.result import Result, show
+from .order_sheet import as_numbers, order_lines, with_units
+from .workbook import workbook
 
 RESULT_FORMATS = (".csv", ".tsv", ".xlsx", ".json")
 TABLE_FORMATS = (*RESULT_FORMATS, ".md", ".tex")
 Records = Sequence[Mapping[str, Any]]
 
-_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {"\\": r"\textbackslash{}", "~": r"\~{}", "^": r"\^{}"}
 
 
@@ -54,14 +57,32 @@ def write_bytes(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def write_result(result: Result, path: Path) -> None:
+def write_result(result: Result, path: Path, today: datetime.date) -> None:
     suffix = path.suffix.lower()
     if suffix == ".json":
         write_bytes(path, as_json(result.to_dict()).encode())
     elif suffix == ".xlsx":
-        write_bytes(path, _workbook({"items": result._records(), **_totals(result)}))
+        write_bytes(path, _result_book(result, today))
     else:
-        write_table(result._records(), path)
+        write_table([record for _, record in by_urgency(result, today)], path)
+
+
+def _result_book(result: Result, today: datetime.date) -> bytes:
+    pairs = by_urgency(result, today)
+    pages = {"items": [record for _, record in pairs], "orders": order_lines(pairs), **_totals(result)}
+    grids = {title: _grid(records) for title, records in pages.items() if records}
+    own = pairs[0][0].get("columns", {})
+    passed = {f"{label}_input" if f"{label}_input" in grids["items"][0] else label for label in own}
+    columns = [
+        [name, *(as_numbers(cells) if name in passed else cells)] for name, *cells in zip(*grids["items"])
+    ]
+    grids["items"] = [list(row) for row in zip(*columns)]
+    for title in grids.keys() & {"items", "orders"}:
+        names, every = grids[title][0], title == "orders"
+        grids[title][0] = [
+            n if n in passed and not every else with_units(n, result.time_unit, every) for n in names
+        ]
+    return workbook(grids, passed)
 
 
 def _totals(result: Result) -> dict[str, Records]:
@@ -70,6 +91,7 @@ def _totals(result: Result) -> dict[str, Records]:
         name: getattr(result, name) for name in ("status", "model", "formulation", "defuzzifier", "sense")
     }
     totals |= {"objective": result.objective, "objective_low": low, "objective_high": high}
+    totals |= {name: value for name in ("time_unit", "order_value") if (value := getattr(result, name))}
     totals |= {name: result.solver[name] for name in ("bound", "gap") if result.solver.get(name) is not None}
     pairs = [
         *(totals | result.quantities | result.breakdown).items(),
@@ -85,7 +107,7 @@ def _totals(result: Result) -> dict[str, Records]:
 def write_table(records: Records, path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
-        write_bytes(path, _workbook({"table": records}))
+        write_bytes(path, workbook({"table": _grid(records)}))
         return
     text = render(records, suffix[1:])
     # Excel takes text for UTF-8 only after a byte-order mark.
@@ -140,31 +162,3 @@ def _inert(cell: Any, column: str) -> Any:
     if not isinstance(cell, str) or not cell.startswith(("=", "+", "-", "@", "\t", "\r")):
         return cell
     return cell if column != "item" and re.fullmatch(r"-\d+([.,]\d+)?", cell) else "'" + cell
-
-
-def _workbook(pages: Mapping[str, Records]) -> bytes:
-    import openpyxl
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.utils import get_column_letter
-
-    def typed(page: Any, value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        cell = WriteOnlyCell(page, _NOT_XML.sub("\ufffd", value))
-        cell.data_type, cell.number_format = "s", "@"
-        return cell
-
-    book = openpyxl.Workbook(write_only=True)
-    for title, records in pages.items():
-        if records:
-            page, grid = book.create_sheet(title), _grid(records)
-            page.freeze_panes = "A2"
-            for i, column in enumerate(zip(*grid[:50]), 1):
-                page.column_dimensions[get_column_letter(i)].width = min(
-                    max(len(str(c)) for c in column) + 2, 40
-                )
-            for row in grid:
-                page.append([typed(page, value) for value in row])
-    data = io.BytesIO()
-    book.save(data)
-    return data.getvalue()

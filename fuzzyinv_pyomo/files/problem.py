@@ -13,21 +13,25 @@ from ..errors import InputError, one_of, unknown
 from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
 from ..models.items import FORMULATIONS, Item
 from ..models.limits import LIMITS, Limits, as_limits
+from ..models.ordering import LOT_TERMS, TERMS, TIMING
 from ..models.parameters import VOCABULARY
+from ..models.units import as_time_unit
 from ..papers import PAPERS
 from ..solving.building import build
 from ..text import parse_toml, read_text
 from .decisions import restrict
 from .examples import item_class
 from .frames import Catalogue
+from .reading import Reading
 from .rows import read_rows
 from .sheets import SUFFIXES, read_sheet
+from .values import as_word, of_settings
 
 FORMAT_VERSION = 1
 _TABLES = ("parameters", "limits", "goal", "reading", "decisions")
-_KEYS = ("model", "formulation", "defuzzifier", "objective", "items", "format_version", *_TABLES)
-_READING = ("encoding", "decimal", "sheet", "keep")
-_HOMES = dict.fromkeys((*VOCABULARY, "backlog"), "parameters") | dict.fromkeys(
+_KEYS = ("model", "formulation", "defuzzifier", "objective", "items", "time_unit", "format_version", *_TABLES)
+_WORDS = ("model", "formulation", "defuzzifier", "objective")
+_HOMES = dict.fromkeys((*VOCABULARY, "backlog", *TERMS), "parameters") | dict.fromkeys(
     (*LIMITS, "necessity"), "limits"
 )
 
@@ -42,10 +46,17 @@ class Problem:
     limits: Limits = Limits()
     sources: tuple[Path, ...] = ()
     decisions: Mapping[str, Any] | None = None
+    time_unit: str | None = None
 
     def build(self) -> Any:
         """The Pyomo model."""
-        model = build(self.item, self.defuzzifier, formulation=self.formulation, limits=self.limits)
+        model = build(
+            self.item,
+            self.defuzzifier,
+            formulation=self.formulation,
+            limits=self.limits,
+            time_unit=self.time_unit,
+        )
         restrict(model, self.decisions or {})
         return model
 
@@ -66,14 +77,23 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any], **settings: Any) ->
     else:
         sources = (Path(source),)
         document = _document(sources[0])
-    if settings.get("defuzzifier") not in (None, "agreement_index"):
+    if as_word(settings.get("defuzzifier")) not in (None, "agreement_index"):
         document.pop("goal", None)
     for key, value in settings.items():
-        if key in _TABLES and isinstance(value, Mapping) and isinstance(document.get(key), Mapping):
+        if key == "parameters" and isinstance(value, Mapping) and isinstance(document.get(key), Mapping):
+            document[key] = _overridden(document[key], value)
+        elif key in _TABLES and isinstance(value, Mapping) and isinstance(document.get(key), Mapping):
             document[key] = {**document[key], **value}
         elif value is not None:
             document[key] = value
+    document |= {key: as_word(document.get(key)) for key in _WORDS}
     return _problem({key: value for key, value in document.items() if value is not None}, sources)
+
+
+def _overridden(parameters: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A new holding_cost takes the place of the old, whichever of them is a percentage."""
+    kept = {name: value for name, value in parameters.items() if name not in changes}
+    return of_settings(kept) | of_settings(changes)
 
 
 def _document(path: Path) -> dict[str, Any]:
@@ -124,7 +144,7 @@ def _check_keys(document: dict[str, Any]) -> None:
 
 def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
     _check_keys(document)
-    kind, parameters = item_class(document["model"]), dict(document.get("parameters", {}))
+    kind, parameters = item_class(document["model"]), of_settings(document.get("parameters", {}))
     if (
         "objective" in document
         and parameters.setdefault("objective", document["objective"]) != document["objective"]
@@ -135,28 +155,27 @@ def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
         document.get("defuzzifier"), document.get("goal") or None, kind.default_defuzzifier
     )
     limits = as_limits(document.get("limits"))
-    reading = {
-        one_of("key of reading", key, _READING): value for key, value in document.get("reading", {}).items()
-    }
+    time_unit, decisions = as_time_unit(document.get("time_unit")), document.get("decisions")
+    reading = Reading.of(document.get("reading"))
     if "items" not in document:
-        if reading:
-            raise InputError(
-                f"{next(iter(reading))} says how to read a catalogue, but there are no items; remove it"
-            )
-        return Problem(
-            kind(**parameters), defuzzifier, formulation, limits, sources, document.get("decisions")
-        )
+        for key in document.get("reading", ()):
+            raise InputError(f"{key} says how to read a catalogue, but there are no items; remove it")
+        return Problem(kind(**parameters), defuzzifier, formulation, limits, sources, decisions, time_unit)
     if not isinstance(document["items"], str | os.PathLike):
         raise InputError('items must be the name of a CSV, TSV or XLSX file, such as "items.csv"')
-    keep = reading.pop("keep", [])
-    keep = [keep] if isinstance(keep, str) else keep
-    if not isinstance(keep, list | tuple) or not all(
-        isinstance(word, str) for word in (*keep, *reading.values())
-    ):
-        raise InputError("reading: encoding, decimal and sheet must be text, and keep a list of column names")
     path = (sources[0].parent if sources else Path()) / document["items"]
-    sheet = read_sheet(path, reading.get("encoding"), reading.get("sheet"))
-    table = read_rows(sheet, kind, parameters, reading.get("decimal"), keep)
-    catalogue = Catalogue(table.items)
-    catalogue._columns, catalogue._notes = table.columns, table.notes
-    return Problem(catalogue, defuzzifier, formulation, limits, (*sources, path), document.get("decisions"))
+    unplaced = _unplaced(formulation, decisions or {})
+    table = read_rows(read_sheet(path, reading), kind, parameters, reading, time_unit, unplaced)
+    table.attach_to(catalogue := Catalogue(table.items))
+    return Problem(catalogue, defuzzifier, formulation, limits, (*sources, path), decisions, table.time_unit)
+
+
+def _unplaced(formulation: str, decisions: Mapping[str, Any]) -> dict[str, str]:
+    """The ordering terms that a problem has no place for, and why."""
+    if formulation == "published":
+        return dict.fromkeys(TERMS - TIMING, "the published formula has no place for it")
+    if decisions.keys() & {"cycle_length", "T"}:
+        return dict.fromkeys(
+            (*LOT_TERMS, "policy", "break_kind"), "a fixed lot has no cycle_length to restrict"
+        )
+    return {}

@@ -2,281 +2,320 @@
 
 from __future__ import annotations
 
-import datetime
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
-from ..errors import InputError, finite, unknown
-from ..fuzzy.numbers import Trapezoid, Triangle
+from ..errors import InputError, some, unknown
+from ..fuzzy.numbers import as_value, centre, support
 from ..inventory.distributions import mean_of
 from ..memory import collection_paused
+from ..models.catalogue import Catalogue, Unsold
 from ..models.items import Item
 from ..models.parameters import SETTINGS, VOCABULARY, read_decision, read_parameter
-from .cells import Numbers, looks_numeric
-from .examples import item_class
-from .headers import CODES, COLUMNS, CORNERS, nearest, normal
-from .sheets import Padded, Sheet, Unreadable
+from . import values
+from .cells import Numbers, is_blank
+from .codes import Codes, is_summary
+from .columns import Column, Layout
+from .reading import Reading
+from .sheets import Padded, Sheet, refusal
 
-_MOST_SHOWN = 100
-_ROUNDED = re.compile(r"\d([.,]\d+)?E\+?\d\d", re.IGNORECASE)
-_SUMMARY = re.compile(r"(grand |sub-?)?totals?:?|sum:?|#.*|(note|source)s?:.*", re.IGNORECASE)
 _IDLE = {"none": ("impatience", "shortage_cost", "lost_sale_cost", "stock_fraction"), "full": ("impatience",)}
+_MOST_LISTED = 20
 
 
 class Table(NamedTuple):
     items: dict[Hashable, Item]
     columns: list[dict[str, Any]]
     notes: list[str]
+    unsold: list[Unsold]
+    time_unit: str | None
+
+    def attach_to(self, catalogue: Catalogue) -> None:
+        """Give a catalogue of these items all that passes through to its results."""
+        catalogue._columns, catalogue._notes = self.columns, self.notes
+        catalogue._unsold, catalogue._time_unit = self.unsold, self.time_unit
+
+
+class _Row(NamedTuple):
+    """``item`` is None if it has no demand."""
+
+    number: Any
+    code: str
+    item: Item | None
+    columns: dict[str, Any]
 
 
 def read_rows(
     sheet: Sheet,
-    model: Any,
+    kind: type[Item],
     defaults: Mapping[str, Any],
-    decimal: str | None = None,
-    keep: Sequence[str] = (),
+    reading: Reading,
+    time_unit: str | None,
+    unplaced: Mapping[str, str],
 ) -> Table:
-    """``keep`` names columns to pass through, even if their header is or resembles a parameter's."""
-    reader = _Reader(sheet, item_class(model), defaults, decimal, keep)
+    """``unplaced`` has the ordering terms that this problem has no place for, each with the reason."""
+    defaults = {name: _default(kind, name, value) for name, value in defaults.items() if value is not None}
+    layout = Layout(sheet, kind, defaults, reading, time_unit, unplaced)
+    if layout.faults:
+        raise refusal(sheet.name, layout.faults)
+    reader = _Reader(layout, reading.decimal)
     with collection_paused():
         for number, cells in sheet.rows:
             reader.add(number, cells)
-    reader.stop_at_faults()
-    if not reader.table.items:
-        raise InputError(f"{sheet.name} has a header but no items; add a row for each item")
-    return reader.table
+    reader.refuse_the_unpriced()
+    faults = [fault for own in reader.faults.values() for fault in own]
+    if faults and not (reading.skip_bad_rows and reader.rows):
+        remedy = "to plan the other rows without these, give --skip-bad-rows" if reader.rows else ""
+        raise refusal(sheet.name, faults, remedy)
+    stocked = [row for row in reader.rows if row.item is not None]
+    if not stocked:
+        what = (
+            "no item with any demand; check that column"
+            if reader.rows
+            else "a header but no items; add a row for each item"
+        )
+        raise InputError(f"{sheet.name} has {what}")
+    return Table(
+        {row.code: row.item for row in stocked if row.item is not None},
+        [row.columns for row in stocked],
+        [*sheet.notes, *layout.notes, *reader.notes()],
+        [Unsold(i, row.code, row.columns) for i, row in enumerate(reader.rows) if row.item is None],
+        layout.time_unit,
+    )
+
+
+def _default(kind: type[Item], name: str, value: Any) -> Any:
+    if name in (*SETTINGS, *kind.settings) or hasattr(value, "function"):
+        return value
+    if name not in kind.accepts:
+        if name in VOCABULARY:
+            raise InputError(f"{name} is not used by the {kind.model} model; remove it")
+        raise unknown("parameter", name, kind.accepts)
+    return read_decision(name, value) or read_parameter(
+        name, mean_of(name, value) if kind.model == "harvest" else value
+    )
 
 
 class _Reader:
-    def __init__(
-        self,
-        sheet: Sheet,
-        kind: type[Item],
-        defaults: Mapping[str, Any],
-        decimal: str | None,
-        keep: Sequence[str],
-    ) -> None:
-        self.sheet, self.kind = sheet, kind
-        self.faults: list[str] = []
-        self.table = Table({}, [], list(sheet.notes))
-        self.defaults = {
-            name: self._default(name, value) for name, value in defaults.items() if value is not None
-        }
-        self.fields: dict[str, dict[str, int]] = {}
-        self.others: dict[str, int] = {}
-        self.code: int | None = None
-        self.first_row: dict[Hashable, Any] = {}
-        self._read_header({normal(name) for name in keep})
-        self.stop_at_faults()
-        numeric = [
-            i for name, columns in self.fields.items() if name not in SETTINGS for i in columns.values()
-        ]
-        cells = (row[i] for _, row in sheet.rows for i in numeric if i < len(row) and type(row[i]) is str)
-        self.numbers = Numbers(cells, decimal, sheet.usual)
-
-    def _default(self, name: str, value: Any) -> Any:
-        if name in SETTINGS or hasattr(value, "function"):
-            return value
-        if name not in self.kind.accepts:
-            if name in VOCABULARY:
-                raise InputError(f"{name} is not used by the {self.kind.model} model; remove it")
-            raise unknown("parameter", name, self.kind.accepts)
-        return read_decision(name, value) or read_parameter(
-            name, mean_of(name, value) if self.kind.model == "harvest" else value
-        )
-
-    def stop_at_faults(self) -> None:
-        if faults := self.faults:
-            more = [f"and {len(faults) - _MOST_SHOWN} more"] * (len(faults) > _MOST_SHOWN)
-            count = f"{len(faults)} faults" if len(faults) > 1 else "a fault"
-            raise InputError("\n  ".join([f"{self.sheet.name} has {count}:", *faults[:_MOST_SHOWN], *more]))
-
-    def _column(self, i: int) -> list[Any]:
-        return [cells[i] for _, cells in self.sheet.rows if i < len(cells) and cells[i] is not None]
-
-    def _read_header(self, keep: set[str]) -> None:
+    def __init__(self, layout: Layout, decimal: str | None) -> None:
+        self.layout, self.sheet, self.kind, self.defaults = layout, layout.sheet, layout.kind, layout.defaults
+        self.rows: list[_Row] = []
+        self.faults: dict[Any, list[str]] = defaultdict(list)
+        self.remarks: dict[str, list[Any]] = defaultdict(list)
+        """Notes, each with a gap for the items or rows that it is about."""
+        self.passed_over: dict[str, tuple[str, list[str]]] = {}
+        """For each parameter with lenient cells that could not be used: the first reason, and the items."""
+        self.unused, self.codes = set(self.defaults), Codes(layout.loose)
+        self.lenient = {name for name, at in layout.fields.items() if all(c.lenient for c in at.values())}
+        # The lenient columns have no say in the decimal mark or the currency of the others.
+        self.numbers = {lenient: self._numbers(decimal, lenient) for lenient in {False, bool(self.lenient)}}
+        self.percentages = {name for name in layout.fields if self._in_percent(name)}
         header = self.sheet.header
-        names = [None if cell is None else normal(cell) for cell in header]
-        self.code = next((names.index(name) for name in CODES if name in names and name not in keep), None)
-        self.width = max(i + 1 for i, name in enumerate(names) if name is not None)
+        self.width = max(i + 1 for i, name in enumerate(header) if name is not None)
         # A separator at the end of every row is a habit. In one row only, the cells may have slid.
         lengths = [len(cells) for _, cells in self.sheet.rows]
         self.longest = max(len(header), min(lengths) if len(lengths) > 1 else 0)
-        unused = []
-        for i, name in enumerate(names):
-            label = str(header[i])
-            if name is None:
-                # A first column without a header is a row number, as pandas and R write it.
-                if i and self._column(i):
-                    self.faults.append(f"column {i + 1} has values but no header; name it, or delete it")
-            elif (name in COLUMNS or name == "item") and names.index(name) != i or label in self.others:
-                self.faults.append(f"column '{label}' is there twice; delete or rename one")
-            elif name in COLUMNS and name not in keep:
-                parameter, corner = COLUMNS[name]
-                if parameter in self.kind.accepts or parameter in SETTINGS:
-                    self.fields.setdefault(parameter, {})[corner] = i
-                elif self._column(i):
-                    self.faults.append(
-                        f"column '{label}' is not used by the {self.kind.model} model; {_KEEP}"
-                    )
-            elif name != "item" or name in keep:
-                self.others[label] = i
-                values, near = self._column(i), nearest(name)
-                numeric = any(map(looks_numeric, values[:200]))
-                if name in keep or name in CODES:
-                    continue
-                if near and (numeric or near in SETTINGS):
-                    self.faults.append(
-                        f"column '{label}' is not a parameter; did you mean '{near}'? If not, {_KEEP}"
-                    )
-                elif near or numeric:
-                    unused.append(label)
-        if unused:
-            self.table.notes.append(f"passed through, and not used as parameters: {', '.join(unused)}")
-        self.fields = {name: {c: at[c] for c in CORNERS if c in at} for name, at in self.fields.items()}
-        for name in self.kind.requires:
-            if name not in self.fields and name not in self.defaults and not self.faults:
-                self.faults.append(f"{name} is missing; add a column for it, or give a default")
+
+    def _numbers(self, decimal: str | None, lenient: bool) -> Numbers:
+        names = self.layout.fields.keys() - {*SETTINGS, "price_breaks"} - (set() if lenient else self.lenient)
+        at = [column.index for name in names for column in self.layout.fields[name].values()]
+        cells = (row[i] for _, row in self.sheet.rows for i in at if i < len(row) and type(row[i]) is str)
+        return Numbers(cells, decimal, self.sheet.usual)
+
+    def _in_percent(self, name: str) -> bool:
+        columns = [column for column in self.layout.fields[name].values() if column.meaning.percent]
+        if not any(column.meaning.percent == "pct" for column in columns):
+            return bool(columns)
+        cells = [cell for column in columns for cell in self.layout.cells(column.index)]
+        found = values.holds_percentages(cells, self.numbers[name in self.lenient])
+        taken = "percentages, so 25 is 0.25" if found else "shares, so 0.25 is 25%, since none is above 1"
+        self.remarks[f"the numbers under {{}} were taken as {taken}"] += [column.label for column in columns]
+        return found
 
     def add(self, number: Any, cells: list[Any]) -> None:
-        sheet, before = self.sheet, len(self.faults)
+        sheet, layout = self.sheet, self.layout
         if cells == sheet.header:
+            return
+        if is_summary(cells, layout.code):
+            self.remarks["skipped as a total or a remark: row {}"].append(number)
             return
         ragged = sheet.delimited and not self.width <= len(cells) <= self.longest
         if ragged or any(cell is not None for cell in cells[len(sheet.header) :]):
-            self.faults.append(
+            self.faults[number].append(
                 f"row {number} has {len(cells)} cells, and the header {self.width}; "
                 "give every cell, even if empty, and put quotes around any that holds the separator"
             )
             return
         cells = cells + [None] * (len(sheet.header) - len(cells))
-        code, given = self._code(number, cells), {}
-        for name, columns in self.fields.items():
-            if (value := self._value(number, name, columns, cells)) is not None:
-                given[name] = value
-        if len(self.faults) > before:
+        code = self._code(number, cells)
+        given = self._given(number, code, cells)
+        if number in self.faults:
             return
         try:
-            self.table.items[code] = self.kind(**self._with_defaults(given))
+            item = None if given.get("demand") == 0 else self._item(code, given, cells)
         except InputError as error:
-            word = re.split(r"[ :]", str(error).removeprefix("unknown "))[0]
-            self.faults.append(f"row {number}{f', column {word}' * (word in self.fields)}: {error}")
-        self.table.columns.append({label: _passed(cells[i]) for label, i in self.others.items()})
+            self.faults[number].append(
+                f"row {number}{f', column {_subject(error)}' * (_subject(error) in layout.fields)}: {error}"
+            )
+            return
+        self.rows.append(
+            _Row(number, code, item, {label: _passed(cells[i]) for label, i in layout.others.items()})
+        )
 
-    def _with_defaults(self, given: dict[str, Any]) -> dict[str, Any]:
-        """A default gives way where it has no meaning for the row."""
+    def _code(self, number: Any, cells: list[Any]) -> str:
+        at = self.layout.code
+        try:
+            return self.codes.of(None if at is None else cells[at], number)
+        except InputError as error:
+            self.faults[number].append(f"row {number}, column {self.sheet.header[at or 0]}: {error}")
+            return ""
+
+    def _given(self, number: Any, code: str, cells: list[Any]) -> dict[str, Any]:
+        given = {}
+        for name, columns in self.layout.fields.items():
+            found, errors = {}, []
+            for corner, column in columns.items():
+                try:
+                    if not is_blank(cell := cells[column.index]):
+                        found[corner] = self._cell(name, column, cell)
+                except InputError as error:
+                    errors.append((column.label, str(error)))
+            try:
+                if found and not errors:
+                    given[name] = _checked(name, values.joined(name, found))
+            except InputError as error:
+                errors.append((name, str(error).removeprefix(name + ": ")))
+            for label, words in errors:
+                if name in self.lenient:
+                    self._pass_over(name, code, words)
+                else:
+                    self.faults[number].append(f"row {number}, column {label}: {words}")
+        return given
+
+    def _cell(self, name: str, column: Column, cell: Any) -> Any:
+        value = (
+            cell if type(cell) is float else values.of_cell(name, cell, self.numbers[name in self.lenient])
+        )
+        if self.kind.model == "harvest" and name not in SETTINGS:
+            value = mean_of(name, value)
+        factor = column.factor
+        if column.meaning.percent and name in self.percentages and not values.is_share(cell):
+            factor /= 100
+        return value if factor == 1 else values.times(value, factor)
+
+    def _pass_over(self, name: str, code: str, why: str) -> None:
+        codes = self.passed_over.setdefault(name, (why.split(";")[0], []))[1]
+        codes += [code] * (code not in codes[-1:])
+
+    def _item(self, code: str, given: dict[str, Any], cells: list[Any]) -> Item:
+        """A lenient value that the item cannot take is passed over."""
+        idle = self._idle(given)
+        if "holding_cost" in given and values.is_share(cells[self._holding.index]):
+            given, idle = self._with_holding_share(code, given), (*idle, "holding_cost")
+        defaults = {name: value for name, value in self.defaults.items() if name not in idle}
+        dropped: dict[str, str] = {}
+        while True:
+            try:
+                item = self.kind(**defaults | given)
+                break
+            except InputError as error:
+                if not (suspects := self.lenient.intersection(given)):
+                    raise
+                for name in suspects & {_subject(error)} or suspects:
+                    dropped[name] = str(error)
+                given = {name: value for name, value in given.items() if name not in dropped}
+        for name, why in dropped.items():
+            self._pass_over(name, code, why)
+        self.unused -= defaults.keys() - given.keys() if self.unused else set()
+        for name in self.layout.fields.keys() - given.keys() if len(given) < len(self.layout.fields) else ():
+            default = VOCABULARY[name].default if name in VOCABULARY else None
+            if default is not None and name not in (*defaults, *idle):
+                self.remarks[f"{name} is blank for {{}}, and was taken as {default:g}"].append(code)
+        return item
+
+    @property
+    def _holding(self) -> Column:
+        columns = self.layout.fields["holding_cost"]
+        return columns.get("") or next(iter(columns.values()))
+
+    def _with_holding_share(self, code: str, given: dict[str, Any]) -> dict[str, Any]:
+        """A holding cost of 25% is a share of the unit cost."""
+        cost, share = {**self.defaults, **given}.get("unit_cost"), given["holding_cost"]
+        if cost is None or "holding_rate" in given:
+            words = "money, 25% as 0.25, since the unit_cost is missing or a holding_rate is given too"
+        elif "holding_rate" in self.kind.accepts and "holding_rate" not in self.layout.unplaced:
+            words = "a share of the unit cost"
+            given = {name: given[name] for name in given if name != "holding_cost"} | {"holding_rate": share}
+        else:
+            words = "a share of the likeliest unit cost"
+            given = given | {"holding_cost": values.times(share, centre(cost))}
+        self.remarks[f"holding_cost is a percentage for {{}}, and was taken as {words}"].append(code)
+        return given
+
+    def _idle(self, given: dict[str, Any]) -> tuple[str, ...]:
+        """The parameters that have no meaning for a row, so that their defaults give way."""
         idle: tuple[str, ...] = ()
-        if "backlog" in self.fields and "backlog" not in self.kind.presets:
+        if "backlog" in self.layout.fields and "backlog" not in self.kind.presets:
             idle = _IDLE.get(given.get("backlog", self.defaults.get("backlog", "none")), ())
         if "price_slope" in given or "price_elasticity" in given:
             idle += ("price_slope", "price_elasticity")
-        return {name: value for name, value in self.defaults.items() if name not in idle} | given
+        if "price_breaks" in self.layout.fields and "price_breaks" not in (*given, *self.defaults):
+            idle += ("break_kind",)
+        return idle
 
-    def _code(self, number: Any, cells: list[Any]) -> Hashable:
-        if self.code is None:
-            if any(isinstance(cell, str) and _SUMMARY.fullmatch(cell) for cell in cells[:1]):
-                self.faults.append(f"row {number} looks like a total or a note, not an item; delete it")
-            return str(len(self.table.columns) + 1)
-        cell, where = cells[self.code], f"row {number}, column {self.sheet.header[self.code]}"
-        code = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
-        quoted = re.fullmatch(r'="(.*)"', code)
-        code = quoted[1] if quoted else code
-        if cell is None or isinstance(cell, Unreadable):
-            self.faults.append(
-                f"{where}: {cell.why if cell else 'the code is empty; give each item its own'}"
-            )
-        elif isinstance(cell, datetime.date):
-            self.faults.append(f"{where}: the code has been turned into a date; format the column as text")
-        elif _SUMMARY.fullmatch(code) and not re.fullmatch(r"#\w+", code):
-            self.faults.append(
-                f"{where}: '{code[:40]}' looks like a total or a note, not an item; delete the row"
-            )
-        elif code in self.first_row:
-            rounded = _ROUNDED.fullmatch(code) or (
-                not isinstance(cell, str) and len(code) > 11 and code.endswith("000")
-            )
-            remedy = (
-                "a spreadsheet seems to have rounded long codes into scientific notation; "
-                "export them again from the source, with the column formatted as text"
-                if rounded
-                else "give each item its own code"
-            )
-            self.faults.append(
-                f"{where}: the code '{code}' is repeated from row {self.first_row[code]}; {remedy}"
-            )
-        elif _ROUNDED.fullmatch(code) and not any("scientific" in note for note in self.table.notes):
-            self.table.notes.append(
-                f"a spreadsheet seems to have rounded the code '{code}' into scientific notation"
-            )
-        self.first_row.setdefault(code, number)
-        return code
+    def refuse_the_unpriced(self) -> None:
+        """Beside items that earn a profit, one whose price is blank has no objective to share."""
+        items = [row for row in self.rows if row.item is not None]
+        unpriced = [row for row in items if row.item is not None and not row.item._has("price")]
+        if "price" not in self.layout.fields or len(unpriced) == len(items):
+            return
+        senses = {row.number: row.item._exact().sense for row in items if row.item is not None and unpriced}
+        for row in unpriced if "profit" in senses.values() else ():
+            if senses[row.number] == "cost":
+                words = f"item {row.code} has no price; give every price, or set objective to 'cost'"
+                self.faults[row.number].append(f"row {row.number}, column price: {words}")
+        self.rows = [row for row in self.rows if row.number not in self.faults]
 
-    def _value(self, number: Any, name: str, columns: dict[str, int], cells: list[Any]) -> Any:
-        values, sound = {}, True
-        for corner, i in columns.items():
-            cell = cells[i]
-            try:
-                if type(cell) is float:
-                    values[corner] = cell
-                elif cell is not None:
-                    values[corner] = self._cell(name, cell)
-            except InputError as error:
-                self.faults.append(f"row {number}, column {self.sheet.header[i]}: {error}")
-                sound = False
-        if not values or not sound or name in SETTINGS:
-            return values.get("")
-        try:
-            return read_parameter(name, self._joined(name, values))
-        except InputError as error:
-            self.faults.append(f"row {number}, column {name}: {str(error).removeprefix(name + ': ')}")
-            return None
-
-    def _cell(self, name: str, cell: Any) -> Any:
-        if isinstance(cell, Unreadable):
-            raise InputError(cell.why)
-        if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
-            raise InputError(
-                f"the spreadsheet holds a date or time here ({cell}); format the cell as a number"
+    def notes(self) -> list[str]:
+        notes = [
+            *self.codes.notes,
+            *(words.replace("{}", some(about)) for words, about in self.remarks.items()),
+        ]
+        for name, (why, codes) in self.passed_over.items():
+            label = ", ".join(column.label for column in self.layout.fields[name].values())
+            notes.append(f"{label} is passed through for {some(codes)}, as {why}")
+        if unused := [name for name in self.defaults if name in self.unused]:
+            notes.append(
+                f"set, but used for no item, as each has its own or no use for it: {', '.join(unused)}"
             )
-        if name in SETTINGS:
-            return cell.lower() if isinstance(cell, str) else cell
-        return (
-            mean_of(name, self.numbers.value(cell))
-            if self.kind.model == "harvest"
-            else self.numbers.value(cell)
-        )
-
-    def _joined(self, name: str, values: dict[str, Any]) -> Any:
-        corners = tuple(values)
-        if corners == ("",):
-            return values[""]
-        if corners == ("_low", "", "_high"):
-            return Triangle(*values.values())
-        if corners == CORNERS:
-            if (
-                not finite(name, values["_core_low"])
-                <= finite(name, values[""])
-                <= finite(name, values["_core_high"])
-            ):
-                raise InputError(
-                    f"{name} lies outside {name}_core_low to {name}_core_high; give only one form"
-                )
-            del values[""]
-        if tuple(values) == ("_low", "_core_low", "_core_high", "_high"):
-            return Trapezoid(*values.values())
-        wanted = [c for c in CORNERS if c] if any("core" in c for c in corners) else ["_low", "", "_high"]
-        missing = " and ".join(name + corner for corner in wanted if corner not in values)
-        raise InputError(f"{missing} is missing; fill in every corner of a fuzzy value, or only {name}")
+        skipped = list(self.faults)
+        notes += [f"skipped {fault}" for number in skipped[:_MOST_LISTED] for fault in self.faults[number]]
+        if rest := skipped[_MOST_LISTED:]:
+            notes.append(f"skipped for faults too: rows {some(rest, 1000)}")
+        return notes
 
 
-_KEEP = "rename it, or pass it through with --keep or `keep` under [reading]"
+def _subject(error: InputError) -> str:
+    """The parameter that an item's refusal starts with."""
+    return re.split(r"[ :]", str(error).removeprefix("unknown "))[0]
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in SETTINGS or name == "price_breaks":
+        return value
+    if name == "demand" and type(value) is not float and support(as_value(name, value)) == (0, 0):
+        value = 0.0
+    if (name == "demand" and value == 0) or (
+        name == "on_hand" and isinstance(value, int | float) and value < 0
+    ):
+        return 0.0
+    return read_parameter(name, value)
 
 
 def _passed(cell: Any) -> Any:
     """A cell as something that JSON can hold."""
-    return (
-        cell
-        if cell is None or isinstance(cell, str | int | float) and not isinstance(cell, Padded)
-        else str(cell)
-    )
+    if cell is None or isinstance(cell, str | int) and not isinstance(cell, Padded):
+        return cell
+    return float(cell) if isinstance(cell, float) else str(cell)

@@ -7,22 +7,23 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, unknown
-from ..text import decode, read_bytes
-from .cells import clean
-from .headers import CODES, normal, recognised
+from ..text import MOST_BYTES, decode, read_bytes
+from .cells import clean, looks_numeric
+from .headers import CODES, LOOSE_CODES, first_among, normal, recognised
+from .reading import Reading
 
 MOST_ROWS = 200_000
 MOST_COLUMNS = 1000
 MOST_UNPACKED = 500 * 2**20
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-_HEADER_WITHIN = 50
+_HEADER_WITHIN, _SNIFFED, _MOST_SHOWN = 50, 2**20, 100
 _UNCALCULATED = re.compile(
     rb'c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*>'  # a cell
     rb"<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[\w:]+>)"  # with a formula
@@ -35,7 +36,11 @@ Row = tuple[Any, list[Any]]
 
 @dataclass
 class Sheet:
-    """``usual`` is the decimal mark to assume, if any. In a ``delimited`` file, a short row is a fault."""
+    """``usual`` is the decimal mark to assume, if any. In a ``delimited`` file, a short row is a fault.
+
+    A long text file has only its first few ``rows``. All of them then come from ``raw``, as plain text, and
+    there are about as many as it has ``lines``.
+    """
 
     name: str
     header: list[Any]
@@ -43,6 +48,40 @@ class Sheet:
     usual: str | None = None
     delimited: bool = False
     notes: list[str] = field(default_factory=list)
+    header_row: int = 0
+    raw: Iterator[Row] | None = None
+    lines: int = 0
+
+    @property
+    def listed(self) -> str:
+        """The headers, for a message."""
+        names = [str(cell)[:40] for cell in self.header if cell is not None]
+        return ", ".join(names[:40]) + ", ..." * (len(names) > 40)
+
+    def position(self, label: str) -> int:
+        """That of a column which the user names."""
+        at = self.header.index(label) if label in self.header else first_among([normal(label)], self.header)
+        if at is None:
+            raise InputError(f"{self.name} has no column '{label}' to map; its headers are {self.listed}")
+        return at
+
+
+def refusal(name: str, faults: Sequence[str], remedy: str = "") -> InputError:
+    more = [f"and {len(faults) - _MOST_SHOWN} more"] * (len(faults) > _MOST_SHOWN)
+    count = f"{len(faults)} faults" if len(faults) > 1 else "a fault"
+    lead = f"{name} has {count}{f' ({remedy})' * bool(remedy)}:"
+    return InputError("\n  ".join([lead, *faults[:_MOST_SHOWN], *more]))
+
+
+class Kind(NamedTuple):
+    """What a sheet is expected to hold.
+
+    ``recognised`` counts a row's cells that are sure to be its headers, and those that may be.
+    """
+
+    recognised: Callable[[Sequence[Any]], tuple[int, int]]
+    most_rows: int
+    most_bytes: int
 
 
 class Unreadable:
@@ -55,19 +94,28 @@ class Unreadable:
         return ""
 
 
-def read_sheet(path: Path, encoding: str | None = None, sheet: str | None = None) -> Sheet:
-    data = read_bytes(path)
+def read_sheet(path: Path, reading: Reading, kind: Kind | None = None) -> Sheet:
+    """A catalogue, or a sheet of another ``kind``, whose rows are left ``raw`` if it is text."""
+    lazy, usual = kind is not None, kind or Kind(recognised, MOST_ROWS, MOST_BYTES)
+    mapped = {normal(label) for label in reading.map.values()}
+
+    def counts(cells: Sequence[Any]) -> tuple[int, int]:
+        named = len(mapped.intersection(normal(cell) for cell in cells if mapped and isinstance(cell, str)))
+        sure, known = usual.recognised(cells)
+        return sure + named, known + named
+
+    kind, data = usual._replace(recognised=counts), read_bytes(path, usual.most_bytes)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or password-protected Excel file; save it as plain XLSX or CSV")
     if data.startswith(b"PK\x03\x04"):
-        return _workbook(data, path, sheet)
+        return _workbook(data, path, reading.sheet, kind)
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         raise InputError(f"{path} is not an XLSX workbook; if it is text, name it .csv")
-    return _delimited(data, path, encoding)
+    return _delimited(data, path, reading.encoding, kind, lazy)
 
 
-def _too_many(name: object) -> InputError:
-    return InputError(f"{name} has more than the limit of {MOST_ROWS:,} rows; split it")
+def _too_many(name: object, most: int) -> InputError:
+    return InputError(f"{name} has more than the limit of {most:,} rows; split it")
 
 
 def _filled(rows: Iterable[tuple[int, Sequence[Any]]], name: object) -> Iterator[Row]:
@@ -79,30 +127,37 @@ def _filled(rows: Iterable[tuple[int, Sequence[Any]]], name: object) -> Iterator
             yield number, cells[:MOST_COLUMNS]
 
 
-def _header_at(rows: Sequence[Row]) -> tuple[int, int]:
-    """How many headers the likeliest header row has, and its position."""
-    counts = [recognised(cells) for _, cells in rows[:_HEADER_WITHIN]]
-    return (max(counts), counts.index(max(counts))) if counts else (0, 0)
+def _header_at(rows: Sequence[Row], kind: Kind) -> tuple[tuple[int, int], int]:
+    """How many headers the likeliest header row has, and its position.
+
+    If none is known, it is the first of the rows with the most text, so that its headers can be listed.
+    """
+    first = [cells for _, cells in rows[:_HEADER_WITHIN]]
+    counts = [kind.recognised(cells) for cells in first]
+    ranks = [known for _, known in counts]
+    if not any(ranks):
+        ranks = [sum(isinstance(cell, str) and not looks_numeric(cell) for cell in cells) for cells in first]
+    at = ranks.index(max(ranks)) if ranks else 0
+    return counts[at] if counts else (0, 0), at
 
 
-def _sheet(name: str, source: Iterator[Row]) -> Sheet:
-    rows = list(islice(source, MOST_ROWS + _HEADER_WITHIN + 1))
-    count, at = _header_at(rows)
-    if not count:
-        what = "has no header row" if rows else "is empty"
-        raise InputError(f"{name} {what}; it needs columns such as item, demand and order_cost")
-    if len(rows) - at - 1 > MOST_ROWS:
-        raise _too_many(name)
-    for number, cells in rows[:at]:
+def _sheet(name: str, source: Iterator[Row], kind: Kind) -> Sheet:
+    rows = list(islice(source, kind.most_rows + _HEADER_WITHIN + 1))
+    if not rows:
+        raise InputError(f"{name} is empty; it needs a row of headers, and the rows below that")
+    (_, known), at = _header_at(rows, kind)
+    if len(rows) - at - 1 > kind.most_rows:
+        raise _too_many(name, kind.most_rows)
+    for number, cells in rows[:at] if known else ():
         if sum(cell is not None for cell in cells) > max(2, len(rows[at][1]) / 2):
             raise InputError(f"{name}, row {number}, looks like data above the header; move or delete it")
-    return Sheet(name, rows[at][1], rows[at + 1 :])
+    return Sheet(name, rows[at][1], rows[at + 1 :], header_row=rows[at][0])
 
 
-def _delimited(data: bytes, path: Path, encoding: str | None) -> Sheet:
+def _delimited(data: bytes, path: Path, encoding: str | None, kind: Kind, lazy: bool) -> Sheet:
     text, guessed = decode(data, path, encoding)
-    if text.count("\n") > 6 * MOST_ROWS:
-        raise _too_many(path)
+    if (lines := text.count("\n")) > (1 if lazy else 6) * kind.most_rows:
+        raise _too_many(path, kind.most_rows)
     if guessed and (run := re.search(r"[^\x00-\x7f]{3,}|\ufffd|[\x80-\xbf×÷][^\x00-\x7f]", text)):
         raise InputError(
             f"{path}, line {text.count(chr(10), 0, run.start()) + 1}, is not UTF-8 or Western European text; "
@@ -110,25 +165,20 @@ def _delimited(data: bytes, path: Path, encoding: str | None) -> Sheet:
             "with --encoding or under [reading]"
         )
 
-    def rows(delimiter: str, strict: bool) -> Iterator[Row]:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
-        start = 1
-        try:
-            for row in reader:
-                if (
-                    any("\n" in cell and cell.count(delimiter) >= max(len(row), 3) - 1 for cell in row)
-                    and strict
-                ):
-                    raise csv.Error("a quoted cell runs on over whole rows")
-                yield from _filled([(start, row)], path)
-                start = reader.line_num + 1
-        except csv.Error as error:
-            if strict:
-                raise InputError(f"{path}, row {start}: {error}; check its quotation marks") from None
+    def rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
+        return _filled(_raw_rows(text, delimiter, strict, path), path)
 
-    delimiter = max(",;\t|", key=lambda d: _header_at(list(islice(rows(d, False), _HEADER_WITHIN)))[0])
+    def rank(delimiter: str) -> tuple[int, int]:
+        first = list(islice(rows(text[:_SNIFFED], delimiter, False), _HEADER_WITHIN))
+        (_, known), at = _header_at(first, kind)
+        return known, len(first[at][1]) if first and not known else 0
+
+    delimiter = max(",;\t|", key=rank)
     text = re.sub(f'" +(?=[{delimiter}\n])', '"', text)
-    sheet = _sheet(str(path), rows(delimiter, True))
+    sheet = _sheet(str(path), islice(rows(text, delimiter, True), _HEADER_WITHIN if lazy else None), kind)
+    if lazy:
+        sheet.raw = dropwhile(lambda row: row[0] <= sheet.header_row, _raw_rows(text, delimiter, True, path))
+        sheet.lines = lines
     sheet.usual, sheet.delimited = "." if delimiter == "," else None, True
     if guessed:
         sheet.notes.append(
@@ -137,7 +187,22 @@ def _delimited(data: bytes, path: Path, encoding: str | None) -> Sheet:
     return sheet
 
 
-def _workbook(data: bytes, path: Path, wanted: str | None) -> Sheet:
+def _raw_rows(text: str, delimiter: str, strict: bool, path: Path) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    start = 1
+    try:
+        for row in reader:
+            spans = strict and reader.line_num > start
+            if spans and any("\n" in cell and cell.count(delimiter) >= max(len(row), 3) - 1 for cell in row):
+                raise csv.Error("a quoted cell runs on over whole rows")
+            yield start, row
+            start = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"{path}, row {start}: {error}; check its quotation marks") from None
+
+
+def _workbook(data: bytes, path: Path, wanted: str | None, kind: Kind) -> Sheet:
     import openpyxl
 
     try:
@@ -148,24 +213,27 @@ def _workbook(data: bytes, path: Path, wanted: str | None) -> Sheet:
                     f"{path} unpacks to more than the limit of {MOST_UNPACKED >> 20} MB; split it"
                 )
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            page = _page(book, path, wanted)
+            page = _page(book, path, wanted, kind)
             xml = archive.read(page._worksheet_path)
             if (
-                len(re.findall(rb"</(?:\w+:)?row>", xml)) > MOST_ROWS + _HEADER_WITHIN
-                and xml.count(b"v>") > 2 * MOST_ROWS
+                len(re.findall(rb"</(?:\w+:)?row>", xml)) > kind.most_rows + _HEADER_WITHIN
+                and xml.count(b"v>") > 2 * kind.most_rows
             ):
-                raise _too_many(path)
-            sheet = _sheet(f"{path} (sheet {page.title})", _filled(_cells(page, xml), path))
+                raise _too_many(path, kind.most_rows)
+            sheet = _sheet(f"{path} (sheet {page.title})", _filled(_cells(page, xml), path), kind)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML and ZIP layers raise.
         raise InputError(
             f"{path} is not a readable XLSX workbook ({error}); save it again as XLSX or CSV"
         ) from None
+    # The text 1,250 is taken as a thousand and more, unless some 1.250 makes the marks doubtful.
+    texts = (cell for _, cells in sheet.rows for cell in cells if type(cell) is str)
+    sheet.usual = None if any(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) for text in texts) else "."
     return sheet
 
 
-def _page(book: Any, path: Path, wanted: str | None) -> Any:
+def _page(book: Any, path: Path, wanted: str | None, kind: Kind) -> Any:
     pages = {page.title: page for page in book.worksheets}
     for page in pages.values():
         page.reset_dimensions()
@@ -173,11 +241,15 @@ def _page(book: Any, path: Path, wanted: str | None) -> Any:
         if wanted not in pages:
             raise unknown("sheet", wanted, pages)
         return pages[wanted]
-    counts = {
-        title: _header_at(list(_filled(enumerate(page.iter_rows(max_row=200, values_only=True)), path)))[0]
+    both = {
+        title: _header_at(
+            list(_filled(enumerate(page.iter_rows(max_row=200, values_only=True)), path)), kind
+        )[0]
         for title, page in pages.items()
         if page.sheet_state == "visible"
     }
+    surely = any(sure >= 2 for sure, _ in both.values())
+    counts = {title: sure if surely else known for title, (sure, known) in both.items()}
     found = [title for title, count in counts.items() if count >= max(min(2, max(counts.values())), 1)]
     if len(found) > 1:
         raise InputError(
@@ -222,21 +294,29 @@ class Padded(int):
         return f"{int(self):0{self.width}d}"
 
 
+class Share(float):
+    """A number that the sheet shows as a percentage."""
+
+
 def _shown(cell: Any) -> Any:
     value = cell.value
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
         value = Padded(value)
         value.width = len(cell.number_format)
+    elif type(value) in (int, float) and re.search(r'(?<![\\"])%', cell.number_format or ""):
+        value = Share(value)
     return value
 
 
-def sheet_of_frame(frame: Any) -> Sheet:
+def sheet_of_frame(frame: Any, keep: Sequence[str] = (), coded: bool = False) -> Sheet:
     """Without a column for the code, the index gives the codes."""
     if len(frame) > MOST_ROWS:
-        raise _too_many("the DataFrame")
+        raise _too_many("the DataFrame", MOST_ROWS)
     header, cells = list(frame.columns), frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     labels = frame.index.tolist()
-    if not any(normal(name) in CODES for name in header):
+    numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
+    loose = set(LOOSE_CODES) - set(map(normal, keep)) if numbered else ()
+    if not coded and not any(normal(name) in (*CODES, *loose) for name in header):
         header, cells = ["item", *header], [[label, *row] for label, row in zip(labels, cells)]
     rows = [
         (label, [clean(c) or None if isinstance(c, str) else c for c in row])

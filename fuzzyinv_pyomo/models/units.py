@@ -21,5 +21,6 @@ def as_time_unit(given: object) -> str | None:
 
 
 def conversion(parameter: str, source: str, target: str) -> float:
-    """The factor that takes a time or a rate from one unit to another."""
-    return DAYS[source] / DAYS[target] if parameter in TIMES else DAYS[target] / DAYS[source]
+    """The factor that takes a time or a rate from one unit, which may also be the hour, to another."""
+    ratio = {**DAYS, "hour": 1 / 24}[source] / DAYS[target]
+    return ratio if parameter in TIMES else 1 / ratio

@@ -139,7 +139,7 @@ class _Box:
         if len(items) < self.batch.size:
             x = {symbol: values[..., items] for symbol, values in self.x.items()}
             box = _Box(self.batch.take(items), self.heights.take(items), x, self.grid, self.output)
-        for name in compress(names, gains.any(axis=1)):
+        for name in compress(names, np.ravel(gains.any(axis=1))):
             own = box._along(own, name)
         positions = {name: position.copy() for name, position in positions.items()}
         for name, position in box._refined(own, self.names, sweeps - 1).items():
@@ -147,7 +147,7 @@ class _Box:
         return positions
 
     def _can_improve(self, positions: Arrays, names: list[str]) -> np.ndarray:
-        """By name and item: whether a small step, or a jump to the middle, in one parameter is more extreme."""
+        """By name and item: whether a small step, or a jump to the middle, is more extreme."""
         trials = {
             name: np.repeat(position, 1 + 2 * len(names), axis=2) for name, position in positions.items()
         }

@@ -76,7 +76,7 @@ class Instance:
         if isinstance(given, Catalogue):
             if time_unit and given._time_unit not in (None, time_unit):
                 raise InputError(
-                    f"time_unit is '{time_unit}', but the catalogue was read in {given._time_unit}s; give it there alone"
+                    f"time_unit: the catalogue was read in {given._time_unit}s; leave it out here"
                 )
             made = replace(made, extra=given._columns, notes=given._notes, unsold=given._unsold)
             time_unit = time_unit or given._time_unit

@@ -81,6 +81,8 @@ def describe(task: Task, verdict: Verdict) -> Result:
             e.get("order_quantity_support", [e["quantities"].get("order_quantity", 0.0)] * 2) for e in entries
         ]
         result.order_quantity_support = [sum(ends) for ends in zip(*lots)]
+    if not several:
+        result.order_value = sum(entry.get("order_value", 0.0) for entry in entries) or None
     if several or first.codes:
         result.items = entries
     else:
@@ -182,6 +184,9 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
             for row, (low, high) in zip(rows.tolist(), _support(piece, _LOT).tolist()):
                 if high - low > 1e-9 * abs(high):
                     found[row]["order_quantity_support"] = [low, high]  # type: ignore[index]
+        if "budget" in formula.factors and _LOT in formula.quantities:
+            for row, value in zip(rows.tolist(), valuation.column(Key("budget"))[rows].tolist()):
+                found[row] |= {"order_value": value} if value > 0 else {}  # type: ignore[operator]
         if formula.cases:
             for row, number in zip(rows.tolist(), piece.x[CASE].tolist()):
                 found[row]["case"] = formula.cases[round(number) - 1]  # type: ignore[index]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _MOST_VARIABLES = 12
-_OPTIONAL = ("items", "variables", "case", "order_quantity_support", "time_unit")
+_OPTIONAL = ("items", "variables", "case", "order_quantity_support", "order_value", "time_unit")
 
 
 @dataclass
@@ -39,6 +39,7 @@ class Result:
         variables: the values of the user's own variables, by name.
         case: the name of the best case, if the model has ``Cases``.
         order_quantity_support: the smallest and the largest possible lot, if the lot varies.
+        order_value: what the goods of one order cost, if there is a unit cost.
         time_unit: that of all rates and times, if it was named.
     """
 
@@ -61,6 +62,7 @@ class Result:
     variables: dict[str, float] = field(default_factory=dict)
     case: str | None = None
     order_quantity_support: list[float] | None = None
+    order_value: float | None = None
     time_unit: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -86,14 +88,17 @@ class Result:
 
         return pd.DataFrame(self._records())
 
+    def _entries(self) -> list[dict[str, Any]]:
+        return self.items or [self.to_dict()]
+
     def _records(self) -> list[dict[str, Any]]:
-        records = []
-        entries = self.items or [self.to_dict()]
+        records, entries = [], self._entries()
         named = {
             part: dict.fromkeys(name for entry in entries for name in entry[part])
             for part in ("decisions", "quantities")
         }
-        cases, varies = (any(key in entry for entry in entries) for key in ("case", "order_quantity_support"))
+        keys = ("case", "order_quantity_support", "order_value")
+        cases, varies, valued = (any(key in entry for entry in entries) for key in keys)
         for entry in entries:
             low, high = entry["objective_support"] or (None, None)
             values = {"status": entry["status"], **({"case": entry.get("case")} if cases else {})}
@@ -108,9 +113,12 @@ class Result:
             if varies:
                 ends = entry.get("order_quantity_support", (None, None))
                 values |= dict(zip(("order_quantity_low", "order_quantity_high"), ends))
+            if valued:
+                values["order_value"] = entry.get("order_value")
             # A column of the user's keeps its values under another name if a result has taken its own.
             own = {
-                k + "_input" * (k in values or k == "item"): v for k, v in entry.get("columns", {}).items()
+                k + "_input" * (k in values or k in ("item", "order_date")): v
+                for k, v in entry.get("columns", {}).items()
             }
             records.append(({"item": entry["item"]} if self.items else {}) | own | values)
         return records

@@ -27,8 +27,8 @@ class Verdict:
     """How a task ended. Lower ``merit`` is better, and no plan has one lower by more than ``gap``.
 
     ``prices`` (the gain from one more unit) and ``least`` go by the id of a limit's constraint, and
-    ``duals`` by the name of any. ``better`` is a plan that has refuted this one. If every decision is a ``whole``
-    number, a limit that has a price binds, even though a little of it is left.
+    ``duals`` by the name of any. ``better`` is a plan that has refuted this one. If every decision is a
+    ``whole`` number, a limit that has a price binds, even though a little of it is left.
     """
 
     status: str

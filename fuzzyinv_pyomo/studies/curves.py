@@ -52,6 +52,8 @@ def stock_path(mirror: Mirror, item: Hashable | None) -> StockPath:
     with np.errstate(all="ignore"):
         formula.step(v | formula.auxiliaries(v, x, SEARCH_GRID, peak=True), x, ledger)
     times, levels = (np.array([sample[i] for sample in ledger.path])[..., 0] for i in (0, 1))
+    if formula.lot:
+        return _one_lot(times, levels)
     length = float(np.ravel(1 / formula.derived(batch.centre, x)["orders"])[0])
     # Stock jumps at a delivery, so each stretch is drawn in a hair from its ends.
     middles = times.reshape(-1, _SAMPLES, *times.shape[1:]).mean(axis=1).repeat(_SAMPLES, axis=0)
@@ -71,6 +73,15 @@ def stock_path(mirror: Mirror, item: Hashable | None) -> StockPath:
     count = min(round(x["n"][0]), _MOST_CYCLES) if "n" in x else 1 if "t4" in x else 2
     paths = np.tile(paths, count)
     time = np.concatenate([own + cycle * length for cycle in range(count)])
+    return StockPath(time, paths[2, 0], [(paths[i].min(axis=0), paths[i].max(axis=0)) for i in (0, 1)])
+
+
+def _one_lot(times: np.ndarray, levels: np.ndarray) -> StockPath:
+    """A single cycle, since each scenario's ends in its own time. By sample, height and corner."""
+    end = times[:, 2, 0].max()
+    time = np.union1d(np.linspace(0, 1.05 * min(times.max(), 3 * end), 400), [end, end * (1 + 1e-9)])
+    each = zip(*(values.reshape(len(values), -1).T for values in (times, levels)))
+    paths = np.reshape([np.interp(time, t, level, right=0.0) for t, level in each], (3, -1, len(time)))
     return StockPath(time, paths[2, 0], [(paths[i].min(axis=0), paths[i].max(axis=0)) for i in (0, 1)])
 
 

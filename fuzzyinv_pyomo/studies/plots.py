@@ -12,6 +12,8 @@ import numpy as np
 from ..errors import InputError, missing_extra, one_of
 from ..formulation.mirror import mirror_of
 from ..models.formula import OBJECTIVE
+from ..models.limits import LIMITS
+from ..scenarios.instance import Instance
 from ..scenarios.readings import Key
 from ..solving.result import show
 from . import curves
@@ -24,6 +26,7 @@ FORMATS = (".png", ".svg", ".pdf")
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _BLUE, _RED, _GREEN, _ORANGE, _PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
 _LIMIT_COLOURS = {"storage": _RED, "budget": _PURPLE, "orders": _ORANGE}
+_SHARES_OF_LIMIT = (0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0)
 _LEGEND: dict[str, Any] = {
     "fontsize": "small",
     "frameon": False,
@@ -48,12 +51,33 @@ def _axes(ax: Axes | None) -> Axes:
     return ax
 
 
+def _label(name: str, instance: Instance) -> str:
+    """A decision, a limit or the time, with its unit where that is known."""
+    unit = instance.time_unit or "time unit"
+    units = dict.fromkeys(("time", "cycle_length", "stock_time", "harvest_start", "harvest_end"), f"{unit}s")
+    units |= {"order_quantity": "units", "price": "money per unit", "shortage_fraction": "share of a cycle"}
+    units |= {"storage": "units of space", "budget": "money", "orders": f"per {unit}"}
+    words = f"{name} limit" if name in LIMITS else name.replace("_", " ")
+    return f"{words} ({units[name]})" if name in units else words
+
+
+def _amount(instance: Instance) -> str:
+    """The profit or the cost, with its unit."""
+    words, per_time, _ = instance.formulas[0].amount.partition(" per unit time")
+    return f"{words} (money per {instance.time_unit or 'time unit'})" if per_time else f"{words} (money)"
+
+
+def _objective(instance: Instance) -> str:
+    return "agreement index" if instance.spread.goal else _amount(instance)
+
+
 def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = None) -> Axes:
     """Stock over time under the model's policy, with its range over the fuzzy parameters.
 
     Backorders count as negative stock. In a catalogue, name the ``item``.
     """
-    path = curves.stock_path(mirror_of(model), item)
+    mirror = mirror_of(model)
+    path = curves.stock_path(mirror, item)
     ax = _axes(ax)
     for (low, high), alpha, label in zip(
         path.bands, (0.18, 0.3), ("possible (α = 0)", "plausible (α = 0.5)")
@@ -63,7 +87,12 @@ def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = No
     ax.plot(path.time, path.centre, color=_BLUE, linewidth=1.3, label="most plausible")
     ax.axhline(0, color="black", linewidth=0.6)
     short = path.centre.min() < -1e-6 * path.centre.max()
-    ax.set(xlabel="time", ylabel="stock (backorders below 0)" if short else "stock", xlim=(0, path.time[-1]))
+    ax.set(
+        title="Stock over time" if item is None else f"Stock of {item} over time".replace("$", r"\$"),
+        xlabel=_label("time", mirror.instance),
+        ylabel="stock (units; backorders below 0)" if short else "stock (units)",
+        xlim=(0, path.time[-1]),
+    )
     ax.legend(**_LEGEND)
     return ax
 
@@ -88,7 +117,8 @@ def plot_membership(model: Any, ax: Axes | None = None) -> Axes:
         ax.fill_betweenx(alphas, *inside, color=_GREEN, alpha=0.35, linewidth=0, label=label)
         far = max(high.max(), goal.accept) if spread.profit else min(low.min(), goal.accept)
         ax.plot([*line, far], [*alphas, 1], color=_GREEN, label="goal")
-    ax.set(xlabel=mirror.instance.formulas[0].amount, ylabel="membership α", ylim=(0, 1.04))
+    title = f"How plausible each {mirror.instance.sense} is"
+    ax.set(title=title, xlabel=_amount(mirror.instance), ylabel="membership α", ylim=(0, 1.04))
     ax.legend(**_LEGEND)
     return ax
 
@@ -102,8 +132,9 @@ def plot_objective(model: Any, ax: Axes | None = None, *, decisions: Sequence[st
     if mirror.instance.codes:
         raise InputError("plot_objective draws one item's objective; build that item on its own")
     view = curves.landscape(model, mirror, decisions)
-    ax, names = _axes(ax), [name.replace("_", " ") for name in view.names]
-    title = "agreement index" if mirror.instance.spread.goal else mirror.instance.sense
+    ax, names = _axes(ax), [_label(name, mirror.instance) for name in view.names]
+    title = _objective(mirror.instance)
+    ax.set_title(f"{title.split(' (')[0].capitalize()} near the optimum")
     if len(names) == 1 or view.whole:
         _draw_curves(ax, view)
         ax.set(xlabel=names[0], ylabel=title)
@@ -113,6 +144,47 @@ def plot_objective(model: Any, ax: Axes | None = None, *, decisions: Sequence[st
         ax.set(xlabel=names[0], ylabel=names[1])
         ax.plot(*view.optimum, "*", color="black", markersize=11, label="optimum", clip_on=False)
     ax.legend(**_LEGEND | {"ncols": 3 if view.whole and len(names) > 1 else 2})
+    return ax
+
+
+def default_limits(model: Any) -> list[str]:
+    """The model's own limits, or else the storage if it can have such a limit."""
+    instance = mirror_of(model).instance
+    return list(instance.limits.levels) or ["storage"] * instance.can_limit("storage")
+
+
+def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, **settings: Any) -> Axes:
+    """The best profit or cost at each of several levels of a limit, for which a copy is solved again.
+
+    The default ``limit`` is the model's first, or else the storage. ``settings`` are passed on to ``sweep``.
+    """
+    from .sensitivity import sweep
+
+    mirror = mirror_of(model)
+    valuation, instance = mirror.valued(), mirror.instance
+    limit = one_of("limit", limit or next(iter(default_limits(model)), "storage"), LIMITS)
+    if not instance.can_limit(limit) or not (use := valuation.total(instance.limit_key(limit))) > 0:
+        raise InputError(f"this model makes no use of a limit on {limit}; name another as limit=...")
+    level = instance.limits.levels.get(limit, np.inf)
+    here = level if level < 1.5 * use else use
+    table = sweep(model, {limit: [here * share for share in _SHARES_OF_LIMIT]}, **settings)
+    solved = table[table["status"] == "optimal"]
+    ax = _axes(ax)
+    ax.plot(solved[limit], solved["objective"], color=_BLUE, marker="o", markersize=4, label="best plan")
+    ax.plot(here, valuation.objective, "*", color="black", markersize=11, label="this plan", clip_on=False)
+    if len(solved) < len(table):
+        unsolved = table[limit][table["status"] != "optimal"]
+        ax.plot(
+            unsolved,
+            0 * unsolved + 0.03,
+            "x",
+            color=_RED,
+            transform=ax.get_xaxis_transform(),
+            label="no optimum",
+        )
+    title = f"{_objective(instance).split(' (')[0].capitalize()} against the {limit} limit"
+    ax.set(title=title, xlabel=_label(limit, instance), ylabel=_objective(instance), xlim=(0, None))
+    ax.legend(**_LEGEND | {"ncols": 3})
     return ax
 
 
@@ -181,7 +253,9 @@ def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, output: str = "
             )
     ax.axvline(0, color="black", linewidth=0.6)
     ax.set_yticks(rows, [str(name).replace("_", " ") for name in changes.index])
-    ax.set_xlabel(f"change in {output.replace('_', ' ')} (%)")
+    ax.set(
+        title=f"What moves the {output.replace('_', ' ')}", xlabel=f"change in {output.replace('_', ' ')} (%)"
+    )
     ax.legend(title="parameter changed by", title_fontsize="small", **_LEGEND | {"ncols": 4})
     return ax
 

@@ -110,7 +110,7 @@ def test_other_threads_keep_their_output(capfd):
         os.write(1, b"y\n")
         printed += 1
         thread.join(0.002)
-    assert sorted(capfd.readouterr().out.split()) == ["x"] * printed + ["y"] * printed
+    assert sorted(capfd.readouterr().out.replace("\n", "")) == ["x"] * printed + ["y"] * printed
 
 
 @pytest.mark.parametrize("factory", [pyo.SolverFactory, NewFactory])

@@ -69,7 +69,7 @@ def test_trapezoids_in_columns_and_in_a_cell(tmp_path):
     [
         ("item;demand\na;1.200\n", "may be 1.2 or 1200"),
         (CLEAN.replace("order_cost", "order_costs"), "did you mean 'order_cost'"),
-        (CLEAN.replace("decay_rate", "decay rate (%)"), "did you mean 'decay_rate'"),
+        (CLEAN.replace("decay_rate", "decay rate at 5°C"), "did you mean 'decay_rate'"),
         (CLEAN.replace("demand_low", "demand_min"), "'demand_min' is not a parameter"),
         (CLEAN.replace("holding_cost", "Order cost"), "twice"),
         (CLEAN.replace("holding_cost", "horizon"), "not used by the cycle model"),
@@ -78,11 +78,11 @@ def test_trapezoids_in_columns_and_in_a_cell(tmp_path):
         ("item,demand\n1.029E+14,1\n1.029E+14,2\n", "scientific notation"),
         (CLEAN.replace("6.5", "6,5"), "row 3 has 9 cells"),
         (CLEAN.replace(",80,", ",$80,").replace("6.5", "£6.5"), "one currency"),
-        (CLEAN + "Total,,,1240,,86.5,,\n", "looks like a total"),
+        (CLEAN.replace("holding_cost", "holding_cost_per_year"), "--time-unit"),
         (CLEAN.replace("Figs", '"Figs'), "quotation marks"),
         (CLEAN.replace("Crème", "Сливки").encode("cp1251"), "code page"),
         ("item,demand\n", "no items"),
-        ("a,b\n1,2\n", "no header row"),
+        ("a,b\n1,2\n", "demand is missing, and the headers are a, b; .* --map demand=COLUMN"),
     ],
     ids=range(16),
 )

@@ -1,0 +1,61 @@
+"""Tables as the sheets of an XLSX workbook, each with a frozen header and a filter."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def _format(cells: Sequence[Any]) -> str:
+    """For a column: whole numbers as such, and others with two decimals, or more if they are all small."""
+    if any(isinstance(cell, datetime.date) for cell in cells):
+        return "yyyy-mm-dd"
+    numbers = [abs(cell) for cell in cells if type(cell) in (int, float)]
+    if not numbers or any(isinstance(cell, str) for cell in cells) or 0 < max(numbers) < 1e-3:
+        return "General"
+    if all(abs(number - round(number)) <= 1e-6 * number for number in numbers):
+        return "#,##0"
+    return "#,##0.00" if max(numbers) >= 1 else "0.0000"
+
+
+def workbook(pages: Mapping[str, Sequence[Sequence[Any]]], as_typed: Collection[str] = ()) -> bytes:
+    """Each page is a header and rows. The columns named in ``as_typed`` get no format."""
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    def cell(page: Any, value: Any, form: str) -> Any:
+        if value is None or (form == "General" and not isinstance(value, str)):
+            return value
+        if not isinstance(value, str):
+            made = WriteOnlyCell(page, value)
+        else:
+            made, form = WriteOnlyCell(page, _NOT_XML.sub("\ufffd", value)), "@"
+            made.data_type = "s"
+        made.number_format = form
+        return made
+
+    book = openpyxl.Workbook(write_only=True)
+    for title, (header, *rows) in pages.items():
+        page, columns = book.create_sheet(title), list(zip(*rows)) or [()] * len(header)
+        forms = ["General" if name in as_typed else _format(own) for name, own in zip(header, columns)]
+        page.freeze_panes = "A2"
+        page.auto_filter.ref = f"A1:{get_column_letter(len(header))}{len(rows) + 1}"
+        for i, (name, own) in enumerate(zip(header, columns), 1):
+            widths = [12 if isinstance(value, float) else len(str(value or "")) for value in own[:200]]
+            page.column_dimensions[get_column_letter(i)].width = min(max([len(name) + 2, *widths]) + 2, 40)
+        titles = [cell(page, name, "@") for name in header]
+        for own in titles:
+            own.font = Font(bold=True)
+        page.append(titles)
+        for row in rows:
+            page.append([cell(page, value, form) for value, form in zip(row, forms)])
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()
