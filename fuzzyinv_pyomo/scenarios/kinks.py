@@ -13,10 +13,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..inventory.quadrature import Grid
+from ..models.formula import OBJECTIVE
+from ..roots import root_between
 from . import extremes
-from .batch import Arrays, Batch, Heights, OwnHeights
+from .batch import Arrays, Batch, Heights, OwnHeights, scenario
 from .readings import Family, Positions, Readings
-from .seams import seam_heights
+from .seams import MOST_NAMES, corners_of, seam_heights
 
 MOST_EDGES = 8
 _BESIDE = 1e-4
@@ -33,6 +35,8 @@ def switches(readings: Readings, families: Iterable[Family], zooms: int | None =
     if not outputs or not readings.spread.kinked:
         return np.empty((0, batch.size))
     known = seam_heights(batch, readings.x, readings.grid)
+    if known.size:
+        known = np.vstack([known, worst_corner_heights(batch, dict(readings.x), readings.grid)])
     found = [pair for output in sorted(outputs) for pair in _switches_of(readings, output, zooms, known)]
     if not any(items.size for items, _ in found):
         return np.empty((0, batch.size))
@@ -84,6 +88,40 @@ def _switches_of(
         if done.all():
             return
         items, probes = items[~done], np.linspace(low[~done], high[~done], 9)
+
+
+def worst_corner_heights(batch: Batch, x: Arrays, grid: Grid) -> np.ndarray:
+    """The heights at which the worst of the objective's corners gives way to another, padded with 1.
+
+    They are some of the ``switches``, found as roots, so that they move smoothly with the policy.
+    """
+    names, formula = extremes.searched(batch, OBJECTIVE), batch.formula
+    if not 0 < len(names) <= MOST_NAMES:
+        return np.empty((0, batch.size))
+    corners, end = corners_of(names), int(formula.sense != "profit")
+    known = {name: abs(at - end) for name, at in extremes.known_positions(batch, OBJECTIVE).items()}
+
+    def gain(some: Batch, point: Arrays, heights: Heights | OwnHeights, at: Arrays) -> np.ndarray:
+        v = scenario(formula, *some.ends(heights), known | at)
+        return (1 - 2 * end) * extremes.outcome(some, v, point, grid, OBJECTIVE)[OBJECTIVE][0]
+
+    probes = np.linspace(_INSET, 1 - _INSET, 4)
+    values = gain(batch, x, Heights(tuple(probes.tolist())), corners)
+    worst = np.argmin(values, axis=1)
+    gap, items = np.nonzero(np.diff(worst, axis=0))
+    heights = np.ones((len(probes) - 1, batch.size))
+    if items.size:
+        pair = np.array([worst[gap, items], worst[gap + 1, items]])
+        some, point = batch.take(items), {symbol: own[items] for symbol, own in x.items()}
+        at = {name: own.ravel()[pair][None, None] for name, own in corners.items()}
+
+        def lead(alphas: np.ndarray) -> np.ndarray:
+            return np.subtract(*gain(some, point, OwnHeights(alphas[None]), at)[0])
+
+        at_ends = (np.subtract(*values[gap + side, pair, items]) for side in (0, 1))
+        heights[gap, items] = root_between(lead, probes[gap], probes[gap + 1], *at_ends)
+    heights = np.sort(heights, axis=0)
+    return heights[(heights < 1).any(axis=1)]
 
 
 def _gaps(

@@ -66,7 +66,9 @@ class Decomposition:
             if dual.bound == np.inf or not self._look_wider(dual.response.prices):
                 break
             self._hold_above_idle()
-            dual = best_prices(self.market, dual.response.prices)
+            before, dual = dual, best_prices(self.market, dual.response.prices)
+            if abs(dual.bound - before.bound) <= 1e-9 * abs(before.bound):
+                break
         if len(dual.response.priced) < len(self.market.item):
             dual = dual._replace(response=self.market.respond(dual.response.prices))
         if round_offers(self.market):
@@ -172,7 +174,11 @@ class Decomposition:
         runaway = np.full(len(market.item), "", dtype=object)
         for offers, reasons in found:
             runaway[offers] = reasons
-        gains = (market.merit + prices @ market.uses)[count:] < (best - 1e-8 * abs(best))[market.item[count:]]
+        # Beside a seam, two tracks in one basin differ by their quadratures.
+        noise = 1e-6 if any(group.tracks.batch.formula.has_seam for group in market.groups) else 1e-8
+        gains = (market.merit + prices @ market.uses)[count:] < (best - noise * abs(best))[
+            market.item[count:]
+        ]
         kept = market.size <= MANY or any(group.tracks.batch.formula.cases for group in market.groups)
         market.open[count:] &= gains | (runaway[count:] != "") | kept
         return self._screen(prices, runaway) | bool((gains & (runaway[count:] == "")).any())

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..newton import Minima, minimise
 from ..scenarios.batch import Arrays, Batch
-from ..scenarios.kinks import Damper, misjudged, switches
+from ..scenarios.kinks import Damper, misjudged, switches, worst_corner_heights
 from ..scenarios.readings import Readings
 from ..scenarios.seams import crosses_core, seam_heights
 from ..scenarios.spread import Spread
@@ -111,6 +111,12 @@ class Tracks:
                         found.put(stuck, descend(stuck, z))
             if not tracks.readings.spread.kinked or not self.batch.searched:
                 break
+            if round_ and self.batch.formula.has_seam:
+                # Those that the seam crosses have descended in their true scenarios.
+                some = tracks.take(going)
+                going = going[~_crossed(some.batch, some.policies(found.z[:, going]))[1]]
+                if not going.size:
+                    break
             if round_ < 3:
                 tracks, going = tracks._looked_again(going, found)
             else:
@@ -162,14 +168,14 @@ class Tracks:
         trials, copies = z.shape[1], np.tile(index, z.shape[1])
         batch, terms, spread = self.batch.take(copies), self.terms.take(copies), self.readings.spread
         x = terms.locate(batch, z.reshape(len(z), -1))
-        edges = seam_heights(batch, x, SEARCH_GRID)
-        crossed = (edges < 1).any(axis=0) | crosses_core(batch, x, SEARCH_GRID)
+        heights, crossed = _crossed(batch, x)
         tracks = np.flatnonzero(crossed.reshape(trials, -1).any(axis=0))
         points = (tracks + len(index) * np.arange(trials)[:, None]).ravel()
         if not points.size:
             return
         if spread.own_edges:
-            spread = spread.with_edges(np.sort([*spread.take(copies).edges, *edges], axis=0))
+            edges = [*spread.take(copies).edges, *heights, *worst_corner_heights(batch, x, SEARCH_GRID)]
+            spread = spread.with_edges(np.sort(edges, axis=0))
         flat = values.reshape(len(values), -1)
         for at, piece in Readings(batch, spread, x, SEARCH_GRID, {}).pieces(1, points):
             flat[:, points[at]] = terms.take(points[at]).values(piece.extreme(terms.needed))[:, 0]
@@ -234,6 +240,12 @@ class Tracks:
             return self, index[:0]
         mixed = held.holding(damper.towards(held.positions, true.positions))
         return replace(self, readings=self._with(index, mixed)), index
+
+
+def _crossed(batch: Batch, x: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """The heights at which a formula's seam passes corners, and for each item whether it crosses its cuts."""
+    heights = seam_heights(batch, x, SEARCH_GRID)
+    return heights, (heights < 1).any(axis=0) | crosses_core(batch, x, SEARCH_GRID)
 
 
 def _in_step(readings: Readings) -> Iterator[tuple[slice, Readings]]:

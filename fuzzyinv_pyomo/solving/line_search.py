@@ -15,6 +15,8 @@ from .task import Plan, Task
 
 _HALVINGS, _DOUBLINGS = 16, 8
 _NEGLIGIBLE, _STRICTLY = 1e-10, 1e-9
+_FEW, _NEGLIGIBLE_AMONG_MANY = 20, 2e-8
+"""One length of step cannot suit many items, so the last digits would take dozens of solves."""
 
 
 def needs_line_search(plan: Plan) -> bool:
@@ -27,7 +29,11 @@ def stepped(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:
     whole = _along(task, start, end, 1.0)
     if not is_feasible(task, start):
         return whole, True
-    merit, slight = task.merit(start), _NEGLIGIBLE * Sizes(task, start).scale
+    many = any(block.size > _FEW for block in task.blocks)
+    merit, slight = (
+        task.merit(start),
+        (_NEGLIGIBLE_AMONG_MANY if many else _NEGLIGIBLE) * Sizes(task, start).scale,
+    )
     gain = merit - task.merit(whole)
     straight = _integers(task, start) == _integers(task, end)
     if gain > slight:

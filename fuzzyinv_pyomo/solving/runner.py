@@ -154,7 +154,8 @@ def _ever_sharper(task: Task, run: Callable[[], Attempt], once: bool) -> Attempt
     widths = [
         own for block in task.blocks if (own := block.mirror.block.inner.component("softness")) is not None
     ]
-    if not widths:
+    moves = once or any(formula.slides for block in task.blocks for formula in block.instance.formulas)
+    if not widths or not moves:
         return run()
     best, restore = None, saved(task.all_variables)
     try:
