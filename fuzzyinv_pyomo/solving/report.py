@@ -87,7 +87,7 @@ def describe(task: Task, verdict: Verdict) -> Result:
         result.items = entries
     else:
         result.decisions, result.case = entries[0]["decisions"], entries[0].get("case")
-        result.quantities = entries[0]["quantities"] | result.quantities
+        result.quantities = dict(entries[0]["quantities"])
         result.notes[:0] = _loss(first, valuation) if task.lone and verdict.optimal else []
     return result
 
@@ -166,6 +166,9 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
         }
         support = _support(piece, OBJECTIVE)
         amounts = {as_given(name): valuation.column(Key(name))[rows] for name in formula.quantities}
+        if formula.lot:
+            # A weighted mean of one number would differ from it in the last digit.
+            amounts |= dict.fromkeys(formula.certain, decisions[_LOT])
         objectives = valuation.column(Key(OBJECTIVE))[rows]
         columns = (
             rows.tolist(),
