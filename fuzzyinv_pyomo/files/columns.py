@@ -148,7 +148,7 @@ class Layout:
         for column in columns:
             own, words = column.meaning, str(cells[column.index] or "")
             said = in_units(own.parameter, own.corner, re.sub(r"\bd\b", "day", words))
-            said = said._replace(unit=own.unit or said.unit, percent=said.percent or own.percent)
+            said = said._replace(unit=own.unit or said.unit, percent=own.percent or said.percent)
             changed.append(replace(column, meaning=said))
         return changed
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -299,12 +300,17 @@ class _Sales:
         column, seen = self.columns["item"], defaultdict(count().__next__)  # type: ignore[var-annotated]
         number = np.zeros(len(column.cells), dtype=int)
         for at in np.unique(column.at[self.live]).tolist():
-            number[at] = seen[as_code(column.cells[at])]
+            number[at] = seen[unicodedata.normalize("NFC", as_code(column.cells[at]))]
         if rounded := next((code for code in seen if is_rounded(code)), None):
             raise InputError(
                 f"column {column.label}: a spreadsheet has rounded codes such as '{rounded}', "
                 "so that items may have merged; export them again, with the column formatted as text"
             )
+        alike: dict[str, list[str]] = defaultdict(list)
+        for code in seen:
+            alike[unicodedata.normalize("NFKC", code).casefold().rstrip(".").lstrip("0")].append(code)
+        if doubtful := [" and ".join(codes) for codes in alike.values() if len(codes) > 1]:
+            self.notes.append(f"fitted as separate items, although their codes look alike: {some(doubtful)}")
         return list(seen), number[column.at[self.live]]
 
     def _latest(self, role: str, item: np.ndarray, size: int) -> list[Any]:

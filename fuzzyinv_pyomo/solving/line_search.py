@@ -10,13 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from .feasibility import is_feasible
-from .sizes import Sizes
+from .sizes import Sizes, negligible
 from .task import Plan, Task
 
 _HALVINGS, _DOUBLINGS = 16, 8
-_NEGLIGIBLE, _STRICTLY = 1e-10, 1e-9
-_FEW, _NEGLIGIBLE_AMONG_MANY = 20, 2e-8
-"""One length of step cannot suit many items, so the last digits would take dozens of solves."""
+_STRICTLY = 1e-9
 
 
 def needs_line_search(plan: Plan) -> bool:
@@ -29,11 +27,7 @@ def stepped(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:
     whole = _along(task, start, end, 1.0)
     if not is_feasible(task, start):
         return whole, True
-    many = any(block.size > _FEW for block in task.blocks)
-    merit, slight = (
-        task.merit(start),
-        (_NEGLIGIBLE_AMONG_MANY if many else _NEGLIGIBLE) * Sizes(task, start).scale,
-    )
+    merit, slight = task.merit(start), negligible(task) * Sizes(task, start).scale
     gain = merit - task.merit(whole)
     straight = _integers(task, start) == _integers(task, end)
     if gain > slight:

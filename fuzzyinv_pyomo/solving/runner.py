@@ -16,7 +16,7 @@ from ..formulation.template import SOFTNESS
 from ..temporary import attached, fixed, saved, within
 from .pieces import Pieces
 from .result import show
-from .sizes import Sizes
+from .sizes import Sizes, negligible
 from .task import Plan, Task
 
 _PATIENCE = 20.0
@@ -63,7 +63,9 @@ class Runner:
             self._sizes = Sizes(task, plan)
         with scaled(self._sizes), _narrowed(task, plan):
             if not task.additions.rough:
-                return _ever_sharper(task, partial(self._run, self._sizes, branch, duals), branch)
+                return _ever_sharper(
+                    task, partial(self._run, self._sizes, branch, duals), branch, bool(duals)
+                )
             return _ever_sharper(task, partial(self._run_by_pieces, self._sizes, branch, afar), branch)
 
     def _run(self, sizes: Sizes, branch: bool, duals: Mapping[int, float] | None = None) -> Attempt:
@@ -149,8 +151,11 @@ class Runner:
             self.backend = backend
 
 
-def _ever_sharper(task: Task, run: Callable[[], Attempt], once: bool) -> Attempt:
-    """Run with the kinks of the items' functions well rounded, and then less so, while that matters."""
+def _ever_sharper(task: Task, run: Callable[[], Attempt], once: bool, warm: bool = False) -> Attempt:
+    """Run with the kinks of the items' functions well rounded, and then less so, while that matters.
+
+    A ``warm`` start that fails is not tried again.
+    """
     widths = [
         own for block in task.blocks if (own := block.mirror.block.inner.component("softness")) is not None
     ]
@@ -165,9 +170,13 @@ def _ever_sharper(task: Task, run: Callable[[], Attempt], once: bool) -> Attempt
             attempt, before = run(), best and best.objective
             if attempt.converged:
                 best, restore = attempt, saved(task.all_variables)
-                if before and attempt.objective and abs(attempt.objective - before) <= 1e-10 * abs(before):
+                if (
+                    before
+                    and attempt.objective
+                    and abs(attempt.objective - before) <= negligible(task) * abs(before)
+                ):
                     break
-            elif best or attempt.limit or attempt.infeasible:
+            elif best or warm or attempt.limit or attempt.infeasible:
                 break
         if best:
             restore()

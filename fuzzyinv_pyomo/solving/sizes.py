@@ -104,3 +104,9 @@ class Sizes:
         if task.lone:
             return max(value, self.plan.valuations[0].scales.sum(), 1e-300)
         return float(np.clip(value, self.of_objective / 100, 1e3 * self.of_objective)) + 1e-9 * value
+
+
+def negligible(task: Task) -> float:
+    """The relative gain beside a kink that is not worth another solve. Among many items, each of which is at
+    a kink of its own, the last digits would take dozens."""
+    return 2e-8 if any(block.size > 20 for block in task.blocks) else 1e-10
