@@ -70,7 +70,12 @@ def draw(seed, count):
     rows, usual = zip(*(draw_row(rng, priced) for _ in range(count)))
     uses = [graded(row, lot / 2, 4) for row, lot in zip(rows, usual)]
     names = rng.choice(["storage", "budget", "orders"], rng.integers(count > 1, 3), replace=False).tolist()
-    limits = {name: sum(use[name] for use in uses) * rng.uniform(0.4, 1.3) for name in names}
+    shares = {
+        "storage": rng.uniform(0.5, 1.8),
+        "budget": rng.uniform(0.5, 1.8),
+        "orders": rng.uniform(0.8, 1.5),
+    }
+    limits = {name: sum(use[name] for use in uses) * shares[name] for name in names}
     return rows, [lots_of(row, 4 * lot) for row, lot in zip(rows, usual)], limits
 
 

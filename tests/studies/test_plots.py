@@ -10,7 +10,7 @@ import fuzzyinv_pyomo as fi
 
 def drawn(plot, subject, **settings):
     ax = Figure().subplots()
-    assert plot(subject, ax, **settings) is ax and ax.get_xlabel()
+    assert plot(subject, ax, **settings) is ax and ax.get_xlabel() and ax.get_title()
     return ax
 
 
@@ -39,6 +39,29 @@ def test_the_band_and_the_curve_follow_the_closed_form():
     assert next(line for line in lines if line.get_label() == "storage limit").get_xdata()[
         0
     ] == pytest.approx(0.15)
+
+
+def test_a_lot_runs_out_or_is_binned():
+    item = fi.Cycle(demand=[12, 20, 30], order_cost=30, unit_cost=1, price=2.5, shelf_life=5, pack_size=12)
+    model = fi.build(item, time_unit="day")
+    lot = fi.solve(model).quantities["order_quantity"]
+    ax = drawn(fi.plot_stock, model)
+    time, stock = ax.lines[0].get_data()
+    assert stock == pytest.approx(np.where(time <= 5, np.maximum(lot - 20 * time, 0), 0), abs=1e-6)
+    assert (ax.get_xlabel(), drawn(fi.plot_objective, model).get_ylabel()) == (
+        "time (days)",
+        "profit (money per day)",
+    )
+
+
+def test_the_cost_against_the_limit_follows_the_closed_form(cli, tmp_path):
+    model = fi.build(fi.Catalogue([fi.Cycle(**EOQ)] * 2), limits={"storage": 300})
+    fi.solve(model)
+    level, cost = (np.array(own, float) for own in drawn(fi.plot_limit, model).lines[0].get_data())
+    lot = np.minimum(level / 2, 200)
+    assert level.min() < 300 < 400 < level.max() and cost == pytest.approx(2 * (80_000 / lot + 2 * lot))
+    assert cli("solve", "data/grocer.toml", "--plot", tmp_path / "plan.svg").code == 0
+    assert "Profit against the storage limit" in (tmp_path / "plan.svg").read_text(encoding="utf-8")
 
 
 def test_the_tornado_has_the_strongest_parameter_on_top():
