@@ -20,6 +20,7 @@ from .wide import Basins, other_basins, runaways
 
 NOT_STOCKED = "it is better not stocked: the best policy found earns {:.6g}, and not stocking it {:.6g}"
 CROWDED_OUT = "it is better not stocked: it earns less than its share of the limits is worth to the others"
+NO_WHOLE = "it is better not stocked: no policy in whole numbers both pays and meets the limits"
 NO_ROOM = "it is not stocked, since no policy for it meets the limits and bounds"
 
 
@@ -74,7 +75,8 @@ class Decomposition:
         if round_offers(self.market):
             dual = self._with_whole_numbers(dual.response.prices)
             if not dual.response.prices.any():
-                self._name_losers()
+                # Under a limit, an offer that loses money has no merit at all.
+                self._name_losers(NO_WHOLE if len(levels) else NO_ROOM)
         self.prices = dual.response.prices
         self.choice, bound, self.unsettled = choose(self.market, dual)
         self._bounded &= not self.stranded.any()
@@ -129,13 +131,15 @@ class Decomposition:
             market.open &= ~np.isin(market.item, rows)
             market.merit[rows], market.open[rows] = np.nan_to_num(self.freedom.idle[rows], posinf=0.0), True
 
-    def _name_losers(self) -> tuple[np.ndarray, np.ndarray]:
+    def _name_losers(self, without_offer: str = NO_ROOM) -> tuple[np.ndarray, np.ndarray]:
         """Note which items are better left out. Gives the merit of each track, and each item's best."""
         market, idle = self.market, self.freedom.idle
         own = np.where(market.open & (np.arange(len(market.item)) >= market.size), market.merit, np.inf)
         best = own[market.picks(own)]
         for item in np.flatnonzero(~(best <= idle + 1e-9 * abs(idle)) & (idle < np.inf)).tolist():
-            reason = NOT_STOCKED.format(-best[item], 0.0 - idle[item]) if best[item] < np.inf else NO_ROOM
+            reason = (
+                NOT_STOCKED.format(-best[item], 0.0 - idle[item]) if best[item] < np.inf else without_offer
+            )
             self.reasons.setdefault(item, reason)
         return own, best
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..searching.decomposition import CROWDED_OUT, NO_ROOM, Decomposition
+from ..searching.decomposition import CROWDED_OUT, NO_ROOM, NO_WHOLE, Decomposition
 from ..searching.prices import Choice
 from ..searching.survey import Survey, plain_survey, sharpened, survey
 from ..searching.tangents import along_tangents
@@ -134,7 +134,7 @@ def _nothing_to_polish(block: Block, plans: Decomposition) -> str:
     reasons = plans.reasons_in(plans.choice)
     if set(reasons.values()) == {NO_ROOM}:
         return ""
-    loses = "best policy found" in reasons[0]
+    loses = "best policy found" in reasons[0] or reasons[0] == NO_WHOLE
     if not instance.codes:
         return reasons[0] + "; to stock it all the same, use must_stock" * loses
     if {NO_ROOM, CROWDED_OUT} & set(reasons.values()):

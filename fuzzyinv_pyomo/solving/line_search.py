@@ -33,7 +33,8 @@ def stepped(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:
     if gain > slight:
         return _longer(task, start, end, whole) if straight else whole, True
     if gain > -slight:
-        return whole, not is_feasible(task, whole)
+        # On a plateau, the solver may drift out of what is truly feasible.
+        return whole if is_feasible(task, whole) else start, False
     plan = _shorter(task, start, end, merit - slight) if straight else start
     return plan, plan is not start
 

@@ -114,6 +114,30 @@ def test_a_pack_that_is_too_large_to_pay_is_not_stocked():
     assert "better not stocked" in refusal(fi.build(fi.Cycle(**MILK, pack_size=200))).message
 
 
+def test_a_loss_is_not_optimal_where_only_a_fraction_of_a_pack_would_pay():
+    row = {
+        "demand": 7,
+        "unit_cost": 10.7,
+        "price": 13.2,
+        "order_cost": 12,
+        "holding_cost": 0.08,
+        "decay_rate": 0.1,
+    }
+    one, fraction, two = (graded(row, lot) for lot in (16, 20, 32))
+    assert one["orders"] > 0.4 > fraction["orders"] and fraction["profit"] > 0 > two["profit"]
+    assert "not stocked" in refusal(fi.build(fi.Cycle(**row, pack_size=16), limits={"orders": 0.4})).message
+
+
+def test_no_lot_needs_fewer_orders_than_one_in_each_shelf_life():
+    row = {"demand": [13.14, 13.18, 15.46], "unit_cost": 19.5, "order_cost": 72, "holding_cost": 0.27}
+    result = refusal(
+        fi.build(fi.Cycle(**row, shelf_life=3, policy="quantity"), limits={"orders": 0.28, "budget": 950})
+    )
+    assert result.status == "infeasible" and result.limits["orders"]["least"] == pytest.approx(
+        1 / 3, rel=1e-5
+    )
+
+
 def test_a_decision_stays_within_its_range_beside_a_shelf_life():
     item = fi.Cycle(**BERRIES | {"price": fi.Decision(5, 7)}, shelf_life=1.2, policy="quantity")
     assert 7 - 1e-6 < solved(item).decisions["price"] <= 7
