@@ -76,7 +76,11 @@ def draw(seed, count):
         "orders": rng.uniform(0.8, 1.5),
     }
     limits = {name: sum(use[name] for use in uses) * shares[name] for name in names}
-    return rows, [lots_of(row, 4 * lot) for row, lot in zip(rows, usual)], limits
+    return (
+        rows,
+        [lots_of(row, (10 if "orders" in limits else 4) * lot) for row, lot in zip(rows, usual)],
+        limits,
+    )
 
 
 def verdict(seed, count):

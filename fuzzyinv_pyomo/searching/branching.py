@@ -26,7 +26,7 @@ from .wide import PRECISION
 CLOSED = 2e-7
 """The relative gap at which the search stops."""
 
-_MOST_MARGINAL = 200
+_MOST_MARGINAL, _MOST_ADDED, _MOST_ROUNDS = 200, 20_000, 16
 
 
 class Chosen(NamedTuple):
@@ -157,17 +157,24 @@ class _Branching:
         """The offers of those options that a better plan could use."""
         market, gap = self.market, self.top - self.root
         response = market.respond(self.prices, market.open)
-        for _ in range(8):
-            if not add_neighbours(market, response, gap):
+        most = len(market.item) + _MOST_ADDED
+        for round_ in range(_MOST_ROUNDS + 1):
+            known = len(market.item)
+            if not add_neighbours(market, response, gap, round_):
                 break
             response = market.respond(self.prices, market.open)
+            if round_ == _MOST_ROUNDS or len(market.item) > most:
+                # The numbers that are not on offer lie beyond the latest, and lose more than those do.
+                own = market.picks(response.priced)[market.item[known:]]
+                self.unexplored = self.root + (response.priced[known:] - response.priced[own]).min()
+                break
         marginal = np.argsort(self._margins(response), kind="stable")[:_MOST_MARGINAL]
         self._add_smallest(np.isin(market.item, marginal))
         response = market.respond(self.prices, market.open)
         own = market.picks(response.priced)[market.item]
         reduced = self._by_option(response.priced)[market.option] - response.priced[own]
         fixed = ~np.isin(market.item, marginal) & (market.option != market.option[own])
-        self.unexplored = self.root + reduced[fixed].min(initial=np.inf)
+        self.unexplored = min(self.unexplored, self.root + reduced[fixed].min(initial=np.inf))
         return market.open & ~fixed & (reduced <= gap)
 
     def _margins(self, response: Response) -> np.ndarray:

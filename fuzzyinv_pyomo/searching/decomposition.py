@@ -189,10 +189,11 @@ class Decomposition:
 
     def _with_whole_numbers(self, prices: np.ndarray) -> Dual:
         dual = best_prices(self.market, prices)
-        for _ in range(30):
-            if not add_neighbours(self.market, dual.response, 0.0):
-                break
+        for round_ in range(30):
+            if not add_neighbours(self.market, dual.response, 0.0, round_):
+                return dual
             dual = best_prices(self.market, prices if dual.bound == np.inf else dual.response.prices)
+        self._bounded = False
         return dual
 
     def reasons_in(self, choice: Choice) -> dict[int, str]:

@@ -9,9 +9,12 @@ import numpy as np
 
 from ..models.formula import CASE
 from .market import Group, Market, Response
+from .survey import first_of_each
 
 _MOST_COMBINED = 3
 """Up to this many integers are rounded in every way."""
+
+_MOST_STRIDES = 10
 
 
 def round_offers(market: Market) -> bool:
@@ -37,18 +40,33 @@ def _roundings(fractional: np.ndarray, whole: list[bool]) -> list[np.ndarray]:
     return [below + np.array(ups)[:, None] for ups in product(*([0] if own else [0, 1] for own in whole))]
 
 
-def add_neighbours(market: Market, response: Response, within: float) -> bool:
-    """Offer the numbers next to each one that is ``within`` so much of its item's best. Say if any is new."""
+def add_neighbours(market: Market, response: Response, within: float, round_: int) -> bool:
+    """Offer the numbers next to each one that is ``within`` so much of its item's best. Say if any is new.
+
+    Small packs may have a long way to go, so later rounds also offer numbers 2, 4, 8, ... further on.
+    """
     best = response.priced[market.picks(response.priced)][market.item]
     good, added = np.isfinite(response.priced) & (response.priced <= best + within), False
+    for group, index in market.tracks_of(np.isfinite(response.priced)):
+        if CASE in (symbols := _symbols(group)):
+            # The best of each case is followed, since it may have further to go than the best of all.
+            offers, cases = group.offers[index], _numbers(group)[symbols.index(CASE), index]
+            good[
+                offers[
+                    first_of_each(market.item[offers] + market.size * cases.round(), response.priced[offers])
+                ]
+            ] = True
     for group, index in list(market.tracks_of(good)):
         symbols = _symbols(group)
         steps = [
             side * unit for unit, s in zip(np.eye(len(symbols)), symbols) if s != CASE for side in (-1, 1)
         ]
-        if steps:
-            numbers = np.hstack([_numbers(group)[:, index] + step[:, None] for step in steps])
-            added |= _offer(market, group, np.tile(index, len(steps)), numbers)
+        for stride in 2 ** np.arange(min(max(round_, 1), _MOST_STRIDES)) if steps else ():
+            numbers = np.hstack([_numbers(group)[:, index] + stride * step[:, None] for step in steps])
+            index = _offer(market, group, np.tile(index, len(steps)), numbers)
+            added |= bool(index.size)
+            if not index.size:
+                break
     return added
 
 
@@ -71,10 +89,13 @@ def _allowed(market: Market, group: Group) -> np.ndarray:
     return allowed
 
 
-def _offer(market: Market, group: Group, index: np.ndarray, numbers: np.ndarray, apart: bool = False) -> bool:
+def _offer(
+    market: Market, group: Group, index: np.ndarray, numbers: np.ndarray, apart: bool = False
+) -> np.ndarray:
     """Copies of some tracks at these numbers, but for those that the user rules out or that are on offer.
 
     Tracks that are ``apart`` stand in different basins, so that each counts even at the same numbers.
+    Gives the tracks that were copied.
     """
     assert group.allowed is not None
     rows, open_ = group.tracks.batch.rows, market.open[group.offers]
@@ -89,4 +110,4 @@ def _offer(market: Market, group: Group, index: np.ndarray, numbers: np.ndarray,
         for symbol, values in zip(_symbols(group), numbers[:, new]):
             tracks = tracks.pinned(symbol, values)
         market.add(group, replace(tracks, seen=np.full(tracks.z.shape, np.inf)))
-    return bool(new.any())
+    return np.unique(index[new])

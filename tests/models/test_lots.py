@@ -44,7 +44,7 @@ def test_known_optima(parameters, lot, objective):
 
 
 @pytest.mark.parametrize(
-    ("seed", "items"), [*((seed, 1) for seed in range(24)), *((seed, 5) for seed in range(6))]
+    ("seed", "items"), [*((seed, 1) for seed in range(24)), *((seed, 5) for seed in range(6)), (7087, 8)]
 )
 def test_random_lots_against_brute_force(seed, items):
     assert lots.verdict(seed, items) in ("right", "rightly refused")
