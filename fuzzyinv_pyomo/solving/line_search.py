@@ -73,7 +73,8 @@ def _along(task: Task, start: Plan, end: Plan, share: float) -> Plan:
     pairs = zip(start.valuations, end.valuations)
     points = [{s: old.x[s] + share * (new.x[s] - old.x[s]) for s in old.x} for old, new in pairs]
     for block, x in zip(task.blocks, points):
-        x |= {s: np.clip(x[s], *block.instance.ranges[s]) for s in x}
+        closed = x.keys() - {s for formula in block.instance.formulas for s in formula.open_below}
+        x |= {s: np.clip(x[s], *block.instance.ranges[s]) for s in closed}
     values = {key: _between(start.values[key], value, share) for key, value in end.values.items()}
     with np.errstate(all="ignore"):
         return task.plan_at(points, replace(end, values=values))
