@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,16 +29,24 @@ def timed(items: Sequence[Item]) -> np.ndarray:
     )
 
 
-def reordering(valuation: Valuation, items: Sequence[Item], alpha: float) -> dict[int, dict[str, float]]:
-    """By row, for the stocked items that are ``timed``. The highest draw is that of the cuts at ``alpha``."""
-    found: dict[int, dict[str, float]] = {}
+class Reordering(NamedTuple):
+    """``quantities`` is by row. The ``ageing`` rows hold more than is likely to sell within a shelf life."""
+
+    quantities: dict[int, dict[str, float]]
+    ageing: list[int]
+
+
+def reordering(valuation: Valuation, items: Sequence[Item], necessity: float | None) -> Reordering:
+    """For the stocked items that are ``timed``."""
+    found, alpha = Reordering({}, []), 0.0 if necessity is None else 1 - necessity
     for part in valuation.only(timed(items)).parts:
         for _, piece in part.pieces(4):
             rows = piece.batch.rows.tolist()
             with np.errstate(all="ignore"):
-                columns = _times(piece, [items[row] for row in rows], alpha)
+                columns, ageing = _times(piece, [items[row] for row in rows], alpha)
+            found.ageing.extend(piece.batch.rows[ageing].tolist())
             for row, *values in zip(rows, *(column.tolist() for column in columns.values())):
-                found[row] = {name: value for name, value in zip(columns, values) if not np.isnan(value)}
+                found.quantities[row] = {n: value for n, value in zip(columns, values) if not np.isnan(value)}
     return found
 
 
@@ -53,7 +62,8 @@ def _cuts(items: Sequence[Item], name: str, alpha: float) -> np.ndarray:
     ).T
 
 
-def _times(readings: Readings, items: Sequence[Item], alpha: float) -> Arrays:
+def _times(readings: Readings, items: Sequence[Item], alpha: float) -> tuple[Arrays, np.ndarray]:
+    """The highest draw is that of the cuts at the height ``alpha``."""
     batch, x = readings.batch, readings.x
     longest, usual = _cuts(items, "lead_time", alpha)[1], _cuts(items, "lead_time", 1.0).mean(axis=0)
     has_lead, longest, usual = ~np.isnan(usual), np.nan_to_num(longest), np.nan_to_num(usual)
@@ -72,8 +82,11 @@ def _times(readings: Readings, items: Sequence[Item], alpha: float) -> Arrays:
     # What is on hand now is binned within one shelf life, however much of it there is.
     wait = np.fmin(lasts(on_hand) - lasts(point), _cuts(items, "shelf_life", alpha)[0] - longest)
     wait = np.where(on_hand > point * (1 + 1e-12), np.maximum(wait, 0.0), 0.0)
+    decisions, spare = batch.formula.decisions(batch.centre, x), lasts(point) - usual
+    held = decisions.get("stock_time", decisions["cycle_length"]) + spare
+    ageing = (point > likeliest) & (held > _cuts(items, "shelf_life", 1.0).mean(axis=0) * (1 + 1e-9))
     return {
         "reorder_point": np.where(has_lead, point, np.nan),
         "safety_stock": np.where(has_lead, point - likeliest, np.nan),
         "order_in": np.where(np.isnan(on_hand), np.nan, wait),
-    }
+    }, ageing

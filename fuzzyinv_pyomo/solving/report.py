@@ -7,19 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..inventory.quadrature import Grid
 from ..models.custom import Custom
-from ..models.formula import CASE, OBJECTIVE, as_given
-from ..scenarios.batch import SUPPORT
+from ..models.formula import OBJECTIVE, as_given
 from ..scenarios.guards import guard_excess
 from ..scenarios.instance import Instance
-from ..scenarios.readings import Family, Key, Readings
+from ..scenarios.readings import Key
 from ..scenarios.reordering import reordering
 from ..scenarios.valuation import Valuation
 from ..searching.decomposition import NOT_STOCKED
 from ..searching.survey import idle_merits
 from .discrete import plain
-from .polish import UNCHECKED
+from .entries import entries_of
 from .result import Result, show
 from .task import Plan, Task
 from .verify import Verdict
@@ -29,8 +27,10 @@ _COPIED = (
     "'{}' holds a copy of an expression of the model's, whose scenarios and nodes may be those of another "
     "policy; to avoid that, tie a variable of your own to the quantity, and use it instead"
 )
-_NO_DEMAND = "it is not stocked, since it has no demand"
-_LOT = "order_quantity"
+_AGEING = (
+    "the lot and the safety stock are more than is likely to sell within the shelf life, so expect waste "
+    "that the objective does not count; a lower necessity gives less safety stock"
+)
 _WIDE_GAP = 1e-4
 
 
@@ -64,9 +64,11 @@ def describe(task: Task, verdict: Verdict) -> Result:
     entries: list[dict[str, Any]] = []
     for block, valuation in zip(task.blocks, plan.valuations):
         reasons = plan.reasons_in(block)
-        entries += _entries(block.instance, valuation, reasons, block.mirror.block.name if several else None)
-        result.notes += _notes(block.instance, valuation, reasons, task.must_stock)
-        result.notes += _needed_losers(task, block.instance, valuation)
+        instance, owner = block.instance, block.mirror.block.name if several else None
+        times = reordering(valuation, instance.items, instance.limits.necessity)
+        entries += entries_of(instance, valuation, reasons, times.quantities, owner)
+        result.notes += _notes(instance, valuation, reasons, task.must_stock, {_AGEING: times.ageing})
+        result.notes += _needed_losers(task, instance, valuation)
     result.notes += [_COPIED.format(part.name) for part in task.additions.copied[:1]]
     result.variables = _variables(task, plan)
     if not several:
@@ -153,95 +155,14 @@ def _loss(instance: Instance, valuation: Valuation) -> list[str]:
     return [NOT_STOCKED.format(profit, floor) if profit < floor else "even the best policy loses money"]
 
 
-def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
-    """For each stocked item, its objective, decisions and quantities."""
-    found: list[dict[str, Any] | None] = [None] * valuation.size
-    for piece in (piece for part in valuation.parts for _, piece in part.pieces()):
-        formula, rows = piece.batch.formula, piece.batch.rows
-        with np.errstate(all="ignore"):
-            decisions = formula.decisions(piece.batch.centre, piece.x)
-        whole = [name for name, symbol in formula.labels.items() if symbol in formula.integers]
-        decisions |= {
-            name: np.array([plain(n) for n in decisions[name].tolist()], dtype=object) for name in whole
-        }
-        support = _support(piece, OBJECTIVE)
-        amounts = {as_given(name): valuation.column(Key(name))[rows] for name in formula.quantities}
-        if formula.lot:
-            # A weighted mean of one number would differ from it in the last digit.
-            amounts |= dict.fromkeys(formula.certain, decisions[_LOT])
-        objectives = valuation.column(Key(OBJECTIVE))[rows]
-        columns = (
-            rows.tolist(),
-            objectives.tolist(),
-            support.tolist(),
-            *(_by_item(own, len(rows)) for own in (decisions, amounts)),
-        )
-        for row, objective, ends, policy, quantities in zip(*columns):
-            found[row] = {
-                "objective": objective,
-                "objective_support": ends,
-                "decisions": policy,
-                "quantities": quantities,
-            }
-        if piece.batch.searched and _LOT in formula.quantities and _LOT not in formula.certain:
-            for row, (low, high) in zip(rows.tolist(), _support(piece, _LOT).tolist()):
-                if high - low > 1e-9 * abs(high):
-                    found[row]["order_quantity_support"] = [low, high]  # type: ignore[index]
-        if "budget" in formula.factors and _LOT in formula.quantities:
-            for row, value in zip(rows.tolist(), valuation.column(Key("budget"))[rows].tolist()):
-                found[row] |= {"order_value": value} if value > 0 else {}  # type: ignore[operator]
-        if formula.cases:
-            for row, number in zip(rows.tolist(), piece.x[CASE].tolist()):
-                found[row]["case"] = formula.cases[round(number) - 1]  # type: ignore[index]
-    return found
-
-
-def _support(piece: Readings, name: str) -> np.ndarray:
-    """Indexed by item and end. Under a fixed lot, a slow scenario's cycle may outlast the model's nodes."""
-    if piece.batch.formula.lot:
-        piece = piece.on(Grid(32, numeric=True))
-    return piece.extreme([Family(name, SUPPORT)]).ends(name, SUPPORT)[:, 0, 0].T
-
-
-def _by_item(columns: Mapping[str, Any], size: int) -> list[dict[str, Any]]:
-    lists = [np.broadcast_to(values, size).tolist() for values in columns.values()]
-    return [dict(zip(columns, values)) for values in zip(*lists)] or [{} for _ in range(size)]
-
-
-def _entries(
-    instance: Instance, valuation: Valuation, reasons: Mapping[int, str], owner: str | None
-) -> list[dict[str, Any]]:
-    def entry(code: Any, policy: Any, reason: str, columns: Mapping[str, Any]) -> dict[str, Any]:
-        name = code if owner is None else owner if code is None else f"{owner}[{code}]"
-        status = "stocked"
-        if policy is None:
-            status = (
-                "not_stocked" if "not stocked" in reason else "failed" if reason == UNCHECKED else "unbounded"
-            )
-            policy = {"objective": 0.0, "objective_support": [0.0, 0.0], "decisions": {}}
-            policy["quantities"] = dict.fromkeys(map(as_given, instance.quantities), 0.0)
-        return {"item": name, "status": status, "message": reason, **policy, "columns": dict(columns)}
-
-    necessity = instance.limits.necessity
-    times = reordering(valuation, instance.items, 0.0 if necessity is None else 1 - necessity)
-    entries = []
-    for row, policy in enumerate(policies(valuation)):
-        if policy and row in times:
-            policy["quantities"] |= times[row]
-        code, columns = (
-            instance.codes[row] if instance.codes else None,
-            instance.extra[row] if instance.extra else {},
-        )
-        entries.append(entry(code, policy, "" if policy else reasons.get(row, ""), columns))
-    for position, code, columns in instance.unsold:
-        entries.insert(position, entry(code, None, _NO_DEMAND, columns))
-    return entries
-
-
 def _notes(
-    instance: Instance, valuation: Valuation, reasons: Mapping[int, str], must_stock: bool
+    instance: Instance,
+    valuation: Valuation,
+    reasons: Mapping[int, str],
+    must_stock: bool,
+    rows: dict[str, list[int]],
 ) -> list[str]:
-    rows: dict[str, list[int]] = {}
+    """``rows`` has the notes that are known already, each with the items that it is about."""
     for over, note in guard_excess(valuation).values():
         if note:
             rows.setdefault(note, []).extend(np.flatnonzero(over > -1e-5).tolist())

@@ -24,7 +24,7 @@ from ..searching.neighbours import gains_nearby
 from ..searching.survey import beaten_elsewhere, idle_merits
 from ..searching.wide import runaways
 from .checks import ACCURATE, BEATEN, FEASIBLE, errors_of
-from .report import policies
+from .entries import policies
 from .runner import engine_of, scaled
 from .sizes import Sizes
 from .task import Plan, Task

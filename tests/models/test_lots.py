@@ -174,6 +174,13 @@ def test_the_time_to_order_ends_a_lead_time_before_the_shelf_life_does(on_hand, 
     )
 
 
+def test_a_safety_stock_that_will_outlast_the_shelf_life_gets_a_note():
+    # A lot of 84 lasts 4.2 days. The safety stock adds 0.3 days for each day of lead time.
+    item = fi.Cycle(**MILK | {"demand": [14, 20, 26], "price": 2}, pack_size=84)
+    noted = ["expect waste" in " ".join(solved(item.replace(lead_time=days)).notes) for days in (2, 3)]
+    assert noted == [False, True]
+
+
 def test_a_sweep_has_the_reorder_point_in_every_row():
     table = fi.sweep(fi.Cycle(**MILK), {"lead_time": [1, 2, 3, 4, 5, 6]})
     assert table["reorder_point"].tolist() == pytest.approx([20, 40, 60, 80, 100, 120])
