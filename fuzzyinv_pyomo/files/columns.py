@@ -242,11 +242,14 @@ class Layout:
                 unused.append(label)
         if unused:
             self.notes.append(f"passed through, and not used as parameters: {', '.join(unused)}")
+        dated = first_among(["date"], self.sheet.header) is not None
         for name in self.kind.requires:
             if name not in self.fields and name not in self.defaults:
                 self.faults.append(
                     f"{name} is missing, and the headers are {self.sheet.listed}; "
                     f"name its column with --map {name}=COLUMN, or give all items --set {name}=VALUE"
+                    + ". If these are sales, `fuzzyinv fit` makes a catalogue of them"
+                    * dated
                 )
 
     def _has_its_column(self, near: str, name: str) -> bool:

@@ -291,7 +291,7 @@ def test_figures():
         result = fi.solve(model := fi.build(item))
         star = fi.plot_objective(model).lines[-1].get_xydata()[0]
         assert star[0] == pytest.approx(next(iter(result.decisions.values())))
-        assert fi.plot_membership(model).get_xlabel() == "cost"
+        assert fi.plot_membership(model).get_xlabel() == "cost (money)"
         with pytest.raises(fi.InputError, match="no stock equation"):
             fi.plot_stock(model)
 
