@@ -8,17 +8,22 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from ..errors import InputError, some
+from .cells import looks_numeric
 from .sheets import Unreadable
 
 _ROUNDED = re.compile(r"\d([.,]\d+)?E\+?\d\d", re.IGNORECASE)
-_SUMMARY = re.compile(r"(grand |sub-?)?totals?:?|sum:?|#(?!\w+$).*|(note|source)s?:.*", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?", re.IGNORECASE)
+_REMARK = re.compile(r"#(?!\w+$).*|(note|source)s?:.*", re.IGNORECASE)
 
 
 def is_summary(cells: Sequence[Any], code: int | None) -> bool:
     """Whether a row is a total or a remark: by its code, or without one by its first cell."""
     own = cells[code] if code is not None and code < len(cells) else None
     first = own if own is not None else next((cell for cell in cells if cell is not None), None)
-    return isinstance(first, str) and bool(_SUMMARY.fullmatch(first))
+    if not isinstance(first, str):
+        return False
+    # An item may well be called "#2 pencil", and then has numbers.
+    return bool(_TOTAL.fullmatch(first) or (_REMARK.fullmatch(first) and not any(map(looks_numeric, cells))))
 
 
 def as_code(cell: Any) -> str:

@@ -123,6 +123,10 @@ def test_codes_under_a_usual_header_may_repeat(solve):
     ]
 
 
+def test_a_remark_is_skipped_but_not_an_item_that_starts_as_one(load):
+    assert list(load("demand,Product\n4,#2 pencil\n,# as of March\n").item) == ["#2 pencil"]
+
+
 def test_a_frames_own_index_stays_its_codes():
     frame = pd.DataFrame({"product": ["oats", "rye"], "demand": [4, 5]})
     assert list(fi.Catalogue(frame)) == ["oats", "rye"]
