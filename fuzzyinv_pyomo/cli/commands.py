@@ -160,7 +160,8 @@ def fit(
         write_table(found.records, output)
         display.say(f"{len(found.records)} items from {len(history.day):,} rows of sales are in {output}")
     else:
-        sys.stdout.write(render(found.records, "csv"))
+        # This is a file's content, so it is UTF-8 whatever the terminal's code page.
+        sys.stdout.buffer.write(render(found.records, "csv").encode())
     for note in found.notes:
         display.say(f"note: {note}", error=not output)
 
