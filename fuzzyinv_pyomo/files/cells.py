@@ -35,6 +35,11 @@ def clean(text: str) -> str:
     return text.strip() if text.isascii() else text.strip().strip("\u200b\u200e\u200f\u2060\ufeff").strip()
 
 
+def tidied(cells: Iterable[Any]) -> list[Any]:
+    """With their text cleaned, and None for text that is then empty."""
+    return [clean(cell) or None if isinstance(cell, str) else cell for cell in cells]
+
+
 def is_blank(cell: Any) -> bool:
     """Whether a cell for a number is empty, or says that it is."""
     return cell is None or (type(cell) is str and len(cell) < 5 and cell.lower() in _BLANKS)

@@ -113,7 +113,6 @@ class _Reader:
         self.numbers = {lenient: self._numbers(decimal, lenient) for lenient in {False, bool(self.lenient)}}
         self.percentages = {name for name in layout.fields if self._in_percent(name)}
         header = self.sheet.header
-        self.width = max(i + 1 for i, name in enumerate(header) if name is not None)
         # A separator at the end of every row is a habit. In one row only, the cells may have slid.
         lengths = [len(cells) for _, cells in self.sheet.rows]
         self.longest = max(len(header), min(lengths) if len(lengths) > 1 else 0)
@@ -141,12 +140,9 @@ class _Reader:
         if is_summary(cells, layout.code):
             self.remarks["skipped as a total or a remark: row {}"].append(number)
             return
-        ragged = sheet.delimited and not self.width <= len(cells) <= self.longest
+        ragged = sheet.delimited and not sheet.width <= len(cells) <= self.longest
         if ragged or any(cell is not None for cell in cells[len(sheet.header) :]):
-            self.faults[number].append(
-                f"row {number} has {len(cells)} cells, and the header {self.width}; "
-                "give every cell, even if empty, and put quotes around any that holds the separator"
-            )
+            self.faults[number].append(sheet.misaligned(number, cells))
             return
         cells = cells + [None] * (len(sheet.header) - len(cells))
         code = self._code(number, cells)
@@ -228,8 +224,8 @@ class _Reader:
                 given = {name: value for name, value in given.items() if name not in dropped}
         for name, why in dropped.items():
             self._pass_over(name, code, why)
-        self.unused -= defaults.keys() - given.keys() if self.unused else set()
-        for name in self.layout.fields.keys() - given.keys() if len(given) < len(self.layout.fields) else ():
+        self.unused -= defaults.keys() - given.keys()
+        for name in (name for name in self.layout.fields if name not in given):
             default = VOCABULARY[name].default if name in VOCABULARY else None
             if default is not None and name not in (*defaults, *idle):
                 self.remarks[f"{name} is blank for {{}}, and was taken as {default:g}"].append(code)

@@ -21,7 +21,7 @@ import numpy as np
 from ..errors import InputError, finite, one_of, some
 from ..memory import collection_paused
 from ..planning.history import History, as_window, fit_history
-from .cells import Numbers, clean, is_blank
+from .cells import Numbers, is_blank, tidied
 from .codes import as_code, is_rounded, is_summary
 from .dates import read_days
 from .headers import CODES, LOOSE_CODES, NAMES, SUPPLIERS, first_among, normal
@@ -195,14 +195,10 @@ def _of_sheet(
 
 
 def _lined_up(sheet: Sheet, number: int, cells: list[Any], faults: dict[Any, str]) -> list[Any] | None:
-    filled = [(clean(cell) or None) if isinstance(cell, str) else cell for cell in cells]
-    width = max(i + 1 for i, name in enumerate(sheet.header) if name is not None)
-    short = sheet.delimited and len(cells) < width and any(filled) and not is_summary(filled, None)
+    filled = tidied(cells)
+    short = sheet.delimited and len(cells) < sheet.width and any(filled) and not is_summary(filled, None)
     if short or any(cell is not None for cell in filled[len(sheet.header) :]):
-        faults[number] = (
-            f"row {number} has {len(cells)} cells, and the header {width}; "
-            "give every cell, even if empty, and put quotes around any that holds the separator"
-        )
+        faults[number] = sheet.misaligned(number, cells)
         return None
     return cells + [None] * (len(sheet.header) - len(cells))
 
@@ -214,10 +210,7 @@ class _Sales:
         self, sheet: Sheet, numbers: np.ndarray, columns: dict[str, _Column], faults: dict[Any, str]
     ) -> None:
         self.sheet, self.numbers, self.faults, self.notes = sheet, numbers, faults, sheet.notes
-        self.columns = {
-            role: own._replace(cells=[(clean(c) or None) if isinstance(c, str) else c for c in own.cells])
-            for role, own in columns.items()
-        }
+        self.columns = {role: own._replace(cells=tidied(own.cells)) for role, own in columns.items()}
         empty = [self._rows(role, lambda cell: cell is None) for role in _NEEDED]
         header = [
             self._rows(role, lambda cell, own=self.columns[role].label: cell == own) for role in _NEEDED
@@ -246,7 +239,7 @@ class _Sales:
         days = np.array([day or 0 for day in read_days(dates.cells, date_order)], dtype=int)
         undated = days[dates.at] == 0
         remarks = self._rows("item", lambda cell: is_summary([cell], 0))
-        remarks |= undated & self._rows("date", lambda cell: is_summary([cell], 0))
+        remarks |= self._rows("date", lambda cell: is_summary([cell], 0))
         self._skip(remarks & undated, "as a total or a remark")
         self._skip(self._rows("quantity", is_blank), "for its blank quantity")
         self._refuse("date", {at: _no_date(dates.cells[at]) for at in np.flatnonzero(days == 0).tolist()})

@@ -9,13 +9,14 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, unknown
 from ..text import MOST_BYTES, decode, read_bytes
-from .cells import clean, looks_numeric
+from .cells import looks_numeric, tidied
 from .headers import CODES, LOOSE_CODES, first_among, normal, recognised
 from .reading import Reading
 
@@ -51,6 +52,18 @@ class Sheet:
     header_row: int = 0
     raw: Iterator[Row] | None = None
     lines: int = 0
+
+    @cached_property
+    def width(self) -> int:
+        """The number of columns up to the last that has a header."""
+        return max(i + 1 for i, name in enumerate(self.header) if name is not None)
+
+    def misaligned(self, number: Any, cells: Sequence[Any]) -> str:
+        """The fault of a row whose cells do not line up with the header."""
+        return (
+            f"row {number} has {len(cells)} cells, and the header {self.width}; "
+            "give every cell, even if empty, and put quotes around any that holds the separator"
+        )
 
     @property
     def listed(self) -> str:
@@ -120,7 +133,7 @@ def _too_many(name: object, most: int) -> InputError:
 
 def _filled(rows: Iterable[tuple[int, Sequence[Any]]], name: object) -> Iterator[Row]:
     for number, row in rows:
-        cells = [clean(cell) or None if isinstance(cell, str) else cell for cell in row]
+        cells = tidied(row)
         if any(cell is not None for cell in cells[MOST_COLUMNS:]):
             raise InputError(f"{name}, row {number}, has more than the limit of {MOST_COLUMNS} columns")
         if any(cell is not None for cell in cells):
@@ -318,10 +331,7 @@ def sheet_of_frame(frame: Any, keep: Sequence[str] = (), coded: bool = False) ->
     loose = set(LOOSE_CODES) - set(map(normal, keep)) if numbered else ()
     if not coded and not any(normal(name) in (*CODES, *loose) for name in header):
         header, cells = ["item", *header], [[label, *row] for label, row in zip(labels, cells)]
-    rows = [
-        (label, [clean(c) or None if isinstance(c, str) else c for c in row])
-        for label, row in zip(labels, cells)
-    ]
+    rows = [(label, tidied(row)) for label, row in zip(labels, cells)]
     return Sheet(
         "the DataFrame", header, [row for row in rows if any(c is not None for c in row[1])], usual="."
     )

@@ -78,11 +78,11 @@ def _times(readings: Readings, items: Sequence[Item], alpha: float) -> tuple[Arr
     corners = scenario(batch.formula, *batch.ends(Heights((alpha,), True)), corners_of(batch.searched))
     likeliest = need(batch.centre, usual)
     point = np.maximum(need(corners, longest).reshape(-1, batch.size).max(axis=0), likeliest)
-    on_hand = _cuts(items, "on_hand", 1.0)[0]
+    on_hand, cover = _cuts(items, "on_hand", 1.0)[0], lasts(point)
     # What is on hand now is binned within one shelf life, however much of it there is.
-    wait = np.fmin(lasts(on_hand) - lasts(point), _cuts(items, "shelf_life", alpha)[0] - longest)
+    wait = np.fmin(lasts(on_hand) - cover, _cuts(items, "shelf_life", alpha)[0] - longest)
     wait = np.where(on_hand > point * (1 + 1e-12), np.maximum(wait, 0.0), 0.0)
-    decisions, spare = batch.formula.decisions(batch.centre, x), lasts(point) - usual
+    decisions, spare = batch.formula.decisions(batch.centre, x), cover - usual
     held = decisions.get("stock_time", decisions["cycle_length"]) + spare
     ageing = (point > likeliest) & (held > _cuts(items, "shelf_life", 1.0).mean(axis=0) * (1 + 1e-9))
     return {

@@ -35,6 +35,10 @@ class Group:
     allowed: np.ndarray | None = None
     """The bounds of each item's integer decisions, once each track is held at one value of them."""
 
+    @property
+    def is_rigid(self) -> bool:
+        return self.allowed is not None and self.tracks.is_rigid
+
 
 class Market:
     """A list of offers, which grows as the search goes on. The first ones leave each item out, for the merit
@@ -71,7 +75,7 @@ class Market:
     @property
     def is_rigid(self) -> bool:
         """Whether every offer is held at whole numbers, and has no other decision."""
-        return all(group.allowed is not None and group.tracks.is_rigid for group in self.groups)
+        return all(group.is_rigid for group in self.groups)
 
     def _list(self, tracks: Tracks, found: Minima, prices: np.ndarray) -> np.ndarray:
         offers = len(self.item) + np.arange(tracks.size)
@@ -134,7 +138,7 @@ class Market:
             rival = self.idle[self.item]
             due &= ~(self.merit + (self.asked * self.uses).sum(axis=0) - relief > rival)
         for group in self.groups:
-            if group.allowed is not None and group.tracks.is_rigid:
+            if group.is_rigid:
                 due[group.offers] = False
         due |= wanted & self.pending
         self.pending &= ~due

@@ -170,22 +170,16 @@ class _Trials:
         task, plan = self.task, self.plan
         if task.decomposes:
             kinked = any(formula.has_seam for formula in task.blocks[0].instance.formulas)
-            return (
-                self._afresh(plan)
-                if kinked and self.task.blocks[0].size <= MOST_CLIMBED
-                else task.merit_now(plan)
-            )
+            if kinked and task.blocks[0].size <= MOST_CLIMBED:
+                return task.merit(task.afresh(plan))
+            return task.merit_now(plan)
         if not is_feasible(task, held := task.held(plan), 1e-4):
             return np.inf
         merit, best = task.merit_now(plan), self.merits[self.best] if self.best else np.inf
         if 1e-9 < abs(merit - best) / self._scale < _CLOSE:
             # The plan's heights were fitted to its own kinks, and may misjudge a rival by this much.
-            return self._afresh(held)
+            return task.merit(task.afresh(held))
         return merit
-
-    def _afresh(self, like: Plan) -> float:
-        task = self.task
-        return task.merit(task.plan_at([block.mirror.components.point() for block in task.blocks], like))
 
     @cached_property
     def _scale(self) -> float:

@@ -114,7 +114,7 @@ class _Rounds:
             return back
         if strayed or not attempt.converged:
             self.moves, self.stalls = self.moves + strayed, self.stalls + (not strayed)
-            return self._ended(start, held, attempt) or self._afresh(held)
+            return self._ended(start, held, attempt) or task.afresh(held)
         if searches:
             plan, gains = stepped(task, start, held)
             self.fruitless += 1
@@ -169,14 +169,10 @@ class _Rounds:
             if (fewer := without(task, plan, gone)) is None:
                 return Polished(attempt, plan if attempt.converged else None, runaway=named(task, gone))
             self.moves = 0
-            return self._afresh(fewer)
+            return task.afresh(fewer)
         if self.moves > 2 * _MOVES or self.stalls > (0 if attempt.infeasible else 1):
             return Polished(attempt)
         return None
-
-    def _afresh(self, like: Plan) -> Plan:
-        """Where the solver has left the variables, with new scenarios, nodes and scaling."""
-        return self.task.plan_at([block.mirror.components.point() for block in self.task.blocks], like)
 
     def _checked(self, plan: Plan, attempt: Attempt) -> Plan | Polished:
         self.runner.report("Checking the answer")

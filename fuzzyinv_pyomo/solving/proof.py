@@ -50,9 +50,7 @@ def _run(task: Task, runner: Runner, plan: Plan, reach: float, seconds: float) -
     attempt, found = runner.backend.run(copy.model, seconds, branch=True), None
     if attempt.loaded:
         copy.load()
-        found = task.plan_at(
-            [block.mirror.components.point() for block in task.blocks], replace(plan, values=task.values())
-        )
+        found = task.afresh(replace(plan, values=task.values()))
     return _Run(attempt, found, None if attempt.bound is None else attempt.bound / copy.factor)
 
 

@@ -198,6 +198,10 @@ class Task:
             return Plan(tuple(valuations), self.first_values(points))
         return Plan(tuple(valuations), like.values, like.reasons)
 
+    def afresh(self, like: Plan) -> Plan:
+        """Where the model's variables are now, with new scenarios, nodes and scaling."""
+        return self.plan_at([block.mirror.components.point() for block in self.blocks], like)
+
     def held(self, plan: Plan) -> Plan:
         """Where the model's variables are now, in the scenarios of a plan."""
         pairs = zip(plan.valuations, self.blocks)
