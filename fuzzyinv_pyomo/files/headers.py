@@ -9,8 +9,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ..models.ordering import TERMS
-from ..models.parameters import SETTINGS, VOCABULARY
+from ..models.parameters import SETTINGS, TERMS, VOCABULARY
 from ..models.units import RATES, TIMES
 
 CORNERS = ("_low", "_core_low", "", "_core_high", "_high")
@@ -70,7 +69,7 @@ _UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split
 _PERCENT = {"pct", "percent", "percentage"}
 _FILLERS = {"per", "in", "a", "avg", "average", "mean", "units", "pcs", "kg", "usd", "eur", "gbp", "inr"}
 _SHARES = {"decay_rate", "holding_rate", "stock_fraction", "stock_effect", "demand_growth"}
-_SHARES |= {"inflation_rate", "discount_rate"}
+_SHARES |= {"inflation_rate", "discount_rate", "interest_earned", "interest_charged"}
 
 _JOINED = {name.replace("_", ""): name for name in (*COLUMNS, *CODES, *LOOSE_CODES, *NAMES, *SUPPLIERS)}
 _OTHER_WORDS = {

@@ -13,8 +13,8 @@ from ..errors import InputError, one_of, unknown
 from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
 from ..models.items import FORMULATIONS, Item
 from ..models.limits import LIMITS, Limits, as_limits
-from ..models.ordering import LOT_TERMS, TERMS, TIMING
-from ..models.parameters import VOCABULARY
+from ..models.ordering import LOT_TERMS, TIMING
+from ..models.parameters import TERMS, VOCABULARY
 from ..models.units import as_time_unit
 from ..papers import PAPERS
 from ..solving.building import build

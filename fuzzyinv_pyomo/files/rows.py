@@ -259,6 +259,8 @@ class _Reader:
             idle += ("price_slope", "price_elasticity")
         if "price_breaks" in self.layout.fields and "price_breaks" not in (*given, *self.defaults):
             idle += ("break_kind",)
+        if "credit_period" in self.layout.fields and "credit_period" not in (*given, *self.defaults):
+            idle += ("interest_earned",)
         return idle
 
     def refuse_the_unpriced(self) -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .own_laws import BacklogLaw, DecayLaw, DemandLaw
 from .quadrature import Grid
 from .running import Curve
 from .stepping import Ledger
-from .stock import Panel, Phase, Stock, split
+from .stock import Panel, Phase, Sample, Stock, split
 
 _SHORTEST_RUN = 1e-10
 """As a share of the time in stock."""
@@ -147,6 +148,22 @@ class CycleLaws:
 
         return Curve(level, breaks, max(stock.bend, stock.crowding))
 
+    def samples(
+        self, v: Scenario, t1: Num, grid: Grid, due: Num | None, breaks: Sequence[Num]
+    ) -> Sequence[Sample]:
+        """The stock at Gauss nodes, on panels that also end where payment is ``due`` and at ``breaks``."""
+        stock = self.stock(v, grid)
+        stock = replace(stock, due=due, breaks=[*stock.breaks, *breaks])
+        if self.produced:
+            stop = self._steady_stop(v, t1, grid) if self.steady else v["stop"] * t1
+            return (
+                stock.fill(0.0, stop, v["production_rate"], grid).samples
+                + stock.drain(stop, t1, grid).samples
+            )
+        if self.steady:
+            return stock.sampled(lambda time: self.opening_stock(v, t1 - time, grid), t1, grid)
+        return stock.drain(0.0, t1, grid).samples
+
     def _steady_stop(self, v: Scenario, t1: Num, grid: Grid) -> Num:
         loss = v["decay_rate"] + v["stock_effect"]
         work = self.demand.rate(0.0, v) / v["production_rate"] * t1 * grid.phi1(loss * t1)
@@ -203,22 +220,28 @@ class CycleLaws:
             demand = self.demand.rate(0.0, v)
             return [demand * total for total in self.backlog.totals(length - t1, v, grid)]
         backordered = waited = lost = 0.0
+        for wait, units, staying in self.arrivals(v, t1, length, grid):
+            backordered, waited = backordered + staying, waited + staying * wait
+            lost = lost + (units - staying)
+        return [backordered, waited, lost]
+
+    def arrivals(
+        self, v: Scenario, t1: Num, length: Num, grid: Grid, breaks: Sequence[Num] = ()
+    ) -> Iterator[tuple[Num, Num, Num]]:
+        """For each Gauss node of the shortage: the wait, the demand around it, and the part that stays."""
+        assert self.backlog is not None
         # Panels run backwards from delivery, and nodes crowd at short waits, where the share falls fastest.
         nodes, weights, _ = grid.rule(1 if self.backlog.kind == "full" else 3 if grid.numeric else 2)
         for panel in split(
             Panel(0.0, named("short", "the length of the shortage", length - t1)),
-            [length - t for t in self._shortage_breaks(v, length, grid)],
+            [length - t for t in (*self._shortage_breaks(v, length, grid), *breaks)],
         ):
             for s, weight in zip(nodes, weights):
                 wait = panel.start + panel.length * s
                 units = weight * panel.length * self.demand.rate(length - wait, v)
                 units = named("asking", "the demand around a node of the shortage", units)
-                staying = named(
-                    "staying", "the part of that which waits", units * self.backlog.share(wait, v)
-                )
-                backordered, waited = backordered + staying, waited + staying * wait
-                lost = lost + (units - staying)
-        return [backordered, waited, lost]
+                staying = units * self.backlog.share(wait, v)
+                yield wait, units, named("staying", "the part of that which waits", staying)
 
     def timing(self, v: Scenario, t1: Num, grid: Grid, crest: bool) -> dict[str, Num]:
         """The values of ``stop`` and, if asked, ``crest``. Arrays only."""

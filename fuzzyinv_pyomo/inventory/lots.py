@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .laws import Scenario
 from .quadrature import Grid
 from .running import SOFTNESS, Curve
 from .stepping import Ledger
+from .stock import Sample
 
 _TRACE = 1e-60
 """The share of the lot that is demanded per unit time if nothing is, so that every cycle has an end."""
@@ -89,12 +91,24 @@ class LotCycle:
             stock = self.laws.stock(v, grid)
             needed = stock.drain(0.0, length, grid, level_only=True).level
             spare = lot - needed if self.perishes else 0.0
-            _, demanded, area, moment = stock.drain(0.0, length, grid, spare=spare)
+            _, demanded, area, moment, _ = stock.drain(0.0, length, grid, spare=spare)
             gap = log(needed / lot)
             if self.perishes:
                 gap = rounded_maximum(gap, log(length / self.life(v)), v.get(SOFTNESS, 0.0))
         sold = demanded + v["stock_effect"] * area
         return Flows(lot, lot, sold, lot - sold, area, moment, gap=gap)
+
+    def samples(
+        self, v: Scenario, lot: Num, length: Num, grid: Grid, due: Num | None, breaks: Sequence[Num]
+    ) -> Sequence[Sample]:
+        """As for a fixed cycle."""
+        whole = self.laws.stock(v, grid)
+        stock = replace(whole, due=due, breaks=[*whole.breaks, *breaks])
+        if not self.laws.steady:
+            spare = lot - whole.drain(0.0, length, grid, level_only=True).level if self.perishes else 0.0
+            return stock.drain(0.0, length, grid, spare=spare).samples
+        demand, loss = self._steady_rates(v, lot)
+        return stock.sampled(lambda t: lot * exp(-loss * t) - demand * t * grid.phi1(-loss * t), length, grid)
 
     def curve(self, v: Scenario, lot: Num, length: Num, grid: Grid) -> Curve:
         """The stock as a function of time, up to the cycle's end."""
@@ -106,5 +120,5 @@ class LotCycle:
         """The same flows, by stepping the stock equation. Stock is binned only at the end of its life."""
         left = ledger.hold(self.laws.stock(v, Grid(0)), 0.0, length, lot)
         if self.perishes:
-            ledger.decayed = ledger.decayed + np.where(abs(length / self.life(v) - 1) < 1e-9, left, 0.0)
+            ledger.bin(np.where(abs(length / self.life(v) - 1) < 1e-9, left, 0.0), length)
         return Flows(lot, lot, ledger.sold, ledger.decayed, ledger.area, ledger.moment)

@@ -6,8 +6,9 @@ here works on arrays, an element for each scenario.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import DOP853
@@ -19,12 +20,23 @@ _TOLERANCE = 1e-11
 _MOST_STEPS = 4000
 
 
+class Tally(NamedTuple):
+    """The integral of a flow times ``weight(time, overdue)``.
+
+    The ``flow`` is of units "sold", "decayed" or "lost", or is the stock "held" or the backlog "waiting".
+    """
+
+    flow: str
+    weight: Callable[[Num, bool], Num]
+
+
 @dataclass
 class Ledger:
     """Running totals over the stretches stepped so far.
 
     ``discount`` weights the sales and the areas by e^(−discount·t). With ``samples`` above 0, ``path``
-    keeps (time, net stock) at that many points of each stretch.
+    keeps (time, net stock) at that many points of each stretch. Further ``tallies`` add up in ``tallied``,
+    and count as overdue from the time ``due`` on.
     """
 
     shape: tuple[int, ...]
@@ -42,12 +54,34 @@ class Ledger:
     lowest: Num = 0.0
     lowest_demand: Num = 0.0
     path: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    due: Num | None = None
+    tallies: Mapping[str, Tally] = field(default_factory=dict)
+    tallied: dict[str, Num] = field(default_factory=dict)
+
+    def keep(self, tallies: Mapping[str, Tally], due: Num | None) -> None:
+        self.tallies, self.tallied, self.due = tallies, dict.fromkeys(tallies, 0.0), due
+
+    def _weighted(self, flows: Mapping[str, Num], time: Num, panel: Panel) -> list[Num]:
+        return [flows.get(flow, 0.0) * weight(time, panel.overdue) for flow, weight in self.tallies.values()]
+
+    def _sizes(self, flows: Mapping[str, Num], panel: Panel) -> list[Num]:
+        ends = (self._weighted(flows, panel.start + share * panel.length, panel) for share in (0, 1))
+        return [abs(first) + abs(last) for first, last in zip(*ends)]
+
+    def _add(self, totals: Sequence[Num]) -> None:
+        for name, total in zip(self.tallies, totals):
+            self.tallied[name] = self.tallied[name] + total
+
+    def bin(self, units: Num, time: Num) -> None:
+        """Count units as decayed all at once."""
+        self.decayed = self.decayed + units
+        self._add(self._weighted({"decayed": units}, time, Panel(time, 0.0)))
 
     def hold(
         self, stock: Stock, start: Num, end: Num, level: Num, inflow: Num = 0.0, backward: bool = False
     ) -> Num:
         """Step stock across [start, end] from ``level`` at one end, and return it at the other."""
-        panels = stock.panels(start, end)
+        panels = replace(stock, due=self.due).panels(start, end)
         for panel in reversed(panels) if backward else panels:
             level = self._hold_panel(stock, panel, level, inflow, backward)
         return level
@@ -69,11 +103,13 @@ class Ledger:
             worth = np.exp(-self.discount * t)
             held = y[0] * worth * pace
             change = sign * (inflow * pace - selling - decaying)
-            return [change, selling, selling * worth, decaying, held, held * t]
+            tallied = self._weighted({"sold": selling, "decayed": decaying, "held": y[0] * pace}, t, panel)
+            return [change, selling, selling * worth, decaying, held, held * t, *tallied]
 
         end = panel.start + panel.length
         units = abs(level) + panel.length * (inflow + _size(stock.demand, panel))
         sizes = [units] * 4 + [units * panel.length, units * panel.length * end]
+        sizes += self._sizes({"sold": units, "decayed": units, "held": units * panel.length}, panel)
         if backward:
             # Decay magnifies an error in the last units, however few a dying demand makes them.
             last = abs(level) + panel.length * abs(stock.demand(end))
@@ -84,6 +120,7 @@ class Ledger:
         level, *totals = run.final
         for name, total in zip(("sold", "sales", "decayed", "area", "moment"), totals):
             setattr(self, name, getattr(self, name) + total)
+        self._add(totals[5:])
         return level
 
     def queue(
@@ -105,15 +142,19 @@ class Ledger:
                 self.lowest_demand = np.minimum(self.lowest_demand, rate)
                 joining = rate * staying(t)
                 flows = joining - inflow, joining, y[0] * np.exp(-self.discount * t), rate - joining
-                return [flow * panel.length for flow in flows]
+                tallied = self._weighted({"waiting": y[0], "lost": rate - joining}, t, panel)
+                return [flow * panel.length for flow in (*flows, *tallied)]
 
             units = abs(waiting) + panel.length * _size(demand, panel)
-            for levels in (run := _Run(self, slopes, waiting, [units, units, units * panel.length, units])):
+            sizes = [units, units, units * panel.length, units]
+            sizes += self._sizes({"waiting": units * panel.length, "lost": units}, panel)
+            for levels in (run := _Run(self, slopes, waiting, sizes)):
                 self.lowest = np.minimum(self.lowest, levels)
             self.path += [
                 (np.broadcast_to(panel.start + panel.length * s, self.shape), -y) for s, y in run.samples
             ]
-            waiting, joined, waited, lost = run.final
+            waiting, joined, waited, lost, *tallied = run.final
+            self._add(tallied)
             self.backordered, self.waited = self.backordered + joined, self.waited + waited
             self.lost = self.lost + lost
             self.lowest = np.minimum(self.lowest, lost)

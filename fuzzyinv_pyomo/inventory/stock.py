@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +20,26 @@ _MOST_GAIN = 10.0
 
 
 class Panel(NamedTuple):
-    """A stretch of time on which every law is smooth. ``age`` is the decay law's age at its start."""
+    """A stretch of time on which every law is smooth. ``age`` is the decay law's age at its start.
+
+    It is ``overdue`` if it comes after the time at which the stock has to be paid for.
+    """
 
     start: Num
     length: Num
     age: Num = 0.0
     ageing: bool = True
+    overdue: bool = False
+
+
+class Sample(NamedTuple):
+    """The demand and the stock at the Gauss nodes of one panel, whose ``weights`` add up to 1."""
+
+    panel: Panel
+    weights: Sequence[float]
+    times: Sequence[Num]
+    demands: Sequence[Num]
+    levels: Sequence[Num]
 
 
 class Phase(NamedTuple):
@@ -35,6 +49,7 @@ class Phase(NamedTuple):
     demanded: Num
     area: Num
     moment: Num
+    samples: tuple[Sample, ...] = ()
 
 
 def split(panel: Panel, breaks: Sequence[Num]) -> list[Panel]:
@@ -72,7 +87,7 @@ class Stock:
     """What draws on stock. ``decay`` is θ by age, and ``hazard`` is its integral from age 0.
 
     Nodes crowd by ``bend`` where decay starts, and by ``crowding`` throughout. If stock ``gains``, θ may be
-    negative.
+    negative. Panels end where payment is ``due``, if it ever is.
     """
 
     demand: Callable[[Num], Num]
@@ -84,11 +99,21 @@ class Stock:
     bend: int = 1
     crowding: int = 1
     gains: bool = False
+    due: Num | None = None
 
     def bend_in(self, panel: Panel) -> int:
         return max(self.bend if panel.ageing else 1, self.crowding)
 
     def panels(self, start: Num, end: Num) -> list[Panel]:
+        if self.due is None:
+            return self._smooth_panels(start, end)
+        # No panel may start at an age of exactly 0 that depends on a decision: age^γ has no slope there.
+        due = _time(minimum(end, self.due + 1e-12 * end))
+        due = due if _is_zero(start) else _time(maximum(start, due))
+        overdue = [panel._replace(overdue=True) for panel in self._smooth_panels(due, end)]
+        return self._smooth_panels(start, due) + overdue
+
+    def _smooth_panels(self, start: Num, end: Num) -> list[Panel]:
         if self.delay is None:
             return split(Panel(start, _time(end - start), start), self.breaks)
         age = 0.0 if _is_zero(start) else _time(positive(start - self.delay))
@@ -111,7 +136,7 @@ class Stock:
         """Stock that runs out exactly at ``end``, or that starts with ``spare`` units more than that."""
         panels = self.panels(start, end)
         origin = self._exponent(panels[0], 0.0)
-        level, demanded, area, moment = spare, 0.0, 0.0, 0.0
+        level, demanded, area, moment, samples = spare, 0.0, 0.0, 0.0, []
         for panel in reversed(panels):
             nodes, weights, tails = grid.rule(self.bend_in(panel))
             offsets = [panel.length * s for s in nodes]
@@ -142,8 +167,21 @@ class Stock:
                     "area", "the integral of the stock I(t)", area + panel.length * dot(weights, levels)
                 )
                 moment = moment + panel.length * dot(weights, (t * i for t, i in zip(times, levels)))
+                samples.append(Sample(panel, weights, times, demands, levels))
             level = _level(level + panel.length * dot(weights, needs))
-        return Phase(level, demanded, area, moment)
+        return Phase(level, demanded, area, moment, tuple(samples))
+
+    def sampled(self, level: Callable[[Num], Num], end: Num, grid: Grid) -> list[Sample]:
+        """From time 0 on, for steady rates, under which the ``level`` at any time has a closed form."""
+        stock, loss = self, self.effect + self.decay(0.0)
+        if grid.numeric and np.any(loss * end > _MEMORY):
+            stock = replace(self, breaks=[*self.breaks, _MEMORY / np.maximum(loss, 1e-100)])
+        samples, (nodes, weights, _) = [], grid.rule()
+        for panel in stock.panels(0.0, end):
+            times = [_moment(panel.start + panel.length * s) for s in nodes]
+            levels = [_level(level(time)) for time in times]
+            samples.append(Sample(panel, weights, times, [self.demand(0.0)] * len(times), levels))
+        return samples
 
     def left_at(self, time: Num, opening: Num, grid: Grid) -> Num:
         """What remains of the stock at time 0."""
@@ -166,16 +204,19 @@ class Stock:
     def fill(self, start: Num, end: Num, inflow: Num, grid: Grid, level_only: bool = False) -> Phase:
         """Stock that builds up from nothing at ``start``."""
         level = demanded = area = moment = 0.0
+        samples = []
         for panel in self.panels(start, end):
             if not level_only:
                 nodes, weights, _ = grid.rule(self.bend_in(panel))
                 times = [panel.start + panel.length * s for s in nodes]
                 levels = [self._filled(panel, level, panel.length * s, inflow, grid) for s in nodes]
-                demanded = demanded + panel.length * dot(weights, map(self.demand, times))
+                demands = [self.demand(t) for t in times]
+                samples.append(Sample(panel, weights, times, demands, levels))
+                demanded = demanded + panel.length * dot(weights, demands)
                 area = area + panel.length * dot(weights, levels)
                 moment = moment + panel.length * dot(weights, (t * i for t, i in zip(times, levels)))
             level = self._filled(panel, level, panel.length, inflow, grid)
-        return Phase(level, demanded, area, moment)
+        return Phase(level, demanded, area, moment, tuple(samples))
 
     def _filled(self, panel: Panel, opening: Num, offset: Num, inflow: Num, grid: Grid) -> Num:
         """The level at ``offset`` into a panel. Every exponent is negative, so long runs are stable."""

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..errors import InputError, one_of
 from ..inventory.cycle import CycleLaws
+from ..inventory.finance import Finance
 from ..inventory.laws import Backlog, Decay, Demand
 from ..inventory.own_laws import BacklogLaw, DecayLaw, DemandLaw, Law
 from ..inventory.running import bend_for
+from . import finance
 from .costs import SUPPLIED, Cost, OwnCost
 from .cycle_formula import CycleFormula, PrintedCycle, demand_rates
 from .formula import QUANTITIES
@@ -20,14 +22,13 @@ from .lot_formula import LotFormula
 from .ordering import (
     NUMBERS,
     PLAIN,
-    TERMS,
     Ordering,
     breaks_as_parameters,
     check_fixed_lot,
     read_ordering,
     with_changed_breaks,
 )
-from .parameters import COSTS, SETTINGS, VOCABULARY
+from .parameters import COSTS, SETTINGS, TERMS, VOCABULARY
 from .printed import Printed
 
 BACKLOGS = ("none", "full", "hyperbolic", "exponential")
@@ -56,6 +57,7 @@ class _Form(NamedTuple):
     costs: tuple[OwnCost, ...]
     varies: bool
     ordering: Ordering
+    finance: Finance
 
 
 _shared_form = lru_cache(maxsize=256)(_Form)
@@ -82,6 +84,8 @@ def _formula(form: _Form, printed: Printed | None = None) -> CycleFormula:
         has_fraction="stock_fraction" in names and laws.backlog is not None,
         has_stock_effect="stock_effect" in names,
         ordering=form.ordering,
+        finance=form.finance,
+        has_credit_period="credit_period" in names and form.finance.credit,
         own_costs=form.costs,
         varies=form.varies,
     )
@@ -118,6 +122,11 @@ class Cycle(Item):
         shelf_life: stock is held no longer than this.
         holding_rate: a share of the price paid, per unit time, which adds to ``holding_cost``.
         lead_time, on_hand: these give the reorder point and the time to order, and leave the policy alone.
+        credit_period, interest_earned, interest_charged: trade credit. Until the supplier is paid the takings
+            earn interest, and afterwards the stock is charged it.
+        discount_rate, inflation_rate: continuous rates. The objective is then the steady flow of money that
+            has the same present value as the cycles.
+        salvage_value: earned on each unit that decays or is binned.
 
     Any parameter may be a ``Decision``. A ``Cost`` under a name of your choice adds a cost of your own.
 
@@ -134,6 +143,7 @@ class Cycle(Item):
         *("demand", "price_slope", "price_elasticity", "demand_growth", "stock_effect", "price", "space"),
         *("decay_rate", "decay_shape", "decay_delay", "production_rate", "impatience", "stock_fraction"),
         *NUMBERS,
+        *finance.NUMBERS,
     }
 
     settings = (*SETTINGS, "price_breaks")
@@ -165,6 +175,11 @@ class Cycle(Item):
         breaks = breaks_as_parameters(rest.pop("price_breaks", ()))
         return super()._numeric(rest) | breaks | own
 
+    @property
+    def optional(self) -> frozenset[str]:
+        """Without its financial terms, a cycle's model leaves their names to the user."""
+        return super().optional - finance.NUMBERS
+
     def replace(self: CycleT, **changes: Any) -> CycleT:
         if "price_breaks" in self._terms:
             changes = with_changed_breaks(self._given, changes)
@@ -172,7 +187,7 @@ class Cycle(Item):
 
     @property
     def _terms(self) -> dict[str, Any]:
-        """The arguments that are ordering terms, and not the parameters of a part of the user's."""
+        """The arguments that are among the ``TERMS``, and not the parameters of a part of the user's."""
         given = self._given
         terms = {name: given[name] for name in TERMS.intersection(given)}
         for slot, part in given.items() if terms and given is not self._numbers else ():
@@ -214,8 +229,11 @@ class Cycle(Item):
         costs = () if given is self._numbers else self._own_costs()
         varies = bool(self._decisions)
         ordering = PLAIN if TERMS.isdisjoint(given) else read_ordering(self, self._terms)
+        terms = finance.NO_FINANCE
+        if not finance.NUMBERS.isdisjoint(given):
+            terms = finance.read_finance(self, self._terms, responds or "price" in numbers)
         return _shared_form(
-            tuple(numbers), demand, decay, backlog, objective, responds, bend, costs, varies, ordering
+            tuple(numbers), demand, decay, backlog, objective, responds, bend, costs, varies, ordering, terms
         )
 
     def _own_costs(self) -> tuple[OwnCost, ...]:
@@ -241,6 +259,8 @@ class Cycle(Item):
         formula = self._exact()
         if formula.ordering.fixed_lot:
             check_fixed_lot(formula.laws, self._given)
+        if formula.finance.salvage and formula.laws.decay.negative:
+            raise InputError("salvage_value has no meaning for stock that gains weight; remove it")
         self._validate_price(formula)
         self._validate_shortage(formula.laws)
         if not self._decisions:
@@ -355,7 +375,7 @@ class Cycle(Item):
             raise InputError(
                 f"backlog is not in the published {self.model} formula; remove it, or use 'exact'"
             )
-        return _formula(form, printed)
+        return _formula(form._replace(finance=finance.NO_FINANCE), printed)
 
 
 @lru_cache(maxsize=64)

@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 from ..algebra import Num, maximum, minimum
 from ..inventory.cycle import CycleLaws, Flows, money
+from ..inventory.discounting import Worth
+from ..inventory.finance import present_losses
 from ..inventory.laws import Decay, Demand, Scenario
 from ..inventory.own_laws import DemandLaw, Law
 from ..inventory.quadrature import Grid
 from ..inventory.running import SOFTNESS, Curve, Run, flaw
 from ..inventory.stepping import Ledger
-from . import costs
+from ..inventory.stock import Sample
+from . import costs, finance
 from .costs import OwnCost
 from .cycle_search import CycleSearch
-from .formula import FLAW, Guard
+from .formula import FLAW, OBJECTIVE, OWN_COST, Guard
 from .parameters import COSTS
 from .printed import AsPrinted, Printed
 
 _NO_DEMAND = "the price is held at the highest that leaves demand non-negative in every scenario"
 _AT_CAPACITY = "the policy is held where demand reaches the production rate in some scenario"
 _WHOLE_LIFE = "stock is held for its whole shelf life"
+_FINE = Grid(48, numeric=True)
 _LEAST_STOCK = {
     **dict.fromkeys(("demand", "demand_growth", "stock_effect", "decay_rate", "stock_fraction"), 0.0),
     **dict.fromkeys(("price", "price_slope", "decay_delay", "impatience"), 1.0),
@@ -56,7 +60,7 @@ class CycleFormula(CycleSearch):
     @cached_property
     def names(self) -> tuple[str, ...]:
         laws = self.laws
-        names = [*sorted(COSTS), "space", "stock_effect", *self.ordering.names]
+        names = [*sorted(COSTS), "space", "stock_effect", *self.ordering.names, *self.finance.names]
         for law in (laws.demand, laws.decay, laws.backlog):
             names += law.parameters if isinstance(law, Law) else ()
         for cost in self.own_costs:
@@ -77,12 +81,26 @@ class CycleFormula(CycleSearch):
 
     @cached_property
     def parts(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*super().parts, *(cost.part for cost in self.own_costs)]))
+        terms = (OWN_COST + part for part in self.finance.parts)
+        return tuple(dict.fromkeys([*super().parts, *terms, *(cost.part for cost in self.own_costs)]))
 
     @cached_property
     def costs(self) -> frozenset[str]:
         own = {*self.ordering.break_costs, *({"holding_rate"} & set(self.ordering.names))}
-        return (super().costs | own).difference(*(cost.reads for cost in self.own_costs))
+        return (super().costs | own).difference(self._earning, *(cost.reads for cost in self.own_costs))
+
+    @property
+    def _earning(self) -> list[str]:
+        """Takings at cost earn interest, so that a dearer unit may even help."""
+        at_cost = self.finance.credit and not self.finance.priced
+        return ["unit_cost", *self.ordering.break_costs] if at_cost else []
+
+    @cached_property
+    def _money_only(self) -> frozenset[str]:
+        """The parameters besides the ``costs`` that change no quantity."""
+        laws = (self.laws.demand, self.laws.decay, self.laws.backlog)
+        taken = (law.parameters for law in laws if isinstance(law, Law))
+        return frozenset((*self.finance.names, *self._earning)).difference(*taken)
 
     @property
     def depth(self) -> int:
@@ -104,19 +122,27 @@ class CycleFormula(CycleSearch):
 
     @property
     def straight(self) -> frozenset[str]:
-        return frozenset(() if self.laws.produced or self.own_costs else ("demand", "price_slope"))
+        linear = ("demand", "price_slope", *self._earning)
+        return frozenset(() if self.laws.produced or self.own_costs else linear)
 
     @property
     def harmful(self) -> tuple[str, ...]:
         """Faster decay needs a larger lot and more stock throughout. That may sell more if it is on show."""
-        sells_more = self.has_stock_effect and self.sense == "profit"
-        unknown = sells_more or self.laws.produced or self.own_costs or not self.steps
+        sells_more = self.has_stock_effect and (self.sense == "profit" or self.finance.credit)
+        unknown = sells_more or self.finance.salvage or self.laws.produced or self.own_costs or not self.steps
         return () if unknown else ("decay_rate",)
 
     def known_ends(self, output: str) -> Mapping[str, float]:
         """A shelf life only bounds a fixed cycle, so either of its ends will do."""
         idle = self.ordering.shelf_life and not self.lot and not self.own_costs
-        return {**super().known_ends(output), "shelf_life": 0.0} if idle else super().known_ends(output)
+        ends = {**super().known_ends(output), **({"shelf_life": 0.0} if idle else {})}
+        if output != OBJECTIVE:
+            return ends | dict.fromkeys(self._money_only, 0.0)
+        for name in self._money_only.intersection(finance.HELPS).difference(
+            *(c.reads for c in self.own_costs)
+        ):
+            ends[name] = 0.0 if finance.HELPS[name] == (self.sense == "profit") else 1.0
+        return ends
 
     @property
     def least_stock(self) -> Mapping[str, float]:
@@ -140,8 +166,31 @@ class CycleFormula(CycleSearch):
     def _curve(self, v: Scenario, x: Scenario, grid: Grid) -> Curve:
         return self.laws.curve(v, self._t1(v, x), grid)
 
-    def _money(self, flows: Flows, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
-        found = money(flows, {**v, "holding_cost": self._holding_cost(v)}, x["T"], self.sense == "profit")
+    def _samples(self, v: Scenario, x: Scenario, worth: Worth, grid: Grid) -> Sequence[Sample]:
+        return self.laws.samples(v, self._t1(v, x), grid, self.finance.due(v), worth.breaks)
+
+    def _with_terms(
+        self, flows: Flows, v: Scenario, x: Scenario, grid: Grid, totals: Scenario | None
+    ) -> dict[str, Num]:
+        worth = self.finance.worth(v, x["T"], grid)
+        if totals is None:
+            totals = (
+                self.finance.totals(v, self._samples(v, x, worth, grid), worth) if self.finance.timed else {}
+            )
+            if self.finance.discounted:
+                totals |= present_losses(self.laws, v, flows, totals, self._t1(v, x), x["T"], worth, grid)
+        usual, own = self.finance.money(flows, totals, v, x["T"], worth, self.sense == "profit")
+        return usual | {OWN_COST + name: amount for name, amount in own.items()}
+
+    def _money(
+        self, flows: Flows, v: Scenario, x: Scenario, grid: Grid, stepped: Scenario | None = None
+    ) -> dict[str, Num]:
+        """``stepped`` has the financial terms' totals, if a ledger has kept them."""
+        rates = {**v, "holding_cost": self._holding_cost(v)}
+        if self.finance.names:
+            found = self._with_terms(flows, rates, x, grid, stepped)
+        else:
+            found = money(flows, rates, x["T"], self.sense == "profit")
         if not self.own_costs:
             return found
         error = 0.0
@@ -178,7 +227,20 @@ class CycleFormula(CycleSearch):
         t1 = self._t1(v, x)
         if self.laws.produced and "stop" not in v:
             v = {**v, **self.laws.timing(v, t1, Grid(32, numeric=True), crest=True)}
-        return self._money(self.laws.step(v, t1, x["T"], ledger), v, x, Grid(48, numeric=True))
+        return self._stepped(partial(self.laws.step, v, t1, x["T"]), v, x, ledger)
+
+    def _stepped(
+        self, step: Callable[[Ledger], Flows], v: Scenario, x: Scenario, ledger: Ledger
+    ) -> dict[str, Num]:
+        ledger.keep(self.finance.tallies(v, self.finance.worth(v, x["T"], _FINE)), self.finance.due(v))
+        return self._money(step(ledger), v, x, _FINE, ledger.tallied)
+
+    @property
+    def has_regimes(self) -> bool:
+        return self.has_credit_period
+
+    def regimes(self, v: Scenario, x: Scenario) -> list[str]:
+        return finance.credit_case(v["credit_period"], self._stock_time(v, x))
 
     def derived(self, v: Scenario, x: Scenario) -> dict[str, Num]:
         symbols = {} if self._free_t1 else {"t1": self._t1(v, x)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..algebra import Num
 from ..inventory.cycle import CycleLaws
+from ..inventory.finance import Finance
 from ..inventory.laws import Scenario
 from ..inventory.own_laws import DecayLaw, DemandLaw
 from ..inventory.quadrature import Grid
@@ -31,6 +32,18 @@ _DIES_OUT = (
 _NEVER_STOPS = (
     "the best cycle runs off: the plant does best never to stop, and to let all that it cannot sell decay"
 )
+_PUT_OFF = "the best cycle runs off to infinity: with this discount_rate, it pays to put orders off for ever"
+_BOUGHT_AHEAD = (
+    "the best cycle runs off to infinity: with this inflation_rate, it pays to buy ever further ahead"
+)
+_LAST_ORDER = "it is better not stocked: the best policy never orders again"
+_NO_INTEREST = "the credit_period has no effect without interest_earned or interest_charged"
+_USURY = (
+    "the interest over one credit_period is more than half of the goods' value; "
+    "check that the period and the rates have the same unit of time"
+)
+_DISCOUNTED_AWAY = 12.0
+"""With |ρ|·T beyond this, one end of a cycle counts for next to nothing, so a longer one is much the same."""
 _SPENT = 300.0
 """The hazard of a production run beyond which its stock is next to nothing, and cannot be integrated."""
 _BOOM = 10.0
@@ -49,6 +62,8 @@ class CycleSearch(Formula):
     has_fraction: bool
     has_stock_effect: bool
     ordering: Ordering
+    finance: Finance
+    has_credit_period: bool
 
     @property
     def _free_t1(self) -> bool:
@@ -71,6 +86,13 @@ class CycleSearch(Formula):
             return v["holding_cost"]
         return v["holding_cost"] + v["holding_rate"] * v["unit_cost"]
 
+    def _cost_of_capital(self, v: Scenario) -> Num:
+        """Roughly what the financial terms add to the holding cost."""
+        rate = np.maximum(v["discount_rate"] - v["inflation_rate"], 0.0) if self.finance.discounted else 0.0
+        if self.finance.credit:
+            rate = rate + np.maximum(v["interest_earned"], v["interest_charged"])
+        return rate * v["unit_cost"]
+
     def natural_sizes(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
         natural = self._natural_price(v, low, high) if self.priced else {}
         v = self._at_price(v, natural)
@@ -83,12 +105,14 @@ class CycleSearch(Formula):
         else:
             scale, shape = v["decay_rate"], v.get("decay_shape", 1.0)
         delay, waste = v.get("decay_delay", 0.0), (v["unit_cost"] + v["decay_cost"]) * scale
+        net_rate = np.asarray(v["discount_rate"] - v["inflation_rate"] if self.finance.discounted else 0.0)
         economic = shortest(
-            np.sqrt(2 * per_unit / self._holding_cost(v)),
+            np.sqrt(2 * per_unit / (self._holding_cost(v) + self._cost_of_capital(v))),
             (6 * per_unit / v["holding_growth"]) ** (1 / 3),
             delay + ((shape + 1) * per_unit / waste) ** (1 / (shape + 1)),
             delay + (3 / np.asarray(scale)) ** (1 / shape),
             3 / v["stock_effect"],
+            1 / abs(net_rate),
             3 / abs(np.asarray(v.get("demand_growth", 0.0))),
             *([low[laws.decay.life] + delay] if laws.decay.life else []),
             *([low["shelf_life"]] if self.ordering.shelf_life else []),
@@ -97,13 +121,33 @@ class CycleSearch(Formula):
         length = np.where(np.isfinite(economic), economic, np.where(np.isfinite(fallback), fallback, 1.0))
         spent = np.fmin(delay + (_SPENT / np.asarray(scale)) ** (1 / shape), _SPENT / v["stock_effect"])
         elastic, growth = v.get("price_elasticity", 2.0) > 1, np.asarray(v.get("demand_growth", 0.0))
-        return natural | {
-            "T": length,
-            "spent": spent / v.get("stock_fraction", 1.0),
-            "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
-            "dying": (growth < 0) & (self.sense == "cost"),
-            "booms": np.where((growth > 0) & (self.sense == "profit"), _BOOM / growth, np.inf),
-        }
+        outgrowth = growth - np.maximum(net_rate, 0.0)
+        return (
+            natural
+            | self._natural_finance(low, high)
+            | {
+                "T": length,
+                "spent": spent / v.get("stock_fraction", 1.0),
+                "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
+                "dying": (growth < 0) & (self.sense == "cost"),
+                "booms": np.where((outgrowth > 0) & (self.sense == "profit"), _BOOM / outgrowth, np.inf),
+            }
+        )
+
+    def _natural_finance(self, low: Scenario, high: Scenario) -> dict[str, Num]:
+        natural = {}
+        if self.finance.discounted:
+            least = low["discount_rate"] - high["inflation_rate"]
+            most = high["discount_rate"] - low["inflation_rate"]
+            nearest_zero = np.clip(0.0, least, most)
+            natural = {"endless": _DISCOUNTED_AWAY / abs(nearest_zero), "inflating": nearest_zero < 0}
+        if self.has_credit_period:
+            rates = high["interest_earned"], high["interest_charged"]
+            natural["no_interest"] = (np.maximum(*rates) == 0) & (high["credit_period"] > 0)
+            natural["usury"] = (
+                low["credit_period"] * np.maximum(low["interest_earned"], low["interest_charged"]) > 0.5
+            )
+        return natural
 
     def _natural_price(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:
         cost, capacity = v["unit_cost"], low.get("production_rate", np.inf)
@@ -163,7 +207,8 @@ class CycleSearch(Formula):
         return ("T", "p") if self.priced and self.laws.demand.response != "price_slope" else ("T",)
 
     def runaways(self, x: Scenario, natural: Scenario, far: float = FAR) -> dict[str, Num]:
-        long, ways = x["T"] > natural["T"] * far, {}
+        endless = x[self.variables[0]] > natural.get("endless", np.inf)
+        long, ways = (x["T"] > natural["T"] * far) | endless, {}
         dear = x["p"] > natural["p"] * far if self.priced else False
         stocked = np.greater_equal(x["t1"], x["T"] / 100) if self._free_t1 else np.True_
         ways[_ON_SHOW] = natural["on_show"] & ((long & stocked & ("top" not in natural)) | dear)
@@ -180,6 +225,9 @@ class CycleSearch(Formula):
         if "top" in natural:
             unsold = natural["chokes"] & (x["p"] > natural["top"] * (1 - 1e-6))
             ways[PRICED_AWAY] = unsold | (long & (x["p"] > natural["top"] * (1 - 1e-3)))
+        if self.finance.discounted:
+            ways[_BOUGHT_AHEAD] = endless & natural["inflating"]
+            ways[_LAST_ORDER if self.sense == "profit" else _PUT_OFF] = endless
         return ways | {
             "the best cycle runs off to infinity: a longer cycle always does better": long,
             "the best cycle shrinks to zero; give an order_cost or an orders limit": x["T"]
@@ -189,4 +237,6 @@ class CycleSearch(Formula):
     def caveats(self, natural: Scenario, fuzzy: Sequence[str]) -> dict[str, Num]:
         elastic = self.priced and self.laws.demand.response == "price_elasticity"
         caveats = {_SELLS_AT_ANY_PRICE: natural["on_show"]} if elastic and self.has_stock_effect else {}
+        if self.has_credit_period:
+            caveats |= {_NO_INTEREST: natural["no_interest"], _USURY: natural["usury"]}
         return caveats | ({_DIES_OUT: natural["dying"]} if self._free_t1 else {})

@@ -38,6 +38,7 @@ class DecidedFormula(Formula):
     parts, quantities, factors, costs = map(_of_base, ("parts", "quantities", "factors", "costs"))
     length, lot, amount, cases = map(_of_base, ("length", "lot", "amount", "cases"))
     certain, has_seam, seam_names = map(_of_base, ("certain", "has_seam", "seam_names"))
+    has_regimes = _of_base("has_regimes")
     steps, corners, two_sided, depth = map(_of_base, ("steps", "corners", "two_sided", "depth"))
     kinked, states, hints, straight = map(_of_base, ("kinked", "states", "hints", "straight"))
 
@@ -89,6 +90,9 @@ class DecidedFormula(Formula):
 
     def seam(self, v: Scenario, x: Scenario, grid: Grid) -> Num:
         return self.base.seam(self._with(v, x), x, grid)
+
+    def regimes(self, v: Scenario, x: Scenario) -> list[str]:
+        return self.base.regimes(self._with(v, x), x)
 
     def need(self, v: Scenario, x: Scenario, time: Num, grid: Grid) -> Num:
         return self.base.need(self._with(v, x), x, time, grid)

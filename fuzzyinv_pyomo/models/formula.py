@@ -162,6 +162,11 @@ class Formula(ABC):
         return ()
 
     @property
+    def has_regimes(self) -> bool:
+        """Whether the one formula covers what papers treat as several cases, which ``regimes`` names."""
+        return False
+
+    @property
     def parts(self) -> tuple[str, ...]:
         """What the objective adds up: any revenue, and the costs."""
         return PARTS if self.sense == "profit" else COST_PARTS
@@ -378,6 +383,10 @@ class Formula(ABC):
     def unstocked(self, v: Scenario) -> Num | None:
         """The profit of not stocking the item at all, where that is an alternative."""
         return None
+
+    def regimes(self, v: Scenario, x: Scenario) -> list[str]:
+        """For each item, the case that holds in the scenarios ``v``, which are along the first axis."""
+        raise NotImplementedError
 
     def need(self, v: Scenario, x: Scenario, time: Num, grid: Grid) -> Num:
         """If it takes a ``lead_time``: the stock that lasts through the last ``time`` of a cycle."""

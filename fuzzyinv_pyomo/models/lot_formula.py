@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 
 from ..algebra import Num
+from ..inventory.discounting import Worth
 from ..inventory.laws import Scenario
 from ..inventory.lots import LotCycle
 from ..inventory.own_laws import DemandLaw, Law
 from ..inventory.quadrature import Grid
 from ..inventory.running import Curve
 from ..inventory.stepping import Ledger
+from ..inventory.stock import Sample
 from ..naming import named
 from .cycle_formula import CycleFormula
 from .formula import CASE, FAR, OBJECTIVE, ORDERS, QUANTITIES, Guard
@@ -84,7 +86,7 @@ class LotFormula(CycleFormula):
     @cached_property
     def seam_names(self) -> frozenset[str]:
         responds = isinstance(self.laws.demand, Law) or self.laws.demand.response
-        return frozenset(self.names) - self.costs - (set() if responds else {"price"})
+        return frozenset(self.names) - self.costs - self._money_only - (set() if responds else {"price"})
 
     @cached_property
     def kinked(self) -> bool:
@@ -114,7 +116,7 @@ class LotFormula(CycleFormula):
     def known_ends(self, output: str) -> Mapping[str, float]:
         plain = not any(isinstance(law, Law) for law in (self.laws.demand, self.laws.decay))
         if output == ORDERS:
-            return _FEWEST_ORDERS if plain else {}
+            return (_FEWEST_ORDERS if plain else {}) | dict.fromkeys(self._money_only, 0.0)
         if output != OBJECTIVE:
             return dict.fromkeys(self.names, 0.0)
         only_earns = plain and not self.laws.demand.response and not self.own_costs
@@ -151,6 +153,9 @@ class LotFormula(CycleFormula):
     def _curve(self, v: Scenario, x: Scenario, grid: Grid) -> Curve:
         return self.cycle.curve(v, x["Q"], x["T"], grid)
 
+    def _samples(self, v: Scenario, x: Scenario, worth: Worth, grid: Grid) -> Sequence[Sample]:
+        return self.cycle.samples(v, x["Q"], x["T"], grid, self.finance.due(v), worth.breaks)
+
     def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
         v, x = self._scenario(v, x, grid)
         flows = self.cycle.flows(v, x["Q"], x["T"], grid)
@@ -177,7 +182,7 @@ class LotFormula(CycleFormula):
 
     def step(self, v: Scenario, x: Scenario, ledger: Ledger) -> dict[str, Num]:
         v, x = self._scenario(v, x, _EXACT)
-        return self._money(self.cycle.step(v, x["Q"], x["T"], ledger), v, x, Grid(48, numeric=True))
+        return self._stepped(partial(self.cycle.step, v, x["Q"], x["T"]), v, x, ledger)
 
     def derived(self, v: Scenario, x: Scenario) -> dict[str, Num]:
         derived = {"Q": self._units(v, x)} if self.ordering.packs else {}
@@ -221,6 +226,9 @@ class LotFormula(CycleFormula):
         unit = v["pack_size"] if self.ordering.packs else 1.0
         least = v["minimum_order"] / unit if self.ordering.minimum else 0.0
         natural[self.lot] = np.maximum(lot / unit, np.maximum(least, 1.0 * self.ordering.packs))
+        if self.finance.discounted:
+            lasting = self.laws.opening_stock(self._at_price(v, natural), natural["endless"], _EXACT)
+            natural["endless"] = np.where((lasting > 0) & (not self.cycle.perishes), lasting / unit, np.inf)
         return natural | {name: v[name] / unit for name in self.ordering.break_quantities}
 
     def axes(self, thorough: bool) -> list[np.ndarray]:

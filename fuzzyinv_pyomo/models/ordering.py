@@ -22,9 +22,6 @@ TIMING = frozenset(("lead_time", "on_hand"))
 """These say when to order, and no formula reads them."""
 
 NUMBERS = ("pack_size", "minimum_order", "shelf_life", "holding_rate", "lead_time", "on_hand")
-TERMS = frozenset((*NUMBERS, "price_breaks", "policy", "break_kind"))
-"""A law or a cost of the user's may use these names for parameters of its own, and then keeps them."""
-
 _CRISP = ("pack_size", "minimum_order", "on_hand")
 _FORM = "price_breaks must be a list of [quantity, unit cost] pairs, such as [[200, 475], [500, 450]]"
 

@@ -49,6 +49,11 @@ VOCABULARY: dict[str, Parameter] = {
     "holding_rate": Parameter("holding cost per unit time, as a share of the price paid", None, "any"),
     "lead_time": Parameter("time from an order to its delivery", None, "any"),
     "on_hand": Parameter("stock now, on hand and on order", None, "any"),
+    # So it may the next four.
+    "credit_period": Parameter("time from a delivery to its payment", sign="any"),
+    "interest_earned": Parameter("interest on the takings until payment, per unit time", sign="any"),
+    "interest_charged": Parameter("interest on the stock after payment, per unit time", sign="any"),
+    "salvage_value": Parameter("earned on each unit that decays or is binned", sign="any"),
     "horizon": Parameter("length of the planning horizon", None, "positive"),
     "inflation_rate": Parameter("continuous growth of prices and costs", sign="any"),
     "discount_rate": Parameter("continuous discount rate"),
@@ -66,6 +71,13 @@ COSTS = frozenset(
     + ("decay_cost", "shortage_cost", "lost_sale_cost")
 )
 """Raising one of these never helps, and changes no quantity."""
+
+TERMS = frozenset(
+    ("pack_size", "minimum_order", "shelf_life", "holding_rate", "lead_time", "on_hand")
+    + ("price_breaks", "policy", "break_kind")
+    + ("credit_period", "interest_earned", "interest_charged", "salvage_value")
+)
+"""A law or a cost of the user's may use these names for parameters of its own, and then keeps them."""
 
 SETTINGS = ("backlog", "objective", "policy", "break_kind")
 """An item's choices that are words, not numbers."""

@@ -6,10 +6,11 @@ from ..errors import one_of
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
 
-TIMES = frozenset(("lead_time", "shelf_life", "decay_delay", "horizon"))
+TIMES = frozenset(("lead_time", "shelf_life", "decay_delay", "horizon", "credit_period"))
 RATES = frozenset(
     ("demand", "production_rate", "price_slope", "demand_growth", "stock_effect", "decay_rate", "impatience")
     + ("holding_cost", "holding_rate", "shortage_cost", "inflation_rate", "discount_rate")
+    + ("interest_earned", "interest_charged")
 )
 
 

@@ -9,15 +9,17 @@ import numpy as np
 
 from ..inventory.quadrature import Grid
 from ..models.formula import CASE, OBJECTIVE, as_given
-from ..scenarios.batch import SUPPORT
+from ..scenarios.batch import SUPPORT, scenario
 from ..scenarios.instance import Instance
 from ..scenarios.readings import Family, Key, Readings
+from ..scenarios.seams import corners_of
 from ..scenarios.valuation import Valuation
 from .discrete import plain
 from .polish import UNCHECKED
 
 _NO_DEMAND = "it is not stocked, since it has no demand"
 _LOT = "order_quantity"
+_MOST_CORNERED = 10
 
 
 def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
@@ -57,10 +59,25 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
         if "budget" in formula.factors and _LOT in formula.quantities:
             for row, value in zip(rows.tolist(), valuation.column(Key("budget"))[rows].tolist()):
                 found[row] |= {"order_value": value} if value > 0 else {}  # type: ignore[operator]
-        if formula.cases:
-            for row, number in zip(rows.tolist(), piece.x[CASE].tolist()):
-                found[row]["case"] = formula.cases[round(number) - 1]  # type: ignore[index]
+        for row, case in zip(rows.tolist(), _cases(piece)):
+            found[row]["case"] = case  # type: ignore[index]
     return found
+
+
+def _cases(piece: Readings) -> list[str]:
+    """The name of each item's case, and of the regime that its policy is in. Empty if it has neither."""
+    batch, formula, names = piece.batch, piece.batch.formula, []
+    if formula.cases:
+        names.append([formula.cases[round(number) - 1] for number in piece.x[CASE].tolist()])
+    if formula.has_regimes:
+        corners = {
+            name: at.reshape(-1, 1) for name, at in corners_of(batch.searched[:_MOST_CORNERED]).items()
+        }
+        middles = {name: 0.5 for name in batch.fuzzy}
+        v = scenario(formula, *batch.support, middles | corners)
+        with np.errstate(all="ignore"):
+            names.append(formula.regimes({name: np.atleast_2d(own) for name, own in v.items()}, piece.x))
+    return ["; ".join(own) for own in zip(*names)]
 
 
 def _support(piece: Readings, name: str) -> np.ndarray:

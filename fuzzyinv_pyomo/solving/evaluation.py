@@ -88,7 +88,9 @@ def _case(batch: Batch, spread: Spread, x: Arrays, name: Any) -> np.ndarray:
     """The number of the case that is named, or else of the best whose conditions the policy meets."""
     formula = batch.formula
     if name is not None:
-        return np.array([1.0 + formula.cases.index(one_of("case", name, formula.cases))])
+        # A regime follows from the policy.
+        chosen = str(name).partition("; ")[0] if formula.has_regimes else name
+        return np.array([1.0 + formula.cases.index(one_of("case", chosen, formula.cases))])
     numbers = 1.0 + np.arange(len(formula.cases))[:, None]
     trials = (Readings(batch, spread, x | {CASE: number}, SEARCH_GRID, {}) for number in numbers)
     scores = [Terms().score(own.extreme([Family(OBJECTIVE)]), slack=FEASIBLE) for own in trials]

@@ -1,0 +1,50 @@
+"""Trade credit, discounting and salvage as a cycle's parameters: which an item has, and what they imply."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..algebra import Num
+from ..errors import InputError
+from ..inventory.finance import CREDIT, DISCOUNTING, Finance
+from .items import Item
+
+NUMBERS = frozenset((*CREDIT, *DISCOUNTING, "salvage_value"))
+NO_FINANCE = Finance()
+
+HELPS = {"credit_period": True, "interest_earned": True, "interest_charged": False, "salvage_value": True}
+"""Whether a rise helps the objective. A rise in the other two may do either."""
+
+_CASES = {
+    (True, False): "credit ends before the stock does",
+    (False, True): "credit outlasts the stock",
+    (False, False): "credit ends with the stock",
+    (True, True): "credit ends before or after the stock, by scenario",
+}
+_ON_THE_SEAM = 1e-5
+
+
+def read_finance(item: Item, terms: Mapping[str, object], priced: bool) -> Finance:
+    """``terms`` are those of an item's arguments that no part of the user's has taken for its own."""
+    given = [name for name in HELPS if name in terms]
+    for name in given:
+        if (low := item.range_of(name)[0]) < 0:
+            raise InputError(f"{name} cannot be negative, but goes down to {low:g}; give 0 or more")
+    used = {name for name in given if item.range_of(name)[1] > 0}
+    if "interest_earned" in used and not item._has("credit_period"):
+        raise InputError("interest_earned accrues during the credit_period, which is missing; give that too")
+    if "interest_earned" in used and not (priced or item._has("unit_cost")):
+        raise InputError("interest_earned is on the takings, so it needs a price or a unit_cost; give one")
+    if "interest_charged" in used and not item._has("unit_cost"):
+        raise InputError("interest_charged is on the unit_cost, which is missing; give that too")
+    credit = any(name in given for name in CREDIT)
+    return Finance(credit, any(map(item._has, DISCOUNTING)), "salvage_value" in given, credit and priced)
+
+
+def credit_case(period: Num, stock_time: Num) -> list[str]:
+    """Which of the literature's cases holds for each item. The times are indexed by scenario and item."""
+    before = np.any(period < stock_time * (1 - _ON_THE_SEAM), axis=0)
+    after = np.any(period > stock_time * (1 + _ON_THE_SEAM), axis=0)
+    return [_CASES[pair] for pair in zip(before.tolist(), after.tolist())]
