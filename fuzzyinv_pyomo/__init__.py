@@ -19,9 +19,10 @@ if TYPE_CHECKING:
     from .files.order_sheet import order_sheet
     from .files.problem import Problem, load
     from .files.sales import fit
+    from .fuzzy.arithmetic import FuzzyNumber
     from .fuzzy.cuts import Cuts
     from .fuzzy.defuzzifiers import AgreementIndex, Centroid, Defuzzifier, GradedMean, SignedDistance
-    from .fuzzy.numbers import FuzzyNumber, LUBud, Trapezoid, Triangle
+    from .fuzzy.numbers import Gaussian, LUBud, Polygon, Trapezoid, Triangle
     from .inventory.distributions import Geometric, RisingExponential
     from .inventory.functions import exprel, integral, maximum, minimum
     from .inventory.own_laws import BacklogLaw, DecayLaw, DemandLaw
@@ -52,7 +53,8 @@ _HOMES = {
     "models.limits": "Limits",
     "fuzzy.cuts": "Cuts",
     "fuzzy.defuzzifiers": "AgreementIndex Centroid Defuzzifier GradedMean SignedDistance",
-    "fuzzy.numbers": "FuzzyNumber LUBud Trapezoid Triangle",
+    "fuzzy.arithmetic": "FuzzyNumber",
+    "fuzzy.numbers": "Gaussian LUBud Polygon Trapezoid Triangle",
     "inventory.own_laws": "BacklogLaw DecayLaw DemandLaw",
     "inventory.distributions": "Geometric RisingExponential",
     "solving.driver": "solve",
@@ -65,11 +67,11 @@ _HOMES = {
 
 __all__ = [
     "AgreementIndex", "BacklogLaw", "Cases", "Catalogue", "Centroid", "Cost", "Custom", "Cuts", "Cycle",
-    "DecayLaw", "Decision", "Defuzzifier", "DemandLaw", "FuzzyNumber", "Geometric", "GradedMean", "Harvest",
-    "Inflation", "InputError", "LUBud", "Limits", "Pricing", "Problem", "Production", "Quantity", "Result",
-    "RisingExponential", "SignedDistance", "SolveError", "Trapezoid", "Triangle", "Weibull", "block",
-    "build", "compare", "cut", "evaluate", "exprel", "fit", "integral", "load", "maximum", "minimum",
-    "order_sheet", "plot_limit", "plot_membership", "plot_objective", "plot_stock", "plot_tornado",
+    "DecayLaw", "Decision", "Defuzzifier", "DemandLaw", "FuzzyNumber", "Gaussian", "Geometric", "GradedMean",
+    "Harvest", "Inflation", "InputError", "LUBud", "Limits", "Polygon", "Pricing", "Problem", "Production",
+    "Quantity", "Result", "RisingExponential", "SignedDistance", "SolveError", "Trapezoid", "Triangle",
+    "Weibull", "block", "build", "compare", "cut", "evaluate", "exprel", "fit", "integral", "load", "maximum",
+    "minimum", "order_sheet", "plot_limit", "plot_membership", "plot_objective", "plot_stock", "plot_tornado",
     "sensitivity", "solve", "sweep", "update",
 ]  # fmt: skip
 __all__ += [kind for kind in PAPERS.values() if kind not in __all__]

@@ -175,6 +175,7 @@ def _number(field: str, text: str) -> float:
 
 def problem(file: Path, given: dict[str, Any]) -> Problem:
     """The file's problem, changed by the options among a command's arguments."""
+    from ..files.cells import names_shape
     from ..files.problem import load
     from ..models.parameters import SETTINGS
 
@@ -183,7 +184,9 @@ def problem(file: Path, given: dict[str, Any]) -> Problem:
 
     parameters: dict[str, Any] = {}
     for name, text in pairs("--set", given["set_"]).items():
-        values: Any = [text] if name in (*SETTINGS, "price_breaks") else _values(name, text)
+        values: Any = (
+            [text] if name in (*SETTINGS, "price_breaks") or names_shape(text) else _values(name, text)
+        )
         parameters[name] = values if len(values) > 1 else values[0]
     goal = numbers("--goal", given["goal"]) if given["goal"] else []
     if len(goal) not in (0, 2):

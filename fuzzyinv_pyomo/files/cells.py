@@ -25,7 +25,13 @@ _CURRENCY = f"(?:US|CN|[ACR])?[{re.escape(_SIGNS)}]|{_CODES}"
 _PARTS = re.compile(
     rf"([+-]?) ?({_CURRENCY})? ?([+-]?[\d.,][\d.,' ]*?(?:[eE][+-]?\d+)?) ?({_CURRENCY})? ?(%?)"
 )
-_BRACKETS = re.compile(r"(lu[_ -]?bud)? ?[(\[](.*)[)\]]", re.IGNORECASE)
+_BRACKETS = re.compile(r"(lu[_ -]?bud|polygon|gaussian)? ?[(\[](.*)[)\]]", re.IGNORECASE)
+_SIZES = {"": (3, 4), "lu_bud": (3, 4), "polygon": (5, 6), "gaussian": (2, 3)}
+"""How many numbers a cell of each shape holds."""
+_EXAMPLES = {
+    "polygon": "5 or 6 corners such as polygon(70; 92; 100; 110; 150)",
+    "gaussian": "a mean and a sigma such as gaussian(100; 8)",
+}
 _BLANKS = frozenset(("n/a", "na", "n.a.", "null", "-", "–", "—"))
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff"))
 
@@ -64,17 +70,18 @@ def _readings(digits: str) -> dict[str, float]:
     return found
 
 
-def _corners(text: str) -> tuple[list[str], bool] | None:
-    """The parts of a cell that holds several numbers, and whether it is an LU-bud."""
+def _corners(text: str) -> tuple[list[str], str] | None:
+    """The parts of a cell that holds several numbers, and the name of its shape if it gives one."""
     bracketed = _BRACKETS.fullmatch(text)
     inner = bracketed[2].strip() if bracketed else text
+    shape = re.sub("lu.*", "lu_bud", (bracketed and bracketed[1] or "").lower())
     for separator in (";", "|", ", ", ",", " ") if bracketed else (";", "|", ", "):
         if separator in inner:
             parts = [part.strip() for part in inner.split(separator)]
-            if len(parts) < 3 and separator == ", ":
+            if len(parts) < min(_SIZES[shape]) and separator == ", ":
                 parts = [part.strip() for part in inner.split(",")]
-            return parts, bool(bracketed and bracketed[1])
-    return ([inner], False) if bracketed else None
+            return parts, shape
+    return ([inner], shape) if bracketed else None
 
 
 def _parts(cell: str) -> list[str]:
@@ -88,6 +95,11 @@ def _mark_shown(text: str) -> str:
         return "." if "." in text and not _EITHER.fullmatch(text) else ""
     marks = _readings(match[3]) if (match := _PARTS.fullmatch(text)) else {}
     return "".join(marks) if len(marks) == 1 else ""
+
+
+def names_shape(text: Any) -> bool:
+    """Whether it is text such as gaussian(100; 8)."""
+    return isinstance(text, str) and bool((match := _BRACKETS.fullmatch(_normal(text))) and match[1])
 
 
 def looks_numeric(cell: Any) -> bool:
@@ -115,7 +127,7 @@ class Numbers:
         self.mark = decimal or (shown.pop() if len(shown) == 1 else None if shown else usual)
 
     def value(self, cell: Any) -> Any:
-        """A number, a list of corners or an LU-bud's table. What is not text is passed on as it is."""
+        """A number, a list of corners or a shape's table. What is not text is passed on as it is."""
         if not isinstance(cell, str):
             return cell
         if self.mark == "." and _PLAIN.fullmatch(cell):
@@ -123,15 +135,22 @@ class Numbers:
         text = _normal(cell)
         if (found := _corners(text)) is None:
             return self._number(text)
-        parts, bud = found
-        if len(parts) not in (3, 4):
-            raise InputError(f"'{cell[:40]}' is not a number, nor 3 or 4 corners such as (96; 98; 102; 104)")
-        if len(parts) == 4 and not re.search("[;| .]", text) and (self.mark == "," or _grouped(parts)):
+        parts, shape = found
+        if len(parts) not in _SIZES[shape]:
+            example = _EXAMPLES.get(shape, "3 or 4 corners such as (96; 98; 102; 104)")
+            hint = f", or {_EXAMPLES['polygon']}" if not shape and len(parts) in (5, 6) else ""
+            raise InputError(f"'{cell[:40]}' is not a number, nor {example}{hint}")
+        more = len(parts) > min(_SIZES[shape])
+        if more and not re.search("[;| .]", text) and (self.mark == "," or _grouped(parts)):
             raise InputError(
                 f"the commas in '{cell}' can be read in two ways; put semicolons between corners"
             )
-        corners = [self._number(part) for part in parts]
-        return {"lu_bud": corners[:3], "n": (*corners, 2)[3]} if bud else corners
+        numbers = [self._number(part) for part in parts]
+        if shape == "lu_bud":
+            return {shape: numbers[:3], "n": (*numbers, 2)[3]}
+        if shape == "gaussian":
+            return {shape: numbers[:2], **({"cutoff": numbers[2]} if more else {})}
+        return {shape: numbers} if shape else numbers
 
     def _number(self, text: str) -> float:
         if self.mark == "." and _PLAIN.fullmatch(text):

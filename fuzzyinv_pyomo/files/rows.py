@@ -8,7 +8,8 @@ from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError, some, unknown
-from ..fuzzy.numbers import as_value, centre, support
+from ..fuzzy.numbers import centre, support
+from ..fuzzy.reading import as_value
 from ..inventory.distributions import mean_of
 from ..memory import collection_paused
 from ..models.catalogue import Catalogue, Unsold

@@ -8,10 +8,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, finite
-from ..fuzzy.numbers import FuzzyNumber, Trapezoid, Triangle
+from ..fuzzy.arithmetic import FuzzyNumber
+from ..fuzzy.numbers import Trapezoid, Triangle
+from ..fuzzy.reading import TABLES
 from ..fuzzy.shapes import scaled
 from ..models.parameters import SETTINGS
-from .cells import Numbers
+from .cells import Numbers, names_shape
 from .headers import CORNERS
 from .sheets import Share, Unreadable
 
@@ -55,8 +57,8 @@ def times(value: Any, factor: float) -> Any:
     """A number, a list of corners or a fuzzy number, multiplied. Anything else is left to be refused."""
     if isinstance(value, list | tuple):
         return [times(corner, factor) for corner in value]
-    if isinstance(value, Mapping) and "lu_bud" in value:
-        return {**value, "lu_bud": times(value["lu_bud"], factor)}
+    if isinstance(value, Mapping):
+        return {key: times(own, factor) if key in TABLES else own for key, own in value.items()}
     if isinstance(value, FuzzyNumber):
         return scaled(value, factor)
     return (
@@ -73,6 +75,8 @@ def holds_percentages(cells: Sequence[Any], numbers: Numbers) -> bool:
             value = numbers.value(0.0 if is_share(cell) else cell)
         except InputError:
             continue
+        if isinstance(value, Mapping):
+            value = next((value[key] for key in TABLES if key in value), None)
         if any(
             isinstance(own, int | float) and own > 1
             for own in (value if isinstance(value, list) else [value])
@@ -115,6 +119,8 @@ def of_settings(given: Mapping[str, Any]) -> dict[str, Any]:
                     else numbers.value(value)
                 )
                 name = "holding_rate" if name == "holding_cost" else name
+            elif names_shape(value):
+                value = numbers.value(value)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         if name in found:

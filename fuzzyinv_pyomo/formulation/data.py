@@ -86,7 +86,11 @@ class Data:
         return self._shape(name, row).coordinates(self.items[row]._values.get(name, default or 0.0))
 
     def _coordinate(self, name: str, row: int, j: int) -> float:
-        return (*self._coordinates(name, row), 0.0, 0.0, 0.0)[j]
+        return self._padded(name, row)[j]
+
+    def _padded(self, name: str, row: int) -> tuple[float, ...]:
+        """With zeros for the coordinates that only other items have."""
+        return self._coordinates(name, row) + (0.0,) * self.widths[name]
 
     def split(self, name: str, index: Any) -> tuple[int, int]:
         index = index if isinstance(index, tuple) else (index,)
@@ -101,7 +105,7 @@ class Data:
         known: dict[int, tuple[float, ...]] = {}
         for member, row, j in self._members(name):
             if row not in known:
-                known[row] = (*self._coordinates(name, row), 0.0, 0.0, 0.0)
+                known[row] = self._padded(name, row)
             if member.value != known[row][j]:
                 yield member, row, j, known[row][j]
 

@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 
 from ..deferred import made_members, overwritten
 from ..errors import InputError, finite
-from ..fuzzy.numbers import FuzzyNumber
+from ..fuzzy.arithmetic import FuzzyNumber
 from ..models.items import Item
 from ..models.limits import LIMITS
 from ..scenarios.instance import Instance

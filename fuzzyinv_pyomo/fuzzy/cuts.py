@@ -39,7 +39,7 @@ class Levels:
     def for_shapes(cls, shapes: Iterable[Shape], order: int, segments: int = 96) -> Levels:
         shapes = list(shapes)
         breaks = tuple(sorted({float(b) for shape in shapes for b in shape.breaks if 0 < b < 1}))
-        if own := tuple(shape for shape in shapes if shape.own):
+        if own := tuple(shape for shape in shapes if shape.unit):
             breaks = further_breaks(own, breaks)
         return cls(order, breaks, any(shape.order is not None for shape in shapes), segments)
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, finite, one_of
 from ..naming import named
 from .cuts import Cuts, Levels
-from .numbers import as_value
+from .reading import as_value
 from .shapes import shape_of
 
 _AREA = "the area under the membership function"

@@ -1,57 +1,14 @@
-"""Fuzzy numbers, each described by its cuts."""
+"""The built-in fuzzy numbers, each described by its cuts."""
 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, finite
-
-
-class FuzzyNumber(ABC):
-    """A roughly known number. To make your own, subclass this and write ``cut``.
-
-    List in ``breaks`` the heights at which the cuts have a kink. Integrals over the height are split
-    there, which keeps the model small.
-    """
-
-    breaks: tuple[float, ...] = ()
-
-    @abstractmethod
-    def cut(self, alpha: float) -> tuple[float, float]:
-        """The interval that the number spans at height ``alpha`` in [0, 1]."""
-
-    def hull(self, alpha: float) -> tuple[float, float]:
-        """The interval that holds every cut at or above ``alpha``: the cut itself when cuts are nested."""
-        return self.cut(alpha)
-
-    @property
-    def support(self) -> tuple[float, float]:
-        """The lowest and the highest possible value."""
-        return self.hull(0.0)
-
-    @property
-    def centre(self) -> float:
-        """The middle of the top cut."""
-        low, high = self.cut(1.0)
-        return (low + high) / 2
-
-    def membership(self, x: float) -> float:
-        """The greatest height whose cut holds ``x``, or 0 outside the support."""
-
-        def holds(alpha: float) -> bool:
-            low, high = self.hull(alpha)
-            return low <= x <= high
-
-        if holds(1.0):
-            return 1.0
-        inside, outside = 0.0, 1.0
-        for _ in range(50):
-            middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if holds(middle) else (inside, middle)
-        return round(inside, 14)
+from .arithmetic import FuzzyNumber
 
 
 def _height(alpha: float) -> float:
@@ -65,16 +22,35 @@ def _sound(a: Any, b: Any, c: Any, d: Any) -> bool:
     return float is type(a) is type(b) is type(c) is type(d) and -math.inf < a <= b <= c <= d < math.inf
 
 
-def _set_corners(number: FuzzyNumber, names: str) -> None:
-    corners = [finite("each corner", getattr(number, name)) for name in names]
+def _in_order(given: Sequence[Any]) -> list[float]:
+    corners = [finite("each corner", corner) for corner in given]
     if corners != sorted(corners):
         raise InputError(f"corners {corners} are out of order; write them from lowest to highest")
-    for name, corner in zip(names, corners):
+    return corners
+
+
+def _set_corners(number: FuzzyNumber, names: str) -> None:
+    for name, corner in zip(names, _in_order([getattr(number, name) for name in names])):
         object.__setattr__(number, name, corner)
 
 
 def _between(start: float, end: float, share: float) -> float:
     return end if share == 1 else start + (end - start) * share
+
+
+def _moved(corners: Sequence[float], shift: float, scale: float) -> list[float]:
+    return sorted(shift + scale * corner for corner in corners)
+
+
+def _straight_sum(first: Triangle | Trapezoid, second: FuzzyNumber) -> FuzzyNumber | None:
+    if not isinstance(second, Triangle | Trapezoid):
+        return None
+    (a, d), (b, c) = ([x + y for x, y in zip(first.cut(alpha), second.cut(alpha))] for alpha in (0, 1))
+    return (
+        Triangle(a, b, d)
+        if isinstance(first, Triangle) and isinstance(second, Triangle)
+        else Trapezoid(a, b, c, d)
+    )
 
 
 @dataclass(frozen=True)
@@ -96,6 +72,12 @@ class Triangle(FuzzyNumber):
     def cut(self, alpha: float) -> tuple[float, float]:
         return _between(self.a, self.b, _height(alpha)), _between(self.c, self.b, alpha)
 
+    def _moved(self, shift: float, scale: float) -> FuzzyNumber:
+        return Triangle(*_moved((self.a, self.b, self.c), shift, scale))
+
+    def _plus(self, other: FuzzyNumber) -> FuzzyNumber | None:
+        return _straight_sum(self, other)
+
 
 @dataclass(frozen=True)
 class Trapezoid(FuzzyNumber):
@@ -116,6 +98,119 @@ class Trapezoid(FuzzyNumber):
 
     def cut(self, alpha: float) -> tuple[float, float]:
         return _between(self.a, self.b, _height(alpha)), _between(self.d, self.c, alpha)
+
+    def _moved(self, shift: float, scale: float) -> FuzzyNumber:
+        return Trapezoid(*_moved((self.a, self.b, self.c, self.d), shift, scale))
+
+    def _plus(self, other: FuzzyNumber) -> FuzzyNumber | None:
+        return _straight_sum(self, other)
+
+
+@dataclass(frozen=True, init=False)
+class Polygon(FuzzyNumber):
+    """A pentagonal or a hexagonal number: five or six corners, from the lowest to the highest.
+
+    The second and the last but one are at height ½, or at ``heights``: one for both, or one for each. With
+    a height for every corner, rising from 0 to 1 and falling to 0, there may be any number of corners.
+
+        >>> Polygon(700, 920, 1000, 1100, 1500).cut(0.25)
+        (810.0, 1300.0)
+    """
+
+    corners: tuple[float, ...]
+    heights: tuple[float, ...]
+
+    def __init__(self, *given: Any, corners: Any = None, heights: Any = None) -> None:
+        if 0 < len(given) <= 2 and _is_list(given[0]):
+            corners, heights = given[0], given[1] if len(given) == 2 else heights
+        elif corners is None:
+            corners = given
+        if not _is_list(corners):
+            raise InputError(f"a polygon takes a list of corners, not {corners!r}")
+        corners = _in_order(corners)
+        object.__setattr__(self, "corners", tuple(corners))
+        object.__setattr__(self, "heights", _polygon_heights(len(corners), heights))
+        object.__setattr__(self, "breaks", tuple(sorted(set(self.heights) - {0.0, 1.0})))
+
+    def cut(self, alpha: float) -> tuple[float, float]:
+        low = _side(self.corners, self.heights, _height(alpha))
+        return low, _side(self.corners[::-1], self.heights[::-1], alpha)
+
+    def _moved(self, shift: float, scale: float) -> FuzzyNumber:
+        return Polygon(_moved(self.corners, shift, scale), self.heights[:: -1 if scale < 0 else 1])
+
+    def _plus(self, other: FuzzyNumber) -> FuzzyNumber | None:
+        if not isinstance(other, Polygon) or other.heights != self.heights:
+            return None
+        return Polygon([a + b for a, b in zip(self.corners, other.corners)], self.heights)
+
+
+def _is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
+
+
+def _side(corners: Sequence[float], heights: Sequence[float], alpha: float) -> float:
+    """Where the outline first reaches a height, coming from the first of these corners."""
+    reached = next(i for i, height in enumerate(heights) if height >= alpha)
+    if reached == 0:
+        return corners[0]
+    below, above = heights[reached - 1 : reached + 1]
+    return _between(corners[reached - 1], corners[reached], (alpha - below) / (above - below))
+
+
+def _polygon_heights(count: int, given: Any) -> tuple[float, ...]:
+    heights = [
+        finite("each height", own)
+        for own in (given if _is_list(given) else [0.5 if given is None else given])
+    ]
+    if len(heights) in (1, 2):
+        if count not in (5, 6):
+            raise InputError(f"a polygon has 5 or 6 corners, not {count}, unless heights has one for each")
+        heights = [0.0, heights[0], *[1.0] * (count - 4), heights[-1], 0.0]
+    if len(heights) != count or count < 3:
+        raise InputError(
+            f"heights has {len(heights)} numbers for {count} corners; give one, two, or one for each"
+        )
+    top = heights.index(max(heights))
+    in_order = sorted(heights[:top]) + sorted(heights[top:], reverse=True)
+    if heights != in_order or (heights[0], heights[top], heights[-1]) != (0, 1, 0):
+        raise InputError(f"heights must rise from 0 to 1 and fall to 0 again, but they are {heights}")
+    return tuple(heights)
+
+
+@dataclass(frozen=True)
+class Gaussian(FuzzyNumber):
+    """The bell exp(−(x − mean)²/(2·sigma²)), cut off where it has fallen to the height ``cutoff``.
+
+    At the default height, it reaches 3.03 sigmas to either side.
+    """
+
+    mean: float
+    sigma: float
+    cutoff: float = 0.01
+
+    def __post_init__(self) -> None:
+        for name in ("mean", "sigma", "cutoff"):
+            object.__setattr__(self, name, finite(f"the {name} of a Gaussian", getattr(self, name)))
+        if self.sigma < 0:
+            raise InputError(
+                f"the sigma of a Gaussian cannot be negative; give 0 or more, not {self.sigma:g}"
+            )
+        if not 0 < self.cutoff < 1:
+            raise InputError(f"the cutoff of a Gaussian is a height between 0 and 1, not {self.cutoff:g}")
+        object.__setattr__(self, "breaks", (self.cutoff,))
+
+    def cut(self, alpha: float) -> tuple[float, float]:
+        reach = self.sigma * math.sqrt(-2 * math.log(max(_height(alpha), self.cutoff)))
+        return self.mean - reach, self.mean + reach
+
+    def _moved(self, shift: float, scale: float) -> FuzzyNumber:
+        return Gaussian(shift + scale * self.mean, abs(scale) * self.sigma, self.cutoff)
+
+    def _plus(self, other: FuzzyNumber) -> FuzzyNumber | None:
+        if not isinstance(other, Gaussian) or other.cutoff != self.cutoff:
+            return None
+        return Gaussian(self.mean + other.mean, self.sigma + other.sigma, self.cutoff)
 
 
 @dataclass(frozen=True)
@@ -144,6 +239,10 @@ class LUBud(FuzzyNumber):
 
     def hull(self, alpha: float) -> tuple[float, float]:
         return self.cut(max(_height(alpha), 0.5))
+
+    def _moved(self, shift: float, scale: float) -> FuzzyNumber:
+        a, b, c = _moved((self.a, self.b, self.c), shift, scale)
+        return LUBud(a, b, c, self.n)
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,47 +278,3 @@ def support(value: Value) -> tuple[float, float]:
 
 def centre(value: Value) -> float:
     return value if isinstance(value, float) else value.centre
-
-
-def as_value(field: str, given: Any) -> Value:
-    """Read a number, three or four corners, ``{"lu_bud": [...], "n": 2}`` or an object with ``cut``."""
-    if type(given) in (Triangle, Trapezoid, LUBud, Moved):
-        return given
-    if type(given) is float or type(given) is int:
-        return finite(field, given)
-    if not isinstance(given, (list, tuple, dict)):
-        if getattr(given, "ndim", 0) == 1:
-            given = list(given)
-        elif not hasattr(given, "cut"):
-            return finite(field, given)
-    try:
-        if isinstance(given, dict):
-            return _read_bud(given)
-        if isinstance(given, (list, tuple)):
-            if len(given) not in (3, 4):
-                raise InputError(f"give 3 corners (a triangle) or 4 (a trapezoid), not {len(given)}")
-            return Triangle(*given) if len(given) == 3 else Trapezoid(*given)
-        return _checked(given)
-    except InputError as error:
-        raise InputError(f"{field}: {error}") from None
-
-
-def _read_bud(table: dict[str, Any]) -> LUBud:
-    corners = table.get("lu_bud")
-    if set(table) - {"lu_bud", "n"} or not isinstance(corners, list | tuple) or len(corners) != 3:
-        raise InputError(f"write an LU-bud as {{ lu_bud = [a, b, c], n = 2 }}, not {table}")
-    return LUBud(corners[0], corners[1], corners[2], table.get("n", 2))
-
-
-def _checked(number: Any) -> FuzzyNumber:
-    number = number if isinstance(number, FuzzyNumber) else Moved(number)
-    bottom, top = number.support
-    slack = 1e-12 * max(abs(bottom), abs(top))
-    for step in range(21):
-        low, high = (finite("each end of a cut", end) for end in number.cut(step / 20))
-        if not bottom - slack <= low <= high + slack <= top + 2 * slack:
-            raise InputError(
-                f"its cut at height {step / 20} is [{low}, {high}]; each cut must be (low, high), "
-                f"inside the support [{bottom}, {top}]"
-            )
-    return number

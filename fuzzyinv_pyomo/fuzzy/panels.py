@@ -1,4 +1,4 @@
-"""Where to split an integral over the height, for a fuzzy number whose shape is the user's own.
+"""Where to split an integral over the height, for a bell, a product or a shape of the user's own.
 
 A bell has a square root at its top, a logarithm at its foot and a kink where it is cut off. More Gauss nodes
 barely help at such places, and a few short panels do.
@@ -28,9 +28,10 @@ _SHARES = np.concatenate([_NEAR_AN_END, np.linspace(0.2, 0.8, 7), 1 - _NEAR_AN_E
 
 def _outline(shape: Shape, alphas: np.ndarray) -> np.ndarray:
     """Both ends at each height, as shares of the way across the support."""
-    assert shape.own is not None
-    low, high = shape.basis(0.0, hull=True)[:, 1]
-    return (np.array([shape.own.held.cut(alpha) for alpha in alphas.tolist()]) - low) / (high - low or 1.0)
+    unit = shape.unit
+    assert unit is not None
+    low, high = unit.support
+    return (np.array([unit.cut(alpha) for alpha in alphas.tolist()]) - low) / (high - low or 1.0)
 
 
 def _error(shapes: Sequence[Shape], low: float, high: float) -> float:

@@ -1,7 +1,7 @@
 """A fuzzy number as a fixed shape and a few coordinates, in which its cuts are linear.
 
-The coordinates become a model's mutable parameters. They are the corners of a built-in number, and
-the shift and scale of a user's own.
+The coordinates become a model's mutable parameters. They are a number's corners, a bell's mean and sigma,
+or the shift and scale of a user's own.
 """
 
 from __future__ import annotations
@@ -13,24 +13,40 @@ from typing import Any
 import numpy as np
 
 from ..identity import Identity
-from .numbers import LUBud, Moved, Trapezoid, Triangle, Value, centre
+from .arithmetic import FuzzyNumber
+from .numbers import Gaussian, LUBud, Moved, Polygon, Trapezoid, Triangle, Value, centre
 
 
 @dataclass(frozen=True)
 class Shape:
+    """``order`` is an LU-bud's, ``heights`` are a polygon's and ``cutoff`` is a Gaussian's."""
+
     size: int
     order: float | None = None
     own: Identity | None = None
+    heights: tuple[float, ...] = ()
+    cutoff: float | None = None
 
     @property
     def straight(self) -> bool:
         """Whether this is a crisp number, a triangle or a trapezoid."""
-        return self.order is None and self.own is None
+        return self.order is None and not self.heights and self.unit is None
+
+    @property
+    def unit(self) -> FuzzyNumber | None:
+        """If the coordinates are a shift and a scale, the number that they move."""
+        if self.own:
+            return Moved(self.own.held)
+        return None if self.cutoff is None else Gaussian(0.0, 1.0, self.cutoff)
 
     def coordinates(self, value: Any) -> tuple[float, ...]:
         """The coordinates of ``value``. A straight shape also takes any number with fewer corners."""
         if self.own:
             return (value.shift, value.scale) if isinstance(value, Moved) else (0.0, 1.0)
+        if isinstance(value, Gaussian):
+            return value.mean, value.sigma
+        if isinstance(value, Polygon):
+            return value.corners
         if isinstance(value, float):
             return (value,) * self.size
         if isinstance(value, Trapezoid):
@@ -40,6 +56,10 @@ class Shape:
     def number(self, coordinates: Sequence[float]) -> Value:
         if self.own:
             return Moved(self.own.held, *coordinates)
+        if self.cutoff is not None:
+            return Gaussian(coordinates[0], coordinates[1], self.cutoff)
+        if self.heights:
+            return Polygon(coordinates, self.heights)
         if self.order is not None:
             return LUBud(coordinates[0], coordinates[1], coordinates[2], self.order)
         if self.size == 1:
@@ -48,10 +68,14 @@ class Shape:
 
     def basis(self, alpha: float, hull: bool = False) -> np.ndarray:
         """The matrix that turns coordinates into the two ends of a cut, or of a hull."""
-        if self.own:
-            unit = Moved(self.own.held)
+        if unit := self.unit:
             low, high = unit.hull(alpha) if hull else unit.cut(alpha)
             return np.array([[1.0, low], [1.0, high]])
+        if self.heights:
+            # With the corners at 0, 1, 2 and so on, an end says between which two it lies, and how far.
+            places = np.arange(self.size)
+            ends = np.array(Polygon(places, self.heights).cut(alpha))
+            return np.maximum(1 - abs(ends[:, None] - places), 0.0)
         if self.size == 1:
             return np.ones((2, 1))
         u = alpha
@@ -63,9 +87,9 @@ class Shape:
 
     @property
     def breaks(self) -> tuple[float, ...]:
-        if self.own:
-            return Moved(self.own.held).breaks
-        return () if self.order is None else LUBud.breaks
+        if unit := self.unit:
+            return unit.breaks
+        return self.heights if self.order is None else LUBud.breaks
 
 
 CRISP, TRIANGLE, TRAPEZOID = Shape(1), Shape(3), Shape(4)
@@ -77,6 +101,10 @@ def shape_of(value: Any) -> Shape:
         return STRAIGHT[type(value)]
     if type(value) is LUBud:
         return Shape(3, order=value.n)
+    if type(value) is Polygon:
+        return Shape(len(value.corners), heights=value.heights)
+    if type(value) is Gaussian:
+        return Shape(2, cutoff=value.cutoff)
     return Shape(2, own=Identity(value.base if isinstance(value, Moved) else value))
 
 
@@ -104,6 +132,6 @@ def shifted(value: Value, factor: float) -> Value:
     """``value`` moved so that its centre is multiplied by ``factor``, with its spread unchanged."""
     shape, step = shape_of(value), centre(value) * (factor - 1)
     coordinates = shape.coordinates(value)
-    if shape.own:
+    if shape.unit:
         return shape.number([coordinates[0] + step, coordinates[1]])
     return shape.number([c + step for c in coordinates])

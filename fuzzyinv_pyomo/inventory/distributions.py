@@ -45,7 +45,7 @@ class RisingExponential:
 
 def mean_of(field: str, given: Any) -> Any:
     """The mean of a random rate, given as an object or as a file's table. Anything else is passed on."""
-    if isinstance(given, dict) and not given.keys() & {"lu_bud", "decide"}:
+    if isinstance(given, dict) and not given.keys() & {"lu_bud", "polygon", "gaussian", "decide"}:
         ends = given.get("range")
         try:
             if set(given) == {"geometric"}:

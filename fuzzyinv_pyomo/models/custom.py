@@ -14,7 +14,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from ..errors import InputError, one_of, unknown
-from ..fuzzy.numbers import as_value
+from ..fuzzy.reading import as_value
 from ..fuzzy.shapes import packed
 from ..inventory.running import bend_for
 from .custom_formula import LENGTHS, CustomFormula

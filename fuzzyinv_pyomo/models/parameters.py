@@ -8,7 +8,8 @@ from math import inf
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..fuzzy.numbers import Value, as_value, support
+from ..fuzzy.numbers import Value, support
+from ..fuzzy.reading import as_value
 from ..fuzzy.shapes import Packed, packed
 from .decision import Decision, as_decision
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fuzzy.numbers import FuzzyNumber, Value
+from ..fuzzy.arithmetic import FuzzyNumber
+from ..fuzzy.numbers import Value
 from ..fuzzy.shapes import unpacked
 from ..inventory.quadrature import Grid
 from ..models.items import Item

@@ -1,0 +1,155 @@
+"""What every fuzzy number is, and arithmetic on the cuts."""
+
+from __future__ import annotations
+
+import operator
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+from ..errors import InputError, finite
+
+_OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+
+
+class FuzzyNumber(ABC):
+    """A roughly known number. To make your own, subclass this and write ``cut``.
+
+    List in ``breaks`` the heights at which the cuts have a kink. Integrals over the height are split
+    there, which keeps the model small.
+
+    ``+``, ``-``, ``*`` and ``/`` work between fuzzy numbers and with plain ones, cut by cut. The operands are
+    independent, so ``a - a`` is not 0.
+    """
+
+    breaks: tuple[float, ...] = ()
+
+    @abstractmethod
+    def cut(self, alpha: float) -> tuple[float, float]:
+        """The interval that the number spans at height ``alpha`` in [0, 1]."""
+
+    def hull(self, alpha: float) -> tuple[float, float]:
+        """The interval that holds every cut at or above ``alpha``: the cut itself when cuts are nested."""
+        return self.cut(alpha)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The lowest and the highest possible value."""
+        return self.hull(0.0)
+
+    @property
+    def centre(self) -> float:
+        """The middle of the top cut."""
+        low, high = self.cut(1.0)
+        return (low + high) / 2
+
+    def membership(self, x: float) -> float:
+        """The greatest height whose cut holds ``x``, or 0 outside the support."""
+
+        def holds(alpha: float) -> bool:
+            low, high = self.hull(alpha)
+            return low <= x <= high
+
+        if holds(1.0):
+            return 1.0
+        inside, outside = 0.0, 1.0
+        for _ in range(50):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if holds(middle) else (inside, middle)
+        return round(inside, 14)
+
+    def _moved(self, shift: float, scale: float) -> FuzzyNumber | None:
+        """``shift + scale * self``, if that has this number's shape."""
+        return None
+
+    def _plus(self, other: FuzzyNumber) -> FuzzyNumber | None:
+        """The sum, if that has the shape of the two."""
+        return None
+
+    def __add__(self, other: Any) -> FuzzyNumber:
+        return _worked_out(self, "+", other)
+
+    def __radd__(self, other: Any) -> FuzzyNumber:
+        return _worked_out(self, "+", other)
+
+    def __sub__(self, other: Any) -> FuzzyNumber:
+        return _worked_out(self, "-", other)
+
+    def __rsub__(self, other: Any) -> FuzzyNumber:
+        return _worked_out(-self, "+", other)
+
+    def __mul__(self, other: Any) -> FuzzyNumber:
+        return _worked_out(self, "*", other)
+
+    def __rmul__(self, other: Any) -> FuzzyNumber:
+        return _worked_out(self, "*", other)
+
+    def __truediv__(self, other: Any) -> FuzzyNumber:
+        return _worked_out(self, "/", other)
+
+    def __rtruediv__(self, other: Any) -> FuzzyNumber:
+        return _worked_out(other, "/", self)
+
+    def __neg__(self) -> FuzzyNumber:
+        return self * -1
+
+    def __pos__(self) -> FuzzyNumber:
+        return self
+
+
+@dataclass(frozen=True, repr=False)
+class Combined(FuzzyNumber):
+    """At each height, the range of ``left sign right`` while each takes any value in its own cut."""
+
+    left: FuzzyNumber | float
+    sign: str
+    right: FuzzyNumber | float
+
+    def __post_init__(self) -> None:
+        breaks = {height for side in (self.left, self.right) for height in getattr(side, "breaks", ())}
+        object.__setattr__(self, "breaks", tuple(sorted(breaks)))
+
+    def _range(self, ends: str, alpha: float) -> tuple[float, float]:
+        left, right = (
+            (side,) if isinstance(side, float) else getattr(side, ends)(alpha)
+            for side in (self.left, self.right)
+        )
+        results = [_OPERATIONS[self.sign](a, b) for a in left for b in right]
+        return min(results), max(results)
+
+    def cut(self, alpha: float) -> tuple[float, float]:
+        return self._range("cut", alpha)
+
+    def hull(self, alpha: float) -> tuple[float, float]:
+        return self._range("hull", alpha)
+
+    def __repr__(self) -> str:
+        return f"({self.left!r} {self.sign} {self.right!r})"
+
+
+def _worked_out(left: Any, sign: str, right: Any) -> Any:
+    if not all(isinstance(side, FuzzyNumber | Real | Decimal) for side in (left, right)):
+        return NotImplemented
+    left, right = (
+        side if isinstance(side, FuzzyNumber) else finite(f"the number beside {sign}", side)
+        for side in (left, right)
+    )
+    if sign == "/":
+        low, high = (right, right) if isinstance(right, float) else right.support
+        if low <= 0 <= high:
+            what = "0" if low == high else f"a number whose support [{low:g}, {high:g}] holds 0"
+            raise InputError(f"cannot divide by {what}; keep the divisor above 0 or below it")
+    return _in_the_same_shape(left, sign, right) or Combined(left, sign, right)
+
+
+def _in_the_same_shape(left: Any, sign: str, right: Any) -> FuzzyNumber | None:
+    """A sum of triangles is a triangle, for one. Such a result can go into a file, and solves faster."""
+    if isinstance(left, float):
+        return None
+    if not isinstance(right, float):
+        return left._plus(right) if sign == "+" else left._plus(-right) if sign == "-" else None
+    if sign in "+-":
+        return left._moved(right if sign == "+" else -right, 1.0)
+    return left._moved(0.0, right if sign == "*" else 1 / right)
