@@ -117,7 +117,7 @@ def solve(
             panels = [partial(plots.plot_membership, built)]
             if not result.items:
                 panels = [partial(plots.plot_stock, built), *panels, partial(plots.plot_objective, built)]
-            for limit in plots.default_limits(built) if result.items else ():
+            for limit in plots.default_limits(built) if result.items else problem.limits.soft:
                 panels.append(partial(plots.plot_limit, built, limit=limit, progress=progress, **settings))
             write_bytes(plot, plots.figure_bytes(panels, plot.suffix))
     if json:

@@ -21,7 +21,7 @@ def _option(name: str, text: str, panel: str, metavar: str | None = None) -> Any
 
 _PROBLEM, _LIMITS, _READING, _SOLVER = (
     "Problem (overrides the file)",
-    "Limits",
+    "Limits (a number, or ACCEPT,REJECT for a soft one)",
     "Reading a sheet",
     "Solver",
 )
@@ -75,7 +75,10 @@ Defuzzifier = Annotated[
     _option("--defuzzifier", "graded_mean, signed_distance, centroid or agreement_index.", _PROBLEM, "NAME"),
 ]
 Objective = Annotated[str | None, _option("--objective", "profit or cost.", _PROBLEM, "NAME")]
-Goal = Annotated[str | None, _option("--goal", "The agreement index's goal.", _PROBLEM, "ACCEPT,REJECT")]
+Goal = Annotated[
+    str | None,
+    _option("--goal", "Selects the agreement index, or goes with a soft limit.", _PROBLEM, "ACCEPT,REJECT"),
+]
 TimeUnit = Annotated[
     str | None,
     _option("--time-unit", "day, week, month or year: that of plain rates and times.", _PROBLEM, "NAME"),
@@ -95,9 +98,9 @@ Bound = Annotated[
 ]
 Fix = Annotated[list[str] | None, _option("--fix", "A decision's value: price=120.", _PROBLEM, "NAME=VALUE")]
 
-Storage = Annotated[float | None, _option("--storage", "On space times peak stock.", _LIMITS)]
-Budget = Annotated[float | None, _option("--budget", "On unit cost times order quantity.", _LIMITS)]
-Orders = Annotated[float | None, _option("--orders", "On orders per unit time.", _LIMITS)]
+Storage = Annotated[str | None, _option("--storage", "On space times peak stock.", _LIMITS, "LIMIT")]
+Budget = Annotated[str | None, _option("--budget", "On unit cost times order quantity.", _LIMITS, "LIMIT")]
+Orders = Annotated[str | None, _option("--orders", "On orders per unit time.", _LIMITS, "LIMIT")]
 Necessity = Annotated[
     float | None, _option("--necessity", "From 0 to 1: how surely the limits hold.", _LIMITS)
 ]
@@ -173,6 +176,20 @@ def _number(field: str, text: str) -> float:
         raise InputError(f"{field} must be a number, not '{text}'") from None
 
 
+def _limit(flag: str, text: str) -> float | dict[str, float]:
+    ends = [_number(flag, end) for end in re.split("[,:]", text)]
+    if len(ends) == 1:
+        return ends[0]
+    # 1,500 is far more likely one number than a limit that is soft from 1 to 500.
+    grouped = re.fullmatch(r"\d{1,3},\d{3}", text) and not ends[0] < ends[1] < 5 * ends[0]
+    if len(ends) > 2 or grouped:
+        raise InputError(
+            f"{flag} takes one number with no thousands separator, "
+            f"or ACCEPT:REJECT for a soft limit, not '{text}'"
+        )
+    return dict(zip(("accept", "reject"), ends))
+
+
 def problem(file: Path, given: dict[str, Any]) -> Problem:
     """The file's problem, changed by the options among a command's arguments."""
     from ..files.cells import names_shape
@@ -191,14 +208,17 @@ def problem(file: Path, given: dict[str, Any]) -> Problem:
     goal = numbers("--goal", given["goal"]) if given["goal"] else []
     if len(goal) not in (0, 2):
         raise InputError("--goal takes two numbers, such as 650,900")
+    limits = {
+        name: _limit(f"--{name}", text) for name, text in (table("storage", "budget", "orders") or {}).items()
+    }
     return load(
         file,
         **(table("model", "formulation", "objective", "time_unit") or {}),
-        defuzzifier=given["defuzzifier"] or ("agreement_index" if goal else None),
+        defuzzifier=given["defuzzifier"],
         goal=dict(zip(("accept", "reject"), goal)) or None,
         parameters=parameters or None,
         decisions=_decisions(given) or None,
-        limits=table("storage", "budget", "orders", "necessity"),
+        limits=limits | (table("necessity") or {}) or None,
         reading=reading(given) or None,
     )
 

@@ -92,6 +92,8 @@ def _totals(result: Result) -> dict[str, Records]:
     }
     totals |= {"objective": result.objective, "objective_low": low, "objective_high": high}
     totals |= {name: value for name in ("time_unit", "order_value") if (value := getattr(result, name))}
+    totals |= {} if result.satisfaction is None else {"satisfaction": result.satisfaction}
+    totals |= {f"goal_{name}": value for name, value in (result.goal or {}).items()}
     totals |= {name: result.solver[name] for name in ("bound", "gap") if result.solver.get(name) is not None}
     pairs = [
         *(totals | result.quantities | result.breakdown).items(),

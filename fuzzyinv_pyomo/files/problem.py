@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, one_of, unknown
-from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
+from ..fuzzy.defuzzifiers import Defuzzifier
 from ..models.items import FORMULATIONS, Item
-from ..models.limits import LIMITS, Limits, as_limits
+from ..models.limits import LIMITS, Limits, Soft, as_aims, as_limits
 from ..models.ordering import LOT_TERMS, TIMING
 from ..models.parameters import TERMS, VOCABULARY
 from ..models.units import as_time_unit
@@ -38,7 +38,10 @@ _HOMES = dict.fromkeys((*VOCABULARY, "backlog", *TERMS), "parameters") | dict.fr
 
 @dataclass(frozen=True)
 class Problem:
-    """What a problem file describes. ``sources`` are the files that it was read from."""
+    """What a problem file describes. ``sources`` are the files that it was read from.
+
+    ``goal`` is that of soft limits. An agreement index holds its own.
+    """
 
     item: Item | Catalogue
     defuzzifier: Defuzzifier
@@ -47,6 +50,7 @@ class Problem:
     sources: tuple[Path, ...] = ()
     decisions: Mapping[str, Any] | None = None
     time_unit: str | None = None
+    goal: Mapping[str, float] | None = None
 
     def build(self) -> Any:
         """The Pyomo model."""
@@ -55,6 +59,7 @@ class Problem:
             self.defuzzifier,
             formulation=self.formulation,
             limits=self.limits,
+            goal=self.goal,
             time_unit=self.time_unit,
         )
         restrict(model, self.decisions or {})
@@ -77,8 +82,14 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any], **settings: Any) ->
     else:
         sources = (Path(source),)
         document = _document(sources[0])
-    if as_word(settings.get("defuzzifier")) not in (None, "agreement_index"):
-        document.pop("goal", None)
+    if not _has_soft_limit(document.get("limits"), settings.get("limits")):
+        # The settings decide between the agreement index and another defuzzifier, whichever the file has.
+        if settings.get("defuzzifier") is None and settings.get("goal"):
+            settings["defuzzifier"] = "agreement_index"
+        elif as_word(settings.get("defuzzifier")) not in (None, "agreement_index") or (
+            _has_soft_limit(document.get("limits")) and not settings.get("defuzzifier")
+        ):
+            document.pop("goal", None)
     for key, value in settings.items():
         if key == "parameters" and isinstance(value, Mapping) and isinstance(document.get(key), Mapping):
             document[key] = _overridden(document[key], value)
@@ -88,6 +99,17 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any], **settings: Any) ->
             document[key] = value
     document |= {key: as_word(document.get(key)) for key in _WORDS}
     return _problem({key: value for key, value in document.items() if value is not None}, sources)
+
+
+def _has_soft_limit(*tables: Any) -> bool:
+    """Later tables override earlier ones."""
+    limits: dict[str, Any] = {}
+    for table in tables:
+        if isinstance(table, Limits):
+            limits = dict(table.soft)
+        elif isinstance(table, Mapping):
+            limits |= table
+    return any(isinstance(limit, Mapping | Soft) for limit in limits.values())
 
 
 def _overridden(parameters: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -151,23 +173,26 @@ def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
     ):
         raise InputError("objective is given twice, with different values; keep the one at the top")
     formulation = one_of("formulation", document.get("formulation", "exact"), FORMULATIONS)
-    defuzzifier = as_defuzzifier(
-        document.get("defuzzifier"), document.get("goal") or None, kind.default_defuzzifier
-    )
-    limits = as_limits(document.get("limits"))
+    limits, goal = as_limits(document.get("limits")), document.get("goal") or None
+    defuzzifier, soft_goal = as_aims(document.get("defuzzifier"), goal, kind.default_defuzzifier, limits)
+    goal = goal if soft_goal else None
     time_unit, decisions = as_time_unit(document.get("time_unit")), document.get("decisions")
     reading = Reading.of(document.get("reading"))
     if "items" not in document:
         for key in document.get("reading", ()):
             raise InputError(f"{key} says how to read a catalogue, but there are no items; remove it")
-        return Problem(kind(**parameters), defuzzifier, formulation, limits, sources, decisions, time_unit)
+        return Problem(
+            kind(**parameters), defuzzifier, formulation, limits, sources, decisions, time_unit, goal
+        )
     if not isinstance(document["items"], str | os.PathLike):
         raise InputError('items must be the name of a CSV, TSV or XLSX file, such as "items.csv"')
     path = (sources[0].parent if sources else Path()) / document["items"]
     unplaced = _unplaced(formulation, decisions or {})
     table = read_rows(read_sheet(path, reading), kind, parameters, reading, time_unit, unplaced)
     table.attach_to(catalogue := Catalogue(table.items))
-    return Problem(catalogue, defuzzifier, formulation, limits, (*sources, path), decisions, table.time_unit)
+    return Problem(
+        catalogue, defuzzifier, formulation, limits, (*sources, path), decisions, table.time_unit, goal
+    )
 
 
 def _unplaced(formulation: str, decisions: Mapping[str, Any]) -> dict[str, str]:

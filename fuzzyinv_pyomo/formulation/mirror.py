@@ -12,7 +12,6 @@ from pyomo.common.collections import ComponentMap
 
 from ..errors import InputError
 from ..models.formula import CASE, OBJECTIVE
-from ..models.limits import Limits
 from ..scenarios.instance import Instance
 from ..scenarios.readings import Key, Readings
 from ..scenarios.valuation import Valuation
@@ -185,11 +184,16 @@ class Mirror:
         if any(batch.bounds for batch in old.batches):
             items = edits.with_wider_decisions(self.components, items or old.items) or items
         if items or levels != old.limits.levels:
-            self.take(old.with_data(items or old.items, Limits(**levels, necessity=old.limits.necessity)))
+            self.take(old.with_data(items or old.items, old.limits._with_levels(levels)))
         if self.block.component("within_limit") is None:
             self._structure = ()
             self.show(self.shown)
         return self.instance
+
+    def hold_limits(self, satisfaction: float) -> None:
+        """Put each soft limit at the level that satisfies so far."""
+        if (limits := self.instance.limits._held_at(satisfaction)).levels != self.instance.limits.levels:
+            self.take(replace(self.instance, limits=limits))
 
     def add_cut(self, name: str, alpha: float) -> None:
         if (name, alpha) not in self.instance.cuts:

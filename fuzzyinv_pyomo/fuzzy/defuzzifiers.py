@@ -193,15 +193,22 @@ def as_defuzzifier(given: Any, goal: Any, default: str) -> Defuzzifier:
     if given is None:
         given = default if goal is None else "agreement_index"
     if goal is not None and given != "agreement_index":
-        raise InputError("goal is used only by defuzzifier 'agreement_index'; choose that, or remove goal")
+        raise InputError(
+            "goal is used only by defuzzifier 'agreement_index' or a soft limit; choose one, or remove goal"
+        )
     if isinstance(given, Defuzzifier):
         return given
     if not isinstance(given, str):
         raise InputError(f"defuzzifier must be a name or an instance such as GradedMean(), not {given!r}")
     if one_of("defuzzifier", given, NAMED) != "agreement_index":
         return NAMED[given]()
+    return AgreementIndex(*goal_ends(goal, "agreement_index needs"))
+
+
+def goal_ends(goal: Any, asked: str) -> tuple[float, float]:
+    """``accept`` and ``reject``. ``asked`` starts the sentence that says so if one is missing."""
     for key in goal if isinstance(goal, Mapping) else ():
         one_of("key of goal", key, ("accept", "reject"))
     if not isinstance(goal, Mapping) or len(goal) != 2:
-        raise InputError("agreement_index needs a goal with both ends: goal = { accept = 650, reject = 900 }")
-    return AgreementIndex(**goal)
+        raise InputError(f"{asked} a goal with both ends: goal = {{ accept = 650, reject = 900 }}")
+    return finite("goal: accept", goal["accept"]), finite("goal: reject", goal["reject"])

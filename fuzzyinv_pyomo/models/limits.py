@@ -3,12 +3,62 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..errors import InputError, finite, one_of
+from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier, as_defuzzifier, goal_ends
 
 LIMITS = ("storage", "budget", "orders")
+
+NOT_WITH_INDEX = (
+    "a soft limit cannot be combined with defuzzifier 'agreement_index', since both would use the goal; "
+    "choose another defuzzifier, or make the limit one number"
+)
+
+
+@dataclass(frozen=True)
+class Soft:
+    """A limit or a goal that satisfies fully at ``accept``, and less and less up to ``reject``.
+
+    A model holds a limit at one level: that which satisfies to the degree ``held``.
+    """
+
+    accept: float
+    reject: float
+    held: float = field(default=0.0, repr=False, compare=False)
+
+    def level(self, satisfaction: float) -> float:
+        return (1 - satisfaction) * self.reject + satisfaction * self.accept
+
+    def share(self, value: float) -> float:
+        """How far a value lies from ``reject`` towards ``accept``."""
+        return (value - self.reject) / (self.accept - self.reject) if self.accept != self.reject else 1.0
+
+    def rated(self, value: float | None) -> dict[str, float | None]:
+        """As a result shows it."""
+        satisfaction = None if value is None else min(max(self.share(value), 0.0), 1.0) + 0.0
+        return {"accept": self.accept, "reject": self.reject, "satisfaction": satisfaction}
+
+
+def _read_limit(name: str, given: Any) -> float | Soft:
+    if isinstance(given, list | tuple) and len(given) == 2:
+        form = f"{{ accept = {given[0]}, reject = {given[1]} }}"
+        raise InputError(f"limits: {name} must be a number; for a soft limit, write {form}")
+    if isinstance(given, Mapping):
+        for key in given:
+            one_of(f"key of the limit {name}", key, ("accept", "reject"))
+        if len(given) != 2:
+            raise InputError(f"limits: a soft {name} needs both ends, as in {{ accept = 100, reject = 180 }}")
+        given = Soft(**{key: finite(f"limits: {name}: {key}", end) for key, end in given.items()})
+    least = given.accept if isinstance(given, Soft) else finite(f"limits: {name}", given)
+    if least <= 0:
+        raise InputError(f"limits: {name} must be above 0, not {least:g}; leave it out for no limit")
+    if not isinstance(given, Soft) or given.accept == given.reject:
+        return least
+    if given.accept > given.reject:
+        raise InputError(f"limits: {name}: accept ({given.accept:g}) must be below reject; swap the two")
+    return given
 
 
 @dataclass(frozen=True)
@@ -21,27 +71,45 @@ class Limits:
         orders: on orders per unit time.
         necessity: from 0 to 1. The limits then hold at the upper end of the cut at height
             1 − necessity, and not on the defuzzified value. 1 is the worst case.
+
+    A limit is a number, or is soft: ``{"accept": 100, "reject": 180}``. A solve then finds the plan whose
+    least satisfaction, over the soft limits and the objective, is highest.
     """
 
-    storage: float | None = None
-    budget: float | None = None
-    orders: float | None = None
+    storage: Any = None
+    budget: Any = None
+    orders: Any = None
     necessity: float | None = None
 
     def __post_init__(self) -> None:
-        for name in (*LIMITS, "necessity"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, finite(f"limits: {name}", getattr(self, name)))
-        for name, level in self.levels.items():
-            if level <= 0:
-                raise InputError(f"limits: {name} must be above 0, not {level:g}; leave it out for no limit")
+        for name, given in self._given.items():
+            object.__setattr__(self, name, _read_limit(name, given))
+        if self.necessity is not None:
+            object.__setattr__(self, "necessity", finite("limits: necessity", self.necessity))
         if self.necessity is not None and not 0 <= self.necessity <= 1:
             raise InputError(f"limits: necessity must be between 0 and 1, not {self.necessity:g}")
 
     @property
-    def levels(self) -> dict[str, float]:
-        """The limits that are set."""
+    def _given(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in LIMITS if getattr(self, name) is not None}
+
+    @property
+    def levels(self) -> dict[str, float]:
+        """The limits that are set, a soft one where it is held."""
+        return self._given | {name: soft.level(soft.held) for name, soft in self.soft.items()}
+
+    @property
+    def soft(self) -> dict[str, Soft]:
+        return {name: given for name, given in self._given.items() if isinstance(given, Soft)}
+
+    def _held_at(self, satisfaction: float) -> Limits:
+        moved: dict[str, Any] = {name: replace(soft, held=satisfaction) for name, soft in self.soft.items()}
+        return replace(self, **moved)
+
+    def _with_levels(self, levels: Mapping[str, float]) -> Limits:
+        """With just these. A soft limit whose level has been changed is a hard one from then on."""
+        kept = {name: soft for name, soft in self.soft.items() if levels.get(name) == self.levels[name]}
+        return Limits(**{**levels, **kept}, necessity=self.necessity)
 
 
 def as_limits(given: Any) -> Limits:
@@ -50,3 +118,17 @@ def as_limits(given: Any) -> Limits:
     if not isinstance(given, Mapping):
         raise InputError(f"limits must be a table such as {{'storage': 15}}, not {given!r}")
     return Limits(**{one_of("limit", name, (*LIMITS, "necessity")): value for name, value in given.items()})
+
+
+def as_aims(defuzzifier: Any, goal: Any, default: str, limits: Limits) -> tuple[Defuzzifier, Soft | None]:
+    """The defuzzifier, and any goal that goes with soft limits. Without those, a goal is the index's."""
+    if not limits.soft:
+        return as_defuzzifier(defuzzifier, goal, default), None
+    if defuzzifier == "agreement_index" or isinstance(defuzzifier, AgreementIndex):
+        raise InputError(NOT_WITH_INDEX)
+    ends = None if goal is None else Soft(*goal_ends(goal, "a soft limit takes"))
+    if ends and ends.accept == ends.reject:
+        raise InputError(
+            f"goal: accept and reject are both {ends.accept:g}; beside a soft limit, set them apart"
+        )
+    return as_defuzzifier(defuzzifier, None, default), ends

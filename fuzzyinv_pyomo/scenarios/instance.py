@@ -16,7 +16,7 @@ from ..fuzzy.shapes import Shape
 from ..models.catalogue import Catalogue, Unsold
 from ..models.formula import OBJECTIVE, ORDERS, OWN_QUANTITY, QUANTITIES, Formula
 from ..models.items import FORMULATIONS, Item
-from ..models.limits import LIMITS, Limits
+from ..models.limits import LIMITS, NOT_WITH_INDEX, Limits, Soft
 from . import accuracy
 from .batch import Arrays, Batch, Heights, group
 from .readings import Family, Key, is_fuzzy
@@ -39,6 +39,7 @@ class Instance:
         cuts: the results and heights whose ends the user has asked for.
         extra, notes: a catalogue's other columns and its reader's notes, which pass through to results.
         unsold: its rows with no demand, which are in the results and not in the model.
+        goal: that of the profit or the cost, beside soft limits.
     """
 
     items: Sequence[Item]
@@ -55,6 +56,7 @@ class Instance:
     notes: Sequence[str] = ()
     unsold: Sequence[Unsold] = ()
     time_unit: str | None = None
+    goal: Soft | None = None
 
     @classmethod
     def of(
@@ -64,6 +66,7 @@ class Instance:
         defuzzifier: Defuzzifier,
         limits: Limits,
         time_unit: str | None = None,
+        goal: Soft | None = None,
     ) -> Instance:
         items, codes = (
             ([given], None) if isinstance(given, Item) else (list(given._items.values()), list(given))
@@ -80,7 +83,7 @@ class Instance:
                 )
             made = replace(made, extra=given._columns, notes=given._notes, unsold=given._unsold)
             time_unit = time_unit or given._time_unit
-        return replace(made, time_unit=time_unit)._checked()
+        return replace(made, time_unit=time_unit, goal=goal)._checked()
 
     def __deepcopy__(self, memo: Any) -> Instance:
         return self
@@ -211,8 +214,10 @@ class Instance:
                 f"{self.name(senses['cost'])} has no price, so its objective is cost, while "
                 f"{self.name(senses['profit'])} is for profit; give every price, or set objective to 'cost'"
             )
-        goal = self.defuzzifier
-        if isinstance(goal, AgreementIndex) and goal.accept != goal.reject:
+        if self.limits.soft and isinstance(self.defuzzifier, AgreementIndex):
+            raise InputError(NOT_WITH_INDEX)
+        goal = self.defuzzifier if isinstance(self.defuzzifier, AgreementIndex) else self.goal
+        if goal and goal.accept != goal.reject:
             profit = "profit" in senses
             if (goal.accept > goal.reject) != profit:
                 side = "above reject for a profit" if profit else "below reject for a cost"

@@ -10,12 +10,12 @@ import pyomo.environ as pyo
 from ..errors import InputError, finite, one_of
 from ..formulation.assembly import ENDS
 from ..formulation.mirror import Mirror, mirror_of
-from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
+from ..fuzzy.defuzzifiers import Defuzzifier
 from ..memory import collection_paused
 from ..models.catalogue import Catalogue
 from ..models.formula import OBJECTIVE, as_given
 from ..models.items import Item
-from ..models.limits import Limits, as_limits
+from ..models.limits import Limits, as_aims, as_limits
 from ..models.units import as_time_unit
 from ..scenarios.instance import Instance
 from ..scenarios.readings import PRODUCTS
@@ -27,7 +27,7 @@ def build(
     defuzzifier: Defuzzifier | str | None = None,
     *,
     formulation: str = "exact",
-    limits: Limits | Mapping[str, float] | None = None,
+    limits: Limits | Mapping[str, Any] | None = None,
     goal: Mapping[str, float] | None = None,
     time_unit: str | None = None,
 ) -> Any:
@@ -36,8 +36,10 @@ def build(
     Args:
         defuzzifier: an instance or a name. The default is the paper's, or else the graded mean.
         formulation: "exact", or "published" for the paper's printed formula.
-        limits: a ``Limits``, or a mapping such as ``{"storage": 15}``.
-        goal: ``{"accept": ..., "reject": ...}``, which selects the agreement index.
+        limits: a ``Limits``, or a mapping such as ``{"storage": 15}``. A soft one is
+            ``{"storage": {"accept": 100, "reject": 180}}``.
+        goal: ``{"accept": ..., "reject": ...}``, for the profit or cost. Beside a soft limit it is satisfied
+            along with that, and otherwise it selects the agreement index.
         time_unit: "day", "week", "month" or "year". It labels results and figures, and gives dates to order.
     """
     model = pyo.ConcreteModel()
@@ -53,7 +55,7 @@ def block(
     defuzzifier: Defuzzifier | str | None = None,
     *,
     formulation: str = "exact",
-    limits: Limits | Mapping[str, float] | None = None,
+    limits: Limits | Mapping[str, Any] | None = None,
     goal: Mapping[str, float] | None = None,
     time_unit: str | None = None,
 ) -> Any:
@@ -78,9 +80,10 @@ def _fill(
             f"expected an item such as fi.Cycle(...) or a fi.Catalogue, not {type(item).__name__}"
         )
     first = item if isinstance(item, Item) else next(iter(item.values()))
-    chosen = as_defuzzifier(defuzzifier, goal, first.default_defuzzifier)
+    limits = as_limits(limits)
+    chosen, goal = as_aims(defuzzifier, goal, first.default_defuzzifier, limits)
     with collection_paused():
-        instance = Instance.of(item, formulation, chosen, as_limits(limits), as_time_unit(time_unit))
+        instance = Instance.of(item, formulation, chosen, limits, as_time_unit(time_unit), goal)
         return Mirror(target, instance, plain_survey(instance).valuation)
 
 

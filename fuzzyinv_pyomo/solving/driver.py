@@ -18,6 +18,7 @@ from ..errors import InputError, SolveError, finite
 from ..memory import collection_paused
 from ..models.formula import OBJECTIVE
 from ..temporary import saved
+from .compromise import compromise, is_soft, put_back
 from .disjunctions import without_perspectives
 from .feasibility import is_feasible
 from .integers import HEURISTIC
@@ -31,6 +32,9 @@ from .task import Plan, Task, read, restated
 from .verify import Verdict
 
 _FLAT = "the agreement index is {:g} for a range of policies, so the signed distance chose among them"
+_AT_THESE_LEVELS = (
+    "any bound is on the objective with the soft limits at these levels, and not on the satisfaction"
+)
 
 
 def solve(
@@ -69,7 +73,7 @@ def solve(
         backend.options |= (read_profile(profile, backend.name) if profile else {}) | dict(options or {})
         runner, guesses = Runner(backend, None if backend.proves else time_limit, progress), task.guesses()
         with _undone_on_failure(task), runner.clock.running():
-            verdict, facts = _answer(task, runner, time_limit)
+            task, verdict, facts = _answer(task, runner, time_limit)
             result = describe(task, verdict)
             result.solver = {
                 "name": backend.name,
@@ -115,6 +119,7 @@ def _undone_on_failure(task: Task) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
+        put_back(task)
         for mirror, (valuation, reasons) in zip(mirrors, () if isinstance(error, MemoryError) else shown):
             if mirror.shown is not valuation or mirror.reasons != reasons or not mirror.is_written:
                 mirror.show(mirror.instance.valued(valuation.x, valuation.stocked), reasons)
@@ -125,15 +130,29 @@ def _undone_on_failure(task: Task) -> Iterator[None]:
         raise
 
 
-def _answer(task: Task, runner: Runner, time_limit: float | None) -> tuple[Verdict, dict[str, Any]]:
-    """The verdict, and what to say of its bound."""
-    solved = _agree if task.index else optimise
+def _answer(task: Task, runner: Runner, time_limit: float | None) -> tuple[Task, Verdict, dict[str, Any]]:
+    """The verdict, with the task that it answers and what to say of its bound."""
     if not runner.backend.proves:
-        return bound_facts(task, _unless_cut_short(solved(task, runner), runner))
+        task, verdict = _solved(task, runner)
+        return task, *bound_facts(task, _unless_cut_short(verdict, runner))
     # A global solver starts from what the bundled ones find.
     with runner.bundled(task):
-        verdict = solved(task, runner)
-    return prove(task, runner, verdict, time_limit) if verdict.optimal else (verdict, {})
+        task, verdict = _solved(task, runner)
+    if not verdict.optimal:
+        return task, verdict, {}
+    proven, facts = prove(task, runner, verdict, time_limit)
+    if verdict.goal and proven.optimal:
+        proven, facts = (
+            replace(proven, goal=verdict.goal).noting(_AT_THESE_LEVELS),
+            facts | {"optimality": "local"},
+        )
+    return task, proven, facts
+
+
+def _solved(task: Task, runner: Runner) -> tuple[Task, Verdict]:
+    if is_soft(task):
+        return compromise(task, runner)
+    return task, _agree(task, runner) if task.index else optimise(task, runner)
 
 
 def _unless_cut_short(verdict: Verdict, runner: Runner) -> Verdict:

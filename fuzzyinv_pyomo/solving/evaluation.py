@@ -17,6 +17,7 @@ from ..scenarios.spread import Spread
 from ..searching.terms import SEARCH_GRID, Terms
 from .building import as_model
 from .checks import FEASIBLE
+from .compromise import at_reject, given_goal
 from .polish import accurately
 from .report import describe
 from .result import Result
@@ -35,11 +36,12 @@ def evaluate(model: Any, decisions: Mapping[Any, Any] | None = None, /, **named:
 
     A model with ``Cases`` takes the best that the policy fits, or the one named as ``case``.
 
-    The status is "evaluated", or "infeasible" if the policy breaks a constraint.
+    The status is "evaluated", or "infeasible" if the policy breaks a constraint. A soft limit is broken
+    beyond its ``reject``.
     """
     model = as_model(model)
-    with collection_paused():
-        task, given = read(model), {**(decisions or {}), **named}
+    with collection_paused(), at_reject(read(model)) as task:
+        given = {**(decisions or {}), **named}
         if given:
             mirror = mirror_of(model)
             valuation = mirror.instance.valued(*_policies(mirror, given))
@@ -55,7 +57,7 @@ def evaluate(model: Any, decisions: Mapping[Any, Any] | None = None, /, **named:
         broken = [check for check in failed if check.name in _FEASIBILITY and np.isfinite(task.value(plan))]
         status = "infeasible" if broken else "failed" if failed else "evaluated"
         message = "; ".join(f"{check.name}: {check.detail}" for check in broken or failed)
-        return describe(task, Verdict(status, message, plan=plan, checks=checks))
+        return describe(task, Verdict(status, message, plan=plan, checks=checks, goal=given_goal(task)))
 
 
 def _policies(mirror: Mirror, given: Mapping[Any, Any]) -> tuple[Arrays, np.ndarray]:

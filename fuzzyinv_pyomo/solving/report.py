@@ -56,11 +56,17 @@ def describe(task: Task, verdict: Verdict) -> Result:
                 "shadow_price": price and price * binding,
             }
             limit |= {"least": verdict.least[number]} if number in verdict.least else {}
+            limit |= soft.rated(use) if (soft := block.instance.limits.soft.get(name)) else {}
             result.limits[f"{block.mirror.block.name}.{name}" if several else name] = limit
     result.notes = [*verdict.notes, *(note for block in task.blocks for note in block.instance.notes)]
     if plan is None:
         return result
     result.objective = task.value(plan)
+    if verdict.goal:
+        result.goal = verdict.goal.rated(task.sign * task.merit(plan))
+        result.satisfaction = min(
+            own.get("satisfaction", 1.0) for own in (result.goal, *result.limits.values())
+        )
     entries: list[dict[str, Any]] = []
     for block, valuation in zip(task.blocks, plan.valuations):
         reasons = plan.reasons_in(block)

@@ -15,7 +15,16 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _MOST_VARIABLES = 12
-_OPTIONAL = ("items", "variables", "case", "order_quantity_support", "order_value", "time_unit")
+_OPTIONAL = (
+    "items",
+    "variables",
+    "case",
+    "order_quantity_support",
+    "order_value",
+    "time_unit",
+    "satisfaction",
+    "goal",
+)
 
 
 @dataclass
@@ -30,6 +39,7 @@ class Result:
         breakdown: revenue and each cost, in the objective's own scenarios.
         limits: for each limit its ``limit``, ``use``, ``binding`` and ``shadow_price``, the gain in the
             objective from one more unit. Where limits conflict, ``least`` is the least that would do.
+            A soft one has its ``accept``, ``reject`` and ``satisfaction`` too.
         checks: each with ``name``, ``passed`` and ``detail``.
         solver: its ``name``, the ``optimality`` ("local", or "global" within ``gap`` of a proven ``bound``),
             the number of ``runs`` and the ``seconds`` taken. For a catalogue, no plan that the search can
@@ -41,6 +51,8 @@ class Result:
         order_quantity_support: the smallest and the largest possible lot, if the lot varies.
         order_value: what the goods of one order cost, if there is a unit cost.
         time_unit: that of all rates and times, if it was named.
+        satisfaction: under soft limits, the least satisfaction of those and of the goal, from 0 to 1.
+        goal: its ``accept``, ``reject`` and ``satisfaction``, whether it was given or taken from the optima.
     """
 
     status: str
@@ -64,11 +76,13 @@ class Result:
     order_quantity_support: list[float] | None = None
     order_value: float | None = None
     time_unit: str | None = None
+    satisfaction: float | None = None
+    goal: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """A copy that is valid JSON: a number that is not finite becomes None."""
         data = {f.name: getattr(self, f.name) for f in fields(self)}
-        data = {name: value for name, value in data.items() if value or name not in _OPTIONAL}
+        data = {name: value for name, value in data.items() if value or value == 0 or name not in _OPTIONAL}
         return _plain(data) | {"format_version": FORMAT_VERSION}
 
     @classmethod
@@ -113,6 +127,8 @@ class Result:
             if varies:
                 ends = entry.get("order_quantity_support", (None, None))
                 values |= dict(zip(("order_quantity_low", "order_quantity_high"), ends))
+            if "satisfaction" in entry:
+                values["satisfaction"] = entry["satisfaction"]
             if valued:
                 values["order_value"] = entry.get("order_value")
             # A column of the user's keeps its values under another name if a result has taken its own.
@@ -133,6 +149,9 @@ class Result:
             )
         if self.objective_support and self.objective_support[0] != self.objective_support[1]:
             lines.append(("result", f"{self.sense} range", " to ".join(map(show, self.objective_support))))
+        if self.goal:
+            lines.append(("result", "satisfaction", show(self.satisfaction)))
+            lines.append(("result", "goal", _softly(self.goal)))
         if self.time_unit:
             lines.append(("result", "time unit", self.time_unit))
         if self.items:
@@ -159,6 +178,8 @@ class Result:
                 f"{label} {show(limit[key])}" for key, label in labels.items() if limit.get(key) is not None
             ]
             lines.append(("limits", name, ", ".join([used + show(limit["limit"]), *extras])))
+            if "accept" in limit:
+                lines.append(("limits", f"soft {name}", _softly(limit)))
         if self.checks:
             failed = [f"{c['name']}: {c['detail']}" for c in self.checks if not c["passed"]]
             lines.append(("checks", "passed", f"{len(self.checks) - len(failed)} of {len(self.checks)}"))
@@ -196,6 +217,11 @@ class Result:
 
 def _lines(section: str, values: dict[str, float]) -> list[tuple[str, str, str]]:
     return [(section, name.replace("_", " "), show(value)) for name, value in values.items()]
+
+
+def _softly(soft: dict[str, Any]) -> str:
+    ends = f"accept {show(soft['accept'])}, reject {show(soft['reject'])}"
+    return ends if soft["satisfaction"] is None else f"{ends}, satisfied to {show(soft['satisfaction'])}"
 
 
 def show(value: float | None) -> str:

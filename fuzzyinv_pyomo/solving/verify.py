@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..models.formula import OBJECTIVE
+from ..models.limits import Soft
 from ..scenarios.accuracy import loses_digits
 from ..scenarios.readings import Key
 from ..searching.neighbours import gains_nearby
@@ -28,7 +29,8 @@ class Verdict:
 
     ``prices`` (the gain from one more unit) and ``least`` go by the id of a limit's constraint, and
     ``duals`` by the name of any. ``better`` is a plan that has refuted this one. If every decision is a
-    ``whole`` number, a limit that has a price binds, even though a little of it is left.
+    ``whole`` number, a limit that has a price binds, even though a little of it is left. Under soft
+    limits, ``goal`` is what the objective's satisfaction is measured by.
     """
 
     status: str
@@ -43,6 +45,7 @@ class Verdict:
     duals: Mapping[str, float] = field(default_factory=dict)
     better: Plan | None = None
     whole: bool = False
+    goal: Soft | None = None
 
     @property
     def optimal(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError, one_of
-from ..formulation.mirror import Mirror
+from ..formulation.mirror import Mirror, mirror_of
 from ..inventory.stepping import Ledger
 from ..models.formula import CASE, OBJECTIVE
 from ..newton import INFEASIBLE
@@ -18,7 +18,9 @@ from ..scenarios.batch import Batch, Heights, scenario
 from ..scenarios.readings import Family, Readings
 from ..scenarios.valuation import Valuation
 from ..searching.terms import SEARCH_GRID, Terms
+from ..solving.driver import solve
 from ..solving.task import read
+from .points import solve_points
 
 _SAMPLES = 60
 _MOST_CYCLES = 12
@@ -94,6 +96,33 @@ def outline(valuation: Valuation) -> tuple[np.ndarray, np.ndarray]:
         p.extreme([Family(OBJECTIVE, heights)]).ends(OBJECTIVE, heights)[:, :, 0].sum(axis=-1) for p in pieces
     )
     return alphas, np.array([np.interp(alphas, heights.alphas, side) for side in np.asarray(ends)])
+
+
+class Trade(NamedTuple):
+    """The best objective at several ``levels`` of a soft limit. ``goal`` is accept and reject, and ``chosen``
+    is the level and the objective of the highest ``satisfaction``."""
+
+    levels: list[float]
+    objectives: list[float]
+    goal: list[float]
+    chosen: list[float]
+    satisfaction: float
+
+
+def trade(model: Any, limit: str, executor: Any = None, progress: Any = None, **settings: Any) -> Trade:
+    result, softs = solve(model.clone(), **settings), mirror_of(model).instance.limits.soft
+    if limit not in result.limits:
+        raise InputError(f"the limit on {limit} is deactivated; name another as limit=...")
+    assert result.goal and result.objective is not None and result.satisfaction is not None
+    degrees = np.linspace(0, 1, 9).tolist()
+    points = [{name: soft.level(degree) for name, soft in softs.items()} for degree in degrees]
+    rows = solve_points(model, points, settings, executor, progress)
+    best = {points[i][limit]: row["objective"] for i, row in rows.items() if row["status"] == "optimal"}
+    goal, chosen = (
+        [result.goal["accept"], result.goal["reject"]],
+        [result.limits[limit]["limit"], result.objective],
+    )
+    return Trade(list(best), list(best.values()), goal, chosen, result.satisfaction)
 
 
 class Landscape(NamedTuple):

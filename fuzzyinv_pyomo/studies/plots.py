@@ -148,15 +148,19 @@ def plot_objective(model: Any, ax: Axes | None = None, *, decisions: Sequence[st
 
 
 def default_limits(model: Any) -> list[str]:
-    """The model's own limits, or else the storage if it can have such a limit."""
+    """The model's own limits, the soft ones first, or else the storage if it can have such a limit."""
     instance = mirror_of(model).instance
-    return list(instance.limits.levels) or ["storage"] * instance.can_limit("storage")
+    return list({**instance.limits.soft, **instance.limits.levels}) or ["storage"] * instance.can_limit(
+        "storage"
+    )
 
 
 def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, **settings: Any) -> Axes:
     """The best profit or cost at each of several levels of a limit, for which a copy is solved again.
 
     The default ``limit`` is the model's first, or else the storage. ``settings`` are passed on to ``sweep``.
+
+    A soft limit is drawn from accept to reject, with the goal's line. Other soft limits move along with it.
     """
     from .sensitivity import sweep
 
@@ -165,6 +169,8 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
     limit = one_of("limit", limit or next(iter(default_limits(model)), "storage"), LIMITS)
     if not instance.can_limit(limit) or not (use := valuation.total(instance.limit_key(limit))) > 0:
         raise InputError(f"this model makes no use of a limit on {limit}; name another as limit=...")
+    if limit in instance.limits.soft:
+        return _plot_trade(model, ax, limit, settings)
     level = instance.limits.levels.get(limit, np.inf)
     here = level if level < 1.5 * use else use
     table = sweep(model, {limit: [here * share for share in _SHARES_OF_LIMIT]}, **settings)
@@ -185,6 +191,23 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
     title = f"{_objective(instance).split(' (')[0].capitalize()} against the {limit} limit"
     ax.set(title=title, xlabel=_label(limit, instance), ylabel=_objective(instance), xlim=(0, None))
     ax.legend(**_LEGEND | {"ncols": 3})
+    return ax
+
+
+def _plot_trade(model: Any, ax: Axes | None, limit: str, settings: dict[str, Any]) -> Axes:
+    instance, trade = mirror_of(model).instance, curves.trade(model, limit, **settings)
+    ax, soft = _axes(ax), instance.limits.soft[limit]
+    ax.plot(trade.levels, trade.objectives, color=_BLUE, marker="o", markersize=4, label="best plan")
+    ax.plot(
+        [soft.accept, soft.reject], trade.goal, color=_GREEN, linestyle="--", label="goal, equally satisfied"
+    )
+    label = f"chosen: satisfaction {trade.satisfaction:.3f}"
+    ax.plot(*trade.chosen, "*", color="black", markersize=11, label=label, clip_on=False)
+    scale: Any = soft.share, soft.level
+    ax.secondary_xaxis("top", functions=scale).set_xlabel("satisfaction of the limit")
+    title = f"{_amount(instance).split(' (')[0].capitalize()} against the soft {limit} limit"
+    ax.set(title=title, xlabel=_label(limit, instance), ylabel=_amount(instance))
+    ax.legend(**_LEGEND)
     return ax
 
 

@@ -34,6 +34,7 @@ def row_of(policy: Mapping[str, Any], status: str = "optimal", message: str = ""
     low, high = policy.get("objective_support") or (None, None)
     values = {
         "objective": policy.get("objective"),
+        **({} if policy.get("satisfaction") is None else {"satisfaction": policy["satisfaction"]}),
         **({"case": policy["case"]} if policy.get("case") else {}),
         **policy.get("decisions", {}),
         **policy.get("quantities", {}),
@@ -90,7 +91,7 @@ class _Walker:
     def _run(self, number: int) -> bool:
         assert self.series is not None
         try:
-            if self.mirror.take(self._data(self.points[number])):
+            if self.mirror.take(data := self._data(self.points[number])) or data.limits.soft:
                 return False
         except InputError:
             return False
@@ -112,6 +113,8 @@ class _Walker:
                 row = self._full(number)
                 yield number, row
                 if not self.quick or row["status"] != "optimal" or timed(self.mirror.instance.items).any():
+                    continue
+                if self.mirror.instance.limits.soft:
                     continue
                 self.series, failed = Series(read(self.model)), []  # type: ignore[var-annotated]
                 while queue and not failed:

@@ -122,6 +122,11 @@ def sensitivity(
             raise InputError(f"{name} is not given, so there is nothing to take a percentage of; use a sweep")
         one_of("parameter", name, [*given, *levels])
         for percent in percentages:
+            if soft := mirror.instance.limits.soft.get(name):
+                ends = {end: getattr(soft, end) * (1 + percent / 100) for end in ("accept", "reject")}
+                points.append({name: ends})
+                labels.append({"parameter": name, "percent": percent, "value": ends["accept"]})
+                continue
             values = (
                 [levels[name]]
                 if name in levels
@@ -151,12 +156,15 @@ def compare(
     """The optimum of the crisp model, with each fuzzy number at its centre, and under each defuzzifier.
 
     The default is the four built-in ones and the model's own. The agreement index takes ``goal``, or the
-    model's, or else one that runs from the best to the worst end of the first fuzzy row's range.
+    model's, or else one that runs from the best to the worst end of the first fuzzy row's range. Under
+    soft limits it is left out.
     """
     model, mirror = _copy(model)
     items, own = mirror.instance.items, mirror.instance.defuzzifier
     if defuzzifiers is None:
         defuzzifiers = [*NAMED, *[own] * (own.name not in NAMED)]
+        if mirror.instance.limits.soft:
+            defuzzifiers.remove("agreement_index")
     crisp = [
         item.replace(**{name: centre(value) for name, value in item.parameters.items()}) for item in items
     ]
