@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from independent import Judge
 
-MODELS = ("cycle", "pricing", "weibull", "production", "inflation", "harvest", "cycle", "cycle")
-
 
 class Dice:
     def __init__(self, seed: int) -> None:
@@ -32,9 +30,11 @@ class Dice:
 class Narrow(Dice):
     """One item. Its units of time, money and goods are drawn first, over 4, 8 and 5 decades."""
 
+    models = ("cycle", "pricing", "weibull", "production", "inflation", "harvest", "cycle", "cycle")
+
     def __init__(self, seed: int) -> None:
         super().__init__(seed)
-        self.model = MODELS[seed % len(MODELS)]
+        self.model = self.models[seed % len(self.models)]
         self.time, self.money, goods = self.decades(-2, 2), self.decades(-3, 5), self.decades(0, 5)
         holding = self.money * self.decades(-2.5, -0.3) / self.time
         self.v: dict[str, Any] = {"demand": goods / self.time, "holding_cost": holding}

@@ -1,6 +1,6 @@
 """Seeded random problems, each solved by the library and judged by an independent search.
 
-    python benchmarks/robustness.py [--kind narrow|wide|catalogue|edited] [--count 500] [--first 0] [--jobs 2]
+    python benchmarks/robustness.py [--kind narrow|wide|catalogue|edited|terms] [--count 500] [--first 0]
 
 It exits with 1 on a wrong optimum or a crash, or if under 99.5% of the problems with an optimum are solved.
 """
@@ -13,6 +13,7 @@ import time
 import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,12 @@ from edited import Edited, restate
 from independent import Judge
 from independent_edited import EditedJudge
 from independent_shop import ShopJudge
+from terms import Terms, judge_terms
 
 import fuzzyinv_pyomo as fi
 from fuzzyinv_pyomo.quiet import muted
 
-KINDS = {"narrow": Narrow, "wide": Wide, "catalogue": Shop, "edited": Edited}
+KINDS = {"narrow": Narrow, "wide": Wide, "catalogue": Shop, "edited": Edited, "terms": Terms}
 VERDICTS = ("solved", "rightly refused", "unsolved", "wrong", "crash")
 TOLERANCE = 1e-5
 
@@ -33,6 +35,8 @@ TOLERANCE = 1e-5
 def built(draw: Narrow | Shop) -> Any:
     if isinstance(draw, Edited):
         return draw.built
+    if isinstance(draw, Terms):
+        return draw.built(draw.problem)
     if isinstance(draw, Narrow):
         return fi.load(draw.problem).build()
     items = fi.Catalogue([fi.Cycle(**row, objective=draw.problem["objective"]) for row in draw.rows])
@@ -40,12 +44,15 @@ def built(draw: Narrow | Shop) -> Any:
 
 
 def judge_item(draw: Narrow, result: fi.Result) -> tuple[str, str]:
-    judge = Judge(draw.problem, draw.time)
+    return held_to(Judge(draw.problem, draw.time), result)
+
+
+def held_to(judge: Judge, result: fi.Result) -> tuple[str, str]:
     rival, proper = judge.search()
     if result.status != "optimal":
         if proper and judge.method == "agreement_index":
             # Whether an item is worth stocking is a matter of money, whatever the goal.
-            _, proper = Judge(draw.problem | {"defuzzifier": "signed_distance"}, draw.time).search()
+            _, proper = Judge(judge.problem | {"defuzzifier": "signed_distance"}, judge.time).search()
         fair = not proper and result.status != "failed" and (result.status != "infeasible" or rival is None)
         detail = f"{result.status}: {result.message}; the search found {rival}"
         return "rightly refused" if fair else "unsolved", detail
@@ -147,7 +154,8 @@ def trial(seed: int, kind: str = "narrow") -> dict[str, Any]:
         return found | {"verdict": "crash", "detail": traceback.format_exc(limit=-3)}
     found |= {"seconds": time.perf_counter() - begun, "gap": result.solver.get("gap")}
     with muted():  # HiGHS, in the judge, prints remarks of its own
-        verdict, detail = {Edited: judge_edited, Shop: judge_shop}.get(type(draw), judge_item)(draw, result)
+        judges = {Edited: judge_edited, Shop: judge_shop, Terms: partial(judge_terms, held_to=held_to)}
+        verdict, detail = judges.get(type(draw), judge_item)(draw, result)
     return found | {"verdict": verdict, "detail": detail}
 
 
