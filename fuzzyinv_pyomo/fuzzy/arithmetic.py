@@ -108,7 +108,14 @@ class Combined(FuzzyNumber):
     right: FuzzyNumber | float
 
     def __post_init__(self) -> None:
-        breaks = {height for side in (self.left, self.right) for height in getattr(side, "breaks", ())}
+        breaks: set[float] = set()
+        for side in (self.left, self.right):
+            if isinstance(side, FuzzyNumber):
+                breaks.update(side.breaks)
+                low, high = side.support
+                if self.sign in "*/" and low < 0 < high:
+                    # Where an end passes 0, it pairs with the other end of the other operand.
+                    breaks.add(side.membership(0.0))
         object.__setattr__(self, "breaks", tuple(sorted(breaks)))
 
     def _range(self, ends: str, alpha: float) -> tuple[float, float]:

@@ -146,7 +146,7 @@ class Polygon(FuzzyNumber):
 
 
 def _is_list(given: Any) -> bool:
-    return isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
+    return isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1
 
 
 def _side(corners: Sequence[float], heights: Sequence[float], alpha: float) -> float:

@@ -40,11 +40,15 @@ def read_finance(item: Item, terms: Mapping[str, object], priced: bool) -> Finan
     if "interest_charged" in used and not item._has("unit_cost"):
         raise InputError("interest_charged is on the unit_cost, which is missing; give that too")
     credit = any(name in given for name in CREDIT)
+    for name in CREDIT[1:] if credit else ():
+        if item._has(name) and name not in terms:
+            raise InputError(f"{name} is a term of the trade credit; call your own parameter something else")
     return Finance(credit, any(map(item._has, DISCOUNTING)), "salvage_value" in given, credit and priced)
 
 
 def credit_case(period: Num, stock_time: Num) -> list[str]:
     """Which of the literature's cases holds for each item. The times are indexed by scenario and item."""
+    period, stock_time = np.atleast_2d(period, stock_time)
     before = np.any(period < stock_time * (1 - _ON_THE_SEAM), axis=0)
     after = np.any(period > stock_time * (1 + _ON_THE_SEAM), axis=0)
     return [_CASES[pair] for pair in zip(before.tolist(), after.tolist())]

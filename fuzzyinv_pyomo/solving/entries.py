@@ -76,7 +76,7 @@ def _cases(piece: Readings) -> list[str]:
         middles = {name: 0.5 for name in batch.fuzzy}
         v = scenario(formula, *batch.support, middles | corners)
         with np.errstate(all="ignore"):
-            names.append(formula.regimes({name: np.atleast_2d(own) for name, own in v.items()}, piece.x))
+            names.append(formula.regimes(v, piece.x))
     return ["; ".join(own) for own in zip(*names)]
 
 
