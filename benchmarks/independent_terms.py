@@ -128,7 +128,10 @@ class Cycle:
         v, backlog = self.v, self.settings.get("backlog", "none")
         if backlog == "none":
             return 0.0, 0.0, 0.0
-        wait = Path([0.0 * length, length - t1], 2 * self.count)
+        # Under discounting, all that counts in a very long shortage is its beginning.
+        far = np.any(self.rho * (length - t1) > 14)
+        marks = [length - t1 - exponent / np.maximum(self.rho, 1e-100) for exponent in (5, 30)] if far else []
+        wait = Path([0.0 * length, *(np.maximum(mark, 0) for mark in marks), length - t1], 2 * self.count)
         scaled, arriving = v["impatience"] * wait.t, self.demand(length - wait.t)
         staying = arriving * (1 / (1 + scaled) if backlog == "hyperbolic" else np.exp(-scaled))
         queued, worth = wait.total(staying), self.worth(length - wait.t)
@@ -174,7 +177,9 @@ class Cycle:
         spent = spent - takings * v["interest_earned"] * banked
         revenue = self.price * (path.total(worth * selling) + queued * self.worth(length))
         value = (revenue - spent if profit else spent) / self.flow(0.0, length)
-        trusted = (self.factor(t1) < (1e4 if "production_rate" in v else 1e8)) & (abs(self.rho) * length < 14)
+        trusted = (self.factor(t1) < (1e4 if "production_rate" in v else 1e8)) & (
+            np.maximum(self.rho * t1, -self.rho * length) < 14
+        )
         trusted = trusted & (abs(v["demand_growth"]) * length < 14)
         lot, peak = supplied[..., -1:] + queued, stock.max(axis=-1, keepdims=True)
         fastest = np.maximum(self.demand(0.0), self.demand(length)) / rate if "production_rate" in v else 0.0
@@ -324,7 +329,15 @@ class TermsJudge(Judge):
 
     def search(self) -> tuple[Values | None, bool]:
         """A fixed lot is also tried at the price break, and in the whole numbers of packs around the best."""
+        with np.errstate(all="ignore"):
+            return self._search()
+
+    def _search(self) -> tuple[Values | None, bool]:
         x, proper = super().search()
+        for rival in self._endless_cycles(x) if x and not self.fixed_lot else ():
+            (value, slack), (best, _) = self.assess(rival, fine=True), self.assess(x, fine=True)
+            if slack.min() > -1e-7 and self.sign * (value[0] - best[0]) < 0:
+                return rival, False
         if x is None or not self.fixed_lot:
             return x, proper
         lots = [x["order_quantity"][0], *(start for start, _ in self.settings.get("price_breaks", ()))]
@@ -352,9 +365,17 @@ class TermsJudge(Judge):
         if self.fixed_lot:
             return
         yield from super()._far_rivals(x)
-        if rho := abs(self.middle["discount_rate"] - self.middle["inflation_rate"]):
-            for exponent in (4, 7, 10, 13):
-                # A cycle so long that one of its ends counts for nothing, with a shortage or without.
-                length = np.array([exponent / rho])
-                yield x | {"cycle_length": length}
+        if "production_rate" in self.given and "stock_time" in x:
+            # A long shortage at the price where demand takes all that the plant makes.
+            yield from (
+                own | {"stock_time": x["stock_time"], "cycle_length": 100 * own["cycle_length"]}
+                for own in super()._far_rivals(x)
+            )
+
+    def _endless_cycles(self, x: Values) -> Iterator[Values]:
+        """So long that one of its ends counts for nothing, with a shortage or without."""
+        rho = self.middle["discount_rate"] - self.middle["inflation_rate"]
+        for length in np.array([[4], [7], [10], [13], [1e5]]) / abs(rho) if rho else ():
+            yield x | {"cycle_length": length}
+            if "stock_time" in x:
                 yield x | {"cycle_length": length, "stock_time": length}

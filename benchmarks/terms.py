@@ -35,6 +35,7 @@ class Terms(Narrow):
         v = self.v
         if self.several:
             self.problem["objective"] = "cost"
+            v["demand"] /= (2 * self.money) ** v.get("price_elasticity", 0)
             for name in ("price_slope", "price_elasticity", "demand_growth", "impatience", "lost_sale_cost"):
                 v.pop(name, None)
             v |= {} if v["backlog"] == "none" else {"backlog": "full"}

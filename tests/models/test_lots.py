@@ -21,6 +21,12 @@ STEPS = {"demand": 2400, "order_cost": 150, "unit_cost": 100, "holding_rate": 0.
 STEPS |= {"price_breaks": [[300, 90], [600, 80]], "break_kind": "incremental"}
 
 
+@pytest.mark.parametrize("short", [2e-6, 8e-5])
+def test_a_pack_that_misses_a_limit_by_a_hair_is_left_out(short):
+    item = fi.Cycle(demand=1000, order_cost=80, holding_cost=1, pack_size=20)
+    assert solved(item, limits={"storage": 100 * (1 - short)}).decisions["packs"] == 4
+
+
 @pytest.mark.parametrize(
     ("parameters", "lot", "objective"),
     [

@@ -224,7 +224,9 @@ class Engine:
                 solution.duals = -found["lam_g"] * rows[1:] / rows[0]
                 solution.reduced_costs = -found["lam_x"] * scale / rows[0]
             excess = np.maximum(inputs["lbg"] - found["g"], found["g"] - inputs["ubg"])
-            solution.feasible = bool((excess <= np.maximum(1e-4, abs(found["g"]) * 1e-6)).all())
+            # With nothing to solve for, no solver has held the point to its own, tighter tolerance.
+            tolerance = 1e-6 if (low == high).all() else 1e-4
+            solution.feasible = bool((excess <= np.maximum(tolerance, abs(found["g"]) * 1e-6)).all())
             solution.x = np.minimum(np.maximum(z / scale, low), high)
             solution.objective = float(found["f"][0] / rows[0]) if objective is not None else None
         if solution.ending is End.convergenceCriteriaSatisfied and not solution.feasible:
