@@ -275,8 +275,8 @@ class TermsJudge(Judge):
         return sign * signed(at).T
 
     def assess(self, x: Values, fine: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        values, uses, slack = self.figures(x, fine)
         with np.errstate(all="ignore"):
+            values, uses, slack = self.figures(x, fine)
             slacks = [slack, *(-np.log(uses[name] / level) for name, level in self.limits.items())]
         if "minimum_order" in self.given:
             slacks.append(np.log(np.ravel(x["order_quantity"]) / self.given["minimum_order"]) + 0 * slack)

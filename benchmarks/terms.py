@@ -17,7 +17,7 @@ _STEP = 1e-4
 class Terms(Narrow):
     """A narrow or a wide problem for a cycle, with one or more terms. One in ten is a small catalogue.
 
-    Over a typical cycle, interest and discounting come to between 0.1% and 30%. ``rows`` has the parameters
+    Over a typical cycle, interest and discounting come to between 0.1% and 60%. ``rows`` has the parameters
     of a catalogue's items.
     """
 
@@ -44,9 +44,9 @@ class Terms(Narrow):
             v["credit_period"] = 0.0 if self.chance(0.05) else self.time * self.decades(-1.2, 0.6)
             v |= {"interest_earned": self.rate(-3, -1), "interest_charged": self.rate(-2.5, -0.7)}
         if discounted:
-            v["discount_rate"] = self.rate(-3, -0.5)
+            v["discount_rate"] = self.rate(-3, -0.2)
             if self.chance(0.6):
-                v["inflation_rate"] = v["discount_rate"] if self.chance(0.15) else self.rate(-3, -1.3)
+                v["inflation_rate"] = v["discount_rate"] if self.chance(0.15) else self.rate(-3, -0.7)
         if salvage:
             v["salvage_value"] = self.money * self.rng.uniform(0, 0.9)
         if not self.several and self.chance(0.25):

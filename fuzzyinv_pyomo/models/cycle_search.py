@@ -141,6 +141,9 @@ class CycleSearch(Formula):
             most = high["discount_rate"] - low["inflation_rate"]
             nearest_zero = np.clip(0.0, least, most)
             natural = {"endless": _DISCOUNTED_AWAY / abs(nearest_zero), "inflating": nearest_zero < 0}
+            if self.sense == "cost" and not self._free_t1:
+                # Stock is paid for at once, so only a shortage puts its cost off.
+                natural["endless"] = np.where(natural["inflating"], natural["endless"], np.inf)
         if self.has_credit_period:
             rates = high["interest_earned"], high["interest_charged"]
             natural["no_interest"] = (np.maximum(*rates) == 0) & (high["credit_period"] > 0)

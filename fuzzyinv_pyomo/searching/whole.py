@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from ..models.formula import CASE
+from ..scenarios.batch import Batch
 from .market import Group, Market, Response
 from .survey import first_of_each
 
@@ -15,6 +18,25 @@ _MOST_COMBINED = 3
 """Up to this many integers are rounded in every way."""
 
 _MOST_STRIDES = 10
+
+
+def room_for_packs(batches: Sequence[Batch], storage: float) -> float:
+    """The part of a storage limit that packs can fill: with packs of 5 and 10, no more than 105 of 109.
+
+    A bound that counted on the rest could not be closed, and branching would go on for long.
+    """
+    thousandths = []
+    for batch in batches:
+        if batch.formula.lot != "packs" or "space" not in batch.data or "space" in batch.fuzzy:
+            return storage
+        thousandths += np.unique(1000 * batch.data["pack_size"][0] * batch.data["space"][0]).tolist()
+    if not np.allclose(thousandths, np.round(thousandths), rtol=1e-13, atol=0):
+        return storage
+    step = math.gcd(*map(round, thousandths)) / 1000
+    if not 0 < step < storage:
+        return storage
+    # With a sliver to spare, the limit's price is that of the next pack, and not that of the last.
+    return min(step * math.floor(storage / step * (1 + 1e-9)) * (1 + 1e-7), storage)
 
 
 def round_offers(market: Market) -> bool:

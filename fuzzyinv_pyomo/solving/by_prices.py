@@ -14,6 +14,7 @@ from ..searching.decomposition import CROWDED_OUT, NO_ROOM, NO_WHOLE, Decomposit
 from ..searching.prices import Choice
 from ..searching.survey import Survey, plain_survey, sharpened, survey
 from ..searching.tangents import along_tangents
+from ..searching.whole import room_for_packs
 from .blocks import Block
 from .freedom import freedom_of
 from .pools import MOST_LIMITS, with_pools
@@ -81,7 +82,10 @@ def by_prices(task: Task, block: Block, found: Survey, given: Plan | None) -> Fi
         terms = with_pools(terms, pools)
         found = survey(instance.batches, instance.spread, terms, instance.families)
     freedom = freedom_of(task, block, found.valuation)
-    levels = np.array([level for _, level in block.limits.values()] + [pool.level for pool in pools])
+    limits = {name: level for name, (_, level) in block.limits.items()}
+    if "storage" in limits and instance.codes and not block.domains:
+        limits["storage"] = room_for_packs(instance.batches, limits["storage"])
+    levels = np.array([*limits.values()] + [pool.level for pool in pools])
     adds_up = not instance.codes or (instance.spread.linear and not task.index)
     rivals: Iterable[Choice]
     if not instance.codes or instance.spread.own_edges or (adds_up and not instance.spread.refinable):

@@ -25,6 +25,7 @@ from .task import Task, read
 from .verify import Verdict
 
 _MOST_TRIALS, _MOST_FAILURES = 60, 3
+_WIDE_GAP = 1e-3
 _NO_RANGE = (
     "without a goal, satisfaction is measured from the optimum with the soft limits at accept, "
     "and there is none ({}); raise accept, or give a goal"
@@ -149,7 +150,20 @@ def compromise(task: Task, runner: Runner) -> tuple[Task, Verdict]:
     best, verdict = _crossing(task, runner, goal, trials, guesses)
     if loose.reached(goal) <= 0:
         verdict = verdict.noting(_OUT_OF_REACH.format(task.blocks[0].instance.sense, show(loose.value)))
+    if (bound := _bound(task, goal, trials)) > max(best.satisfaction(goal), 0.0) + _WIDE_GAP:
+        verdict = verdict.noting(f"the gaps of the search leave room for a satisfaction of up to {bound:.4f}")
     return held_at(task, best.held), replace(verdict, goal=goal)
+
+
+def _bound(task: Task, goal: Soft, trials: Sequence[_Trial]) -> float:
+    """The ceiling on the satisfaction, if each plan were as far from the best as its gap allows."""
+    ceiling = 1.0
+    for trial in trials:
+        assert trial.value is not None
+        ceiling = min(
+            ceiling, max(trial.held, goal.share(trial.value - task.sign * (trial.verdict.gap or 0.0)))
+        )
+    return ceiling
 
 
 def _crossing(
@@ -167,7 +181,7 @@ def _crossing(
             break
         if len(failures) > _MOST_FAILURES or len(rooms) > _MOST_TRIALS:
             break
-        held = _next(trials[-1], goal, floor, ceiling, rooms, tolerance)
+        held = _next(trials, goal, floor, ceiling, rooms, tolerance)
         if any(failure.held == held for failure in failures):
             held = floor + rooms[-1] / (2 + len(failures))
         trial = _tried(task, runner, held, guesses)
@@ -181,17 +195,23 @@ def _crossing(
 
 
 def _next(
-    last: _Trial, goal: Soft, floor: float, ceiling: float, rooms: Sequence[float], tolerance: float
+    trials: Sequence[_Trial],
+    goal: Soft,
+    floor: float,
+    ceiling: float,
+    rooms: Sequence[float],
+    tolerance: float,
 ) -> float:
-    """Newton's step, or bisection where that is slow. Whole numbers move in jumps, so that a plan with
-    some of its limits to spare is the answer unless another does better just above the floor."""
-    middle = (floor + ceiling) / 2
+    """Newton's step, or bisection where that is slow. Whole numbers move in jumps, so once the room is about
+    that of a jump, the best plan is the answer unless another does better just above the floor."""
+    last, middle, just_above = trials[-1], (floor + ceiling) / 2, floor + 0.9 * tolerance
     if len(rooms) > 2 and rooms[-1] > rooms[-3] / 2:
         return middle
-    if len(rooms) > 1 and last.met > last.held + tolerance and last.verdict.optimal:
-        return floor + 0.9 * tolerance
+    spare = (trial.met - trial.held for trial in trials[1:] if trial.verdict.optimal)
+    if rooms[-1] < 3 * max(spare, default=0.0):
+        return just_above
     if not last.verdict.optimal:
         return middle
     fall = last.slope / (goal.reject - goal.accept)
-    step = last.held + (last.reached(goal) - last.held) / (1 + fall)
-    return float(np.clip(step, floor + 0.9 * tolerance, ceiling))
+    step = last.met + (last.reached(goal) - last.met) / (1 + fall)
+    return float(np.clip(step, just_above, ceiling))

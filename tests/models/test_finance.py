@@ -211,6 +211,11 @@ def test_a_printed_formula_and_the_other_models_refuse_them(name):
         example("harvest", parameters={name: 0.1})
 
 
+def test_a_cycle_that_a_limit_makes_very_long_is_still_an_optimum():
+    result = solved(fi.Cycle(**EOQ, unit_cost=5, discount_rate=1), limits={"orders": 1 / 15})
+    assert result.decisions["cycle_length"] == pytest.approx(15)
+
+
 def test_notes_on_credit_that_does_nothing_or_mixes_units():
     assert "no effect" in solved(fi.Cycle(**EOQ, credit_period=0.1)).notes[0]
     assert "same unit of time" in solved(fi.Cycle(**SHOP, **CREDIT | {"credit_period": 30})).notes[0]

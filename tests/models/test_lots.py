@@ -21,6 +21,13 @@ STEPS = {"demand": 2400, "order_cost": 150, "unit_cost": 100, "holding_rate": 0.
 STEPS |= {"price_breaks": [[300, 90], [600, 80]], "break_kind": "incremental"}
 
 
+def test_room_that_no_pack_can_fill_leaves_no_gap():
+    items = [fi.Cycle(demand=demand, order_cost=80, holding_cost=1, pack_size=5) for demand in range(20, 140)]
+    full, spare = (solved(fi.Catalogue(items), limits={"storage": level}) for level in (6000, 6004.9))
+    assert spare.objective == pytest.approx(full.objective, rel=1e-9)
+    assert spare.solver["gap"] < 1e-6
+
+
 @pytest.mark.parametrize("short", [2e-6, 8e-5])
 def test_a_pack_that_misses_a_limit_by_a_hair_is_left_out(short):
     item = fi.Cycle(demand=1000, order_cost=80, holding_cost=1, pack_size=20)
