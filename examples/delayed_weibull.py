@@ -3,21 +3,9 @@
 The built-in ``decay_delay`` starts that clock when the delay ends. The numbers are hexagonal, and made up.
 """
 
-import numpy as np
 import pyomo.environ as pyo
 
 import fuzzyinv_pyomo as fi
-
-
-class Hexagon(fi.FuzzyNumber):
-    breaks = (0.5,)
-
-    def __init__(self, *corners):
-        self.corners = corners
-
-    def cut(self, alpha):
-        rising, falling = self.corners[:3], self.corners[:2:-1]
-        return np.interp(alpha, (0, 0.5, 1), rising), np.interp(alpha, (0, 0.5, 1), falling)
 
 
 def delayed(T, demand, holding_cost, scale, shape, delay):
@@ -34,8 +22,8 @@ def delayed(T, demand, holding_cost, scale, shape, delay):
 item = fi.Custom(
     delayed,
     T=fi.Decision(),
-    demand=Hexagon(800, 920, 980, 1020, 1100, 1300),
-    holding_cost=Hexagon(1.6, 1.8, 1.95, 2.05, 2.3, 2.6),
+    demand=fi.Polygon(800, 920, 980, 1020, 1100, 1300),
+    holding_cost=fi.Polygon(1.6, 1.8, 1.95, 2.05, 2.3, 2.6),
     scale=0.5,
     shape=2,
     delay=0.1,

@@ -1,4 +1,7 @@
-"""A fuzzy number of your own, with six corners and a bend at height one half. The data are made up."""
+"""How to write a fuzzy number of your own. This one does by hand what ``fi.Polygon`` does with six corners.
+
+The data are made up.
+"""
 
 import numpy as np
 

@@ -138,7 +138,7 @@ def compromise(task: Task, runner: Runner) -> tuple[Task, Verdict]:
     if loose.value is None or not loose.verdict.optimal:
         return loose.task, loose.verdict
     if goal is None:
-        # Werners (1987): the goal accepts the optimum under reject, and rejects the one under accept.
+        # Werners' rule: the goal accepts the optimum under reject, and rejects the one under accept.
         trials.append(tight := loose if loose.met >= 1 else _tried(task, runner, 1.0, guesses))
         if runner.limit_met:
             return held_at(task, 0.0), loose.verdict

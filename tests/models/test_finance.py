@@ -49,7 +49,7 @@ def test_the_answers_of_an_independent_scipy_solver(given, profit, length, lot):
 
 
 def goyal(period, demand=1000, order=80, holding=4, cost=20, earned=0.1, charged=0.15):
-    """The best cycle and its cost, from Goyal (1985), J. Oper. Res. Soc. 36(4), with purchases added."""
+    """The best cycle and its cost, by Goyal's (1985) closed forms, with purchases added."""
     length = math.sqrt(2 * order / (demand * (holding + cost * earned)))
     interest = -cost * earned * demand * (period - length / 2)
     if length > period:
