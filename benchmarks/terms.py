@@ -39,6 +39,8 @@ class Terms(Narrow):
             for name in ("price_slope", "price_elasticity", "demand_growth", "impatience", "lost_sale_cost"):
                 v.pop(name, None)
             v |= {} if v["backlog"] == "none" else {"backlog": "full"}
+        elif "price" in v and self.chance(0.15):
+            self.problem["objective"] = "cost"
         credit, discounted, salvage = self.rng.random(3) < (0.65, 0.55, 0.35)
         if credit or not (discounted or salvage):
             v["credit_period"] = 0.0 if self.chance(0.05) else self.time * self.decades(-1.2, 0.6)

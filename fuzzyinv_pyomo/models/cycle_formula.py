@@ -138,9 +138,8 @@ class CycleFormula(CycleSearch):
         ends = {**super().known_ends(output), **({"shelf_life": 0.0} if idle else {})}
         if output != OBJECTIVE:
             return ends | dict.fromkeys(self._money_only, 0.0)
-        for name in self._money_only.intersection(finance.HELPS).difference(
-            *(c.reads for c in self.own_costs)
-        ):
+        unread = self._money_only.difference(*(cost.reads for cost in self.own_costs))
+        for name in unread.intersection(finance.HELPS):
             ends[name] = 0.0 if finance.HELPS[name] == (self.sense == "profit") else 1.0
         return ends
 
@@ -174,9 +173,8 @@ class CycleFormula(CycleSearch):
     ) -> dict[str, Num]:
         worth = self.finance.worth(v, x["T"], grid)
         if totals is None:
-            totals = (
-                self.finance.totals(v, self._samples(v, x, worth, grid), worth) if self.finance.timed else {}
-            )
+            stock = self._samples(v, x, worth, grid) if self.finance.timed else ()
+            totals = self.finance.totals(v, stock, worth)
             if self.finance.discounted:
                 totals |= present_losses(self.laws, v, flows, totals, self._t1(v, x), x["T"], worth, grid)
         usual, own = self.finance.money(flows, totals, v, x["T"], worth, self.sense == "profit")

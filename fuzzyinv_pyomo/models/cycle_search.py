@@ -122,17 +122,14 @@ class CycleSearch(Formula):
         spent = np.fmin(delay + (_SPENT / np.asarray(scale)) ** (1 / shape), _SPENT / v["stock_effect"])
         elastic, growth = v.get("price_elasticity", 2.0) > 1, np.asarray(v.get("demand_growth", 0.0))
         outgrowth = growth - np.maximum(net_rate, 0.0)
-        return (
-            natural
-            | self._natural_finance(low, high)
-            | {
-                "T": length,
-                "spent": spent / v.get("stock_fraction", 1.0),
-                "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
-                "dying": (growth < 0) & (self.sense == "cost"),
-                "booms": np.where((outgrowth > 0) & (self.sense == "profit"), _BOOM / outgrowth, np.inf),
-            }
-        )
+        natural |= self._natural_finance(low, high)
+        return natural | {
+            "T": length,
+            "spent": spent / v.get("stock_fraction", 1.0),
+            "on_show": (v["stock_effect"] > 0) & elastic & (self.sense == "profit"),
+            "dying": (growth < 0) & (self.sense == "cost"),
+            "booms": np.where((outgrowth > 0) & (self.sense == "profit"), _BOOM / outgrowth, np.inf),
+        }
 
     def _natural_finance(self, low: Scenario, high: Scenario) -> dict[str, Num]:
         natural = {}
@@ -145,11 +142,9 @@ class CycleSearch(Formula):
                 # Stock is paid for at once, so only a shortage puts its cost off.
                 natural["endless"] = np.where(natural["inflating"], natural["endless"], np.inf)
         if self.has_credit_period:
-            rates = high["interest_earned"], high["interest_charged"]
-            natural["no_interest"] = (np.maximum(*rates) == 0) & (high["credit_period"] > 0)
-            natural["usury"] = (
-                low["credit_period"] * np.maximum(low["interest_earned"], low["interest_charged"]) > 0.5
-            )
+            least, most = (np.maximum(own["interest_earned"], own["interest_charged"]) for own in (low, high))
+            natural["no_interest"] = (most == 0) & (high["credit_period"] > 0)
+            natural["usury"] = low["credit_period"] * least > 0.5
         return natural
 
     def _natural_price(self, v: Scenario, low: Scenario, high: Scenario) -> dict[str, Num]:

@@ -120,7 +120,10 @@ class LotFormula(CycleFormula):
         if output != OBJECTIVE:
             return dict.fromkeys(self.names, 0.0)
         only_earns = plain and not self.laws.demand.response and not self.own_costs
-        return {**super().known_ends(output), **({"price": 0.0} if only_earns else {})}
+        return {
+            **super().known_ends(output),
+            **({"price": float(self.sense == "cost")} if only_earns else {}),
+        }
 
     # The mathematics
 

@@ -127,13 +127,14 @@ def test_salvage_is_a_negative_cost_of_decay_also_on_what_is_binned():
         {"policy": "quantity", "demand": [300, 600, 700], "shelf_life": 0.25, "pack_size": 10},
         {"policy": "quantity", "decay_shape": 2, "shelf_life": 0.2, "minimum_order": 150},
         {"policy": "quantity", "price": None, "price_breaks": [[200, 6.9]], "holding_rate": 0.1},
+        {"policy": "quantity", "objective": "cost", "price": [8, 12, 30], "demand": [300, 600, 700]},
         {"inflation_rate": 0.6, "demand_growth": -0.5, "holding_growth": 3},
     ],
 )
 def test_all_terms_together_against_the_judge(changes):
     given = SHOP | CREDIT | RATES | {"salvage_value": 2} | changes
     given = {name: value for name, value in given.items() if value is not None}
-    sense = "profit" if given.keys() & {"price", "price_slope"} else "cost"
+    sense = given.pop("objective", "profit" if given.keys() & {"price", "price_slope"} else "cost")
     problem = {"model": "cycle", "objective": sense, "parameters": given}
     judge = TermsJudge(problem, 0.2)
     judge.panels = 128

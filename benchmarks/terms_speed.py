@@ -1,0 +1,59 @@
+"""What each of the literature's terms adds to the time that a catalogue takes.
+
+    python benchmarks/terms_speed.py [--items 10000] [--rounds 3]
+
+The routes take turns, and the figures are medians over the rounds. All the data are made up.
+"""
+
+from __future__ import annotations
+
+import argparse
+from functools import partial
+
+from shop import STORAGE, compare, rows_of
+
+import fuzzyinv_pyomo as fi
+
+CREDIT = {"credit_period": 2.0, "interest_earned": 2e-4, "interest_charged": 5e-4}
+
+
+def solved(rows, change=lambda row: {}, storage=lambda level: level):
+    catalogue = fi.Catalogue([fi.Cycle(**row | change(row)) for row in rows])
+    result = fi.solve(fi.build(catalogue, limits={"storage": storage(STORAGE * len(rows))}))
+    return f"gap {result.solver['gap']:.0e}, {result.solver['runs']} runs"
+
+
+def pentagon(row):
+    low, middle, high = row["demand"]
+    return {"demand": fi.Polygon(low, 0.9 * middle, middle, 1.1 * middle, high)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--items", type=int, default=10_000)
+    parser.add_argument("--rounds", type=int, default=3)
+    args = parser.parse_args()
+    rows = [row | {"pack_size": None, "shelf_life": None} for row in rows_of(args.items)]
+    solved(rows[:20])
+    changes = {
+        "no term": lambda row: {},
+        "trade credit": lambda row: CREDIT,
+        "discounting": lambda row: {"discount_rate": 3e-4},
+        "salvage": lambda row: {"salvage_value": 0.3 * row["unit_cost"][0]},
+        "polygons": pentagon,
+        "bells": lambda row: {"demand": fi.Gaussian(row["demand"][1], row["demand"][1] / 7)},
+    }
+    routes = {name: partial(solved, rows, change) for name, change in changes.items()}
+    routes["a soft limit"] = partial(
+        solved, rows, storage=lambda level: {"accept": 0.7 * level, "reject": 1.3 * level}
+    )
+    print(f"{args.items} items")
+    compare(routes, args.rounds)
+    share, few = fi.Triangle(0.005, 0.01, 0.02), rows[:100]
+    print(f"{len(few)} items")
+    product = partial(solved, few, lambda row: {"holding_cost": share * fi.Triangle(*row["unit_cost"])})
+    compare({"no term": partial(solved, few), "products": product}, args.rounds)
+
+
+if __name__ == "__main__":
+    main()
