@@ -165,9 +165,12 @@ class Cycle:
         banked = path.total(worth * sold * (path.middle < period)) + sold[..., -1:] * self.flow(
             t1, np.maximum(period, t1)
         )
-        banked = banked + queued * self.flow(length, length + period)
+        filled = queued * self.worth(length)
+        if "production_rate" in v:
+            filled = rate * self.flow(length - queued / rate, length)
+        banked = banked + filled * self.flow(0.0, period)
         takings = self.price if "price" in self.x or "price" in v else cost
-        spent = v["order_cost"] + cost * (supplied[..., -1:] + queued * self.worth(length))
+        spent = v["order_cost"] + cost * (supplied[..., -1:] + filled)
         spent = spent + path.total(
             worth * stock * (v["holding_cost"] + v["holding_rate"] * cost + v["holding_growth"] * t)
         )
@@ -175,7 +178,7 @@ class Cycle:
         spent = spent + v["shortage_cost"] * waited + v["lost_sale_cost"] * lost
         spent = spent + cost * v["interest_charged"] * path.total(worth * stock * (path.middle > period))
         spent = spent - takings * v["interest_earned"] * banked
-        revenue = self.price * (path.total(worth * selling) + queued * self.worth(length))
+        revenue = self.price * (path.total(worth * selling) + filled)
         value = (revenue - spent if profit else spent) / self.flow(0.0, length)
         trusted = (self.factor(t1) < (1e4 if "production_rate" in v else 1e8)) & (
             np.maximum(self.rho * t1, -self.rho * length) < 14
@@ -379,3 +382,7 @@ class TermsJudge(Judge):
             yield x | {"cycle_length": length}
             if "stock_time" in x:
                 yield x | {"cycle_length": length, "stock_time": length}
+        least = np.min(self.given.get("discount_rate", 0.0)) - np.max(self.given.get("inflation_rate", 0.0))
+        for factor in (1e2, 1e4, 1e6) if least < 0 and "price" in x and self.backlog != "none" else ():
+            # Inflation adds more to a high price than the wait for it costs.
+            yield x | {"cycle_length": np.array([13 / -least]), "price": factor * x["price"]}

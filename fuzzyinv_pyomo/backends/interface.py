@@ -42,6 +42,9 @@ WARM = {
 }
 """For a start that is all but optimal, multipliers included."""
 
+CAUTIOUS = {"max_soc": 0, "watchdog_shortened_iter_trigger": 0}
+"""Ipopt's two ways to take a full step that looks bad. Beside a kink and equations, they make it cycle."""
+
 BRANCHING = {"algorithm": "B-BB", "node_limit": 1000, "max_iter": 200}
 _BRANCHING_SECONDS = 10.0
 """Unless the user gives Bonmin options, since it only has to improve on what the search has found."""
@@ -120,12 +123,14 @@ class Bundled(Backend):
         branch: bool,
         duals: Mapping[int, float] | None = None,
         cramped: bool = False,
+        cautious: bool = False,
     ) -> Attempt:
         """``duals``, by the constraint's id, ask for a warm start. If the constraints may be ``cramped``,
         with no room between them, a run that fails is tried again with a little."""
         method = "bonmin" if branch else "ipopt"
         given = self.options if method == self.name else {}
         options = BRANCHING if branch else INTERIOR if duals is None else INTERIOR | WARM
+        options = options | (CAUTIOUS if cautious and not branch else {})
         options = options | ({"max_iter": 80} if self.hasty else {}) | given
         if time_limit is not None and not branch:
             # Ipopt is set up anew for each different limit.

@@ -21,11 +21,9 @@ def tallies(v: Scenario, worth: Worth) -> dict[str, Tally]:
     }
 
 
-def interest(
-    v: Scenario, totals: Scenario, backordered: Num, length: Num, worth: Worth, priced: bool
-) -> dict[str, Num]:
-    """The costs of one cycle. Backorders are paid for at its end, and so earn for a whole credit period."""
-    banked = totals["banked"] + backordered * worth.over(length, v["credit_period"])
+def interest(v: Scenario, totals: Scenario, backordered: Num, worth: Worth, priced: bool) -> dict[str, Num]:
+    """The costs of one cycle. Backorders, here at their present value, earn for a whole credit period."""
+    banked = totals["banked"] + backordered * worth.from_now(v["credit_period"])
     takings = v["price"] if priced else v["unit_cost"]
     return {
         "interest_earned": -takings * v["interest_earned"] * banked,

@@ -28,6 +28,14 @@ class Worth:
         """The worth of a flow of 1 for a ``length`` of time."""
         return length
 
+    def from_now(self, length: Num) -> Num:
+        """The same, valued at its own start."""
+        return length
+
+    def rising(self, start: Num, length: Num) -> Num:
+        """The worth of a flow that rises from 0 by 1 in each unit of time."""
+        return length**2 / 2
+
     @property
     def breaks(self) -> list[Num]:
         """Times at which to split an integral over the cycle."""
@@ -64,6 +72,17 @@ class Discounted(Worth):
             return self.at(start) * length * self.grid.phi1(-self.rate * length)
         dearest = np.where(self.rate * length < 0, start + length, start)
         return self.at(dearest) * length * self.grid.phi1(-abs(self.rate * length))
+
+    def from_now(self, length: Num) -> Num:
+        return length * self.grid.phi1(-self.rate * length)
+
+    def rising(self, start: Num, length: Num) -> Num:
+        if not self.grid.numeric:
+            return self.at(start + length) * length**2 * self.grid.phis(self.rate * length, 2)[1]
+        phi1, phi2 = self.grid.phis(-abs(self.rate * length), 2)
+        return length**2 * np.where(
+            self.rate < 0, self.at(start + length) * phi2, self.at(start) * (phi1 - phi2)
+        )
 
     @property
     def breaks(self) -> list[Num]:

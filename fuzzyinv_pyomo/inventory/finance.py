@@ -85,15 +85,23 @@ class Finance:
         """
         present, span = flows, worth.over(0.0, length)
         if self.discounted:
-            stocked, late = flows.received - flows.backordered, flows.backordered * worth.at(length)
+            stocked, late = flows.received - flows.backordered, _filled(flows.backordered, v, length, worth)
             continuous = {name: totals[name] for name in Flows._fields if name in totals}
             present = flows._replace(received=stocked * worth.at(0.0) + late, backordered=late, **continuous)
             v = {**v, "order_cost": v["order_cost"] * worth.at(0.0)}
-        own = credit.interest(v, totals, flows.backordered, length, worth, self.priced) if self.credit else {}
+        own = credit.interest(v, totals, present.backordered, worth, self.priced) if self.credit else {}
         if self.salvage:
             own["salvage"] = -v["salvage_value"] * present.decayed
         usual = money(present, v, span, sells) | {"order_quantity": flows.received}
         return usual, {name: amount / span for name, amount in own.items()}
+
+
+def _filled(backordered: Num, v: Scenario, length: Num, worth: Worth) -> Num:
+    """Backorders are bought and paid for as they are filled: at the end, or by the run before it."""
+    if "production_rate" not in v:
+        return backordered * worth.at(length)
+    run = backordered / v["production_rate"]
+    return v["production_rate"] * worth.over(length - run, run)
 
 
 def _integral(tally: Tally, sample: Sample, effect: Num) -> Num:
@@ -129,6 +137,5 @@ def present_losses(
         if laws.produced:
             # Production restarts this long before the end, and what it makes no longer waits.
             run = flows.backordered / v["production_rate"]
-            cleared = grid.integrate(lambda wait: worth.over(length - wait, wait), run)
-            waited = waited - v["production_rate"] * cleared
+            waited = waited - v["production_rate"] * worth.rising(length - run, run)
     return {"decayed": decayed, "waited": waited, "lost": lost}

@@ -28,6 +28,10 @@ _SPAN = 60.0
 class LotCycle:
     """Where the rates vary, the cycle's length has no closed form, and the scenario carries it as ``lasts``.
 
+    That is when the lot would run out, and the cycle is the shorter of that and the stock's life. Past the
+    life, its logarithm goes on rising by the share of the lot that is not needed. So the kink is in the
+    cycle's length and not in an equation, and that has a root even where there is no demand.
+
     A decay law's own ``life`` ends the cycle as a ``shelf_life`` does.
     """
 
@@ -50,11 +54,12 @@ class LotCycle:
 
     def frequency(self, v: Scenario, lot: Num, grid: Grid) -> Num:
         """Orders per unit time: one over the cycle's length."""
-        if not self.laws.steady:
-            return exp(_SPAN * (0.5 - v["lasts"]))
-        demand, loss = self._steady_rates(v, lot)
-        # The lot lasts for ln(1 + λQ/D)/λ, which is (Q/D)/φ1(ln(1 + λQ/D)) with no division by λ.
-        running_out = demand / lot * grid.phi1(log(1 + loss * lot / demand))
+        if self.laws.steady:
+            demand, loss = self._steady_rates(v, lot)
+            # The lot lasts for ln(1 + λQ/D)/λ, which is (Q/D)/φ1(ln(1 + λQ/D)) with no division by λ.
+            running_out = demand / lot * grid.phi1(log(1 + loss * lot / demand))
+        else:
+            running_out = exp(_SPAN * (0.5 - v["lasts"]))
         running_out = named("running_out", "one over the time in which the lot would run out", running_out)
         if not self.perishes:
             return running_out
@@ -68,7 +73,11 @@ class LotCycle:
         guess = lot / abs(self.laws.demand.rate(np.float64(1.0), v))
         guess = np.where((guess > 1e-9) & (guess < 1e9), guess, 1.0)
         length = time_to_reach(lambda time: self.laws.opening_stock(v, time, grid), lot, guess, latest)
-        return {"lasts": 0.5 + np.log(length) / _SPAN}
+        beyond: Num = 0.0
+        if self.perishes:
+            unneeded = 1 - self.laws.opening_stock(v, length, grid) / lot
+            beyond = np.where(length >= latest * (1 - 1e-12), np.fmax(unneeded, 0.0), 0.0)
+        return {"lasts": 0.5 + (np.log(length) + beyond) / _SPAN}
 
     def left_at_life(self, v: Scenario, lot: Num, grid: Grid) -> Num:
         """The share of the lot that is binned, and below 0 if it runs out sooner. Arrays only."""
@@ -92,9 +101,10 @@ class LotCycle:
             needed = stock.drain(0.0, length, grid, level_only=True).level
             spare = lot - needed if self.perishes else 0.0
             _, demanded, area, moment, _ = stock.drain(0.0, length, grid, spare=spare)
-            gap = log(needed / lot)
             if self.perishes:
-                gap = rounded_maximum(gap, log(length / self.life(v)), v.get(SOFTNESS, 0.0))
+                gap = _SPAN * (v["lasts"] - 0.5) - log(length) - spare / lot
+            else:
+                gap = log(needed / lot)
         sold = demanded + v["stock_effect"] * area
         return Flows(lot, lot, sold, lot - sold, area, moment, gap=gap)
 

@@ -64,7 +64,9 @@ def _neighbours(readings: Readings) -> Arrays:
     sizes = readings.batch.sizes(x)
     free = [s for s in formula.variables if s not in formula.integers and s not in formula.dependents]
     moves: list[Mapping[str, Num]] = [{}]
-    for step in (-2e-2, -1e-3, 1e-3, 2e-2):
+    # A solver may stop just short of a kink that lies in an equation.
+    slight = (-3e-5, 3e-5) if formula.kinked and formula.states else ()
+    for step in (-2e-2, -1e-3, 1e-3, 2e-2, *slight):
         moves += [{symbol: step * sizes[symbol]} for symbol in free]
         if len(times := [symbol for symbol in formula.times if symbol in free]) > 1:
             moves.append({symbol: step * x[symbol] for symbol in times})

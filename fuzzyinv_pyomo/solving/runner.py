@@ -76,7 +76,9 @@ class Runner:
         self.report(f"Solving with {self.backend.name}")
         left = None if (seconds := seconds_left()) == math.inf else max(seconds, 1e-3)
         if isinstance(self.backend, Bundled):
-            attempt = self.backend.run(task.model, left, branch, duals, bool(task.additions.constraints))
+            formulas = (formula for block in task.blocks for formula in block.instance.formulas)
+            cramped, cautious = bool(task.additions.constraints), any(f.kinked and f.states for f in formulas)
+            attempt = self.backend.run(task.model, left, branch, duals, cramped, cautious)
         elif unknowns := _count_unknowns(task, sizes.plan):
             attempt = self._run_foreign(sizes, unknowns, left, branch)
         else:

@@ -128,6 +128,7 @@ def test_salvage_is_a_negative_cost_of_decay_also_on_what_is_binned():
         {"policy": "quantity", "decay_shape": 2, "shelf_life": 0.2, "minimum_order": 150},
         {"policy": "quantity", "price": None, "price_breaks": [[200, 6.9]], "holding_rate": 0.1},
         {"policy": "quantity", "objective": "cost", "price": [8, 12, 30], "demand": [300, 600, 700]},
+        {"production_rate": 1000, "backlog": "full", "shortage_cost": 4, "inflation_rate": 0.4},
         {"inflation_rate": 0.6, "demand_growth": -0.5, "holding_growth": 3},
     ],
 )

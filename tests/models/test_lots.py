@@ -7,7 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from independent_lots import graded
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
+from scipy.optimize import minimize_scalar
 from support import refusal, solved
 
 import fuzzyinv_pyomo as fi
@@ -26,6 +27,38 @@ def test_room_that_no_pack_can_fill_leaves_no_gap():
     full, spare = (solved(fi.Catalogue(items), limits={"storage": level}) for level in (6000, 6004.9))
     assert spare.objective == pytest.approx(full.objective, rel=1e-9)
     assert spare.solver["gap"] < 1e-6
+
+
+def test_a_lot_under_weibull_decay_ends_right_at_its_shelf_life():
+    """SciPy's bounded search over the price, with the lot that lasts exactly that long."""
+    life, rate, shape = 0.07, 2.1, 0.55
+
+    def needs(t):
+        return quad(lambda u: math.exp(rate * (u**shape - t**shape)), t, life, epsrel=1e-12)[0]
+
+    per_unit = 11.15 * needs(0) + 23 * quad(needs, 0, life, epsrel=1e-12)[0]
+    best = minimize_scalar(lambda p: (7 + 513_000 * p**-3.23 * (per_unit - p * life)) / life, bounds=(12, 60))
+    given = {
+        "demand": 513_000,
+        "price_elasticity": 3.23,
+        "order_cost": 7,
+        "unit_cost": 11.15,
+        "holding_cost": 23,
+    }
+    result = solved(fi.Cycle(**given, decay_rate=rate, decay_shape=shape, shelf_life=life, policy="quantity"))
+    assert result.objective == pytest.approx(-best.fun, rel=1e-6)
+
+
+def test_a_lot_with_delayed_decay_and_perhaps_no_demand_at_all():
+    given = {
+        "demand": [0, 0, 110, 110],
+        "order_cost": 378,
+        "unit_cost": 3588,
+        "price": 9000,
+        "holding_cost": 300,
+    }
+    item = fi.Cycle(**given, decay_rate=0.6, shelf_life=2, pack_size=5)
+    assert solved(item.replace(decay_delay=0)).objective == pytest.approx(solved(item).objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("short", [2e-6, 8e-5])
