@@ -170,7 +170,7 @@ class Cycle:
             filled = rate * self.flow(length - queued / rate, length)
         banked = banked + filled * self.flow(0.0, period)
         takings = self.price if "price" in self.x or "price" in v else cost
-        spent = v["order_cost"] + cost * (supplied[..., -1:] + filled)
+        spent = v["order_cost"] + cost * (opening + rate * self.flow(0.0, stop) + filled)
         spent = spent + path.total(
             worth * stock * (v["holding_cost"] + v["holding_rate"] * cost + v["holding_growth"] * t)
         )

@@ -85,9 +85,9 @@ class Finance:
         """
         present, span = flows, worth.over(0.0, length)
         if self.discounted:
-            stocked, late = flows.received - flows.backordered, _filled(flows.backordered, v, length, worth)
+            stocked, late = _supplied(flows, v, length, worth)
             continuous = {name: totals[name] for name in Flows._fields if name in totals}
-            present = flows._replace(received=stocked * worth.at(0.0) + late, backordered=late, **continuous)
+            present = flows._replace(received=stocked + late, backordered=late, **continuous)
             v = {**v, "order_cost": v["order_cost"] * worth.at(0.0)}
         own = credit.interest(v, totals, present.backordered, worth, self.priced) if self.credit else {}
         if self.salvage:
@@ -96,12 +96,15 @@ class Finance:
         return usual, {name: amount / span for name, amount in own.items()}
 
 
-def _filled(backordered: Num, v: Scenario, length: Num, worth: Worth) -> Num:
-    """Backorders are bought and paid for as they are filled: at the end, or by the run before it."""
+def _supplied(flows: Flows, v: Scenario, length: Num, worth: Worth) -> tuple[Num, Num]:
+    """The units for stock and those for backorders, at present value. They are paid for as they come: at the
+    cycle's start and at its end, or during the runs of production that start and end there."""
+    stocked = flows.received - flows.backordered
     if "production_rate" not in v:
-        return backordered * worth.at(length)
-    run = backordered / v["production_rate"]
-    return v["production_rate"] * worth.over(length - run, run)
+        return stocked * worth.at(0.0), flows.backordered * worth.at(length)
+    rate = v["production_rate"]
+    last_run = flows.backordered / rate
+    return rate * worth.over(0.0, stocked / rate), rate * worth.over(length - last_run, last_run)
 
 
 def _integral(tally: Tally, sample: Sample, effect: Num) -> Num:
@@ -118,15 +121,12 @@ def present_losses(
     laws: CycleLaws, v: Scenario, flows: Flows, held: Scenario, t1: Num, length: Num, worth: Worth, grid: Grid
 ) -> dict[str, Num]:
     """What decays, waits and is lost, at present value. ``held`` has the sales and the stock at theirs."""
-    stocked = flows.received - flows.backordered
     if laws.steady:
         binned = flows.decayed - v["decay_rate"] * flows.area
         decayed = v["decay_rate"] * held["area"] + binned * worth.at(length)
     else:
         # The balance of I(t)·e^(−ρt), which needs no rate of decay. That may be infinite at age 0.
-        supplied = stocked * worth.at(0.0)
-        if laws.produced:
-            supplied = v["production_rate"] * worth.over(0.0, stocked / v["production_rate"])
+        supplied, _ = _supplied(flows, v, length, worth)
         decayed = supplied - held["sold"] - worth.rate * held["area"]
     waited = lost = 0.0
     for wait, asking, staying in laws.arrivals(v, t1, length, grid, worth.breaks) if laws.backlog else ():
