@@ -338,6 +338,8 @@ class TermsJudge(Judge):
     def _search(self) -> tuple[Values | None, bool]:
         x, proper = super().search()
         for rival in self._endless_cycles(x) if x and not self.fixed_lot else ():
+            if np.any(rival.get("stock_time", 0.0) > rival["cycle_length"]):
+                continue
             (value, slack), (best, _) = self.assess(rival, fine=True), self.assess(x, fine=True)
             if slack.min() > -1e-7 and self.sign * (value[0] - best[0]) < 0:
                 return rival, False

@@ -36,6 +36,10 @@ _PUT_OFF = "the best cycle runs off to infinity: with this discount_rate, it pay
 _BOUGHT_AHEAD = (
     "the best cycle runs off to infinity: with this inflation_rate, it pays to buy ever further ahead"
 )
+_SOLD_LATER = (
+    "the best cycle runs off to infinity: with this inflation_rate, "
+    "a backorder gains more than its wait costs"
+)
 _LAST_ORDER = "it is better not stocked: the best policy never orders again"
 _NO_INTEREST = "the credit_period has no effect without interest_earned or interest_charged"
 _USURY = (
@@ -123,6 +127,10 @@ class CycleSearch(Formula):
         elastic, growth = v.get("price_elasticity", 2.0) > 1, np.asarray(v.get("demand_growth", 0.0))
         outgrowth = growth - np.maximum(net_rate, 0.0)
         natural |= self._natural_finance(low, high)
+        if self.finance.discounted and self.laws.backlog and self.sense == "profit":
+            # Above this price, inflation adds more to the margin than waiting costs.
+            patient = v["unit_cost"] + v["shortage_cost"] / np.maximum(-net_rate, 0.0)
+            natural |= {"patient_price": patient, "usual_price": v["price"]}
         return natural | {
             "T": length,
             "spent": spent / v.get("stock_fraction", 1.0),
@@ -214,6 +222,10 @@ class CycleSearch(Formula):
         ways[_BOOMING] = (x["T"] > natural["booms"]) & (long | dear)
         if self.states and not isinstance(self.laws.decay, DecayLaw):
             ways[_NEVER_STOPS] = x.get("t1", x["T"]) > natural["spent"]
+        if "patient_price" in natural:
+            price = x.get("p", natural["usual_price"])
+            selling = price < natural.get("top", np.inf) * (1 - 1e-3)
+            ways[_SOLD_LATER] = long & selling & (price > natural["patient_price"])
         if self.priced and "top" not in natural:
             ways[_FADES] = dear & natural.get("fades", False)
             ways["the best price runs off to infinity: demand falls too slowly as the price rises"] = dear

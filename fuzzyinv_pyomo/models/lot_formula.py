@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -232,6 +233,9 @@ class LotFormula(CycleFormula):
         if self.finance.discounted:
             lasting = self.laws.opening_stock(self._at_price(v, natural), natural["endless"], _EXACT)
             natural["endless"] = np.where((lasting > 0) & (not self.cycle.perishes), lasting / unit, np.inf)
+        if self.finance.names and self.cycle.perishes:
+            lasting = self.laws.opening_stock(self._at_price(v, natural), self.cycle.life(v), _EXACT) / unit
+            natural["lifelong"] = np.where((lasting > 0) & (lasting < np.inf), lasting, natural[self.lot])
         return natural | {name: v[name] / unit for name in self.ordering.break_quantities}
 
     def axes(self, thorough: bool) -> list[np.ndarray]:
@@ -245,12 +249,19 @@ class LotFormula(CycleFormula):
         return x | ({CASE: 1 + np.round(z[-1]) % len(self.cases)} if self.cases else {})
 
     def starts(self, natural: Scenario) -> list[np.ndarray]:
-        """For each price, the natural lot or the nearest that gets it."""
+        """For each price, the natural lot or the nearest that gets it.
+
+        Inflation or salvage can make longer cycles pay again, up to a narrow optimum at the stock's life. So
+        the lot that lasts just so long is a start too.
+        """
         size, starts = natural[self.lot], []
+        lots = [size] if self.cases else []
+        lots += [natural["lifelong"]] if "lifelong" in natural else []
         ends: list[Any] = [0.0, *(natural[name] for name in self.ordering.break_quantities), np.inf]
-        for tier in range(len(self.cases)):
+        for lot, tier in product(lots, range(len(ends) - 1)):
             start = np.zeros((len(self.variables), len(size)))
-            start[0], start[-1] = np.log(np.clip(size, ends[tier], 0.999 * ends[tier + 1]) / size), tier
+            start[-1] = tier
+            start[0] = np.log(np.clip(lot, ends[tier], 0.999 * ends[tier + 1]) / size)
             starts.append(start)
         return starts
 

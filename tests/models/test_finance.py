@@ -171,6 +171,7 @@ def test_the_stepped_check_catches_an_error_in_each_total(total, monkeypatch):
         ({"inflation_rate": 0.9}, "inflation_rate"),
         ({"inflation_rate": 0.9, "policy": "quantity"}, "inflation_rate"),
         ({"discount_rate": 0.5, "backlog": "full", "shortage_cost": 1}, "endless shortage"),
+        ({"inflation_rate": 0.5, "price": 20, "backlog": "full", "shortage_cost": 4}, "backorder gains more"),
         ({"discount_rate": 0.5, "price": 5.1}, "not stocked"),
         ({"salvage_value": 30, "decay_rate": 0.5}, "runs off"),
     ],
@@ -216,6 +217,11 @@ def test_a_printed_formula_and_the_other_models_refuse_them(name):
 def test_a_cycle_that_a_limit_makes_very_long_is_still_an_optimum():
     result = solved(fi.Cycle(**EOQ, unit_cost=5, discount_rate=1), limits={"orders": 1 / 15})
     assert result.decisions["cycle_length"] == pytest.approx(15)
+
+
+def test_under_inflation_a_second_optimum_at_the_shelf_life_is_found():
+    found = trial(80258, "terms")
+    assert found["verdict"] == "solved", found["detail"]
 
 
 def test_notes_on_credit_that_does_nothing_or_mixes_units():
