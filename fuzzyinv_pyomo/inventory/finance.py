@@ -99,7 +99,8 @@ class Finance:
 def _supplied(flows: Flows, v: Scenario, length: Num, worth: Worth) -> tuple[Num, Num]:
     """The units for stock and those for backorders, at present value. They are paid for as they come: at the
     cycle's start and at its end, or during the runs of production that start and end there."""
-    stocked = flows.received - flows.backordered
+    # Not the lot less the backorders: after a very long shortage, that difference has no digits left.
+    stocked = flows.sold + flows.decayed
     if "production_rate" not in v:
         return stocked * worth.at(0.0), flows.backordered * worth.at(length)
     rate = v["production_rate"]

@@ -219,8 +219,11 @@ def test_a_cycle_that_a_limit_makes_very_long_is_still_an_optimum():
     assert result.decisions["cycle_length"] == pytest.approx(15)
 
 
-def test_under_inflation_a_second_optimum_at_the_shelf_life_is_found():
-    found = trial(80258, "terms")
+@pytest.mark.parametrize(
+    "seed", [80258, 80546], ids=["second optimum at the shelf life", "growth below interest"]
+)
+def test_problems_with_a_trap_far_from_the_usual_policy(seed):
+    found = trial(seed, "terms")
     assert found["verdict"] == "solved", found["detail"]
 
 
