@@ -203,8 +203,12 @@ class _Reader:
         return value if factor == 1 else values.times(value, factor)
 
     def _pass_over(self, name: str, code: str, why: str) -> None:
-        codes = self.passed_over.setdefault(name, (why.split(";")[0], []))[1]
-        codes += [code] * (code not in codes[-1:])
+        if not self._was_passed_over(name, code):
+            self.passed_over.setdefault(name, (why.split(";")[0], []))[1].append(code)
+
+    def _was_passed_over(self, name: str, code: str) -> bool:
+        """For the row that is being read."""
+        return name in self.passed_over and self.passed_over[name][1][-1] == code
 
     def _item(self, code: str, given: dict[str, Any], cells: list[Any]) -> Item:
         """A lenient value that the item cannot take is passed over."""
@@ -228,7 +232,11 @@ class _Reader:
         self.unused -= defaults.keys() - given.keys()
         for name in (name for name in self.layout.fields if name not in given):
             default = VOCABULARY[name].default if name in VOCABULARY else None
-            if default is not None and name not in (*defaults, *idle):
+            if (
+                default is not None
+                and name not in (*defaults, *idle)
+                and not self._was_passed_over(name, code)
+            ):
                 self.remarks[f"{name} is blank for {{}}, and was taken as {default:g}"].append(code)
         return item
 

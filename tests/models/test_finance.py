@@ -256,6 +256,13 @@ def test_a_price_break_and_the_credit_share_the_case_which_evaluate_takes_back()
     assert fi.evaluate(model, result.decisions, case=result.case).objective == pytest.approx(result.objective)
 
 
+def test_a_cell_that_is_passed_through_is_not_called_blank(tmp_path):
+    (path := tmp_path / "items.csv").write_text("item,salvage_value\nA,scrap\nB,\nC,-1\n")
+    notes = fi.solve(fi.load(path, parameters=EOQ).build()).notes
+    assert "salvage_value is blank for B, and was taken as 0" in notes
+    assert "salvage_value is passed through for A, C, as 'scrap' is not a number" in notes
+
+
 def test_a_catalogue_reads_the_terms_in_its_own_units(tmp_path):
     path = tmp_path / "items.csv"
     path.write_text(
