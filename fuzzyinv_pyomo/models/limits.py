@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..errors import InputError, finite, one_of
+from ..fuzzy.arithmetic import FuzzyNumber
 from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier, as_defuzzifier, goal_ends
 
 LIMITS = ("storage", "budget", "orders")
@@ -42,8 +43,10 @@ class Soft:
 
 
 def _read_limit(name: str, given: Any) -> float | Soft:
-    if isinstance(given, list | tuple) and len(given) == 2:
-        form = f"{{ accept = {given[0]}, reject = {given[1]} }}"
+    if isinstance(given, FuzzyNumber):
+        given = given.centre, given.support[1]
+    if isinstance(given, list | tuple) and len(given) > 1:
+        form = f"{{ accept = {given[-2]}, reject = {given[-1]} }}"
         raise InputError(f"limits: {name} must be a number; for a soft limit, write {form}")
     if isinstance(given, Mapping):
         for key in given:

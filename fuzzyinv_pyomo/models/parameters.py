@@ -8,7 +8,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..fuzzy.numbers import Value, support
+from ..fuzzy.numbers import Gaussian, Value, support
 from ..fuzzy.reading import as_value
 from ..fuzzy.shapes import Packed, packed
 from .decision import Decision, as_decision
@@ -91,7 +91,9 @@ def read_parameter(name: str, given: Any) -> Value:
         (low, high), sign = support(value), VOCABULARY[name].sign
         touches_zero = name == "demand" and low == 0 < high
         if sign != "any" and low < 0:
-            raise InputError(f"{name} cannot be negative, but goes down to {low:g}; give 0 or more")
+            bell = isinstance(value, Gaussian) and value.mean > 0
+            remedy = "give a smaller sigma or a higher cutoff" if bell else "give 0 or more"
+            raise InputError(f"{name} cannot be negative, but goes down to {low:g}; {remedy}")
         if sign == "positive" and low == 0 and not touches_zero:
             raise InputError(f"{name} must be above 0")
     return value

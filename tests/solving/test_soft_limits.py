@@ -187,6 +187,8 @@ def test_the_figure_shows_the_trade():
         ({"limits": {"storage": {"accept": 100, "rejet": 180}}}, "did you mean 'reject'"),
         ({"limits": {"storage": {"accept": 0, "reject": 180}}}, "above 0"),
         ({"limits": {"storage": [100, 180]}}, "for a soft limit, write"),
+        ({"limits": {"storage": [80, 100, 180]}}, "accept = 100, reject = 180"),
+        ({"limits": {"storage": fi.Triangle(80, 100, 180)}}, "accept = 100.0, reject = 180.0"),
         ({"limits": SOFT, "defuzzifier": "agreement_index"}, "soft limit cannot be combined"),
         ({"limits": SOFT, "goal": {"accept": 900, "reject": 700}}, "below reject for a cost"),
         ({"limits": SOFT, "goal": {"accept": 900, "reject": 900}}, "set them apart"),
