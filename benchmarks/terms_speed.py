@@ -15,6 +15,7 @@ from shop import STORAGE, compare, rows_of
 import fuzzyinv_pyomo as fi
 
 CREDIT = {"credit_period": 2.0, "interest_earned": 2e-4, "interest_charged": 5e-4}
+SHARE, DAYS = fi.Triangle(0.005, 0.01, 0.02), fi.Triangle(50, 100, 200)
 
 
 def solved(rows, change=lambda row: {}, storage=lambda level: level):
@@ -42,6 +43,7 @@ def main() -> None:
         "salvage": lambda row: {"salvage_value": 0.3 * row["unit_cost"][0]},
         "polygons": pentagon,
         "bells": lambda row: {"demand": fi.Gaussian(row["demand"][1], row["demand"][1] / 7)},
+        "products": lambda row: {"holding_cost": SHARE * fi.Triangle(*row["unit_cost"])},
     }
     routes = {name: partial(solved, rows, change) for name, change in changes.items()}
     routes["a soft limit"] = partial(
@@ -49,10 +51,10 @@ def main() -> None:
     )
     print(f"{args.items} items")
     compare(routes, args.rounds)
-    share, few = fi.Triangle(0.005, 0.01, 0.02), rows[:100]
+    few = rows[:100]
     print(f"{len(few)} items")
-    product = partial(solved, few, lambda row: {"holding_cost": share * fi.Triangle(*row["unit_cost"])})
-    compare({"no term": partial(solved, few), "products": product}, args.rounds)
+    quotient = partial(solved, few, lambda row: {"holding_cost": fi.Triangle(*row["unit_cost"]) / DAYS})
+    compare({"no term": partial(solved, few), "quotients": quotient}, args.rounds)
 
 
 if __name__ == "__main__":

@@ -65,7 +65,11 @@ class FuzzyNumber(ABC):
         return None
 
     def _plus(self, other: FuzzyNumber) -> FuzzyNumber | None:
-        """The sum, if that has the shape of the two."""
+        """The sum, if that has a built-in shape."""
+        return None
+
+    def _times(self, other: FuzzyNumber) -> FuzzyNumber | None:
+        """The product, likewise."""
         return None
 
     def __add__(self, other: Any) -> FuzzyNumber:
@@ -148,15 +152,17 @@ def _worked_out(left: Any, sign: str, right: Any) -> Any:
         if low <= 0 <= high:
             what = "0" if low == high else f"a number whose support [{low:g}, {high:g}] holds 0"
             raise InputError(f"cannot divide by {what}; keep the divisor above 0 or below it")
-    return _in_the_same_shape(left, sign, right) or Combined(left, sign, right)
+    return _in_a_built_in_shape(left, sign, right) or Combined(left, sign, right)
 
 
-def _in_the_same_shape(left: Any, sign: str, right: Any) -> FuzzyNumber | None:
-    """A sum of triangles is a triangle, for one. Such a result can go into a file, and solves faster."""
+def _in_a_built_in_shape(left: Any, sign: str, right: Any) -> FuzzyNumber | None:
+    """A sum of triangles is a triangle, for one. Items whose numbers share a shape are solved together."""
     if isinstance(left, float):
         return None
     if not isinstance(right, float):
-        return left._plus(right) if sign == "+" else left._plus(-right) if sign == "-" else None
+        if sign in "+-":
+            return left._plus(right if sign == "+" else -right)
+        return left._times(right) if sign == "*" else None
     if sign in "+-":
         return left._moved(right if sign == "+" else -right, 1.0)
     return left._moved(0.0, right if sign == "*" else 1 / right)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, finite
+from . import bernstein
 from .arithmetic import FuzzyNumber
 
 
@@ -42,19 +43,34 @@ def _moved(corners: Sequence[float], shift: float, scale: float) -> list[float]:
     return sorted(shift + scale * corner for corner in corners)
 
 
-def _straight_sum(first: Triangle | Trapezoid, second: FuzzyNumber) -> FuzzyNumber | None:
-    if not isinstance(second, Triangle | Trapezoid):
-        return None
-    (a, d), (b, c) = ([x + y for x, y in zip(first.cut(alpha), second.cut(alpha))] for alpha in (0, 1))
-    return (
-        Triangle(a, b, d)
-        if isinstance(first, Triangle) and isinstance(second, Triangle)
-        else Trapezoid(a, b, c, d)
-    )
+class _PolynomialSides(FuzzyNumber):
+    """A number whose cuts end at polynomials in the height, as do those of its sums and most products."""
+
+    @property
+    def _sides(self) -> tuple[Sequence[float], Sequence[float]]:
+        """The Bernstein coefficients of the lower end and of the upper."""
+        (a, d), (b, c) = self.cut(0.0), self.cut(1.0)
+        return (a, b), (d, c)
+
+    def _plus(self, other: FuzzyNumber) -> FuzzyNumber | None:
+        if not isinstance(other, _PolynomialSides):
+            return None
+        lower, upper = map(bernstein.plus, self._sides, other._sides)
+        if isinstance(self, Triangle) and isinstance(other, Triangle):
+            return Triangle(lower[0], lower[1], upper[0])
+        corners = sorted(lower + upper)
+        return Trapezoid(*corners) if len(corners) == 4 else Curved(tuple(corners))
+
+    def _times(self, other: FuzzyNumber) -> FuzzyNumber | None:
+        """With nothing below 0, the lower ends give the least product and the upper ends the greatest."""
+        if not isinstance(other, _PolynomialSides) or min(self.support[0], other.support[0]) < 0:
+            return None
+        lower, upper = map(bernstein.times, self._sides, other._sides)
+        return Curved(tuple(sorted(lower + upper)))
 
 
 @dataclass(frozen=True)
-class Triangle(FuzzyNumber):
+class Triangle(_PolynomialSides):
     """At least ``a``, most likely ``b``, at most ``c``."""
 
     a: float
@@ -75,12 +91,9 @@ class Triangle(FuzzyNumber):
     def _moved(self, shift: float, scale: float) -> FuzzyNumber:
         return Triangle(*_moved((self.a, self.b, self.c), shift, scale))
 
-    def _plus(self, other: FuzzyNumber) -> FuzzyNumber | None:
-        return _straight_sum(self, other)
-
 
 @dataclass(frozen=True)
-class Trapezoid(FuzzyNumber):
+class Trapezoid(_PolynomialSides):
     """At least ``a``, fully plausible from ``b`` to ``c``, at most ``d``."""
 
     a: float
@@ -102,8 +115,31 @@ class Trapezoid(FuzzyNumber):
     def _moved(self, shift: float, scale: float) -> FuzzyNumber:
         return Trapezoid(*_moved((self.a, self.b, self.c, self.d), shift, scale))
 
-    def _plus(self, other: FuzzyNumber) -> FuzzyNumber | None:
-        return _straight_sum(self, other)
+
+@dataclass(frozen=True)
+class Curved(_PolynomialSides):
+    """A product of triangles or trapezoids, or a sum with one.
+
+    Its ``corners`` are the Bernstein coefficients of its outline, up the lower side and down the upper. Only
+    the first, the last and the middle two lie on it.
+    """
+
+    corners: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "corners", tuple(_in_order(self.corners)))
+
+    @property
+    def _sides(self) -> tuple[Sequence[float], Sequence[float]]:
+        half = len(self.corners) // 2
+        return self.corners[:half], self.corners[::-1][:half]
+
+    def cut(self, alpha: float) -> tuple[float, float]:
+        low, high = sorted(bernstein.value(side, _height(alpha)) for side in self._sides)
+        return low, high
+
+    def _moved(self, shift: float, scale: float) -> FuzzyNumber:
+        return Curved(tuple(_moved(self.corners, shift, scale)))
 
 
 @dataclass(frozen=True, init=False)

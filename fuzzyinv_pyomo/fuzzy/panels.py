@@ -1,4 +1,4 @@
-"""Where to split an integral over the height, for a bell, a product or a shape of the user's own.
+"""Where to split an integral over the height, for a bell, a quotient or a shape of the user's own.
 
 A bell has a square root at its top, a logarithm at its foot and a kink where it is cut off. More Gauss nodes
 barely help at such places, and a few short panels do.

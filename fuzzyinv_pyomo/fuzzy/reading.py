@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError, finite
 from .arithmetic import FuzzyNumber
-from .numbers import Gaussian, LUBud, Moved, Polygon, Trapezoid, Triangle, Value
+from .numbers import Curved, Gaussian, LUBud, Moved, Polygon, Trapezoid, Triangle, Value
 
 TABLES = {
     "lu_bud": "{ lu_bud = [a, b, c], n = 2 }",
@@ -18,7 +18,7 @@ TABLES = {
 
 def as_value(field: str, given: Any) -> Value:
     """Read a number, three or four corners, one of the ``TABLES`` or an object with ``cut``."""
-    if type(given) in (Triangle, Trapezoid, LUBud, Polygon, Gaussian, Moved):
+    if type(given) in (Triangle, Trapezoid, LUBud, Polygon, Gaussian, Curved, Moved):
         return given
     if type(given) is float or type(given) is int:
         return finite(field, given)

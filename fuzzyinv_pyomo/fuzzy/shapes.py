@@ -13,24 +13,27 @@ from typing import Any
 import numpy as np
 
 from ..identity import Identity
+from . import bernstein
 from .arithmetic import FuzzyNumber
-from .numbers import Gaussian, LUBud, Moved, Polygon, Trapezoid, Triangle, Value, centre
+from .numbers import Curved, Gaussian, LUBud, Moved, Polygon, Trapezoid, Triangle, Value, centre
 
 
 @dataclass(frozen=True)
 class Shape:
-    """``order`` is an LU-bud's, ``heights`` are a polygon's and ``cutoff`` is a Gaussian's."""
+    """``order`` is an LU-bud's, ``heights`` are a polygon's and ``cutoff`` is a Gaussian's. A product of
+    straight numbers is ``curved``."""
 
     size: int
     order: float | None = None
     own: Identity | None = None
     heights: tuple[float, ...] = ()
     cutoff: float | None = None
+    curved: bool = False
 
     @property
     def straight(self) -> bool:
         """Whether this is a crisp number, a triangle or a trapezoid."""
-        return self.order is None and not self.heights and self.unit is None
+        return self.order is None and not self.heights and not self.curved and self.unit is None
 
     @property
     def unit(self) -> FuzzyNumber | None:
@@ -45,7 +48,7 @@ class Shape:
             return (value.shift, value.scale) if isinstance(value, Moved) else (0.0, 1.0)
         if isinstance(value, Gaussian):
             return value.mean, value.sigma
-        if isinstance(value, Polygon):
+        if isinstance(value, Polygon | Curved):
             return value.corners
         if isinstance(value, float):
             return (value,) * self.size
@@ -60,6 +63,8 @@ class Shape:
             return Gaussian(coordinates[0], coordinates[1], self.cutoff)
         if self.heights:
             return Polygon(coordinates, self.heights)
+        if self.curved:
+            return Curved(tuple(coordinates))
         if self.order is not None:
             return LUBud(coordinates[0], coordinates[1], coordinates[2], self.order)
         if self.size == 1:
@@ -76,6 +81,9 @@ class Shape:
             places = np.arange(self.size)
             ends = np.array(Polygon(places, self.heights).cut(alpha))
             return np.maximum(1 - abs(ends[:, None] - places), 0.0)
+        if self.curved:
+            side = np.pad(bernstein.weights(self.size // 2, alpha), (0, self.size // 2))
+            return np.array([side, side[::-1]])
         if self.size == 1:
             return np.ones((2, 1))
         u = alpha
@@ -103,6 +111,8 @@ def shape_of(value: Any) -> Shape:
         return Shape(3, order=value.n)
     if type(value) is Polygon:
         return Shape(len(value.corners), heights=value.heights)
+    if type(value) is Curved:
+        return Shape(len(value.corners), curved=True)
     if type(value) is Gaussian:
         return Shape(2, cutoff=value.cutoff)
     return Shape(2, own=Identity(value.base if isinstance(value, Moved) else value))

@@ -13,6 +13,7 @@ from scipy.integrate import quad
 from support import EOQ, solved
 
 import fuzzyinv_pyomo as fi
+from fuzzyinv_pyomo.formulation.mirror import mirror_of
 
 A, B = fi.Triangle(1, 2, 4), fi.Triangle(-1, 3, 5)
 PENTAGON, BELL = fi.Polygon(700, 920, 1000, 1100, 1500), fi.Gaussian(1000, 100)
@@ -22,6 +23,7 @@ NUMBERS = [
     fi.Trapezoid(-8, -4, -3, -1),
     fi.Polygon([1, 2, 4, 5, 7, 11], (0.3, 0.6)),
     fi.Gaussian(9, 2),
+    fi.Trapezoid(2, 3, 5, 6) * A,
     -2.5,
 ]
 
@@ -82,7 +84,7 @@ def test_products_and_the_shapes_that_sums_keep():
         (lambda: fi.Polygon(1, 2, 3, 4, 5, heights=[0, 1, 0]), "3 numbers for 5 corners"),
         (lambda: fi.Gaussian(1, -1), "sigma"),
         (lambda: fi.Gaussian(1, 1, 0), "cutoff"),
-        (lambda: fi.Cycle(demand=fi.Gaussian(100, 50)), "demand cannot be negative"),
+        (lambda: fi.Cycle(demand=fi.Gaussian(100, 50)), "demand cannot be negative.* a higher cutoff"),
         (lambda: fi.Cycle(demand=A - A), "demand cannot be negative"),
         (lambda: fi.Cycle(demand={"gaussian": [1]}), "demand: write a Gaussian as"),
         (lambda: fi.Cycle(demand=[1, 2, 3, 4, 5]), "for a polygon, write"),
@@ -95,7 +97,13 @@ def test_refusals(make, words):
 
 @pytest.mark.parametrize(
     ("demand", "holding"),
-    [(100 * A, A * A), (PENTAGON, fi.Gaussian(4, 1)), (BELL, 8 / A), (BELL / A, B * A + 5)],
+    [
+        (100 * A, A * A),
+        (PENTAGON, fi.Gaussian(4, 1)),
+        (BELL, 8 / A),
+        (BELL / A, B * A + 5),
+        (A * A * A, A * A + A),
+    ],
 )
 def test_the_lot_size_formula_on_the_graded_mean_of_the_product(demand, holding):
     def both_ends(alpha):
@@ -104,6 +112,19 @@ def test_the_lot_size_formula_on_the_graded_mean_of_the_product(demand, holding)
     mean = quad(both_ends, 0, 1, points=[0.01, 0.25, 0.5])[0]
     result = solved(fi.Cycle(demand=demand, order_cost=5, holding_cost=holding))
     assert result.objective == pytest.approx(math.sqrt(2 * 5 * mean), rel=2e-7)
+
+
+def test_a_catalogues_products_share_one_batch_and_keep_their_own_cuts():
+    costs = [fi.Triangle(own, 2 * own + 1, 3 * own + 5) for own in range(6)]
+    items = [fi.Cycle(**EOQ | {"holding_cost": A * cost + 1}) for cost in costs]
+    model = fi.build(fi.Catalogue(items))
+    assert len(mirror_of(model).instance.batches) == 1
+
+    def both_ends(alpha, cost):
+        return alpha * (np.dot(A.cut(alpha), cost.cut(alpha)) + 2)
+
+    expected = [math.sqrt(2 * 80 * 1000 * quad(both_ends, 0, 1, args=(cost,))[0]) for cost in costs]
+    assert [item["objective"] for item in fi.solve(model).items] == pytest.approx(expected, rel=1e-8)
 
 
 def test_a_pentagon_and_a_hexagon_against_an_independent_scipy_solver():
