@@ -154,15 +154,25 @@ class CycleLaws:
         """The stock at Gauss nodes, on panels that also end where payment is ``due`` and at ``breaks``."""
         stock = self.stock(v, grid)
         stock = replace(stock, due=due, breaks=[*stock.breaks, *breaks])
-        if self.produced:
-            stop = self._steady_stop(v, t1, grid) if self.steady else v["stop"] * t1
-            return (
-                stock.fill(0.0, stop, v["production_rate"], grid).samples
-                + stock.drain(stop, t1, grid).samples
-            )
         if self.steady:
-            return stock.sampled(lambda time: self.opening_stock(v, t1 - time, grid), t1, grid)
-        return stock.drain(0.0, t1, grid).samples
+            return self._steady_samples(stock, v, t1, grid)
+        if not self.produced:
+            return stock.drain(0.0, t1, grid).samples
+        stop = v["stop"] * t1
+        return stock.fill(0.0, stop, v["production_rate"], grid).samples + stock.drain(stop, t1, grid).samples
+
+    def _steady_samples(self, stock: Stock, v: Scenario, t1: Num, grid: Grid) -> list[Sample]:
+        def falling(time: Num) -> Num:
+            return self.opening_stock(v, t1 - time, grid)
+
+        def rising(time: Num) -> Num:
+            surplus = v["production_rate"] - self.demand.rate(0.0, v)
+            return surplus * time * grid.phi1(-(v["decay_rate"] + v["stock_effect"]) * time)
+
+        if not self.produced:
+            return stock.sampled(falling, 0.0, t1, grid)
+        stop = self._steady_stop(v, t1, grid)
+        return stock.sampled(rising, 0.0, stop, grid) + stock.sampled(falling, stop, t1, grid)
 
     def _steady_stop(self, v: Scenario, t1: Num, grid: Grid) -> Num:
         loss = v["decay_rate"] + v["stock_effect"]

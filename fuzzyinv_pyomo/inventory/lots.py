@@ -118,7 +118,11 @@ class LotCycle:
             spare = lot - whole.drain(0.0, length, grid, level_only=True).level if self.perishes else 0.0
             return stock.drain(0.0, length, grid, spare=spare).samples
         demand, loss = self._steady_rates(v, lot)
-        return stock.sampled(lambda t: lot * exp(-loss * t) - demand * t * grid.phi1(-loss * t), length, grid)
+
+        def level(time: Num) -> Num:
+            return lot * exp(-loss * time) - demand * time * grid.phi1(-loss * time)
+
+        return stock.sampled(level, 0.0, length, grid)
 
     def curve(self, v: Scenario, lot: Num, length: Num, grid: Grid) -> Curve:
         """The stock as a function of time, up to the cycle's end."""

@@ -171,13 +171,13 @@ class Stock:
             level = _level(level + panel.length * dot(weights, needs))
         return Phase(level, demanded, area, moment, tuple(samples))
 
-    def sampled(self, level: Callable[[Num], Num], end: Num, grid: Grid) -> list[Sample]:
-        """From time 0 on, for steady rates, under which the ``level`` at any time has a closed form."""
+    def sampled(self, level: Callable[[Num], Num], start: Num, end: Num, grid: Grid) -> list[Sample]:
+        """For steady rates, under which the ``level`` at any time has a closed form."""
         stock, loss = self, self.effect + self.decay(0.0)
-        if grid.numeric and np.any(loss * end > _MEMORY):
-            stock = replace(self, breaks=[*self.breaks, _MEMORY / np.maximum(loss, 1e-100)])
+        if grid.numeric and np.any(loss * (end - start) > _MEMORY):
+            stock = replace(self, breaks=[*self.breaks, start + _MEMORY / np.maximum(loss, 1e-100)])
         samples, (nodes, weights, _) = [], grid.rule()
-        for panel in stock.panels(0.0, end):
+        for panel in stock.panels(start, end):
             times = [_moment(panel.start + panel.length * s) for s in nodes]
             levels = [_level(level(time)) for time in times]
             samples.append(Sample(panel, weights, times, [self.demand(0.0)] * len(times), levels))

@@ -208,10 +208,13 @@ class CycleFormula(CycleSearch):
         return [gap for run in runs for gap in run.gaps(run.program.kinks)]
 
     def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:
-        if name not in self.quantities or self.laws.produced or self.hints:
+        if name not in self.quantities:
             return super().quantity(name, v, x, grid)
         v = self._at_price(v, x)
         t1 = self._t1(v, x)
+        if self.laws.produced or self.hints:
+            flows = self.laws.flows(v, t1, x["T"], grid)
+            return flows.peak if name == "peak_stock" else flows.received
         delivered = self.laws.opening_stock(v, t1, grid)
         if name == "peak_stock" or self.laws.backlog is None:
             return delivered
