@@ -92,8 +92,10 @@ class Terms(Narrow):
             if len(names) < 4 and self.chance(0.2):
                 self.v[name] = self.widened(self.v[name], 1.1 if name == "salvage_value" else 2.0)
                 names.append(name)
+        # A plant with a bell takes a minute or more to solve, so it is drawn less often.
+        curved = 0.08 if "production_rate" in self.v else 0.35
         for name in names:
-            if self.v[name][0] > 0 and self.chance(0.35):
+            if self.v[name][0] > 0 and self.chance(curved):
                 self.v[name] = self.curved(self.v[name][0], self.v[name][-1])
         self.v |= crisp
 
