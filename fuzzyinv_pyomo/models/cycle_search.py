@@ -128,8 +128,9 @@ class CycleSearch(Formula):
         outgrowth = growth - np.maximum(net_rate, 0.0)
         natural |= self._natural_finance(low, high)
         if self.finance.discounted and self.laws.backlog and self.sense == "profit":
-            # Above this price, inflation adds more to the margin than waiting costs.
-            patient = v["unit_cost"] + v["shortage_cost"] / np.maximum(-net_rate, 0.0)
+            # Above this price, inflation may add more to the margin than waiting costs.
+            gain = np.maximum(high["inflation_rate"] - low["discount_rate"], 0.0)
+            patient = v["unit_cost"] + v["shortage_cost"] / gain
             natural |= {"patient_price": patient, "usual_price": v["price"]}
         return natural | {
             "T": length,
@@ -162,6 +163,7 @@ class CycleSearch(Formula):
             floor = np.fmax((high["demand"] - capacity) / low["price_slope"], 0.0)
             best = (v["demand"] / v["price_slope"] + cost) / 2
             return {
+                **({"floor": floor} if self.laws.produced else {}),
                 "p": np.clip(best, floor + (choke - floor) / 20, choke * 0.98 + floor * 0.02),
                 # Right at the choke price, rounding could make demand negative.
                 "top": choke * (1 - MARGIN),
@@ -171,9 +173,13 @@ class CycleSearch(Formula):
         base = np.where(np.isfinite(base), base, 1.0)
         if self.laws.demand.response == "price_elasticity":
             e = v["price_elasticity"]
-            floor = 1.2 * (high["demand"] / capacity) ** (1 / e)
+            floor = (high["demand"] / capacity) ** (1 / e)
             best = base * np.where(e > 1.01, e / (e - 1), 2.0)
-            return {"p": np.fmax(best, floor), "fades": low["price_elasticity"] > 1.01}
+            return {
+                **({"floor": floor} if self.laws.produced else {}),
+                "p": np.fmax(best, 1.2 * floor),
+                "fades": low["price_elasticity"] > 1.01,
+            }
         return {"p": 1.2 * base}
 
     def axes(self, thorough: bool) -> list[np.ndarray]:
@@ -198,6 +204,18 @@ class CycleSearch(Formula):
         elif self.priced:
             x["p"] = natural["p"] * np.exp(z[-1])
         return x
+
+    def starts(self, natural: Scenario) -> list[np.ndarray]:
+        """At the ``floor`` of the price, demand takes all that the plant makes, and next to nothing is held.
+        That can be an optimum of its own, and a narrow one."""
+        if "floor" not in natural:
+            return []
+        floor = np.where(natural["floor"] > 0, natural["floor"], np.nan)
+        start = np.full((len(self.axes(False)), len(floor)), np.nan)
+        start[-1] = np.log(floor / natural["p"])
+        if "top" in natural:
+            start[-1] /= np.log(natural["top"] / natural["p"])
+        return [start]
 
     def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:
         return x | {"t1": np.minimum(x["t1"], x["T"])} if self._free_t1 else x

@@ -328,7 +328,10 @@ class Formula(ABC):
         """The decisions at a point of the search: smooth within ``axes``, with integers not yet rounded."""
 
     def starts(self, natural: Scenario) -> list[np.ndarray]:
-        """Points of the search that are known to be worth a descent, each by coordinate and item."""
+        """Points of the search that are known to be worth a descent, each by coordinate and item.
+
+        A coordinate that is NaN stays as it is in the item's best policy so far.
+        """
         return []
 
     def complete(self, v: Scenario, x: dict[str, Num], grid: Grid) -> dict[str, Num]:

@@ -29,7 +29,7 @@ def crossings(scores: np.ndarray, merits: np.ndarray, shape: list[int], best: np
     tempting = (scores >= INFEASIBLE) & np.isfinite(scores) & (merits < best)
     step, item = np.nonzero((scores < INFEASIBLE)[inside] & tempting[outside])
     found = np.array([inside[step], outside[step], item])
-    return found[:, _lowest(item, merits[outside[step], item], _MOST_FOR_EACH_ITEM)]
+    return found[:, lowest(item, merits[outside[step], item], _MOST_FOR_EACH_ITEM)]
 
 
 def rim_starts(
@@ -49,12 +49,12 @@ def rim_starts(
             inside[:, at] = np.where(fits, middle, inside[:, at])
             outside[:, at] = np.where(fits, outside[:, at], middle)
             reached[at] = np.where(fits, score, reached[at])
-    chosen = _lowest(items, reached, 1)
+    chosen = lowest(items, reached, 1)
     chosen = chosen[reached[chosen] < best[items[chosen]]]
     return items[chosen], inside[:, chosen]
 
 
-def _lowest(items: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+def lowest(items: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     """The positions of each item's ``count`` lowest values."""
     order = np.lexsort((values, items))
     rank = np.arange(len(order)) - np.searchsorted(items[order], items[order])

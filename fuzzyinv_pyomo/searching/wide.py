@@ -19,12 +19,13 @@ from ..newton import INFEASIBLE, Minima
 from ..scenarios.batch import Arrays, Batch
 from ..scenarios.readings import Key, Readings
 from ..scenarios.spread import Spread
-from .rim import crossings, rim_starts
+from .rim import crossings, lowest, rim_starts
 from .terms import Terms
 from .tracks import Tracks
 
 PRECISION = 1e-3
 _MOST_GRIDDED = 3
+_MOST_PROMISES = 128
 _EARNS_NOTHING = "it is better not stocked: its best policy runs off, and still earns nothing"
 _ASTRONOMIC = 1e30
 """Only stock that grows exponentially reaches such sums, and the search's quadrature then loses track."""
@@ -47,6 +48,14 @@ class Basins(NamedTuple):
         return Basins(self.tracks.plus(other.tracks), minima, np.append(self.runaway, other.runaway))
 
 
+class _Promises(NamedTuple):
+    """Points of the grid that beat their items' best, by their ``scores`` in the scenarios of that best."""
+
+    items: np.ndarray
+    z: np.ndarray
+    scores: np.ndarray
+
+
 def natural_tracks(batch: Batch, spread: Spread, terms: Terms) -> Tracks:
     """Each decision at its natural size."""
     return Tracks.at(batch, spread, terms, np.zeros((len(batch.formula.axes(False)), batch.size)))
@@ -62,10 +71,13 @@ def descend(tracks: Tracks, prices: np.ndarray, rival: np.ndarray | None = None)
 def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins | None:
     """The minima that a wide search finds besides each item's ``known`` track, whose merit is ``best``."""
     formula = known.batch.formula
-    sized = len(known.z) - bool(formula.cases)
-    found_starts = [(_grid_starts if sized <= _MOST_GRIDDED else _scattered_starts)(known, prices, best)]
+    if len(known.z) - bool(formula.cases) <= _MOST_GRIDDED:
+        first, promises = _grid_starts(known, prices, best)
+    else:
+        first, promises = _scattered_starts(known, prices, best), None
+    found_starts = [first]
     for start in formula.starts(known.batch.natural):
-        start = np.clip(start, *known.box)
+        start = np.clip(np.where(np.isnan(start), known.z, start), *known.box)
         apart = np.flatnonzero(abs(start - known.z).max(axis=0) > 0.1)
         found_starts.append((apart, start[:, apart]))
     index, z = (np.concatenate(own, axis=-1) for own in zip(*found_starts))
@@ -76,18 +88,46 @@ def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins 
     if (lost := np.flatnonzero(~np.isfinite(found.minima.merit))).size:
         found = found.plus(_standing(starts.take(lost), prices, best[index[lost]]))
         index = np.append(index, index[lost])
+    if promises and known.batch.searched:
+        reached = best.copy()
+        np.fmin.at(reached, index, found.minima.merit + prices @ found.minima.uses)
+        items, kept = _kept_promises(known, promises, prices, reached)
+        found, index = found.plus(kept), np.append(index, items)
     distinct = _distinct(found, index, known.z[:, index])
     return found.take(distinct) if distinct.size else None
 
 
-def _grid_starts(known: Tracks, prices: np.ndarray, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _kept_promises(
+    known: Tracks, promises: _Promises, prices: np.ndarray, reached: np.ndarray
+) -> tuple[np.ndarray, Basins | None]:
+    """The items for which a point of the grid truly beats all that the descents have ``reached``, and the
+    best such point of each.
+
+    The grid and the descents hold the known optimum's scenarios. Where the extreme ones differ far from it,
+    a descent can run past a true optimum after a gain that is not there.
+    """
+    to_beat = reached[promises.items]
+    at = np.flatnonzero(promises.scores < to_beat - 1e-6 * abs(to_beat))
+    items, z = promises.items[at], promises.z[:, at]
+    if not at.size:
+        return items, None
+    points = _standing(replace(known.take(items), z=z, seen=np.full(z.shape, np.inf)), prices, to_beat[at])
+    merits = points.minima.merit + prices @ points.minima.uses
+    kept = lowest(items, merits, 1)
+    kept = kept[np.isfinite(merits[kept])]
+    return items[kept], points.take(kept) if kept.size else None
+
+
+def _grid_starts(
+    known: Tracks, prices: np.ndarray, best: np.ndarray
+) -> tuple[tuple[np.ndarray, np.ndarray], _Promises]:
     """Items, and for each a point. The fewer the items, the finer the grid, and the more points it gives."""
     formula = known.batch.formula
     points = prod(map(len, formula.axes(True)))
     thorough = known.size == 1 or known.size * points <= 60_000
     axes = formula.axes(thorough or len(known.z) == 1)
     mesh = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
-    items, picks, crossed = [], [], []
+    items, picks, crossed, promised = [], [], [], []
     for at, piece in known.readings.pieces(min(mesh.shape[1], 32)):
         index = np.arange(known.size)[at]
         scores, merits = _scores(piece, known.terms.take(at), mesh, prices)
@@ -97,8 +137,14 @@ def _grid_starts(known: Tracks, prices: np.ndarray, best: np.ndarray) -> tuple[n
         picks.append(point)
         inside, outside, column = crossings(scores, merits, [len(axis) for axis in axes], best[at])
         crossed.append([inside, outside, index[column]])
+        point, column = np.nonzero((scores < best[at]) & (best[at] < INFEASIBLE))
+        distances = abs(mesh[:, point] - known.z[:, index[column]]).sum(axis=0)
+        nearest = lowest(column, distances, _MOST_PROMISES)
+        point, column = point[nearest], column[nearest]
+        promised.append(_Promises(index[column], mesh[:, point], scores[point, column]))
     on_rim, rim = rim_starts(known, mesh, np.hstack(crossed), prices, best)
-    return np.concatenate([*items, on_rim]), np.hstack([mesh[:, np.concatenate(picks)], rim])
+    starts = np.concatenate([*items, on_rim]), np.hstack([mesh[:, np.concatenate(picks)], rim])
+    return starts, _Promises(*(np.concatenate(own, axis=-1) for own in zip(*promised)))
 
 
 def _scattered_starts(known: Tracks, prices: np.ndarray, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -149,15 +195,15 @@ def _starts(
 ) -> np.ndarray:
     """Which of the grid's points to descend from, for each item."""
     cube = scores.reshape(*map(len, axes), -1)
-    lowest, beside = np.isfinite(cube), np.ones(cube.shape, dtype=bool)
+    dips, beside = np.isfinite(cube), np.ones(cube.shape, dtype=bool)
     for number, axis in enumerate(axes):
-        along, flags = np.moveaxis(cube, number, 0), np.moveaxis(lowest, number, 0)
+        along, flags = np.moveaxis(cube, number, 0), np.moveaxis(dips, number, 0)
         flags[1:] &= along[1:] < along[:-1]
         flags[:-1] &= along[:-1] <= along[1:]
         cell = np.interp(known[number], axis, np.arange(len(axis)))
         np.moveaxis(beside, number, -2)[...] &= abs(np.arange(len(axis))[:, None] - cell) <= 1
     better, inner = scores < best, (mesh.max(axis=0) < 9.5)[:, None]
-    new = lowest.reshape(scores.shape) & (better | ~beside.reshape(scores.shape) | (best == np.inf))
+    new = dips.reshape(scores.shape) & (better | ~beside.reshape(scores.shape) | (best == np.inf))
     if not thorough:
         return _best(scores, new & (better | (inner & (scores < INFEASIBLE))), 2)
     central = [_best(scores, (abs(mesh).max(axis=0) <= radius)[:, None], 1) for radius in (0.8, 4.7)]

@@ -227,6 +227,13 @@ def test_problems_with_a_trap_far_from_the_usual_policy(seed):
     assert found["verdict"] == "solved", found["detail"]
 
 
+def test_a_far_gain_that_shows_only_in_its_own_scenarios_refutes_the_local_optimum():
+    """The judge earns a quarter more in a long shortage, whose worst net rate lies inside its cut."""
+    found = trial(8320046, "terms")
+    assert found["verdict"] == "rightly refused", found["detail"]
+    assert "backorder gains more" in found["detail"]
+
+
 def test_notes_on_credit_that_does_nothing_or_mixes_units():
     assert "no effect" in solved(fi.Cycle(**EOQ, credit_period=0.1)).notes[0]
     assert "same unit of time" in solved(fi.Cycle(**SHOP, **CREDIT | {"credit_period": 30})).notes[0]

@@ -215,3 +215,14 @@ def test_coarse_quadrature_is_refined_and_solved_again():
 def test_the_error_survives_pickling():
     error = fi.SolveError(refusal(fi.build(fi.Cycle(demand=10, order_cost=5))))
     assert pickle.loads(pickle.dumps(error)).result == error.result
+
+
+def test_a_plant_at_capacity_beats_the_usual_optimum():
+    """At the price where demand takes all that is made nothing is held, so only the set-ups cost extra."""
+    plant = {"demand": 0.0075, "price_elasticity": 3.7, "production_rate": 1.5e6, "decay_rate": 1}
+    item = fi.Cycle(**plant, unit_cost=0.005, order_cost=15, holding_cost=0.0023)
+    model = fi.build(item, limits={"orders": 4.4})
+    assert refusal(model).status == "unbounded"
+    model.T.setub(5)
+    margin = (0.0075 / 1.5e6) ** (1 / 3.7) - 0.005
+    assert fi.solve(model).objective == pytest.approx(margin * 1.5e6 - 15 / 5, rel=1e-6)
