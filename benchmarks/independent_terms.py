@@ -57,6 +57,9 @@ class Cycle:
         self.level = v["demand"] - v["price_slope"] * self.price
         if "price_elasticity" in v:
             self.level = self.level * self.price ** -v["price_elasticity"]
+        if "order_quantity" in x and "shelf_life" in v:
+            # With no demand at all, the logarithms in ``lasts`` would have no value.
+            self.level = np.where(self.level == 0, 1e-12 * x["order_quantity"] / v["shelf_life"], self.level)
         self.rho = v["discount_rate"] - v["inflation_rate"]
 
     def demand(self, t: Any) -> Any:
@@ -232,10 +235,10 @@ def _rule(numbers: list[Any], panels: int) -> tuple[np.ndarray, np.ndarray]:
 class TermsJudge(Judge):
     """Its limits are hard. ``charges`` are prices on their uses, which then count against the objective."""
 
-    panels = 16
-
-    def __init__(self, problem: Values, time: float = 1.0, charges: Values | None = None) -> None:
-        given = problem["parameters"]
+    def __init__(
+        self, problem: Values, time: float = 1.0, charges: Values | None = None, panels: int = 16
+    ) -> None:
+        given, self.panels = problem["parameters"], panels
         self.settings = {name: given[name] for name in SETTINGS if name in given}
         self.numbers = {
             n: own for n, own in given.items() if isinstance(own, list | dict) and n not in SETTINGS

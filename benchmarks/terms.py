@@ -202,18 +202,24 @@ def share(soft: dict[str, float], value: float) -> float:
 
 
 def judge_hard(draw: Terms, problem: dict[str, Any], result: fi.Result, held_to: Any) -> tuple[str, str]:
-    """A catalogue is optimal if it fills its limit, and each item is optimal at that limit's shadow price."""
-    if not draw.rows:
-        verdict = held_to(judge := TermsJudge(problem, draw.time), result)
-        if verdict[0] == "wrong":
-            # The judge places no edge at a kink in the height, so a dispute gets more heights.
-            judge.panels *= 16
-            return held_to(judge, result)
-        return verdict
+    """The judge places no edge at a kink in the height, so a dispute gets more heights."""
+    for panels in (16, 256):
+        if draw.rows:
+            verdict = judge_catalogue(draw, problem, result, panels)
+        else:
+            verdict = held_to(TermsJudge(problem, draw.time, panels=panels), result)
+        if verdict[0] != "wrong":
+            break
+    return verdict
+
+
+def judge_catalogue(draw: Terms, problem: dict[str, Any], result: fi.Result, panels: int) -> tuple[str, str]:
+    """It is optimal if it fills its limit, and each item is optimal at that limit's shadow price."""
     limit = result.limits.get("storage", {})
     charges = {"storage": limit.get("shadow_price") or 0.0}
     judges = [
-        TermsJudge(problem | {"parameters": row, "limits": {}}, draw.time, charges) for row in draw.rows
+        TermsJudge(problem | {"parameters": row, "limits": {}}, draw.time, charges, panels)
+        for row in draw.rows
     ]
     if result.status != "optimal" or any(entry["status"] != "stocked" for entry in result.items):
         fair = result.status in ("optimal", "unbounded") and not all(judge.search()[1] for judge in judges)

@@ -137,8 +137,7 @@ def test_all_terms_together_against_the_judge(changes):
     given = {name: value for name, value in given.items() if value is not None}
     sense = given.pop("objective", "profit" if given.keys() & {"price", "price_slope"} else "cost")
     problem = {"model": "cycle", "objective": sense, "parameters": given}
-    judge = TermsJudge(problem, 0.2)
-    judge.panels = 128
+    judge = TermsJudge(problem, 0.2, panels=128)
     verdict, detail = held_to(judge, fi.solve(fi.load(problem).build()))
     assert verdict == "solved", detail
 
