@@ -14,6 +14,7 @@ from ..scenarios.instance import Instance
 from ..scenarios.readings import Family, Key
 from ..scenarios.spread import Spread
 from ..scenarios.valuation import Valuation
+from .rim import lowest
 from .terms import Terms
 from .wide import Basins, descend, natural_tracks, other_basins
 
@@ -115,8 +116,7 @@ def _round(batches: Sequence[Batch], x: Arrays) -> None:
 
 def first_of_each(items: np.ndarray, merit: np.ndarray) -> np.ndarray:
     """For each distinct item, the position of its lowest merit."""
-    order = np.lexsort((merit, items))
-    return order[np.diff(items[order], prepend=-1) > 0]
+    return lowest(items, merit, 1)
 
 
 _surveys: WeakKeyDictionary[Instance, Survey] = WeakKeyDictionary()
