@@ -2,11 +2,12 @@
 
 Each folder of ``releases/`` was made with the release that it is named for, and is never edited. It holds
 that release's problem files, its result for each, its examples, the programs of its manual with what they
-printed, and its public interface.
+printed, and its public interface. From cd52fa0 on, it also holds pickles of items, catalogues and results.
 """
 
 import inspect
 import json
+import pickle
 import runpy
 import shlex
 import shutil
@@ -61,6 +62,16 @@ def test_a_saved_problem_gives_its_saved_result(saved, cli):
     run = cli("solve", saved.parents[1] / "data" / saved.stem, "--json")
     assert run.code == 0
     assert_holds(json.loads(run.out), read(saved))
+
+
+@pytest.mark.parametrize("saved", files("pickles/*.pickle"))
+def test_a_pickle_opens_whole_and_solves_to_its_result(saved, monkeypatch):
+    monkeypatch.syspath_prepend(saved.parent)
+    item, limits, result = pickle.loads(saved.read_bytes())
+    then = read(saved.with_suffix(".json"))
+    assert result.to_dict() == then
+    assert len(result.to_frame()) == len(then.get("items", [then])) and "optimal" in str(result)
+    assert_holds(fi.solve(fi.build(item, limits=limits)).to_dict(), then)
 
 
 @pytest.mark.parametrize("script", files("examples/*.py"))
