@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fuzzyinv_pyomo.backends.selection import pounce_path
+from fuzzyinv_pyomo.backends.programs import pounce_path
 from fuzzyinv_pyomo.papers.pricing import PAPER
 
 EXAMPLE = PAPER.example["parameters"]

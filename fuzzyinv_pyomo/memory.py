@@ -10,10 +10,12 @@ from contextlib import contextmanager
 @contextmanager
 def collection_paused() -> Iterator[None]:
     """Unlike Pyomo's ``PauseGC``, threads may enter and leave this in any order."""
-    enabled = gc.isenabled()
+    if not gc.isenabled():
+        # Whoever has switched it off switches it on again, perhaps at this very moment.
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if enabled:
-            gc.enable()
+        gc.enable()

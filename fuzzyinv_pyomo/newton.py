@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .clock import check_time
+
 Evaluate = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From the problems' numbers, and points indexed by unknown, trial and problem, to the merit, each use and
 each constraint, indexed by that, trial and problem."""
@@ -93,6 +95,7 @@ def minimise(
     with np.errstate(all="ignore"):
         here = _expand(evaluate, index, z, box)
         for left in range(rounds, -1, -1):
+            check_time()
             step = _Step(here, z, box, prices, radius)
             length, gain = abs(step.move).max(axis=0), abs((step.slope * step.move).sum(axis=0))
             inside = step.outside(here) <= FEASIBLE

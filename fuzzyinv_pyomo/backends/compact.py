@@ -14,6 +14,7 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.expr.numeric_expr import AbsExpression, UnaryFunctionExpression
 
 from ..algebra import evaluate
+from ..clock import check_time
 from .plugin.engine import scaling_factors
 from .plugin.program import active_parts
 
@@ -79,6 +80,7 @@ class Compact:
         return done(root)[0]
 
     def _joined(self, node: Any, parts: list[tuple[Any, int]]) -> tuple[Any, int]:
+        check_time()
         args, size = [arg for arg, _ in parts], sum(size for _, size in parts)
         if isinstance(node, AbsExpression) and size:
             # Pyomo's SCIP interface knows abs by name, but not by its own class.

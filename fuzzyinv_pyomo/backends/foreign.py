@@ -1,54 +1,89 @@
-"""Solvers that are not bundled, through Pyomo's old and new interfaces."""
+"""Any other solver, through its own Pyomo interface, old or new."""
 
 from __future__ import annotations
 
-import logging
 import math
+import subprocess
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.config import ConfigDict
 from pyomo.common.errors import ApplicationError, InfeasibleConstraintException, PyomoException
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from ..clock import seconds_left
-from .interface import INTERIOR, TIME_OPTIONS, Attempt, Backend, fewer_iterations, named_options
+from ..inlining import users_expressions_too
+from ..quiet import pyomo_silenced
+from .dialects import dialect_of, is_continuous, is_global, is_interior
+from .interface import (
+    INTERIOR,
+    NO_HINTS,
+    TIME_OPTIONS,
+    Attempt,
+    Backend,
+    Hints,
+    fewer_iterations,
+    named_options,
+    trial_model,
+)
+from .nl_files import scaling_exported
 
-_CONTINUOUS = ("ipopt", "pounce", "conopt", "snopt", "minos", "uno")
+_ERRORS = (
+    ApplicationError,
+    PyomoException,
+    ArithmeticError,
+    LookupError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+"""What Pyomo's interfaces raise for a model or an option that they cannot take."""
+
+_MOST_QUOTED = 300
 
 
 class Foreign(Backend):
-    """A solver that Pyomo drives. ``defaults`` give way to the options that the solver object has."""
+    """A solver that Pyomo drives. The library's default options give way to those of the solver object."""
 
     def __init__(self, name: str, solver: Any, options: Mapping[str, Any], tee: bool) -> None:
         super().__init__(options, tee)
         self.name, self.solver = name, solver
-        word = name.lower()
-        self.integers = not any(part in word for part in _CONTINUOUS)
-        self.proves = any(part in word for part in ("scip", "baron", "couenne"))
-        self.interior = "ipopt" in word or "pounce" in word
+        self.integers, self.proves = not is_continuous(name), is_global(name)
+        self.interior, self.takes_jumps = is_interior(name), dialect_of(name).takes_jumps
 
-    def run(self, model: Any, time_limit: float | None, branch: bool) -> Attempt:
-        new = isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
+    def refusal_of(self, options: Mapping[str, Any]) -> str:
+        trial = Foreign(self.name, self.solver, options, tee=False)
         try:
-            with quiet(), _exported(model if self.interior else None):
-                attempt = (self._run_new if new else self._run_old)(model, time_limit)
+            attempt = trial._run(trial_model(integers=False), None)
+        except _ERRORS as error:
+            return _one_line(error)
+        return attempt.message if attempt.message == "error" else ""
+
+    def run(self, model: Any, time_limit: float | None, branch: bool, hints: Hints = NO_HINTS) -> Attempt:
+        try:
+            attempt = self._run(model, time_limit)
         except InfeasibleConstraintException as error:
             return Attempt(False, str(error), infeasible=True)
-        except (
-            ApplicationError,
-            PyomoException,
-            ValueError,
-            RuntimeError,
-            NotImplementedError,
-            KeyError,
-        ) as error:
-            return Attempt(False, f"{type(error).__name__}: {str(error).strip()[:300]}")
-        own = self.solver.config.solver_options.value() if new else getattr(self.solver, "options", {})
-        attempt.limit = self._limit_met(attempt.message, {name: own[name] for name in own} | self.options)
+        except subprocess.TimeoutExpired:
+            return Attempt(False, "maxTimeLimit", limit="time_limit")
+        except _ERRORS as error:
+            self.check_that_it_runs()
+            return Attempt(False, _one_line(error))
+        attempt.limit = self._limit_met(attempt.message, options_of(self.solver) | self.options)
         return attempt
+
+    def _run(self, model: Any, time_limit: float | None) -> Attempt:
+        new = isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
+        with (
+            pyomo_silenced(),
+            _settings_put_back(self.solver),
+            scaling_exported(model) if self.interior else nullcontext(),
+            users_expressions_too(),
+        ):
+            return self._run_new(model, time_limit) if new else self._run_old(model, time_limit)
 
     def _limit_met(self, ending: str, given: Mapping[str, Any]) -> str:
         if ending == "maxTimeLimit":
@@ -61,15 +96,25 @@ class Foreign(Backend):
             return fewer_iterations(given, INTERIOR) or timed
         return named_options(given, list(given)) or f"own limit of {self.name}"
 
-    def _options(self, own: Any) -> dict[str, Any]:
+    def _options(self) -> dict[str, Any]:
+        own = options_of(self.solver)
         return {k: v for k, v in INTERIOR.items() if self.interior and k not in own} | self.options
 
+    def _writer_settings(self) -> dict[str, Any]:
+        """Pyomo's linear presolve would remove constraints, and their duals with them."""
+        config = getattr(self.solver, "config", None)
+        if isinstance(config, ConfigDict) and "linear_presolve" in config.get("writer_config", ()):
+            return {"writer_config": config.writer_config.value() | {"linear_presolve": False}}
+        return {}
+
     def _run_new(self, model: Any, time_limit: float | None) -> Attempt:
-        settings = {} if time_limit is None else {"time_limit": time_limit}
+        settings = self._writer_settings()
+        if time_limit is not None:
+            settings["time_limit"] = time_limit
         results = self.solver.solve(
             model,
             tee=self.tee,
-            solver_options=self._options(self.solver.config.solver_options),
+            solver_options=self._options(),
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             **settings,
@@ -85,7 +130,7 @@ class Foreign(Backend):
         return attempt
 
     def _run_old(self, model: Any, time_limit: float | None) -> Attempt:
-        options, settings = self._options(getattr(self.solver, "options", {})), {}
+        options, settings = self._options(), self._writer_settings()
         if self.interior and not isinstance(self.solver, LegacySolverWrapper):
             options = {"nlp_scaling_method": "user-scaling"} | options
         if time_limit is not None and self.interior:
@@ -125,27 +170,31 @@ def _finite(value: Any) -> float | None:
     return float(value) if isinstance(value, int | float) and abs(value) < 1e19 else None
 
 
-@contextmanager
-def _exported(model: Any) -> Iterator[None]:
-    """The library's scaling factors go to the solver, for the time being."""
-    suffixes = [] if model is None else model.component_objects(pyo.Suffix, active=True)
-    local = [s for s in suffixes if s.local_name == "scaling_factor" and not s.export_enabled()]
-    try:
-        for suffix in local:
-            suffix.direction = pyo.Suffix.EXPORT
-        yield
-    finally:
-        for suffix in local:
-            suffix.direction = pyo.Suffix.LOCAL
+def _one_line(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:_MOST_QUOTED]}"
+
+
+def options_of(solver: Any) -> dict[str, Any]:
+    """Those that a solver object holds, under any of Pyomo's interfaces."""
+    if isinstance(solver, SolverBase):
+        return solver.config.solver_options.value()
+    own = getattr(solver, "ipopt_options", None) or getattr(solver, "options", None) or {}
+    # The old interface to any AMPL program keeps that program's name among the options.
+    return {name: own[name] for name in own if name != "solver"}
 
 
 @contextmanager
-def quiet() -> Iterator[None]:
-    """Pyomo warns of what the checks judge anyway, such as a run that did not converge."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+def _settings_put_back(solver: Any) -> Iterator[None]:
+    """Some of Pyomo's interfaces keep the settings and options of one call for all later ones."""
+    config, options = getattr(solver, "config", None), getattr(solver, "options", None)
+    settings = config.value() if isinstance(config, ConfigDict) else None
+    own = dict(options) if isinstance(options, dict) else None
     try:
         yield
     finally:
-        logger.setLevel(level)
+        if config is not None and settings is not None:
+            config.set_value(settings)
+        if options is not None and own is not None:
+            for name in options.keys() - own.keys():
+                del options[name]
+            options.update(own)

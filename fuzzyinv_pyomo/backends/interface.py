@@ -8,14 +8,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
 from ..errors import InputError
 from ..temporary import bounded, fixed
-from .plugin.engine import Engine, OptionError, Solution
+from .plugin.engine import HAIR, Engine, OptionError, Solution
 
 INTERIOR = {
     "tol": 1e-9,
@@ -45,13 +46,22 @@ WARM = {
 CAUTIOUS = {"max_soc": 0, "watchdog_shortened_iter_trigger": 0}
 """Ipopt's two ways to take a full step that looks bad. Beside a kink and equations, they make it cycle."""
 
+HASTY = {"max_iter": 80}
+"""For a run that starts next to an optimum, and is infeasible if it takes long."""
+
+LOOSE = {"bound_relax_factor": HAIR, "honor_original_bounds": "yes"}
+"""Widens every inequality by a hair, for constraints that leave no room between them."""
+
 BRANCHING = {"algorithm": "B-BB", "node_limit": 1000, "max_iter": 200}
-_BRANCHING_SECONDS = 10.0
+BRANCHING_SECONDS = 10.0
 """Unless the user gives Bonmin options, since it only has to improve on what the search has found."""
 
 TIME_OPTIONS = ("max_cpu_time", "max_wall_time", "time_limit")
 _COUNTS = ("node_limit", "iteration_limit", "solution_limit")
 _INFEASIBLE = (TerminationCondition.locallyInfeasible, TerminationCondition.provenInfeasible)
+
+_refusals: dict[str, str] = {}
+"""What the bundled solvers have said to each set of options, so that a sweep asks only once."""
 
 
 @dataclass
@@ -73,12 +83,30 @@ class Attempt:
     note: str = ""
 
 
+class Hints(NamedTuple):
+    """What the caller knows about a run. A solver may ignore it.
+
+    Attributes:
+        duals: by the constraint's id, for a warm start.
+        cramped: the constraints may have no room between them. A run that fails is then tried with a little.
+        cautious: the model has a kink beside equations.
+    """
+
+    duals: Mapping[int, float] | None = None
+    cramped: bool = False
+    cautious: bool = False
+
+
+NO_HINTS = Hints()
+
+
 class Backend(ABC):
     """``integers`` says whether the solver branches, and ``proves`` whether it gives a global bound."""
 
     name: str
     integers = False
     proves = False
+    takes_jumps = True
 
     def __init__(self, options: Mapping[str, Any], tee: bool) -> None:
         self.options, self.tee, self.hasty = dict(options), tee, False
@@ -93,11 +121,47 @@ class Backend(ABC):
             self.hasty = False
 
     @abstractmethod
-    def run(self, model: Any, time_limit: float | None, branch: bool) -> Attempt:
+    def run(self, model: Any, time_limit: float | None, branch: bool, hints: Hints = NO_HINTS) -> Attempt:
         """Solve once. Unless ``branch``, every integer variable has been pinned or relaxed."""
+
+    @abstractmethod
+    def refusal_of(self, options: Mapping[str, Any]) -> str:
+        """Why the solver cannot solve ``trial_model`` under these options, or an empty string."""
+
+    def check_that_it_runs(self) -> None:
+        if why := self.refusal_of({}):
+            raise InputError(
+                f"solver '{self.name}' cannot solve even a small nonlinear model ({why}); "
+                "`fuzzyinv solvers` lists those that can"
+            )
+
+    def check_options(self) -> None:
+        """Refuse bad options by name, before any work is done.
+
+        Solvers word this in many ways, and some not at all. So each option is tried on a small model.
+        """
+        if not self.options or not (why := self.refusal_of(self.options)):
+            return
+        self.check_that_it_runs()
+        bad = {name: own for name, value in self.options.items() if (own := self.refusal_of({name: value}))}
+        raise refused_options(self.name, list(bad or self.options), next(iter(bad.values()), why))
 
     def pinned(self, variables: Sequence[Any], values: Sequence[float]) -> AbstractContextManager[None]:
         return fixed(variables, values)
+
+
+def trial_model(integers: bool) -> Any:
+    """The smallest nonlinear model with a constraint, on which to try a solver and its options."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(1, 5), initialize=2)
+    model.y = pyo.Var(bounds=(1, 5), initialize=2, domain=pyo.Integers if integers else pyo.Reals)
+    model.room = pyo.Constraint(expr=model.x + model.y <= 6)
+    model.cost = pyo.Objective(expr=model.x + 4 / model.x + model.y)
+    return model
+
+
+def refused_options(solver: str, names: Sequence[str], why: str) -> InputError:
+    return InputError(f"options: {solver} refuses {', '.join(names)} ({why}); check names and values")
 
 
 def named_options(options: Mapping[str, Any], names: Sequence[str]) -> str:
@@ -112,40 +176,41 @@ def fewer_iterations(options: Mapping[str, Any], usual: Mapping[str, Any]) -> st
 
 
 class Bundled(Backend):
+    """Ipopt or Bonmin from CasADi. Under either name, Ipopt solves whatever needs no branching."""
+
     def __init__(self, name: str, options: Mapping[str, Any], tee: bool, engine: Engine) -> None:
         super().__init__(options, tee)
         self.name, self.integers, self.engine = name, name == "bonmin", engine
 
-    def run(
-        self,
-        model: Any,
-        time_limit: float | None,
-        branch: bool,
-        duals: Mapping[int, float] | None = None,
-        cramped: bool = False,
-        cautious: bool = False,
-    ) -> Attempt:
-        """``duals``, by the constraint's id, ask for a warm start. If the constraints may be ``cramped``,
-        with no room between them, a run that fails is tried again with a little."""
+    def refusal_of(self, options: Mapping[str, Any]) -> str:
+        key = repr((self.name, options))
+        if key not in _refusals:
+            try:
+                Engine().solve(trial_model(self.integers), self.name, options)
+                _refusals[key] = ""
+            except OptionError as error:
+                _refusals[key] = str(error)
+        return _refusals[key]
+
+    def run(self, model: Any, time_limit: float | None, branch: bool, hints: Hints = NO_HINTS) -> Attempt:
+        duals, cramped, cautious = hints
         method = "bonmin" if branch else "ipopt"
         given = self.options if method == self.name else {}
         options = BRANCHING if branch else INTERIOR if duals is None else INTERIOR | WARM
         options = options | (CAUTIOUS if cautious and not branch else {})
-        options = options | ({"max_iter": 80} if self.hasty else {}) | given
+        options = options | (HASTY if self.hasty else {}) | given
         if time_limit is not None and not branch:
-            # Ipopt is set up anew for each different limit.
-            time_limit = float(math.ceil(time_limit))
-        own_limit = branch and not given and (time_limit or math.inf) > _BRANCHING_SECONDS
-        time_limit = _BRANCHING_SECONDS if own_limit else time_limit
+            # Ipopt is set up anew for each different limit, so it is rounded up to half a second.
+            time_limit = math.ceil(2 * time_limit) / 2
+        own_limit = branch and not given and (time_limit or math.inf) > BRANCHING_SECONDS
+        time_limit = BRANCHING_SECONDS if own_limit else time_limit
         for loose in (False, True) if cramped and not branch else (False,):
             try:
                 found = self.engine.solve(
                     model, method, options, time_limit, [sys.stdout] * self.tee, True, duals, loose
                 )
             except OptionError as error:
-                raise InputError(
-                    f"options: {method} refuses {', '.join(given)} ({error}); check names and values"
-                ) from None
+                raise refused_options(method, list(given), str(error)) from None
             except IncompatibleModelError as error:
                 raise InputError(str(error)) from None
             limit = "" if own_limit else self._limit_met(found.ending, given, branch)
@@ -193,3 +258,19 @@ class Bundled(Backend):
         for var, value in zip(variables, values):
             var.set_value(value, skip_validation=True)
         return bounded(variables, list(zip(values, values)))
+
+
+class BundledIpoptAnd(Bundled):
+    """The bundled Ipopt, with another program that branches in the place of the bundled Bonmin."""
+
+    def __init__(self, brancher: Backend, engine: Engine) -> None:
+        super().__init__(brancher.name, brancher.options, brancher.tee, engine)
+        self.brancher = brancher
+
+    def refusal_of(self, options: Mapping[str, Any]) -> str:
+        return self.brancher.refusal_of(options)
+
+    def run(self, model: Any, time_limit: float | None, branch: bool, hints: Hints = NO_HINTS) -> Attempt:
+        if branch:
+            return self.brancher.run(model, time_limit, branch, hints)
+        return super().run(model, time_limit, branch, hints)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import warnings
 from collections import Counter
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -98,13 +99,15 @@ def solve(
     from ..files.output import RESULT_FORMATS, write_bytes, write_result
     from ..planning.orders import as_day
     from ..solving import driver
+    from ..solving.building import without_search
 
     day, settings = as_day(today), opt.solver_settings(given)
     with display.progress() as progress:
         problem = opt.problem(file, given)
         _check_targets(given, RESULT_FORMATS, problem.sources)
         progress("Building the model")
-        built = problem.build()
+        with without_search() if time_limit else nullcontext():
+            built = problem.build()
         try:
             result = driver.solve(built, progress=progress, **settings)
         except SolveError as error:
@@ -248,7 +251,6 @@ def sensitivity(
 def _study(model: Any, given: dict[str, Any], progress: Any) -> Any:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
-    from contextlib import nullcontext
 
     from ..studies.sensitivity import compare, sensitivity, sweep
 

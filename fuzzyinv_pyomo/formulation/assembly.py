@@ -10,6 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..deferred import EveryRow, RowConstraints, defer, fill_later, made_members, remember
+from ..inlining import inlined
 from ..models.formula import OBJECTIVE, as_given, is_part
 from ..models.limits import LIMITS
 from ..naming import named, naming
@@ -165,7 +166,7 @@ class _Assembly:
             body = template.expression(output, 0)
             inner.add_component(name, pyo.Constraint(expr=(0 if equal else None, body, 0), doc=doc))
             return
-        bodies, constraint = pyo.Expression(pyo.Any), pyo.Constraint(pyo.Any, doc=doc)
+        bodies, constraint = inlined(pyo.Expression(pyo.Any)), pyo.Constraint(pyo.Any, doc=doc)
         inner.add_component(f"{name}_body", bodies)
         inner.add_component(name, constraint)
         fill_later(bodies, rows := EveryRow(template, output))
@@ -192,7 +193,8 @@ class _Assembly:
         if not self.instance.codes:
             return self.templates[0].expression(key, 0)
         if self.block.inner.component("subtotal") is None:
-            self.block.inner.subtotal = pyo.Expression(pyo.Any, doc="a sum over the items of one structure")
+            doc = "a sum over the items of one structure"
+            self.block.inner.subtotal = inlined(pyo.Expression(pyo.Any, doc=doc))
         subtotal, first = self.block.inner.subtotal, len(self.block.inner.subtotal)
         for index, template in enumerate(self.templates, first):
             defer(subtotal, template, key, [(index, range(template.size))])

@@ -15,7 +15,7 @@ from ..models.formula import CASE, OBJECTIVE
 from ..scenarios.instance import Instance
 from ..scenarios.readings import Key, Readings
 from ..scenarios.valuation import Valuation
-from . import assembly, edits, scaling
+from . import assembly, edits, scaling, variables
 from .components import Components
 
 _ATTRIBUTE = "_fuzzyinv"
@@ -28,7 +28,10 @@ def mirrors_in(model: Any) -> list[Mirror]:
     found = [getattr(block, _ATTRIBUTE, None) for block in model.block_data_objects(active=True)]
     if not any(found):
         raise InputError("this model holds no item; make it with fi.build(...) or add fi.block(...) to it")
-    return [mirror for mirror in found if mirror]
+    mirrors = [mirror for mirror in found if mirror]
+    for mirror in mirrors:
+        mirror.finish_unpickling()
+    return mirrors
 
 
 def mirror_of(block: Any) -> Mirror:
@@ -57,8 +60,19 @@ class Mirror:
         self.shown, self.reasons = valuation, dict[int, str]()
         self.written = assembly.assemble(self.components, instance, valuation, None)
         self._structure, self._maximises = _structure(instance, valuation), _maximises(instance)
+        self._pickled_bounds: list[variables.PlacedBound] = []
         self._place()
         setattr(block, _ATTRIBUTE, self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.finish_unpickling()
+        members = (var for column in self.variables.values() for var in column if var is not None)
+        return self.__dict__ | {"_pickled_bounds": variables.placed_bounds(members)}
+
+    def finish_unpickling(self) -> None:
+        """This cannot be done in ``__setstate__``, since the variables may be unpickled after the mirror."""
+        variables.reclaim(self._pickled_bounds)
+        self._pickled_bounds = []
 
     @property
     def variables(self) -> Mapping[str, list[Any]]:

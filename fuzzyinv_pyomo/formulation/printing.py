@@ -16,14 +16,18 @@ from pyomo.core.base.expression import ExpressionData, ScalarExpression
 from pyomo.core.expr.visitor import _ToStringVisitor
 
 from ..algebra import evaluate
+from ..inlining import inlined
 
 _MARK = "_goes_by_name"
 
 
 def marked(component: Any, short: bool = False) -> Any:
-    """An ``Expression`` that prints as its name inside others: if ``short``, without that of its block."""
+    """An ``Expression`` that prints as its name inside others.
+
+    A ``short`` one is a part of one item's formula, and prints without the name of its block.
+    """
     setattr(component, _MARK, "short" if short else "full")
-    return component
+    return inlined(component, shareable=short)
 
 
 def is_marked(component: Any) -> bool:

@@ -1,33 +1,55 @@
 """The decision variables' values and bounds: which bounds are the user's, and where the library's go.
 
+The library's bounds keep a solver where the model is defined, and move with the policy. They are plain
+floats, since some solver interfaces can read nothing else. What tells them from the user's is their identity:
+the library has one float object for each value, and a bound that is any other object is the user's.
+
 Pyomo has no public way to read a bound apart from its domain's, so this uses ``_lb`` and ``_ub``.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.numeric_types import RegisterNumericType
 
 from ..errors import finite
 from ..models.formula import REACH
 from ..scenarios.batch import Arrays, Batch
 
+PlacedBound = tuple[Any, str, float]
+"""A bound of the library's: its variable, the name of the attribute that holds it, and its value."""
 
-class OwnBound(float):
-    """A bound of the library's, to keep a solver where the model is defined. Any other is the user's."""
-
-    __slots__ = ()
+_LIBRARY_FLOATS: dict[float, float] = {}
 
 
-RegisterNumericType(OwnBound)
-_own = cache(OwnBound)
-_NOT_THE_USERS = (OwnBound, type(None))
+def _library_bound(value: float) -> float:
+    return _LIBRARY_FLOATS.setdefault(value, value)
+
+
+def _is_the_librarys(bound: Any) -> bool:
+    return type(bound) is float and _LIBRARY_FLOATS.get(bound) is bound
+
+
+def _is_the_users(bound: Any) -> bool:
+    return bound is not None and not _is_the_librarys(bound)
+
+
+def placed_bounds(members: Iterable[Any]) -> list[PlacedBound]:
+    """The library's bounds on these variables. A pickle keeps no float's identity, so it keeps this list."""
+    ends = ((var, side, getattr(var, side)) for var in members for side in ("_lb", "_ub"))
+    return [(var, side, bound) for var, side, bound in ends if _is_the_librarys(bound)]
+
+
+def reclaim(placed: Iterable[PlacedBound]) -> None:
+    """Make these bounds the library's again, unless they have been changed since they were listed."""
+    for var, side, value in placed:
+        bound = getattr(var, side)
+        if type(bound) is float and bound == value:
+            setattr(var, side, _library_bound(value))
 
 
 def usable(sizes: np.ndarray) -> np.ndarray:
@@ -43,8 +65,7 @@ def bounds_of(var: Any, with_domain: bool = True) -> tuple[float, float]:
     """A variable's bounds without the library's."""
     ends = var.domain.bounds() if with_domain else (None, None)
     lows, highs = (
-        [pyo.value(bound) for bound in pair if type(bound) not in _NOT_THE_USERS]
-        for pair in zip((var._lb, var._ub), ends)
+        [pyo.value(bound) for bound in pair if _is_the_users(bound)] for pair in zip((var._lb, var._ub), ends)
     )
     return max(lows, default=-math.inf), min(highs, default=math.inf)
 
@@ -57,7 +78,7 @@ def user_bounds(members: Sequence[Any], domain: Any) -> np.ndarray:
             continue
         if var.fixed:
             bounds[:, i] = finite(f"the value at which '{var.name}' is fixed", var.value)
-        elif type(var._lb) is not OwnBound or type(var._ub) is not OwnBound or var.domain is not domain:
+        elif not (_is_the_librarys(var._lb) and _is_the_librarys(var._ub) and var.domain is domain):
             bounds[:, i] = bounds_of(var, with_domain=var.domain is not domain)
     return bounds
 
@@ -80,28 +101,31 @@ def own_bounds(batch: Batch, x: Arrays, reach: float = REACH) -> dict[str, np.nd
 
 def free_ends(var: Any, sides: np.ndarray) -> None:
     """Hand the marked bounds, lower and upper, back to the library, which places them next."""
-    var._lb, var._ub = (_own(0.0) if marked else end for marked, end in zip(sides, (var._lb, var._ub)))
+    if sides[0]:
+        var._lb = _library_bound(0.0)
+    if sides[1]:
+        var._ub = _library_bound(0.0)
 
 
 def widened(var: Any, low: float, high: float) -> tuple[float, float]:
     """A decision's range, as far as the user has moved its variable's bounds outwards or taken them away."""
     least, most = bounds_of(var)
     return (
-        low if type(var._lb) is OwnBound else min(low, least),
-        high if type(var._ub) is OwnBound else max(high, most),
+        low if _is_the_librarys(var._lb) else min(low, least),
+        high if _is_the_librarys(var._ub) else max(high, most),
     )
 
 
 def place(members: Sequence[Any], at: np.ndarray, bounds: np.ndarray, whole: bool) -> None:
     """Move the variables that are not fixed, and the bounds that are not the user's."""
     numbers = [round(v) if v.is_integer() else v for v in at.astype(float).tolist()] if whole else at.tolist()
-    for var, value, low, high in zip(members, numbers, *(map(_own, side) for side in bounds.tolist())):
+    for var, value, low, high in zip(members, numbers, *bounds.astype(float).tolist()):
         if not var.fixed:
             var.set_value(value, skip_validation=True)
-        if type(var._lb) in _NOT_THE_USERS:
-            var._lb = low
-        if type(var._ub) in _NOT_THE_USERS:
-            var._ub = high
+        if not _is_the_users(var._lb):
+            var._lb = _library_bound(low)
+        if not _is_the_users(var._ub):
+            var._ub = _library_bound(high)
 
 
 def place_alone(var: Any, value: float, low: float, high: float) -> None:

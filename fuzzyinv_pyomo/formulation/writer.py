@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 from ..algebra import Num
+from ..clock import check_time
 from ..inventory.quadrature import Grid
 from ..inventory.running import SOFTNESS
 from ..models.formula import CASE, OBJECTIVE, Guard, as_given
@@ -174,6 +175,7 @@ class Writer:
         return self._outcomes[case]
 
     def _worked_out(self, case: Case) -> dict[str, Num]:
+        check_time()
         batch, formula, output = self.batch, self.batch.formula, case.family.output
         at: dict[str, Num] = {
             name: abs(end - case.end) for name, end in known_positions(batch, output).items()

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.integrate import DOP853
 
 from ..algebra import Num
+from ..clock import check_time
 from .stock import Panel, Stock, split
 
 _TOLERANCE = 1e-11
@@ -193,6 +194,7 @@ class _Run:
         stepper = DOP853(self._derivative, 0, start.ravel(), 1, rtol=_TOLERANCE, atol=floor, first_step=0.1)
         wanted = list(np.linspace(0, 1, self.count))
         for _ in range(_MOST_STEPS):
+            check_time()
             stepper.step()
             if stepper.status == "failed":
                 break

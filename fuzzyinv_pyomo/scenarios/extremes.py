@@ -13,6 +13,7 @@ from itertools import compress
 import numpy as np
 
 from ..algebra import Num
+from ..clock import check_time
 from ..inventory.quadrature import Grid
 from ..models.formula import OBJECTIVE
 from . import seams
@@ -45,6 +46,7 @@ def _known(batch: Batch, output: str) -> Arrays:
 
 def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, output: str) -> dict[str, Num]:
     """The output and the auxiliary values. The objective comes with all else that the formula gives."""
+    check_time()  # every search and every check comes through here, many times a second
     formula = batch.formula
     with np.errstate(all="ignore"):
         auxiliaries = formula.auxiliaries(v, x, grid, output == "peak_stock")

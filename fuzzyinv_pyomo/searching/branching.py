@@ -16,9 +16,9 @@ import numpy as np
 from scipy import sparse
 
 from ..clock import out_of_time
-from ..quiet import muted
-from .market import Market, Response
-from .prices import Choice, Dual, best_prices, better
+from ..highs import milp
+from .market import Choice, Market, Response
+from .prices import Dual, best_prices, better
 from .survey import first_of_each
 from .whole import add_neighbours
 from .wide import PRECISION
@@ -213,7 +213,7 @@ class _Branching:
 
     def _master(self) -> tuple[np.ndarray | None, float]:
         """The options whose highest cut is lowest, and a bound on that for any options."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy.optimize import Bounds, LinearConstraint
 
         market, unit = self.market, self.top - self.root
         options = np.unique(market.option[self.live])
@@ -233,14 +233,13 @@ class _Branching:
             (np.ones(count), (groups, np.arange(count))), (groups.max() + 1, count + 1)
         )
         cuts = np.hstack([-np.array(rows), np.ones((len(rows), 1))])
-        with muted():
-            found = milp(
-                np.append(np.zeros(count), 1.0),
-                constraints=[LinearConstraint(one_each, 1, 1), LinearConstraint(cuts, np.minimum(floors, 2))],
-                integrality=np.append(np.ones(count), 0),
-                bounds=Bounds(0, np.append(np.ones(count), np.inf)),
-                options={"node_limit": 500, "mip_rel_gap": 1e-6},
-            )
+        found = milp(
+            np.append(np.zeros(count), 1.0),
+            constraints=[LinearConstraint(one_each, 1, 1), LinearConstraint(cuts, np.minimum(floors, 2))],
+            integrality=np.append(np.ones(count), 0),
+            bounds=Bounds(0, np.append(np.ones(count), np.inf)),
+            options={"node_limit": 500, "mip_rel_gap": 1e-6},
+        )
         if found.x is None:
             return None, self.root
         return np.append(

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..clock import out_of_time
+from ..clock import OutOfTime, allow_finishing, out_of_time
 from ..models.formula import PRICED_AWAY
 from .branching import choose
-from .market import Market
-from .prices import Choice, Dual, best_prices
+from .market import Choice, Market
+from .prices import Dual, best_prices
 from .survey import MANY, first_of_each
 from .whole import add_neighbours, round_offers
 from .wide import Basins, other_basins, runaways
@@ -57,7 +57,25 @@ class Decomposition:
         """Items that must be stocked can still come as near as they like to not being so. This says how."""
         self.runs_off: dict[int, str] = {}
         self.stranded = np.zeros(len(freedom.idle), dtype=bool)
-        self._bounded, free = True, np.zeros(len(levels))
+        self._bounded, self._bound = True, -np.inf
+        self.choice: Choice | None = None
+        self.unsettled: Sequence[Choice] = ()
+        try:
+            self._search(basins)
+        except OutOfTime:
+            if self.market.incumbent is None:
+                raise
+            allow_finishing()
+            self.choice, self.prices = self.market.incumbent, self.market.incumbent.prices
+            self._bounded &= self._bound > -np.inf
+        self._bounded &= not self.stranded.any()
+        self.gap = max(self.choice.merit - self._bound, 0.0) if self.choice and self._bounded else None
+        picked = self.market.marked(self.choice.picks) if self.choice else self.market.open
+        self.smooth = not any(group.found.constrained[i].any() for group, i in self.market.tracks_of(picked))
+
+    def _search(self, basins: Sequence[Basins]) -> None:
+        levels = self.market.levels
+        free = np.zeros(len(levels))
         self._screen(
             free, np.concatenate([np.full(self.market.size, ""), *(found.runaway for found in basins)])
         )
@@ -77,12 +95,8 @@ class Decomposition:
             if not dual.response.prices.any():
                 # Under a limit, an offer that loses money has no merit at all.
                 self._name_losers(NO_WHOLE if len(levels) else NO_ROOM)
-        self.prices = dual.response.prices
-        self.choice, bound, self.unsettled = choose(self.market, dual)
-        self._bounded &= not self.stranded.any()
-        self.gap = max(self.choice.merit - bound, 0.0) if self.choice and self._bounded else None
-        picked = self.market.marked(self.choice.picks) if self.choice else self.market.open
-        self.smooth = not any(group.found.constrained[i].any() for group, i in self.market.tracks_of(picked))
+        self.prices, self._bound = dual.response.prices, dual.bound
+        self.choice, self._bound, self.unsettled = choose(self.market, dual)
 
     def _screen(self, prices: np.ndarray, runaway: np.ndarray) -> bool:
         """Take the offers that run off out of the market, and say whether that changed anything."""

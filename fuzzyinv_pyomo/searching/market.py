@@ -25,6 +25,15 @@ class Response(NamedTuple):
     give: np.ndarray
 
 
+class Choice(NamedTuple):
+    """An offer for each item, and policies with which they meet the limits."""
+
+    merit: float
+    picks: np.ndarray
+    x: Arrays
+    prices: np.ndarray
+
+
 @dataclass
 class Group:
     """The tracks of one batch. ``tracks.z`` is where each starts, and ``found`` where it last ended."""
@@ -60,6 +69,10 @@ class Market:
         """The offers that always start from the same point."""
         self.pending = np.zeros(self.size, dtype=bool)
         """The offers that have not been worked out at any prices."""
+        self.is_fractional = any(found.tracks.batch.formula.integers for found in basins)
+        """Whether some whole numbers are still allowed to be fractions."""
+        self.incumbent: Choice | None = None
+        """The best choice met so far, for a search that is abandoned."""
         self.groups: list[Group] = []
         for found in basins:
             offers = self._list(found.tracks, found.minima, np.zeros(limits))
@@ -111,6 +124,10 @@ class Market:
         group.tracks, group.offers = group.tracks.plus(tracks), np.append(group.offers, offers)
         group.found = Minima(*(np.concatenate(pair, axis=-1) for pair in zip(group.found, found)))
         return offers
+
+    def remember(self, choice: Choice) -> None:
+        if not self.is_fractional and (self.incumbent is None or choice.merit < self.incumbent.merit):
+            self.incumbent = choice
 
     def tracks_of(self, wanted: np.ndarray) -> Iterator[tuple[Group, np.ndarray]]:
         """The positions in each group of the offers that are marked."""

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..clock import out_of_time, seconds_left
-from ..quiet import muted
+from ..highs import linprog, milp
 from .separable import Point, Separable
 
 _WEIGHT = 100.0
@@ -219,28 +218,23 @@ class Mixing:
         )
 
     def _whole_optimum(self, cost: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy.optimize import Bounds, LinearConstraint
 
         options = {
             "node_limit": _NODES,
             "mip_rel_gap": 1e-6 if len(self.columns) <= 60 else 2e-5,
             "presolve": False,
+            "time_limit": _SECONDS,
         }
-        options["time_limit"] = min(max(seconds_left(), 0.2), _SECONDS)
         rows = LinearConstraint(self.rows, np.where(self.equal, self.levels, -np.inf), self.levels)
-        with muted():
-            found = milp(
-                cost, constraints=rows, integrality=self.whole, bounds=Bounds(low, high), options=options
-            )
-        if found.status == 1:
-            out_of_time()
+        found = milp(
+            cost, constraints=rows, integrality=self.whole, bounds=Bounds(low, high), options=options
+        )
         return found.x
 
     def _linear_optimum(
         self, cost: np.ndarray, low: np.ndarray, high: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        from scipy.optimize import linprog
-
         method = "highs-ipm" if len(self.columns) > _MOST_BRANCHED else "highs-ds"
         equal, duals = self.equal, np.zeros(len(self.levels))
         sides = self.rows[~equal], self.levels[~equal], self.rows[equal], self.levels[equal]

@@ -12,22 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..scenarios.batch import Arrays
-from .market import Market, Response
+from .market import Choice, Market, Response
 
 _FITS = 2e-7
 _BOLD_STEPS = 4
 _PATIENCE = 6
 """An item on a kink responds a little differently each time, so that the bound never comes to rest."""
-
-
-class Choice(NamedTuple):
-    """An offer for each item, and policies with which they meet the limits."""
-
-    merit: float
-    picks: np.ndarray
-    x: Arrays
-    prices: np.ndarray
 
 
 class Dual(NamedTuple):
@@ -98,9 +88,11 @@ def best_prices(
         smooth = _same_uses(left, held, levels)
         if smooth and promised - value <= 1e-11 * scale and _balanced(following, held, levels):
             found = Choice(promised, offers, market.policies(offers, following), following)
+            market.remember(found)
             return Dual(promised, response, better(found, choice), exact=True)
         if (excess <= 5 * _FITS * levels).all() and (choice is None or merit < choice.merit):
             choice = Choice(merit, offers, market.policies(offers, prices), prices)
+            market.remember(choice)
         planes.append((value - excess @ prices + 1e-9 * scale, excess))
         if value < best.bound - 1e-8 * scale:
             # The step went too far. Its plane stays, and the next one starts from the best prices again.

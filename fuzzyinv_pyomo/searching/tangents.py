@@ -19,7 +19,7 @@ from ..scenarios.batch import Batch
 from ..scenarios.readings import Family, Key
 from ..scenarios.valuation import Valuation
 from .decomposition import Decomposition, Freedom
-from .prices import Choice
+from .market import Choice
 from .survey import explore_all
 from .terms import SEARCH_GRID, Terms
 

@@ -52,6 +52,7 @@ def round_offers(market: Market) -> bool:
         fractional = np.array([policies[symbol][index] for symbol in symbols])
         roundings = _roundings(fractional, [symbol == CASE for symbol in symbols])
         _offer(market, group, np.tile(index, len(roundings)), np.hstack(roundings), apart=True)
+    market.is_fractional = False
     return bool(groups)
 
 

@@ -107,6 +107,11 @@ class Additions:
         self.rough += [part] if rough else []
         self.copied += [part] if copied else []
 
+    def jumps_in(self, part: Any) -> list[str]:
+        """The names of the operators in a part that jump, such as ``floor``."""
+        nodes = (node for node, mention in self._nodes(part.expr) if not mention and has_jump(node))
+        return [node.getname() for node in nodes if not self.is_constant(node)]
+
     def _check_leaf(self, part: Any, node: Any) -> bool:
         """Refuse a variable or a parameter that cannot be used, and say whether it is one from ``inner``."""
         inner, gone = id(node.parent_block()) in self._inner, node.parent_block() is None

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError, finite, one_of
@@ -19,7 +22,10 @@ from ..models.limits import Limits, as_aims, as_limits
 from ..models.units import as_time_unit
 from ..scenarios.instance import Instance
 from ..scenarios.readings import PRODUCTS
-from ..searching.survey import plain_survey
+from ..searching.survey import natural_policies, plain_survey
+from ..searching.terms import Terms
+
+_searches: ContextVar[bool] = ContextVar("searches", default=True)
 
 
 def build(
@@ -84,7 +90,23 @@ def _fill(
     chosen, goal = as_aims(defuzzifier, goal, first.default_defuzzifier, limits)
     with collection_paused():
         instance = Instance.of(item, formulation, chosen, limits, as_time_unit(time_unit), goal)
-        return Mirror(target, instance, plain_survey(instance).valuation)
+        if _searches.get():
+            return Mirror(target, instance, plain_survey(instance).valuation)
+        natural = natural_policies(instance.batches, Terms())
+        return Mirror(target, instance, instance.valued(natural, np.ones(instance.size, dtype=bool)))
+
+
+@contextmanager
+def without_search() -> Iterator[None]:
+    """Models that are built now start at their natural sizes, which leaves all searching to ``solve``.
+
+    That way the search counts against a time limit.
+    """
+    token = _searches.set(False)
+    try:
+        yield
+    finally:
+        _searches.reset(token)
 
 
 def update(model: Any, item: Hashable | None = None, /, **changes: Any) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..searching.decomposition import CROWDED_OUT, NO_ROOM, NO_WHOLE, Decomposition
-from ..searching.prices import Choice
+from ..searching.market import Choice
 from ..searching.survey import Survey, plain_survey, sharpened, survey
 from ..searching.tangents import along_tangents
 from ..searching.whole import room_for_packs

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -13,7 +13,8 @@ import pyomo.environ as pyo
 
 from ..backends.interface import Backend
 from ..backends.profiles import read_profile
-from ..backends.selection import choose
+from ..backends.selection import backend_of, route_of
+from ..clock import Clock, OutOfTime
 from ..errors import InputError, SolveError, finite
 from ..memory import collection_paused
 from ..models.formula import OBJECTIVE
@@ -28,6 +29,7 @@ from .report import bound_facts, describe
 from .result import Result
 from .runner import Runner, engine_of
 from .search import search
+from .stopping import Fallback
 from .task import Plan, Task, read, restated
 from .verify import Verdict
 
@@ -55,7 +57,8 @@ def solve(
             path of an executable. The default is the bundled solver that the model needs.
         options: the solver's own options.
         profile: a file of options, which ``options`` overrides.
-        time_limit: in seconds. A global solver has 10 unless given another.
+        time_limit: in seconds, for the whole solve, which may run about two over. Without one, a global
+            solver has 10 for its proof.
         tee: show the solver's log.
         must_stock: give the best policy even if not stocking an item at all would be better.
         progress: called with a few words at each step.
@@ -67,13 +70,14 @@ def solve(
         raise InputError(f"time_limit must be above 0 seconds, not {time_limit}")
     if options is not None and not isinstance(options, Mapping):
         raise InputError("options must be a mapping such as {'max_iter': 500}; for a file, use profile")
+    clock = Clock(time_limit)
     with collection_paused(), without_perspectives(model):
         task = read(model, must_stock)
-        backend = _backend(task, solver, tee)
-        backend.options |= (read_profile(profile, backend.name) if profile else {}) | dict(options or {})
-        runner, guesses = Runner(backend, None if backend.proves else time_limit, progress), task.guesses()
-        with _undone_on_failure(task), runner.clock.running():
-            task, verdict, facts = _answer(task, runner, time_limit)
+        backend = _backend(task, solver, options or {}, profile, tee)
+        runner, guesses = Runner(backend, clock, progress), task.guesses()
+        with _undone_on_failure(task):
+            with clock.running():
+                task, verdict, facts = _answer(task, runner)
             result = describe(task, verdict)
             result.solver = {
                 "name": backend.name,
@@ -89,15 +93,26 @@ def solve(
     return result
 
 
-def _backend(task: Task, solver: Any, tee: bool) -> Backend:
+def _backend(task: Task, solver: Any, options: Mapping[str, Any], profile: Any, tee: bool) -> Backend:
+    """Refuses a solver that cannot take the model."""
     choices = [var for var, _ in task.choices()]
-    backend = choose(solver, {}, tee, engine_of(task), bool(choices))
-    for var in () if backend.integers else choices:
-        if id(var) in task.domains:
-            raise InputError(
-                f"'{var.name}' is an integer variable of your own, and {backend.name} is a "
-                "continuous solver; use solver 'bonmin' or 'scip'"
-            )
+    route = route_of(solver, bool(choices))
+    in_profile = read_profile(profile, route.name) if profile else {}
+    backend = backend_of(route, in_profile | dict(options), tee, engine_of(task))
+    own_integers = [var for var in choices if id(var) in task.domains]
+    # Where no Bonmin is installed, the default solver is a continuous one for every model.
+    if own_integers and not backend.integers and solver is not None:
+        raise InputError(
+            f"'{own_integers[0].name}' is an integer variable of your own, and {backend.name} is a "
+            "continuous solver; use solver 'bonmin' or 'scip'"
+        )
+    if not backend.takes_jumps:
+        for part in (task.additions.objective, *task.additions.constraints):
+            if jumps := task.additions.jumps_in(part):
+                raise InputError(
+                    f"'{part.name}' uses {jumps[0]}, which {backend.name} cannot take; "
+                    "write it with an integer variable, or use the default solver"
+                )
     return backend
 
 
@@ -130,17 +145,27 @@ def _undone_on_failure(task: Task) -> Iterator[None]:
         raise
 
 
-def _answer(task: Task, runner: Runner, time_limit: float | None) -> tuple[Task, Verdict, dict[str, Any]]:
+def _answer(task: Task, runner: Runner) -> tuple[Task, Verdict, dict[str, Any]]:
     """The verdict, with the task that it answers and what to say of its bound."""
+    fallback = Fallback(task, runner.clock)
+    try:
+        runner.backend.check_options()
+        # A global solver starts from what the bundled ones find.
+        with runner.bundled(task) if runner.backend.proves else nullcontext():
+            task, verdict = _solved(task, runner)
+    except OutOfTime:
+        verdict = Verdict("stopped")
+    if runner.limit_met:
+        task, verdict = fallback.or_better(task, verdict)
+        return task, *bound_facts(task, _cut_short(verdict, runner))
+    runner.clock.cancel_alarm()
     if not runner.backend.proves:
-        task, verdict = _solved(task, runner)
-        return task, *bound_facts(task, _unless_cut_short(verdict, runner))
-    # A global solver starts from what the bundled ones find.
-    with runner.bundled(task):
-        task, verdict = _solved(task, runner)
+        return task, *bound_facts(task, verdict)
     if not verdict.optimal:
         return task, verdict, {}
-    proven, facts = prove(task, runner, verdict, time_limit)
+    proven, facts = prove(task, runner, verdict)
+    if proven.status == "stopped":
+        return task, _cut_short(proven, runner), facts
     if verdict.goal and proven.optimal:
         proven, facts = (
             replace(proven, goal=verdict.goal).noting(_AT_THESE_LEVELS),
@@ -155,9 +180,7 @@ def _solved(task: Task, runner: Runner) -> tuple[Task, Verdict]:
     return task, _agree(task, runner) if task.index else optimise(task, runner)
 
 
-def _unless_cut_short(verdict: Verdict, runner: Runner) -> Verdict:
-    if not runner.limit_met:
-        return verdict
+def _cut_short(verdict: Verdict, runner: Runner) -> Verdict:
     found = "the best policy checked so far is given" if verdict.plan else "no feasible policy had been found"
     message = f"the {runner.limit_met} was met before the search had finished, and {found}; raise that limit"
     # A heuristic's note says that no neighbour is better, which is no longer known.

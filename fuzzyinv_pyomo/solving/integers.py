@@ -63,6 +63,8 @@ def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True, again
     branches = runner.backend.integers and (bool(runner.backend.options) or not (too_many or few))
     settled = again and task.decomposes and count == 1 and trials.best is not None
     doubt = _branch(trials) if branches and not settled else too_many
+    if not runner.backend.integers and any(id(var) in task.domains for var in trials.variables):
+        doubt = doubt or "there is no Bonmin here to branch on your integers"
     if few:
         with runner.backend.in_haste():
             for values in product(*(domain.each() for domain in trials.domains)):
@@ -191,7 +193,7 @@ class _Trials:
     def outcome(self, doubt: str) -> Attempt:
         self.return_to_best()
         note = doubt and f"{doubt}, so {HEURISTIC}"
-        return replace(self._attempt, note=note)
+        return replace(self._attempt, note=note or self._attempt.note)
 
     def step(self, strides: dict[int, int]) -> bool:
         assert self.best is not None

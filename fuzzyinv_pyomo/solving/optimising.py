@@ -8,17 +8,19 @@ from itertools import islice
 
 import numpy as np
 
+from ..clock import OutOfTime, allow_finishing, out_of_time
 from .by_prices import Findings, Start
 from .checks import BEATEN
 from .diagnosis import diagnose
 from .feasibility import is_feasible
-from .polish import accurately, polish
+from .polish import polish
 from .runner import Runner
 from .search import search
 from .sizes import Sizes
+from .stopping import best_checked
 from .tabulation import plans_nearby
 from .task import Plan, Task
-from .verify import Verdict, value_checks, verify
+from .verify import Verdict, verify
 
 MOST_STARTS = 16
 _MOST_REFUTATIONS = 3
@@ -112,20 +114,42 @@ class _Polishing:
             else best
         )
 
+    def best_of(self, found: Findings) -> Verdict:
+        self.polish_all(found)
+        best = self.branched(min(self.verdicts, key=_rank))
+        if not best.optimal and self.verdicts[0].is_failure and not self.runner.limit_met:
+            return diagnose(self.task, self.runner, self.starts, self.verdicts)
+        return best
+
+    def best_so_far(self) -> Verdict:
+        return min((own for own in self.verdicts if own.optimal), key=_rank, default=Verdict("stopped"))
+
 
 def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdict:
+    """If time runs out, the verdict is ``stopped`` or the best optimum so far."""
     runner.report("Searching for the best plan")
-    found = found or search(task)
+    try:
+        return _optimise(task, runner, found or search(task))
+    except OutOfTime:
+        return Verdict("stopped")
+
+
+def _optimise(task: Task, runner: Runner, found: Findings) -> Verdict:
     if found.ending:
         return Verdict(*found.ending, notes=found.notes)
+    if out_of_time():
+        allow_finishing()
     polishing = _Polishing(task, runner)
-    polishing.polish_all(found)
+    try:
+        best = polishing.best_of(found)
+    except OutOfTime:
+        allow_finishing()
+        best = polishing.best_so_far()
     starts, verdicts = polishing.starts, polishing.verdicts
-    best = polishing.branched(min(verdicts, key=_rank))
-    if not best.optimal and verdicts[0].is_failure and not runner.limit_met:
-        best = diagnose(task, runner, starts, verdicts)
+    if not starts and found.first:
+        starts = [found.first()]
     if runner.limit_met and not best.optimal:
-        best = _best_unpolished(task, starts)
+        best = best_checked(task, starts)
     if best.plan is None:
         return best
     left_out = best.plan.reasons.keys()
@@ -133,7 +157,7 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
     if found.shadow_prices and task.blocks[0].instance.codes:
         limits = task.blocks[0].mirror.block.within_limit
         best = replace(best, prices={id(limits[n]): p for n, p in found.shadow_prices.items()}, whole=True)
-    passed_over = not task.decomposes and verdicts[0].is_failure
+    passed_over = not task.decomposes and bool(verdicts) and verdicts[0].is_failure
     if passed_over and best.merit - task.merit(starts[0]) > 1e-4 * Sizes(task, starts[0]).scale:
         if found.sound and not runner.limit_met:
             return Verdict("failed", _UNFINISHED.format(verdicts[0].message))
@@ -148,13 +172,3 @@ def _rank(verdict: Verdict) -> tuple[float, bool]:
     """Lower is better. A policy that runs off has to beat an optimum by more than the checks allow."""
     margin = BEATEN * abs(verdict.merit) if verdict.status == "unbounded" else 0.0
     return verdict.merit + margin, not verdict.optimal
-
-
-def _best_unpolished(task: Task, starts: list[Plan]) -> Verdict:
-    """For a solve cut short: the best of the search's own plans that is feasible and rightly valued."""
-    for start in sorted(starts, key=task.merit):
-        plan, errors = accurately(start)
-        checks = value_checks(task, plan, errors)
-        if all(check.passed for check in checks):
-            return Verdict("stopped", merit=task.merit(plan), plan=plan, checks=checks)
-    return Verdict("stopped")

@@ -15,6 +15,7 @@ from itertools import count
 import numpy as np
 
 from ..backends.interface import Attempt
+from ..clock import out_of_time
 from ..models.formula import OBJECTIVE
 from ..scenarios import accuracy
 from ..scenarios.kinks import Damper, misjudged, stale_hints
@@ -56,6 +57,8 @@ def polish(
     discrete variables keep their values."""
     rounds = _Rounds(task, runner, until, branch)
     for number in range(_ROUNDS):
+        if out_of_time():
+            return Polished(Attempt(False, "the time limit was reached"))
         if rounds.fruitless > _ROUNDS_TO_HALVE:
             break
         if isinstance(outcome := rounds.run(plan, again=number > 0), Polished):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ..backends.compact import Compact
 from ..backends.interface import Attempt
+from ..clock import OutOfTime
 from ..models.formula import FAR, OBJECTIVE
 from ..scenarios import extremes
 from ..scenarios.readings import Key
@@ -24,7 +25,7 @@ from .task import Plan, Task
 from .verify import Verdict, verify
 
 SECONDS = 10.0
-"""A global solver may never close its gap, so it always has a time limit."""
+"""A global solver may never close its gap, so it has this long if there is no time limit."""
 
 BOX = 10.0
 GAP = 1e-4
@@ -38,20 +39,28 @@ class _Run(NamedTuple):
     bound: float | None
 
 
-def _run(task: Task, runner: Runner, plan: Plan, reach: float, seconds: float) -> _Run:
-    """With each decision within a factor of ``reach`` of a plan's, unless the user has bounded it."""
-    task.show(plan)
-    for block in task.blocks:
-        for template in block.mirror.written.templates:
-            template.place_variables(reach)
-    runner.runs += 1
-    with as_integers(task.model, task.choices(plan)):
-        copy = Compact(task.model, 100 / (abs(task.value(plan)) or 1.0))
-    attempt, found = runner.backend.run(copy.model, seconds, branch=True), None
-    if attempt.loaded:
+def _run(task: Task, runner: Runner, plan: Plan, reach: float, end: float) -> _Run:
+    """With each decision within a factor of ``reach`` of a plan's, unless the user has bounded it.
+
+    ``end`` is on the runner's clock.
+    """
+    try:
+        task.show(plan)
+        for block in task.blocks:
+            for template in block.mirror.written.templates:
+                template.place_variables(reach)
+        runner.runs += 1
+        with as_integers(task.model, task.choices(plan)):
+            copy = Compact(task.model, 100 / (abs(task.value(plan)) or 1.0))
+        attempt = runner.backend.run(copy.model, max(end - runner.clock.seconds, 0.0), branch=True)
+        bound = None if attempt.bound is None else attempt.bound / copy.factor
+        if not attempt.loaded:
+            return _Run(attempt, None, bound)
         copy.load()
-        found = task.afresh(replace(plan, values=task.values()))
-    return _Run(attempt, found, None if attempt.bound is None else attempt.bound / copy.factor)
+        runner.clock.allow_overtime()
+        return _Run(attempt, task.afresh(replace(plan, values=task.values())), bound)
+    except OutOfTime:
+        return _Run(Attempt(False, "maxTimeLimit", limit="time_limit"), None, None)
 
 
 def _gap(task: Task, value: float, bound: float) -> float:
@@ -62,19 +71,23 @@ def _improved(task: Task, runner: Runner, best: Verdict, found: Plan | None) -> 
     margin = abs(best.merit)
     if found is None or not task.merit(found) < best.merit - 1e-7 * margin:
         return best
-    with runner.bundled(task):
+    with suppress(OutOfTime), runner.bundled(task):
         other = verify(task, polish(task, found, runner), runner.backend.name)
-    return other if other.optimal and other.merit < best.merit - 1e-9 * margin else best
+        if other.optimal and other.merit < best.merit - 1e-9 * margin:
+            return other
+    if runner.clock.has_cut_short and task.merit(found) < best.merit - GAP * margin:
+        # The solver claims a better plan, and there was no time to check it.
+        return replace(best, status="stopped")
+    return best
 
 
-def prove(
-    task: Task, runner: Runner, best: Verdict, time_limit: float | None
-) -> tuple[Verdict, dict[str, Any]]:
+def prove(task: Task, runner: Runner, best: Verdict) -> tuple[Verdict, dict[str, Any]]:
     """The verdict after the runner's global solver has run, and what to say of that solver."""
     assert best.plan is not None
-    name, end = runner.backend.name, time.monotonic() + (time_limit or SECONDS)
+    name, clock = runner.backend.name, runner.clock
+    end = clock.stop_at if clock.limit < math.inf else clock.seconds + SECONDS
     runner.report(f"Bounding the optimum with {name}")
-    attempt, found, bound = _run(task, runner, best.plan, BOX, time_limit or SECONDS)
+    attempt, found, bound = _run(task, runner, best.plan, BOX, end)
     facts: dict[str, Any] = {
         "message": attempt.message,
         "incumbent": found and task.value(found),
@@ -83,6 +96,8 @@ def prove(
     }
     best = _improved(task, runner, best, found)
     assert best.plan is not None
+    if not best.optimal:
+        return best, facts
     if not attempt.loaded and bound is None and not attempt.limit:
         return Verdict("failed", f"{name} stopped: {attempt.message}"), facts
     if bound is None:
@@ -94,13 +109,13 @@ def prove(
             "failed", f"the policy lies beyond {name}'s own bound", checks=[*best.checks, check]
         ), facts
     reservations, value = _held_fixed(task, best.plan), task.value(best.plan)
-    if gap <= 1.01 * GAP and not reservations and (left := end - time.monotonic()) > 0:
-        whole = _run(task, runner, best.plan, FAR, min(left, SECONDS))
+    if gap <= 1.01 * GAP and not reservations and clock.seconds < end:
+        whole = _run(task, runner, best.plan, FAR, min(end, clock.seconds + SECONDS))
         best = _improved(task, runner, best, whole.found)
         assert best.plan is not None
         value = task.value(best.plan)
         gap = math.inf if whole.bound is None else _gap(task, value, whole.bound)
-        if abs(gap) <= 1.01 * GAP:
+        if abs(gap) <= 1.01 * GAP and best.optimal:
             facts |= {"bound": whole.bound, "gap": max(gap, 0.0), "optimality": "global"}
             return replace(best, checks=[*best.checks, check]), facts
     words = ", ".join(

@@ -138,6 +138,8 @@ def bound_facts(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
     instance, value = task.lone.instance, task.value(plan)
     if room is None:
         cause = "the search could not position every item"
+        if verdict.status == "stopped":
+            cause = "the search was cut short"
         if task.index or not instance.spread.linear:
             cause = f"the {instance.defuzzifier.name.replace('_', ' ')} does not add up over items"
         return verdict.noting(f"there is no bound on the best plan, since {cause}"), {

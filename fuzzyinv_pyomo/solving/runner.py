@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import pyomo.environ as pyo
 
-from ..backends.interface import Attempt, Backend, Bundled
+from ..backends.interface import Attempt, Backend, Bundled, Hints
 from ..backends.plugin.engine import HAIR, Engine
+from ..backends.selection import backend_of, route_of
 from ..clock import Clock, out_of_time, seconds_left
 from ..formulation.template import SOFTNESS
 from ..temporary import attached, fixed, saved, within
@@ -24,6 +26,7 @@ _PATIENCE = 20.0
 
 _MOST_CROSSINGS = 20
 _SOFTNESSES = (1e-4, 1e-6, 1e-8, 1e-10)
+_NO_DUALS = "there are no shadow prices or duals: the solver gives none, and Ipopt found none at its point"
 
 
 def engine_of(task: Task) -> Engine:
@@ -32,10 +35,10 @@ def engine_of(task: Task) -> Engine:
 
 class Runner:
     def __init__(
-        self, backend: Backend, time_limit: float | None = None, report: Callable[[str], None] | None = None
+        self, backend: Backend, clock: Clock | None = None, report: Callable[[str], None] | None = None
     ) -> None:
         self.backend, self.report, self.runs = backend, report or (lambda _: None), 0
-        self.clock, self._limit = Clock(time_limit), ""
+        self.clock, self._limit = clock or Clock(), ""
         self._sizes: Sizes | None = None
 
     @property
@@ -74,25 +77,30 @@ class Runner:
             return Attempt(False, "the time limit was reached")
         self.runs += 1
         self.report(f"Solving with {self.backend.name}")
-        left = None if (seconds := seconds_left()) == math.inf else max(seconds, 1e-3)
+        left = _time_left()
+        formulas = (formula for block in task.blocks for formula in block.instance.formulas)
+        cramped, cautious = bool(task.additions.constraints), any(f.kinked and f.states for f in formulas)
+        hints = Hints(duals, cramped, cautious)
         if isinstance(self.backend, Bundled):
-            formulas = (formula for block in task.blocks for formula in block.instance.formulas)
-            cramped, cautious = bool(task.additions.constraints), any(f.kinked and f.states for f in formulas)
-            attempt = self.backend.run(task.model, left, branch, duals, cramped, cautious)
+            attempt = self.backend.run(task.model, left, branch, hints)
         elif unknowns := _count_unknowns(task, sizes.plan):
-            attempt = self._run_foreign(sizes, unknowns, left, branch)
+            attempt = self._run_foreign(sizes, unknowns, left, branch, hints)
+            if attempt.converged and not attempt.duals and not branch:
+                attempt = _with_duals(task, attempt, hints)
         else:
             # There is nothing to solve for, which Pyomo's writers refuse.
-            attempt = Bundled("ipopt", {}, False, engine_of(task)).run(task.model, None, False)
+            attempt = _bundled_ipopt(task).run(task.model, None, False)
         if attempt.limit and not out_of_time():
             self._limit = self._limit or attempt.limit
         return attempt
 
-    def _run_foreign(self, sizes: Sizes, unknowns: int, seconds: float | None, branch: bool) -> Attempt:
+    def _run_foreign(
+        self, sizes: Sizes, unknowns: int, seconds: float | None, branch: bool, hints: Hints
+    ) -> Attempt:
         """As for the bundled Ipopt, equations that are as many as the unknowns are widened by a hair."""
         equations = [c for c in sizes.task.additions.constraints if c.equality and c.active]
         if len(equations) < unknowns:
-            return self.backend.run(sizes.task.model, seconds, branch)
+            return self.backend.run(sizes.task.model, seconds, branch, hints)
         block = pyo.Block(concrete=True)
         block.bands, factors = pyo.ConstraintList(), [_factor(sizes, c) for c in equations]
         bands = [
@@ -100,7 +108,7 @@ class Runner:
             for c, factor in zip(equations, factors)
         ]
         with attached(sizes.task.model, block, equations):
-            attempt = self.backend.run(sizes.task.model, seconds, branch)
+            attempt = self.backend.run(sizes.task.model, seconds, branch, hints)
         for equation, band, factor in zip(equations, bands, factors):
             if id(band) in attempt.duals:
                 attempt.duals[id(equation)] = factor * attempt.duals[id(band)]
@@ -147,10 +155,29 @@ class Runner:
         """The bundled solvers with their default options, for the time being."""
         backend = self.backend
         try:
-            self.backend = Bundled("bonmin", {}, False, engine_of(task))
+            self.backend = backend_of(route_of(None, integers=True), {}, False, engine_of(task))
             yield
         finally:
             self.backend = backend
+
+
+def _time_left() -> float | None:
+    seconds = seconds_left()
+    return None if seconds == math.inf else max(seconds, 1e-3)
+
+
+def _bundled_ipopt(task: Task) -> Bundled:
+    return Bundled("ipopt", {}, False, engine_of(task))
+
+
+def _with_duals(task: Task, attempt: Attempt, hints: Hints) -> Attempt:
+    """For a solver that gives no duals, such as Bonmin: those of the bundled Ipopt, started at its point."""
+    if not (task.limits or task.additions.constraints or task.dual_suffix is not None):
+        return attempt
+    restore = saved(list(task.model.component_data_objects(pyo.Var)))
+    second = _bundled_ipopt(task).run(task.model, _time_left(), False, hints)
+    restore()
+    return replace(attempt, duals=second.duals) if second.converged else replace(attempt, note=_NO_DUALS)
 
 
 def _ever_sharper(task: Task, run: Callable[[], Attempt], once: bool, warm: bool = False) -> Attempt:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import pickle
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,6 +10,7 @@ from typing import Any
 
 import cloudpickle
 
+from ..backends.selection import route_of
 from ..errors import InputError, SolveError
 from ..formulation.mirror import mirror_of
 from ..scenarios.instance import Instance
@@ -145,6 +147,21 @@ def _task(payload: bytes) -> list[Row]:
     return [rows[number] for number in sorted(rows)]
 
 
+def _portable(solver: Any) -> Any:
+    """A solver object may hold open files or a model of the solver's own, which no worker can be sent."""
+    if isinstance(solver, str | os.PathLike):
+        return solver
+    route = route_of(solver)
+    try:
+        cloudpickle.dumps(route)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"solver: this {route.name} object cannot be sent to the executor ({error}); "
+            "give its name, with any options under options"
+        ) from None
+    return route
+
+
 def solve_points(
     model: Any,
     points: Sequence[Point],
@@ -162,6 +179,8 @@ def solve_points(
                 rows[number] = row
                 report(f"Solved {len(rows)} of {len(points)}")
             return rows
+        if settings.get("solver") is not None:
+            settings = {**settings, "solver": _portable(settings["solver"])}
         size = max(4, -(-len(points) // _MOST_TASKS))
         for start in range(0, len(points), size):
             tasks[start] = executor.submit(

@@ -12,7 +12,7 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from support import EOQ, ROOT, crisp, example, refusal
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.backends.selection import pounce_path
+from fuzzyinv_pyomo.backends.programs import pounce_path
 
 
 def hs071():

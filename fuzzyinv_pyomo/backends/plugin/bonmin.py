@@ -7,20 +7,27 @@ abort on a bad option, and print where only closing every thread's output could 
 from __future__ import annotations
 
 import atexit
+import math
 import os
 import pickle
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
 import casadi as ca
 import numpy as np
 
+from ...clock import seconds_left
+
 _PROGRAM = Path(__file__).with_name("worker.py")
+
+_SECONDS_TO_ANSWER = 0.4
+"""Bonmin reads its clock only between nodes. This long after the time limit of a solve, it is killed."""
 
 
 class _Worker:
@@ -84,14 +91,40 @@ def run(
     inputs: Mapping[str, np.ndarray],
     streams: Sequence[TextIO],
 ) -> tuple[str, Any]:
-    """Gives "solved" with the point and Bonmin's status, or "refused", "failed" or "crashed" with a text."""
+    """Gives "solved" with the point and Bonmin's status.
+
+    Or else it gives "refused", "failed", "crashed" or "late" with a text.
+    """
     request = problem.serialize(), pickle.dumps(settings), {name: v.tolist() for name, v in inputs.items()}
     worker, kind = _take(), "interrupted"
     try:
-        kind, content = worker.ask(request, streams)
+        with _killed_when_late(worker) as killed:
+            kind, content = worker.ask(request, streams)
+        if killed.is_set() and kind != "solved":
+            kind = "late"
     finally:
-        if kind == "solved":
+        if kind == "solved" and not killed.is_set():
             _idle[os.getpid()].append(worker)
         else:
             worker.stop()
     return kind, content
+
+
+@contextmanager
+def _killed_when_late(worker: _Worker) -> Iterator[threading.Event]:
+    killed, seconds = threading.Event(), max(seconds_left(), 0.0) + _SECONDS_TO_ANSWER
+
+    def kill() -> None:
+        killed.set()
+        worker.process.kill()
+
+    if seconds == math.inf:
+        yield killed
+        return
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), kill)
+    timer.start()
+    try:
+        yield killed
+    finally:
+        timer.cancel()
+        timer.join()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -19,6 +18,7 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.base.component import ComponentData
 
 from ...deferred import RowConstraints
+from ...exclusive import exclusive
 from . import bonmin
 from .functions import Functions
 from .process import captured, interruptible, one_blas_thread
@@ -52,9 +52,6 @@ _MOST_SPARE = 200
 
 HAIR = 1e-9
 """How far a scaled constraint is widened where Ipopt needs room between its bounds."""
-
-# MUMPS keeps global state.
-_ONE_AT_A_TIME = threading.RLock()
 
 
 class OptionError(ValueError):
@@ -253,6 +250,8 @@ class Engine:
         log, begun, nowhere = io.StringIO(), time.monotonic(), {"x": inputs["x0"] * np.nan}
         inputs = inputs | {"p": self._functions.portable_parameters(setup.scale, setup.rows)}
         kind, content = bonmin.run(self._functions.portable, setup.settings, inputs, [log, *setup.streams])
+        if kind == "late":
+            return nowhere, {"return_status": "TIME_LIMIT_EXCEEDED"}, log.getvalue()
         if kind != "solved":
             if "bad_alloc" in content:
                 raise MemoryError
@@ -276,7 +275,7 @@ class Engine:
             # MUMPS and OpenBLAS may crash if memory runs out, so ask for what they will take beforehand.
             np.empty(300_000_000 + 1500 * (inputs["x0"].size + inputs["lbg"].size), dtype=np.byte)
         noisy = streams or new or settings[method].get("print_level")
-        with _ONE_AT_A_TIME, captured([log, *streams]) if noisy else nullcontext():
+        with exclusive(), captured([log, *streams]) if noisy else nullcontext():
             try:
                 with interruptible():
                     if new:
@@ -406,4 +405,5 @@ def _settings(
         own |= {} if verbose else {"bb_log_level": 0, "nlp_log_level": 0}
     if time_limit is not None:
         own["max_wall_time" if method == "ipopt" else "time_limit"] = max(float(time_limit), 1e-6)
-    return settings | {method: own | dict(options)}
+    given = {str(name).removeprefix(f"{method}."): value for name, value in options.items()}
+    return settings | {method: own | given}

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.common.errors import ApplicationError
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
@@ -77,6 +78,11 @@ class _CasadiSolver(SolverBase):
     def solve(self, model: Any, **kwds: Any) -> Results:
         from .engine import Engine
 
+        if not self.available():
+            raise ApplicationError(
+                f"this CasADi has no {self.method}; install its wheel with "
+                "`pip install --force-reinstall casadi`, or use another solver"
+            )
         results, begun = Results(), time.perf_counter()
         results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
         config = self.config(value=kwds, preserve_implicit=True)

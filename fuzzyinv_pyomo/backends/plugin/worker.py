@@ -14,6 +14,10 @@ import threading
 from functools import lru_cache
 from typing import Any, BinaryIO
 
+# Both are loaded before a thread waits on the input. On Windows, loading NumPy during such a wait hangs.
+import casadi as ca
+import numpy  # noqa: F401
+
 
 def _reply(channel: BinaryIO, kind: str, content: Any) -> None:
     channel.write(pickle.dumps((kind, content)))
@@ -40,8 +44,6 @@ def _listen(requests: queue.SimpleQueue[Any]) -> None:
 
 @lru_cache(maxsize=1)
 def _solver(problem: str, settings: bytes) -> Any:
-    import casadi as ca
-
     return ca.nlpsol("solver", "bonmin", ca.Function.deserialize(problem), pickle.loads(settings))
 
 

@@ -1,0 +1,109 @@
+"""How the library's named expressions go into an ``.nl`` file, so that the AMPL library differentiates them.
+
+Pyomo writes a named expression as an AMPL *defined variable*. The AMPL Solver Library (ASL), through which
+Ipopt and Bonmin read the file, takes defined variables apart to find linear and separable terms. Where they
+read one another, as ours do, it may then lose a part of the gradient, and a wrong point passes for optimal.
+
+So Pyomo's writer is told to write each of the library's expressions out in full wherever it is used. That
+would take gigabytes for the largest single items. Their long parts stay defined variables, in the form
+``if 0 <= 1 then part else 0``, which the ASL does not take apart. All other expressions are written as ever.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from pyomo.common.numeric_types import native_types
+from pyomo.core.base.expression import Expression, ExpressionData, ScalarExpression
+from pyomo.core.expr import DivisionExpression
+from pyomo.repn import ampl
+
+from .clock import check_time
+
+_MARK = "_written_out"
+_WHOLE, _SHAREABLE = "whole", "shareable"
+
+_MOST_NODES = 2_000_000
+"""If a block's shareable expressions have more nodes than this when written out, they are shared."""
+
+_SHORTEST_SHARED = 500
+"""In characters. The ASL's second derivatives are more often wrong with many short defined variables."""
+
+_ALWAYS_TRUE = "o35\no23\nn0\nn1\n"
+"""``if 0 <= 1``, in the prefix notation of the format."""
+
+_users_too: ContextVar[bool] = ContextVar("users_too", default=False)
+
+
+def inlined(component: Any, shareable: bool = False) -> Any:
+    """Mark an ``Expression`` as the library's. A ``shareable`` one is a part of a single item's formula."""
+    setattr(component, _MARK, _SHAREABLE if shareable else _WHOLE)
+    return component
+
+
+@contextmanager
+def users_expressions_too() -> Iterator[None]:
+    """For the files that the library writes itself, in this thread."""
+    token = _users_too.set(True)
+    try:
+        yield
+    finally:
+        _users_too.reset(token)
+
+
+def _write_named(visitor: Any, node: Any, content: Any) -> Any:
+    mark = getattr(node.parent_component(), _MARK, None)
+    if not visitor.use_named_exprs or (mark is None and not _users_too.get()):
+        return ampl.handle_named_expression_node(visitor, node, content)
+    written = visitor.node_result_to_amplrepn(content)
+    if mark == _SHAREABLE and _is_long(written) and _is_huge(visitor, node.parent_block()):
+        return ampl.handle_named_expression_node(visitor, node, (ampl._GENERAL, _opaque(visitor, written)))
+    try:
+        visitor.use_named_exprs = False
+        return ampl.handle_named_expression_node(visitor, node, (ampl._GENERAL, written))
+    finally:
+        visitor.use_named_exprs = True
+
+
+def _is_long(written: Any) -> bool:
+    if type(written.nonlinear) is list:
+        written.compile_nonlinear_fragment()
+    return bool(written.nonlinear) and len(written.nonlinear[0]) >= _SHORTEST_SHARED
+
+
+def _opaque(visitor: Any, written: Any) -> Any:
+    text, variables, defined = written.compile_repn(_ALWAYS_TRUE)
+    return visitor.Result(0, None, (text + visitor.template.const % 0, variables, defined))
+
+
+def _is_huge(visitor: Any, block: Any) -> bool:
+    """Worked out once for each file and block."""
+    known = vars(visitor).setdefault("_huge_blocks", {})
+    if id(block) not in known:
+        sizes: dict[int, int] = {}
+        nodes = sum(_nodes(member, sizes) for member in block.component_data_objects(Expression))
+        known[id(block)] = nodes > _MOST_NODES
+    return known[id(block)]
+
+
+def _nodes(node: Any, sizes: dict[int, int]) -> int:
+    """Of an expression that is written out in full, with each constant part as one."""
+    if type(node) in native_types or not node.is_expression_type() or not node.is_potentially_variable():
+        return 1
+    if id(node) not in sizes:
+        sizes[id(node)] = 1 + sum(_nodes(argument, sizes) for argument in node.args)
+    return sizes[id(node)]
+
+
+def _write_division(visitor: Any, node: Any, *arguments: Any) -> Any:
+    """Writing a catalogue can take minutes. Every item's formula divides, so the clock is read here."""
+    check_time()
+    return ampl.handle_division_node(visitor, node, *arguments)
+
+
+ampl._operator_handles[ExpressionData] = _write_named
+ampl._operator_handles[ScalarExpression] = _write_named
+ampl._operator_handles[DivisionExpression] = _write_division
