@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import warnings
 from collections import Counter
@@ -334,16 +335,34 @@ def solvers(json: opt.Json = False) -> None:
     display.say("Any other name that Pyomo knows, or the path of an AMPL-style executable, works too.")
 
 
+def _drop_unwritten_output() -> None:
+    """Python would try again as it exits, and print a traceback."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name="fuzzyinv")
+        try:
+            app(prog_name="fuzzyinv")
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
     except (InputError, SolveError) as error:
         words, status = str(error), 2 if isinstance(error, InputError) else 1
     except MemoryError:
         words, status = _OUT_OF_MEMORY, 1
+    except OSError as error:
+        _drop_unwritten_output()
+        if isinstance(error, BrokenPipeError):  # the reader has seen enough
+            sys.exit(1)
+        words = f"cannot write {error.filename or 'the output'}: {error.strerror or error}"
+        words, status = f"{words}; make room, or choose another place", 2
     else:
         return
     # By here the traceback has let go of its memory, which printing may need.

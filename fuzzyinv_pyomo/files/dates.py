@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, one_of
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -21,13 +23,21 @@ _TIME = re.compile(r"(?:,? +|T|t)\d{1,2}:\d\d.*")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +")
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/. 年]) ?(\d{1,2}) ?[-/. 月] ?(\d{1,4})[.日]?")
 _EXCEL_ZERO = datetime.date(1899, 12, 30).toordinal()
-_YEARS = range(1950, 2101)
+YEARS = range(1950, 2101)
+
+_SHORTEST_GAP, _TIMES_THE_USUAL = 28, 5
+"""A gap with no sale at all splits a history if it has this many days, and is this many times the usual."""
+
+_MOST_STRAY_DAYS, _LEAST_DAYS_TO_EACH = 3, 10
+"""A run of dates is stray if it has no more days than this, and the history has this many for each."""
+
+_NEARLY_A_YEAR = 300
 
 
 def _day(year: int, month: int, day: int) -> int | None:
     year += 0 if year > 99 else 1900 if year > 68 else 2000
     try:
-        return datetime.date(year, month, day).toordinal() if year in _YEARS else None
+        return datetime.date(year, month, day).toordinal() if year in YEARS else None
     except ValueError:
         return None
 
@@ -96,3 +106,34 @@ def _likeliest(cells: Sequence[Any], readings: Sequence[tuple[int | None, ...]])
         f"the dates do not show whether the day or the month comes first, as in '{examples[0]}'; "
         "say which with --date-order dmy or --date-order mdy"
     )
+
+
+def unlikely_year(cell: Any) -> str | None:
+    """The year of a cell that has the form of a date, if that year is not among the ``YEARS``."""
+    text = _TIME.sub("", str(cell)).strip()
+    if re.fullmatch(r"\d{8}", text):
+        return text[:4] if int(text[:4]) not in YEARS else None
+    numbers = re.findall(r"\d+", text)
+    years = [number for number in numbers if len(number) > 2 and int(number[:9]) not in YEARS]
+    has_month_and_day = len(numbers) == 3 or (len(numbers) == 2 and re.search("[A-Za-z]{3}", text))
+    return years[0] if years and has_month_and_day else None
+
+
+def stray_days(days: np.ndarray) -> list[int]:
+    """Of a history's distinct days, in order, the few that lie far before or after all the others."""
+    if len(days) < _LEAST_DAYS_TO_EACH:
+        return []
+    gaps = np.diff(days)
+    usual = np.quantile(gaps, 1 - 1 / _LEAST_DAYS_TO_EACH, method="lower")
+    runs = np.split(days, np.flatnonzero(gaps >= max(_SHORTEST_GAP, _TIMES_THE_USUAL * usual)) + 1)
+    long_runs = [run for run in runs if len(run) > _MOST_STRAY_DAYS]
+    if not long_runs:
+        return []
+    stray = days[(days < long_runs[0][0]) | (days > long_runs[-1][-1])]
+    return stray.tolist() if _LEAST_DAYS_TO_EACH * len(stray) <= len(days) else []
+
+
+def year_long_gaps(days: np.ndarray) -> list[tuple[int, int]]:
+    """The days on either side of each gap that is as long as a mistyped year would make it."""
+    before = np.flatnonzero(np.diff(days) >= _NEARLY_A_YEAR)
+    return list(zip(days[before].tolist(), days[before + 1].tolist()))

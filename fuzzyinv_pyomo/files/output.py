@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import datetime
+import errno
 import io
 import json
 import math
@@ -11,20 +12,23 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..planning.orders import by_urgency
 from ..solving.result import Result, show
+from .guard import guarded
 from .order_sheet import as_numbers, order_lines, with_units
 from .workbook import workbook
 
 RESULT_FORMATS = (".csv", ".tsv", ".xlsx", ".json")
 TABLE_FORMATS = (*RESULT_FORMATS, ".md", ".tex")
 Records = Sequence[Mapping[str, Any]]
+Grid = list[list[Any]]
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {"\\": r"\textbackslash{}", "~": r"\~{}", "^": r"\^{}"}
 
 
@@ -50,8 +54,9 @@ def write_bytes(path: Path, data: bytes) -> None:
             shutil.copymode(path, draft)
         os.replace(draft, path)
     except OSError as error:
+        remedy = "make room" if error.errno in _NO_ROOM else "close it"
         raise InputError(
-            f"cannot write {path}: {error.strerror}; close it, or choose another place"
+            f"cannot write {path}: {error.strerror}; {remedy}, or choose another place"
         ) from None
     finally:
         draft.unlink(missing_ok=True)
@@ -62,12 +67,24 @@ def write_result(result: Result, path: Path, today: datetime.date) -> None:
     if suffix == ".json":
         write_bytes(path, as_json(result.to_dict()).encode())
     elif suffix == ".xlsx":
-        write_bytes(path, _result_book(result, today))
+        _write_workbook(path, *_result_pages(result, today))
     else:
         write_table([record for _, record in by_urgency(result, today)], path)
 
 
-def _result_book(result: Result, today: datetime.date) -> bytes:
+def _write_workbook(path: Path, pages: Mapping[str, Grid], as_typed: Collection[str] = ()) -> None:
+    try:
+        data = workbook(pages, as_typed)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror} in the temporary folder, where its sheets are made; "
+            "make room there, or set TMPDIR to another"
+        ) from None
+    write_bytes(path, data)
+
+
+def _result_pages(result: Result, today: datetime.date) -> tuple[dict[str, Grid], set[str]]:
+    """The sheets of a result's workbook, and the columns that were passed through."""
     pairs = by_urgency(result, today)
     pages = {"items": [record for _, record in pairs], "orders": order_lines(pairs), **_totals(result)}
     grids = {title: _grid(records) for title, records in pages.items() if records}
@@ -82,7 +99,7 @@ def _result_book(result: Result, today: datetime.date) -> bytes:
         grids[title][0] = [
             n if n in passed and not every else with_units(n, result.time_unit, every) for n in names
         ]
-    return workbook(grids, passed)
+    return grids, passed
 
 
 def _totals(result: Result) -> dict[str, Records]:
@@ -109,7 +126,7 @@ def _totals(result: Result) -> dict[str, Records]:
 def write_table(records: Records, path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
-        write_bytes(path, workbook({"table": _grid(records)}))
+        _write_workbook(path, {"table": _grid(records)})
         return
     text = render(records, suffix[1:])
     # Excel takes text for UTF-8 only after a byte-order mark.
@@ -125,7 +142,7 @@ def as_json(data: Any) -> str:
     return text.getvalue() + "\n"
 
 
-def _grid(records: Records) -> list[list[Any]]:
+def _grid(records: Records) -> Grid:
     header = list(dict.fromkeys(name for record in records for name in record))
     cells = ([record.get(name) for name in header] for record in records)
     return [
@@ -161,6 +178,6 @@ def _text(cell: Any, form: str) -> str:
 
 def _inert(cell: Any, column: str) -> Any:
     """An apostrophe keeps a spreadsheet from running text as a formula. A negative number needs none."""
-    if not isinstance(cell, str) or not cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+    if not isinstance(cell, str) or (column != "item" and re.fullmatch(r"-\d+([.,]\d+)?", cell)):
         return cell
-    return cell if column != "item" and re.fullmatch(r"-\d+([.,]\d+)?", cell) else "'" + cell
+    return guarded(cell)

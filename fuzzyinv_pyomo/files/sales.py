@@ -5,6 +5,7 @@ A history is long and repeats itself, so each column is held as its distinct cel
 
 from __future__ import annotations
 
+import datetime
 import math
 import os
 import re
@@ -12,6 +13,7 @@ import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import count, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -23,10 +25,10 @@ from ..memory import collection_paused
 from ..planning.history import History, as_window, fit_history
 from .cells import Numbers, is_blank, tidied
 from .codes import as_code, is_rounded, is_summary
-from .dates import read_days
+from .dates import YEARS, read_days, stray_days, unlikely_year, year_long_gaps
 from .headers import CODES, LOOSE_CODES, NAMES, SUPPLIERS, first_among, normal
 from .reading import Reading
-from .sheets import Kind, Sheet, Unreadable, read_sheet, refusal
+from .sheets import Kind, Sheet, Unreadable, read_sheet, refusal, row_names
 from .values import of_cell
 
 if TYPE_CHECKING:
@@ -50,6 +52,9 @@ _HEADERS = {
 
 _NEEDED, _MONEY = ("item", "date", "quantity"), ("price", "unit_cost")
 _CHUNK = 20_000
+
+RowNames = Callable[[Any], list[Any]]
+"""From the positions of some rows, to what messages call them."""
 
 
 class _Column(NamedTuple):
@@ -99,13 +104,13 @@ def read_sales(
     """``report`` is told the share of the rows that has been read."""
     with collection_paused():
         if hasattr(source, "columns"):
-            sheet, numbers, columns, faults = _of_frame(source, reading)
+            sheet, names, columns, faults = _of_frame(source, reading)
         elif isinstance(source, str | os.PathLike):
             sheet = read_sheet(Path(source), reading, Kind(_recognised, MOST_ROWS, MOST_BYTES))
-            numbers, columns, faults = _of_sheet(sheet, _positions(sheet, reading), report)
+            names, columns, faults = _of_sheet(sheet, _positions(sheet, reading), report)
         else:
             raise InputError(f"sales must be a DataFrame or the path of a file, not {type(source).__name__}")
-        return _Sales(sheet, numbers, columns, faults).history(reading, date_order)
+        return _Sales(sheet, names, columns, faults).history(reading, date_order)
 
 
 def _plain(header: Any) -> str:
@@ -156,10 +161,10 @@ def _positions(sheet: Sheet, reading: Reading) -> dict[str, int]:
     return found
 
 
-def _of_frame(frame: Any, reading: Reading) -> tuple[Sheet, np.ndarray, dict[str, _Column], dict[Any, str]]:
+def _of_frame(frame: Any, reading: Reading) -> tuple[Sheet, RowNames, dict[str, _Column], dict[Any, str]]:
     import pandas as pd
 
-    numbers = frame.index.to_flat_index().to_numpy()
+    names = partial(row_names, frame.index)
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(named)
     sheet, columns = Sheet("the DataFrame", list(frame.columns), [], usual="."), {}
@@ -167,12 +172,12 @@ def _of_frame(frame: Any, reading: Reading) -> tuple[Sheet, np.ndarray, dict[str
         at, cells = pd.factorize(frame.iloc[:, i])
         # A missing value has the position −1.
         columns[role] = _Column(str(sheet.header[i]), [*cells.tolist(), None], at % (len(cells) + 1))
-    return sheet, numbers, columns, {}
+    return sheet, names, columns, {}
 
 
 def _of_sheet(
     sheet: Sheet, positions: Mapping[str, int], report: Callable[[float], None]
-) -> tuple[np.ndarray, dict[str, _Column], dict[Any, str]]:
+) -> tuple[RowNames, dict[str, _Column], dict[Any, str]]:
     """The rows' numbers, the columns, and the faults of the rows whose cells do not line up."""
     rows, width = iter(sheet.raw or sheet.rows), len(sheet.header)
     seen: dict[str, dict[Any, int]] = {role: defaultdict(count().__next__) for role in positions}
@@ -191,7 +196,8 @@ def _of_sheet(
         role: _Column(str(sheet.header[i]), list(seen[role]), np.concatenate(pieces[role]))
         for role, i in positions.items()
     }
-    return np.concatenate(pieces["number"]), columns, faults
+    numbers = np.concatenate(pieces["number"])
+    return lambda rows: numbers[rows].tolist(), columns, faults
 
 
 def _lined_up(sheet: Sheet, number: int, cells: list[Any], faults: dict[Any, str]) -> list[Any] | None:
@@ -207,9 +213,9 @@ class _Sales:
     """Reads the columns. ``live`` marks the rows that are sales, as far as is known."""
 
     def __init__(
-        self, sheet: Sheet, numbers: np.ndarray, columns: dict[str, _Column], faults: dict[Any, str]
+        self, sheet: Sheet, names: RowNames, columns: dict[str, _Column], faults: dict[Any, str]
     ) -> None:
-        self.sheet, self.numbers, self.faults, self.notes = sheet, numbers, faults, sheet.notes
+        self.sheet, self.names, self.faults, self.notes = sheet, names, faults, sheet.notes
         self.columns = {role: own._replace(cells=tidied(own.cells)) for role, own in columns.items()}
         empty = [self._rows(role, lambda cell: cell is None) for role in _NEEDED]
         header = [
@@ -223,14 +229,14 @@ class _Sales:
 
     def _skip(self, rows: np.ndarray, why: str) -> None:
         if (rows := rows & self.live).any():
-            self.notes.append(f"skipped {why}: row {some(self.numbers[rows].tolist())}")
+            self.notes.append(f"skipped {why}: row {some(self.names(np.flatnonzero(rows)))}")
         self.live &= ~rows
 
     def _refuse(self, role: str, errors: Mapping[int, str]) -> None:
         """``errors`` are by the position of a cell among the distinct ones."""
         column = self.columns[role]
         rows = np.flatnonzero(self.live & np.isin(column.at, list(errors)))
-        for number, at in zip(self.numbers[rows].tolist(), column.at[rows].tolist()):
+        for number, at in zip(self.names(rows), column.at[rows].tolist()):
             self.faults[number] = f"row {number}, column {column.label}: {errors[at]}"
         self.live[rows] = False
 
@@ -250,6 +256,7 @@ class _Sales:
         numbers = Numbers(cells, reading.decimal, self.sheet.usual)
         amounts = {role: self._amounts(role, numbers) for role in roles}
         self._stop_at_faults(reading.skip_bad_rows)
+        self._mind_the_years(days[dates.at])
         live = self.live
         codes, item = self._codes()
         money = {role: amounts[role][live] for role in roles[1:] if np.any(amounts[role][live] > 0)}
@@ -261,6 +268,16 @@ class _Sales:
         return History(
             codes, item, days[dates.at][live], amounts["quantity"][live], money, labels, self.notes
         )
+
+    def _mind_the_years(self, days: np.ndarray) -> None:
+        """One mistyped year would stretch the history, and make every item look out of season."""
+        for day in stray_days(np.unique(days[self.live])):
+            why = f"for its date {_iso(day)}, which is far from all the others (is the year mistyped?)"
+            self._skip(days == day, why)
+        for before, after in year_long_gaps(np.unique(days[self.live])):
+            self.notes.append(
+                f"nothing at all was sold between {_iso(before)} and {_iso(after)}; check the years"
+            )
 
     def _amounts(self, role: str, numbers: Numbers) -> np.ndarray:
         column, errors = self.columns[role], {}
@@ -315,7 +332,13 @@ class _Sales:
         return [as_code(column.cells[at[row]]) if row >= 0 else None for row in latest.tolist()]
 
 
+def _iso(day: int) -> str:
+    return datetime.date.fromordinal(day).isoformat()
+
+
 def _no_date(cell: Any) -> str:
     if cell is None:
         return "the date is empty; give that of the sale"
+    if year := unlikely_year(cell):
+        return f"'{str(cell)[:40]}' has the year {year}; correct it to one from {YEARS[0]} to {YEARS[-1]}"
     return f"'{str(cell)[:40]}' is not a date in the form of the others; write it as in 2026-03-31"

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError, unknown
 from ..text import MOST_BYTES, decode, read_bytes
 from .cells import looks_numeric, tidied
+from .guard import may_have_guards, unguarded
 from .headers import CODES, LOOSE_CODES, first_among, normal, recognised
 from .reading import Reading
 
@@ -32,7 +33,7 @@ _UNCALCULATED = re.compile(
 )
 
 Row = tuple[Any, list[Any]]
-"""How messages number a row, and its cells. An empty cell is None."""
+"""What messages call a row, which is unique, and its cells. An empty cell is None."""
 
 
 @dataclass
@@ -202,13 +203,13 @@ def _delimited(data: bytes, path: Path, encoding: str | None, kind: Kind, lazy: 
 
 def _raw_rows(text: str, delimiter: str, strict: bool, path: Path) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    start = 1
+    start, has_guards = 1, may_have_guards(text)
     try:
         for row in reader:
             spans = strict and reader.line_num > start
             if spans and any("\n" in cell and cell.count(delimiter) >= max(len(row), 3) - 1 for cell in row):
                 raise csv.Error("a quoted cell runs on over whole rows")
-            yield start, row
+            yield start, [unguarded(cell) for cell in row] if has_guards else row
             start = reader.line_num + 1
     except csv.Error as error:
         if strict:
@@ -329,9 +330,21 @@ def sheet_of_frame(frame: Any, keep: Sequence[str] = (), coded: bool = False) ->
     labels = frame.index.tolist()
     numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
     loose = set(LOOSE_CODES) - set(map(normal, keep)) if numbered else ()
+    notes = []
     if not coded and not any(normal(name) in (*CODES, *loose) for name in header):
-        header, cells = ["item", *header], [[label, *row] for label, row in zip(labels, cells)]
-    rows = [(label, tidied(row)) for label, row in zip(labels, cells)]
-    return Sheet(
-        "the DataFrame", header, [row for row in rows if any(c is not None for c in row[1])], usual="."
-    )
+        codes = labels
+        if numbered and not frame.index.is_unique:
+            codes = list(range(len(frame)))
+            notes.append("the DataFrame's index repeats its numbers, so the items go by their positions")
+        header, cells = ["item", *header], [[code, *row] for code, row in zip(codes, cells)]
+    rows = [(name, tidied(row)) for name, row in zip(row_names(frame.index, range(len(frame))), cells)]
+    filled = [row for row in rows if any(cell is not None for cell in row[1])]
+    return Sheet("the DataFrame", header, filled, usual=".", notes=notes)
+
+
+def row_names(index: Any, positions: Sequence[int]) -> list[Any]:
+    """How messages name some rows of a DataFrame. No two rows share a name, even if they share a label."""
+    labels = index.take(positions).tolist()
+    if index.is_unique:
+        return labels
+    return [f"{label} (at position {position})" for label, position in zip(labels, positions)]

@@ -6,6 +6,7 @@ import datetime
 import io
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -24,8 +25,37 @@ def _format(cells: Sequence[Any]) -> str:
 
 
 def workbook(pages: Mapping[str, Sequence[Sequence[Any]]], as_typed: Collection[str] = ()) -> bytes:
-    """Each page is a header and rows. The columns named in ``as_typed`` get no format."""
+    """Each page is a header and rows. The columns named in ``as_typed`` get no format.
+
+    Raises:
+        OSError: if there is no room for the temporary files in which openpyxl writes the sheets.
+    """
     import openpyxl
+
+    book, data = openpyxl.Workbook(write_only=True), io.BytesIO()
+    try:
+        _fill(book, pages, as_typed)
+        book.save(data)
+    except BaseException as error:
+        _abandon(book)
+        # openpyxl writes through lxml if that is installed, which has an error of its own for this.
+        if type(error).__name__ == "SerialisationError":
+            raise OSError(None, str(error)) from None
+        raise
+    return data.getvalue()
+
+
+def _abandon(book: Any) -> None:
+    """Close and remove the unfinished sheets. Left to the garbage collector, each prints a traceback."""
+    for page in book.worksheets:
+        for stream in (page._rows, page._writer):
+            with suppress(Exception):
+                stream.close()
+        with suppress(Exception):
+            page._writer.cleanup()
+
+
+def _fill(book: Any, pages: Mapping[str, Sequence[Sequence[Any]]], as_typed: Collection[str]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -41,7 +71,6 @@ def workbook(pages: Mapping[str, Sequence[Sequence[Any]]], as_typed: Collection[
         made.number_format = form
         return made
 
-    book = openpyxl.Workbook(write_only=True)
     for title, (header, *rows) in pages.items():
         page, columns = book.create_sheet(title), list(zip(*rows)) or [()] * len(header)
         forms = ["General" if name in as_typed else _format(own) for name, own in zip(header, columns)]
@@ -56,6 +85,4 @@ def workbook(pages: Mapping[str, Sequence[Sequence[Any]]], as_typed: Collection[
         page.append(titles)
         for row in rows:
             page.append([cell(page, value, form) for value, form in zip(row, forms)])
-    data = io.BytesIO()
-    book.save(data)
-    return data.getvalue()
+        page.close()
