@@ -1,5 +1,6 @@
 """What several test modules share."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,13 @@ from fuzzyinv_pyomo.papers import PAPERS
 ROOT = Path(__file__).parent.parent
 EXAMPLES = {name: described(name).problem for name in (*PAPERS, "cycle")}
 EOQ = {"demand": 1000, "order_cost": 80, "holding_cost": 4}
+
+
+def program(name):
+    """The path of a solver's program. The test is skipped without it."""
+    if (path := shutil.which(name)) is None:
+        pytest.skip(f"{name} is not on PATH; solvers/README.md says how to install it")
+    return path
 
 
 def example(name, **settings):

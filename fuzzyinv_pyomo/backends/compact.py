@@ -11,7 +11,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
-from pyomo.core.expr.numeric_expr import AbsExpression, UnaryFunctionExpression
+from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from ..algebra import evaluate
 from ..clock import check_time
@@ -82,10 +82,7 @@ class Compact:
     def _joined(self, node: Any, parts: list[tuple[Any, int]]) -> tuple[Any, int]:
         check_time()
         args, size = [arg for arg, _ in parts], sum(size for _, size in parts)
-        if isinstance(node, AbsExpression) and size:
-            # Pyomo's SCIP interface knows abs by name, but not by its own class.
-            copy = UnaryFunctionExpression(tuple(args), "abs", abs)
-        elif isinstance(node, UnaryFunctionExpression) and size:
+        if isinstance(node, UnaryFunctionExpression) and size:
             copy = node.create_node_with_local_data(tuple(args))
         else:
             copy = node._apply_operation(args)

@@ -21,6 +21,7 @@ from pyomo.contrib.solver.solvers.asl_sol_reader import ASLSolFileData
 from pyomo.repn.plugins.nl_writer import NLWriterInfo
 from pyomo.solvers.amplfunc_merge import amplfunc_merge
 
+from ..algebra import evaluate
 from ..clock import check_time, seconds_left
 from ..errors import InputError
 from . import nl_files
@@ -179,6 +180,8 @@ class Executable(Backend):
             nl_files.load_point(written, answer)
             duals = nl_files.duals_of(model, written, answer)
             attempt.loaded, attempt.duals = True, duals or {}
+            # The file of answers has no objective, so the model that was written gives it.
+            attempt.objective = float(evaluate(written.objectives[0].expr))
         if self.dialect.bound and (found := re.search(self.dialect.bound, outcome.log)):
             bound = float(found[1])
             if abs(bound) < _SCIPS_INFINITY:

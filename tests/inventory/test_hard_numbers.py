@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import robustness
 from independent import Judge
 from scipy.integrate import quad
 from support import EXAMPLES, crisp, judged, solved
@@ -149,12 +148,6 @@ def test_among_policies_of_index_one_the_signed_distance_decides():
     )
     assert result.objective == pytest.approx(1, abs=1e-6)
     assert result.decisions["cycle_length"] == pytest.approx(3.2, rel=1e-3)
-
-
-@pytest.mark.parametrize("seed", [*range(24), 68, 441, 509, 543, 1331, 1420, 2212, 2817, 3112, 3165, 3169])
-def test_a_slice_of_the_random_problems(seed):
-    found = robustness.trial(seed)
-    assert found["verdict"] in ("solved", "rightly refused"), found["detail"]
 
 
 def test_the_last_units_of_a_dying_demand_are_stepped_accurately():

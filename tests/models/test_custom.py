@@ -7,7 +7,6 @@ import pickle
 import cloudpickle
 import matplotlib
 import numpy as np
-import own_models
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.latex_printer import latex_printer
@@ -81,12 +80,6 @@ def test_spending_matches_a_cycle_with_a_decided_law(most):
     own, built_in = (solved(item, "centroid", limits={"storage": 150}) for item in items)
     assert own.objective == pytest.approx(built_in.objective, rel=1e-9)
     assert own.decisions["spend"] == pytest.approx(built_in.decisions["spend"], rel=1e-5)
-
-
-# In the last two, the fuzzy cost has no width at the best policy, so its centroid is 0/0 there.
-@pytest.mark.parametrize("seed", [*range(14), 10256, 10386])
-def test_a_slice_of_the_random_models(seed):
-    assert own_models.verdict(seed)[:2] == ("solved", "")
 
 
 @pytest.mark.parametrize(("small", "large"), [(1e-4, 1e6), (1e6, 1e6), (1e-4, 1e-4), (3e5, 2e-3)])

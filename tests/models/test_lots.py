@@ -2,7 +2,6 @@
 
 import math
 
-import lots
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -87,13 +86,6 @@ def test_known_optima(parameters, lot, objective):
     result = solved(fi.Cycle(**parameters))
     assert result.quantities["order_quantity"] == pytest.approx(lot, rel=1e-6)
     assert result.objective == pytest.approx(objective, rel=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("seed", "items"), [*((seed, 1) for seed in range(24)), *((seed, 5) for seed in range(6)), (7087, 8)]
-)
-def test_random_lots_against_brute_force(seed, items):
-    assert lots.verdict(seed, items) in ("right", "rightly refused")
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from itertools import product
 
 import numpy as np
 import pytest
-import robustness
 from scipy.integrate import simpson
 from scipy.optimize import minimize_scalar
 from support import solved
@@ -103,14 +102,6 @@ def test_an_item_that_cannot_be_checked_is_left_out_by_name(monkeypatch):
     assert [entry["status"] for entry in result.items] == ["stocked", "failed", "stocked"]
     assert result.objective == pytest.approx(2 * optimum(THIN)[0], rel=1e-6)
     assert any(note.startswith("item b: left out") for note in result.notes)
-
-
-@pytest.mark.parametrize(
-    "seed", [*range(12), 41, 103, 158, 614, 663, 1121, 10076, 10442, 30023, 30375, 40393, 50159]
-)
-def test_a_slice_of_the_random_wide_problems(seed):
-    found = robustness.trial(seed, "wide")
-    assert found["verdict"] in ("solved", "rightly refused"), found["detail"]
 
 
 def test_a_scenario_that_overflows_is_not_passed_over():

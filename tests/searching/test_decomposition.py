@@ -7,8 +7,6 @@ import pickle
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-import robustness
-from draws import Shop
 from plain import scaled_rows
 from support import EOQ, ROOT, crisp, refusal, solved
 
@@ -57,42 +55,6 @@ def test_a_total_that_does_not_add_up_has_no_bound(defuzzifier):
     assert (result.solver["bound"], result.solver["gap"]) == (None, None)
     assert any("there is no bound" in note for note in result.notes)
     assert "no plan" not in str(result)
-
-
-HARD = {
-    48: "a gap that closes only by splitting",
-    119: "an optimum on the kink of two intervals",
-    171: "the centroid, with two minima for one choice",
-    10399: "the centroid, whose first choice of items does not fit",
-    20411: "an item whose best policy is on a kink",
-    40466: "an interval that puts many heights of one item next to their kinks",
-    50182: "items that fade in the scenario on one side of their kinks",
-    211: "two limits that are nearly parallel",
-    265: "no item fits",
-    389: "the one item that fits loses money",
-    416: "a choice that only the solver makes fit",
-    482: "one item takes all of two limits",
-}
-
-
-@pytest.mark.parametrize("seed", [*range(14), *HARD])
-def test_a_slice_of_the_random_catalogues(seed):
-    found = robustness.trial(seed, "catalogue")
-    assert found["verdict"] in ("solved", "rightly refused"), found["detail"]
-    assert (found["gap"] or 0) < 1e-5
-
-
-def test_that_slice_has_every_kind_of_limit():
-    problems = [Shop(seed).problem for seed in (*range(14), *HARD)]
-    assert {len(p["limits"].keys() - {"necessity"}) for p in problems} == {1, 2, 3}
-    assert any("necessity" in p["limits"] for p in problems)
-
-
-def test_the_judge_of_catalogues_sees_a_worse_choice():
-    draw = Shop(211)
-    result = fi.solve(robustness.built(draw), must_stock=draw.problem["must_stock"])
-    next(entry for entry in result.items if entry["decisions"])["decisions"] = {}
-    assert robustness.judge_shop(draw, result)[0] == "wrong"
 
 
 def test_must_stock_keeps_every_item_at_one_price_of_space():

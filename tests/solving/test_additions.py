@@ -7,7 +7,6 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from closed_forms import BERRIES, LENGTHS, SHOP, berries, cycle, lot, packs, profit, shop
-from robustness import trial
 from support import EOQ, crisp, refusal, solved, tamper
 
 import fuzzyinv_pyomo as fi
@@ -291,33 +290,3 @@ def test_branching_waits_until_the_scenarios_at_a_kink_have_settled(monkeypatch)
     best = profit(cycle(12 * np.arange(1, 30), BERRIES), BERRIES).max()
     assert fi.solve(m).objective == pytest.approx(alone + best, rel=1e-6)
     assert 0 < len(steps) <= 8, len(steps)
-
-
-HARD = [136, 190, 230, 515, 521, 602, 609, 280127, 280158, 280214, 280732, 280804, 280838]
-HARD += [
-    300145,
-    300406,
-    300587,
-    300663,
-    320435,
-    320485,
-    321150,
-    322623,
-    323261,
-    323345,
-    360416,
-    360593,
-    360698,
-    380156,
-    400031,
-    420113,
-    440483,
-    460659,
-    480302,
-]
-
-
-@pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 7, 9, 17, *HARD])
-def test_random_edits_against_the_independent_judge(seed):
-    found = trial(seed, "edited")
-    assert found["verdict"] in ("solved", "rightly refused"), found

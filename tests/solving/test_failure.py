@@ -2,11 +2,9 @@
 
 import pickle
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
-from draws import Narrow, Wide
-from independent import Judge
+from stored import model_of, read_case
 from support import EOQ, crisp, refusal, solved, tamper
 
 import fuzzyinv_pyomo as fi
@@ -71,17 +69,21 @@ def test_a_plant_that_is_best_never_stopped(decay_rate, response):
     assert longest == pytest.approx(1e5 / (2.67 * 13000), rel=1e-3)
 
 
-@pytest.mark.parametrize(("seed", "longest"), [(2139, 100), (2638, 1)])
-def test_a_plant_whose_long_cycles_beat_its_local_optimum(seed, longest):
-    """Demand dies away in the first, and grows towards capacity in the second."""
-    draw = Narrow(seed)
-    model = fi.load(draw.problem).build()
+@pytest.mark.parametrize(
+    ("name", "longest", "local"),
+    [
+        ("plant_whose_demand_dies_away", 100, 11.9085),
+        ("plant_whose_demand_grows_towards_capacity", 1, 0.51934),
+    ],
+)
+def test_a_plant_whose_long_cycles_beat_its_local_optimum(name, longest, local):
+    """The local optima are those of benchmarks/independent.py."""
+    model = model_of(read_case(f"narrow_numbers/{name}"))
     result = refusal(model)
     assert result.status == "unbounded" and "never to stop" in result.message
     assert "merely local optimum" in result.notes[0]
     model.T.setub(longest)
-    local, _ = Judge(draw.problem, draw.time).search()
-    assert fi.solve(model).decisions["cycle_length"] == pytest.approx(local["cycle_length"], rel=5e-3)
+    assert fi.solve(model).decisions["cycle_length"] == pytest.approx(local, rel=5e-3)
 
 
 def test_an_optimum_under_stock_that_sells_at_any_price_says_so():
@@ -94,16 +96,15 @@ def test_an_optimum_under_stock_that_sells_at_any_price_says_so():
 
 def test_a_descent_that_overflows_still_refutes_the_local_optimum():
     """The independent judge values a long cycle at a high price at twice the local optimum of 45,082."""
-    draw = Wide(40159)
-    judge = Judge(draw.problem, draw.time)
-    assert judge.assess({"cycle_length": np.array([421.0]), "price": np.array([69.0])})[0][0] > 90_000
-    result = refusal(fi.load(draw.problem).build())
+    model = model_of(read_case("wide_numbers/descent_that_overflows_refutes_the_local_optimum"))
+    assert fi.evaluate(model, cycle_length=421, price=69).objective > 90_000
+    result = refusal(model)
     assert result.status == "unbounded" and "stock_effect" in result.message
     assert "merely local optimum at cycle_length 0.307" in result.notes[0]
 
 
 def test_a_booming_demand_is_named_as_the_cause():
-    result = refusal(fi.load(Narrow(10409).problem).build())
+    result = refusal(model_of(read_case("narrow_numbers/booming_demand")))
     assert result.status == "unbounded" and "later sales earn ever more" in result.message
 
 

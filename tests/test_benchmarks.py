@@ -1,0 +1,34 @@
+"""The benchmarks' generators and judges still run, on one quick problem of each kind."""
+
+import lots
+import own_models
+import pytest
+import robustness
+from draws import Shop
+
+import fuzzyinv_pyomo as fi
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"), [("narrow", 1), ("wide", 3), ("catalogue", 7), ("edited", 7), ("terms", 1)]
+)
+def test_a_random_problem_is_judged(kind, seed):
+    found = robustness.trial(seed, kind)
+    assert found["verdict"] == "solved", found["detail"]
+
+
+def test_a_random_lot_is_judged():
+    assert lots.verdict(10, 1) == "right"
+
+
+def test_a_random_model_of_ones_own_is_judged():
+    assert own_models.verdict(4)[:2] == ("solved", "")
+
+
+def test_the_judge_of_catalogues_sees_a_worse_choice():
+    draw = Shop(8)
+    result = fi.solve(robustness.built(draw), must_stock=draw.problem["must_stock"])
+    next(entry for entry in result.items if entry["decisions"])["decisions"] = {}
+    assert robustness.judge_shop(draw, result)[0] == "wrong"
