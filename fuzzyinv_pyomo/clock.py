@@ -22,6 +22,9 @@ _OVERTIME = 1.0
 _TO_FINISH = 1.8
 """The seconds past the limit in which a plan may still be checked."""
 
+_LEAST_TO_FINISH = 1.0
+"""The seconds that remain for that even after a step which could not be interrupted has used them all."""
+
 
 class OutOfTime(Exception):
     """A step was abandoned at the time limit."""
@@ -39,6 +42,7 @@ class Clock:
     def __init__(self, limit: float | None = None) -> None:
         self.begun, self.limit, self.has_cut_short = time.monotonic(), limit or math.inf, False
         self.stop_at, self.is_finishing = self.limit, False
+        self._found_late_at: float | None = None
         self._alarm: tuple[float, Callable[[], None]] | None = None
 
     @property
@@ -70,10 +74,17 @@ class Clock:
     def check(self) -> None:
         if self._alarm is not None and self.seconds >= self._alarm[0]:
             self._ring(self._alarm[1])
-        abandon_at = self.limit + _TO_FINISH if self.is_finishing else self.stop_at + _TO_WIND_DOWN
-        if self.seconds > abandon_at:
+        if self._found_late_at is None and self.seconds > self.limit:
+            self._found_late_at = self.seconds
+        if self.seconds > self._abandon_at:
             self.has_cut_short = True
             raise OutOfTime
+
+    @property
+    def _abandon_at(self) -> float:
+        if not self.is_finishing:
+            return self.stop_at + _TO_WIND_DOWN
+        return max(self.limit + _TO_FINISH, (self._found_late_at or 0.0) + _LEAST_TO_FINISH)
 
     def _ring(self, call: Callable[[], None]) -> None:
         """The call gets a context of its own, so that the step which it interrupts has no effect on it."""

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..clock import out_of_time
+from ..clock import OutOfTime, allow_finishing, out_of_time
 from ..models.formula import OBJECTIVE
 from ..scenarios import accuracy
 from ..scenarios.batch import Batch
@@ -40,7 +40,13 @@ def along_tangents(
         slopes, rate = _slopes(near, terms, index)
         sloped = replace(terms, slopes=slopes)
         offsets = _totals(near, terms) - _totals(near, sloped)
-        plans = Decomposition(explore_all(batches, near.spread, sloped), freedom, levels - offsets)
+        try:
+            plans = Decomposition(explore_all(batches, near.spread, sloped), freedom, levels - offsets)
+        except OutOfTime:
+            if not found:
+                raise
+            allow_finishing()
+            break
         if plans.choice is None or plans.stranded.any():
             return plans, []
         stocked = plans.choice.picks >= near.size

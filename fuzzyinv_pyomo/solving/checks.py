@@ -20,6 +20,9 @@ FEASIBLE = 1e-6
 ACCURATE = 2e-7
 """The largest relative difference between the model and the stepped stock equation."""
 
+ACCURATE_INTEGRAL = 5e-6
+"""The largest relative change in a defuzzified total with twice as many cuts."""
+
 BEATEN = 1e-6
 """A policy is not optimal if another is better by this share of the objective."""
 

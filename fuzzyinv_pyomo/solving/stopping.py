@@ -14,15 +14,21 @@ from ..scenarios.valuation import Valuation
 from ..searching.fallback import quick_valuation
 from ..searching.survey import idle_merits, natural_policies
 from .blocks import Block
-from .checks import errors_of
+from .checks import ACCURATE_INTEGRAL, Errors, errors_of
+from .completion import with_own_variables
 from .feasibility import is_feasible
 from .freedom import optional
-from .polish import refined
+from .polish import UNCHECKED, refined
+from .runaways import without
 from .task import Plan, Task
 from .verify import Verdict, value_checks
 
 _LEFT_OUT = "it is not stocked in the quick plan that was made when time ran short"
 _NEARLY_FEASIBLE = 1e-4
+"""Adding nodes moves a plan's uses by less than this, so a plan that is further out is not worth checking."""
+
+_NEAR_THE_WORST = 0.25
+"""The items whose error is above this share of the worst are left out together."""
 
 _LEAST_NOTICE = 3.0
 """The fallback is made when half of the time is left, or this many seconds if that is more."""
@@ -32,7 +38,10 @@ _FINISHING_FACTOR = 1.5
 
 
 def checked(task: Task, plan: Plan) -> Verdict:
-    """A ``stopped`` verdict, with the plan if it passes the checks. Nodes are added only until it does."""
+    """A ``stopped`` verdict, with the plan if it passes the checks.
+
+    There is time to add nodes only once. After that the least accurate items are left out, if they may be.
+    """
     if not is_feasible(task, plan, _NEARLY_FEASIBLE):
         return Verdict("stopped")
     for refits in count():
@@ -40,10 +49,22 @@ def checked(task: Task, plan: Plan) -> Verdict:
         checks = value_checks(task, plan, errors)
         if all(check.passed for check in checks):
             return Verdict("stopped", merit=task.merit(plan), plan=plan, checks=checks)
-        coarser, plan = plan, refined(plan, errors, refits)
-        if plan is coarser:
+        fewer = _without_least_accurate(task, plan, errors) if refits else None
+        following = fewer or refined(plan, errors, refits)
+        if following is plan:
             break
+        plan = following
     return Verdict("stopped")
+
+
+def _without_least_accurate(task: Task, plan: Plan, errors: Sequence[Errors]) -> Plan | None:
+    gone: dict[tuple[int, int], str] = {}
+    for number, (block, found) in enumerate(zip(task.blocks, errors)):
+        own = found.heights.items
+        if found.heights.total > ACCURATE_INTEGRAL:
+            rows = np.flatnonzero((own > _NEAR_THE_WORST * own.max()) & optional(task, block))
+            gone |= {(number, row): UNCHECKED for row in rows.tolist()}
+    return without(task, plan, gone) if gone else None
 
 
 def best_checked(task: Task, plans: Sequence[Plan]) -> Verdict:
@@ -102,7 +123,8 @@ class Fallback:
                 return None
             valuations.append(valuation)
             reasons |= dict.fromkeys((block.first + np.flatnonzero(~valuation.stocked)).tolist(), _LEFT_OUT)
-        return Plan(tuple(valuations), task.first_values(points), reasons)
+        plan = Plan(tuple(valuations), task.first_values(points), reasons)
+        return with_own_variables(task, plan)
 
 
 def _with_every_item(task: Task, block: Block, shown: Valuation) -> Arrays:

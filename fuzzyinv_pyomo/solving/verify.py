@@ -13,7 +13,7 @@ from ..models.limits import Soft
 from ..scenarios.accuracy import loses_digits
 from ..scenarios.readings import Key
 from ..searching.neighbours import gains_nearby
-from .checks import ACCURATE, BEATEN, FEASIBLE, Check, Errors, measured
+from .checks import ACCURATE, ACCURATE_INTEGRAL, BEATEN, FEASIBLE, Check, Errors, measured
 from .feasibility import ROUGHLY_FEASIBLE, Worst, by_item, feasibility, is_feasible, largest
 from .polish import Polished
 from .sizes import Sizes
@@ -159,7 +159,9 @@ def value_checks(
     checks.append(largest(name, worst("value"), ACCURATE, f"relative difference from {against}"))
     if any(instance.spread.refinable for instance in instances):
         error = float(np.max([found.heights.total for found in errors]))
-        checks.append(measured("fuzzy_integral", error, 5e-6, "relative change with twice the heights"))
+        checks.append(
+            measured("fuzzy_integral", error, ACCURATE_INTEGRAL, "relative change with twice the heights")
+        )
     return checks
 
 

@@ -14,6 +14,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from ...clock import check_time
 from .program import Piece, Program
 from .rowwise import RowWise
 
@@ -109,6 +110,7 @@ class _Callback(ca.Callback):
     ) -> int:
         if self.owner.failure is None:
             try:
+                check_time()
                 given = [
                     np.frombuffer(buffer) if buffer else np.zeros(sparsity.nnz())
                     for buffer, sparsity in zip(arguments, self.inputs)
@@ -168,6 +170,7 @@ class _Kernel:
     """One piece's value, first and second derivatives, with what depends on parameters alone taken out."""
 
     def __init__(self, piece: Piece) -> None:
+        check_time()
         self.piece, count = piece, len(piece.columns)
         z, unit = ca.SX.sym("z", piece.x.numel()), ca.SX.sym("unit", piece.x.numel())
         given = ca.vertcat(unit, piece.p)
@@ -178,6 +181,7 @@ class _Kernel:
         # With few variables, forward differentiation twice takes the fewest operations.
         mode = {"allow_reverse": z.numel() > 3}
         slope = ca.cse(ca.jacobian(outputs, z, mode))
+        check_time()
         bend = ca.triu(ca.jacobian(ca.cse(ca.jacobian(ca.dot(pulls, outputs), z, mode).T), z, mode))
         self._slope_at, self._bend_at = (
             np.array(matrix.sparsity().get_triplet(), dtype=int) for matrix in (slope, bend)

@@ -16,6 +16,7 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from scipy import sparse
 
 from ...algebra import UnsupportedExpression, fold
+from ...clock import check_time
 from ...deferred import DeferredData, RowConstraints, Template, waiting_rows
 
 _PASSIVE = {pyo.Block, pyo.Var, pyo.Param, pyo.Expression, pyo.Suffix, pyo.Set, pyo.RangeSet, pyo.SetOf}
@@ -234,6 +235,7 @@ class _Reader:
             self.named.append(node)
             return None
         if node.is_expression_type():
+            check_time()
             # Any function of parameters alone is just a number, smooth or not.
             plain = ex.SumExpression | ex.ProductExpression | ex.DivisionExpression | ex.NegationExpression
             function = node.getname() if isinstance(node, ex.UnaryFunctionExpression) else None

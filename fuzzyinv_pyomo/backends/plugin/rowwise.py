@@ -10,6 +10,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ...clock import check_time
+
 _MANY_ROWS = 400
 """From here on, one NumPy call for each operation is quicker than one pass of CasADi's for each row."""
 
@@ -36,6 +38,7 @@ class RowWise:
     """Takes an array for each of ``inputs`` and gives one for each of ``outputs``, of ``count`` rows."""
 
     def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX], count: int) -> None:
+        check_time()
         self.inputs, self.outputs, self.count = inputs, outputs, count
 
     def __call__(self, *arguments: np.ndarray) -> list[np.ndarray]:
