@@ -63,6 +63,21 @@ def rounded_maximum(a: Num, b: Num, width: Num) -> Num:
     return (a + b + ex.sqrt((a - b) ** 2 + width**2)) / 2
 
 
+def difference(a: Num, b: Num) -> Num:
+    """a − b, without the variables that both sums have. Pyomo's presolve fails on a coefficient of 0."""
+    left, right = (list(own.args) if isinstance(own, ex.SumExpression) else [own] for own in (a, b))
+    for term in left:
+        is_variable = not is_numeric(term) and term.is_variable_type()
+        if is_variable and any(term is other for other in right):
+            return difference(_sum_without(left, term), _sum_without(right, term))
+    return a - b
+
+
+def _sum_without(terms: list[Num], unwanted: Num) -> Num:
+    at = next(number for number, term in enumerate(terms) if term is unwanted)
+    return sum(terms[:at] + terms[at + 1 :])
+
+
 def dot(weights: Any, values: Any) -> Num:
     return sum(w * v for w, v in zip(weights, values))
 

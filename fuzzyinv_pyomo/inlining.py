@@ -5,7 +5,7 @@ Ipopt and Bonmin read the file, takes defined variables apart to find linear and
 read one another, as ours do, it may then lose a part of the gradient, and a wrong point passes for optimal.
 
 So Pyomo's writer is told to write each of the library's expressions out in full wherever it is used. That
-would take gigabytes for the largest single items. Their long parts stay defined variables, in the form
+would take gigabytes for the largest models. Their long parts stay defined variables, in the form
 ``if 0 <= 1 then part else 0``, which the ASL does not take apart. All other expressions are written as ever.
 """
 
@@ -25,12 +25,17 @@ from .clock import check_time
 
 _MARK = "_written_out"
 _WHOLE, _SHAREABLE = "whole", "shareable"
+_OF_A_ROW = "of a row"
+"""For the parts of a catalogue's item, which belong to no component that could be marked."""
 
 _MOST_NODES = 2_000_000
 """If a block's shareable expressions have more nodes than this when written out, they are shared."""
 
 _SHORTEST_SHARED = 500
 """In characters. The ASL's second derivatives are more often wrong with many short defined variables."""
+
+_HUGE_PART = 100_000
+"""In characters. Once a part of a catalogue's item is this long, the parts from there on are shared."""
 
 _ALWAYS_TRUE = "o35\no23\nn0\nn1\n"
 """``if 0 <= 1``, in the prefix notation of the format."""
@@ -55,11 +60,12 @@ def users_expressions_too() -> Iterator[None]:
 
 
 def _write_named(visitor: Any, node: Any, content: Any) -> Any:
-    mark = getattr(node.parent_component(), _MARK, None)
+    component = node.parent_component()
+    mark = _OF_A_ROW if component is None else getattr(component, _MARK, None)
     if not visitor.use_named_exprs or (mark is None and not _users_too.get()):
         return ampl.handle_named_expression_node(visitor, node, content)
     written = visitor.node_result_to_amplrepn(content)
-    if mark == _SHAREABLE and _is_long(written) and _is_huge(visitor, node.parent_block()):
+    if _is_shared(visitor, node, mark, _length(written)):
         return ampl.handle_named_expression_node(visitor, node, (ampl._GENERAL, _opaque(visitor, written)))
     try:
         visitor.use_named_exprs = False
@@ -68,10 +74,21 @@ def _write_named(visitor: Any, node: Any, content: Any) -> Any:
         visitor.use_named_exprs = True
 
 
-def _is_long(written: Any) -> bool:
+def _is_shared(visitor: Any, node: Any, mark: str | None, length: int) -> bool:
+    if length < _SHORTEST_SHARED:
+        return False
+    if mark == _OF_A_ROW:
+        if length >= _HUGE_PART:
+            visitor._has_huge_rows = True
+        return hasattr(visitor, "_has_huge_rows")
+    return mark == _SHAREABLE and _is_huge(visitor, node.parent_block())
+
+
+def _length(written: Any) -> int:
+    """Of the nonlinear part's text."""
     if type(written.nonlinear) is list:
         written.compile_nonlinear_fragment()
-    return bool(written.nonlinear) and len(written.nonlinear[0]) >= _SHORTEST_SHARED
+    return len(written.nonlinear[0]) if written.nonlinear else 0
 
 
 def _opaque(visitor: Any, written: Any) -> Any:

@@ -11,6 +11,15 @@ from .interface import BRANCHING, INTERIOR
 _CONTINUOUS = ("ipopt", "pounce", "conopt", "snopt", "minos", "uno")
 _GLOBAL = ("scip", "baron", "couenne")
 
+_AS_IPOPT = {
+    "mu_strategy": "monotone",
+    "expect_infeasible_problem": "no",
+    "required_infeasibility_reduction": 0.9,
+    "gamma_phi": 1e-8,
+    "gamma_theta": 1e-5,
+}
+"""Ipopt's defaults, where Bonmin has others. Those suit a tree's nodes, and stray far from a good start."""
+
 
 @dataclass(frozen=True)
 class Dialect:
@@ -18,7 +27,7 @@ class Dialect:
 
     Attributes:
         defaults: the options that it gets unless the user gives others.
-        branching: further such options, for a run in which it branches.
+        continuous, branching: further such options, for a run with no free integer and for one with some.
         time_options: the names that versions of it have for a limit in seconds, the best first.
         options_file: the file that it reads options from. Without one they go on the command line.
         file_option: the option that names that file. Without one it runs in the file's folder.
@@ -32,6 +41,7 @@ class Dialect:
     """
 
     defaults: Mapping[str, Any] = field(default_factory=dict)
+    continuous: Mapping[str, Any] = field(default_factory=dict)
     branching: Mapping[str, Any] = field(default_factory=dict)
     time_options: tuple[str, ...] = ()
     options_file: str = ""
@@ -60,8 +70,8 @@ _DIALECTS = {
     ),
     "pounce": Dialect(defaults=INTERIOR, time_options=("max_wall_time",), prefix="OF_"),
     "bonmin": Dialect(
-        # Past a relaxed bound, an integer above 100 looks fractional, and Bonmin branches on it without end.
         defaults=INTERIOR | {"honor_original_bounds": "yes"},
+        continuous=_AS_IPOPT,
         branching=BRANCHING,
         time_options=("time_limit",),
         options_file="bonmin.opt",

@@ -119,9 +119,7 @@ class Executable(Backend):
         return attempt
 
     def _options(self, branch: bool, hints: Hints) -> dict[str, Any]:
-        options = dict(self.dialect.defaults)
-        if branch:
-            options |= self.dialect.branching
+        options = {**self.dialect.defaults, **(self.dialect.branching if branch else self.dialect.continuous)}
         if self.dialect.takes_ipopts_options and hints.cautious and not branch:
             options |= CAUTIOUS
         if self.dialect.takes_ipopts_options and self.hasty:

@@ -188,13 +188,14 @@ def _settings_put_back(solver: Any) -> Iterator[None]:
     """Some of Pyomo's interfaces keep the settings and options of one call for all later ones."""
     config, options = getattr(solver, "config", None), getattr(solver, "options", None)
     settings = config.value() if isinstance(config, ConfigDict) else None
-    own = dict(options) if isinstance(options, dict) else None
+    own = {name: options[name] for name in options} if isinstance(options, Mapping) else None
     try:
         yield
     finally:
         if config is not None and settings is not None:
             config.set_value(settings)
         if options is not None and own is not None:
-            for name in options.keys() - own.keys():
+            for name in set(options) - set(own):
                 del options[name]
-            options.update(own)
+            for name, value in own.items():
+                options[name] = value

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -64,7 +64,7 @@ class Names:
             self._scenario = outer
 
     def _name(self, name: str, meaning: str, value: Any) -> Any:
-        if not getattr(value, "is_expression_type", bool)() or value.is_named_expression_type():
+        if not _is_unnamed_expression(value):
             return value
         if (form := self._form(value)) not in self._by_form:
             self._by_form[form] = draft = ExpressionData(value)
@@ -113,3 +113,23 @@ class Names:
         while index is None or (index if len(index) > 1 else index[0]) in component:
             index, number = (*draft.scenario, number), number + 1
         adopt(component, index if len(index) > 1 else index[0], member)
+
+
+class Nameless:
+    """For a catalogue's item, whose parts are named expressions that belong to no component.
+
+    Nobody reads them, but Pyomo's writers then work out a part once, and not at each of its many uses.
+    """
+
+    def within(self, *scenario: Hashable) -> AbstractContextManager[None]:
+        return naming(self._name)
+
+    def _name(self, name: str, meaning: str, value: Any) -> Any:
+        return ExpressionData(value) if _is_unnamed_expression(value) else value
+
+    def kept(self, root: Any) -> Any:
+        return root
+
+
+def _is_unnamed_expression(value: Any) -> bool:
+    return getattr(value, "is_expression_type", bool)() and not value.is_named_expression_type()

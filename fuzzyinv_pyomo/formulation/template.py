@@ -17,7 +17,7 @@ from ..scenarios.guards import guard_sizes
 from ..scenarios.readings import Family, Readings
 from . import variables
 from .components import Components
-from .names import Names
+from .names import Nameless, Names
 from .writer import HELD, Case, Slot, Writer, index_of, state_case
 
 SOFTNESS = 1e-8
@@ -101,7 +101,7 @@ class BatchTemplate:
             spread, grid = self.readings.spread, self.readings.grid
             self._writer = (
                 row,
-                Writer(self.batch, spread, grid, partial(self._component, row=row), self.names),
+                Writer(self.batch, spread, grid, partial(self._component, row=row), self.names or Nameless()),
             )
         return self._writer[1].write(output)
 

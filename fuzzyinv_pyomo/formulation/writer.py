@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
-from ..algebra import Num
+from ..algebra import Num, difference
 from ..clock import check_time
 from ..inventory.quadrature import Grid
 from ..inventory.running import SOFTNESS
@@ -16,7 +16,7 @@ from ..scenarios.batch import SUPPORT, Batch, Heights, bases, scenario, straight
 from ..scenarios.extremes import known_positions, searched
 from ..scenarios.readings import PRODUCTS, Family, Key, defuzzify, is_fuzzy
 from ..scenarios.spread import Spread
-from .names import Names
+from .names import Nameless, Names
 
 
 class Case(NamedTuple):
@@ -79,7 +79,7 @@ class Writer:
         spread: Spread,
         grid: Grid,
         leaf: Callable[[Slot], Any],
-        names: Names | None = None,
+        names: Names | Nameless | None = None,
     ) -> None:
         self.batch, self.spread, self.grid, self.leaf, self.names = batch, spread, grid, leaf, names
         formula = batch.formula
@@ -123,7 +123,7 @@ class Writer:
                 low, high = (ends | self._softness for ends in self._ends(SUPPORT, 0))
                 self._guards = self.batch.formula.guards(low, high, self.x, self.grid)
             guard = self._guards[output.guard]
-            return (guard.small - guard.big) * self.leaf(Slot("scale", output.guard))
+            return difference(guard.small, guard.big) * self.leaf(Slot("scale", output.guard))
         if isinstance(output, GapKey):
             return self._outcome(output.case)["gap"]
         assert isinstance(output, Key)

@@ -1,17 +1,23 @@
-"""The bundled solvers leave the process as they found it."""
+"""A solve leaves the process and the user's solver object as it found them."""
 
+import gc
+import logging
 import os
 import signal
 import subprocess
 import sys
 import threading
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
+from contextlib import suppress
+from multiprocessing import get_context
 
 import pyomo.environ as pyo
 import pytest
-from closed_forms import berries, packs
+from closed_forms import berries, packs, shop
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from support import ROOT, crisp, example
+from support import EOQ, ROOT, crisp, example, program
 
 import fuzzyinv_pyomo as fi
 from fuzzyinv_pyomo.formulation import assembly
@@ -137,3 +143,88 @@ def test_an_integer_comes_back_whole_and_inside_its_bounds():
     m.n.domain = m.odd
     with pytest.raises(IncompatibleModelError, match="the domain of 'n'"):
         NewFactory("casadi_bonmin").solve(m)
+
+
+def settings_of(solver):
+    config = getattr(solver, "config", None)
+    return dict(getattr(solver, "options", {})), config and config.value(), sorted(vars(solver))
+
+
+@pytest.mark.parametrize("interface", ["ipopt", "ipopt_v2", "appsi_ipopt", "bonmin", "scip", "scip_direct"])
+def test_a_solver_object_is_left_as_it_was(interface):
+    program(interface if interface in ("bonmin", "scip") else "ipopt")
+    solver = pyo.SolverFactory(interface)
+    before = settings_of(solver)
+    fi.solve(berries(), solver, options={"limits/gap" if "scip" in interface else "tol": 1e-3}, time_limit=60)
+    assert settings_of(solver) == before
+
+
+def process_state():
+    loggers = [logging.getLogger(name) for name in ("pyomo", "pyomo.core", "pyomo.repn.plugins.nl_writer")]
+    return (
+        [(logger.level, list(logger.filters), list(logger.handlers)) for logger in loggers],
+        (sys.stdout, sys.stderr, os.fstat(1).st_ino, os.getcwd(), dict(os.environ)),
+        (gc.isenabled(), signal.getsignal(signal.SIGINT), list(warnings.filters)),
+    )
+
+
+def test_threads_share_a_solver_object_and_leave_the_process_as_it_was(caplog):
+    solvers = [pyo.SolverFactory("ipopt_v2"), program("bonmin"), None]
+    best = fi.solve(shop(storage=120), program("ipopt")).objective
+    before, warned = process_state(), 0
+    with ThreadPoolExecutor(4) as pool:
+        solves = [pool.submit(fi.solve, shop(storage=120), solver) for solver in solvers * 3]
+        while wait(solves, timeout=0.005).not_done:
+            logging.getLogger("pyomo.core").warning("the user's own")
+            warned += 1
+    assert [solve.result().objective for solve in solves] == pytest.approx([best] * len(solves))
+    assert process_state() == before
+    assert [record.getMessage() for record in caplog.records] == ["the user's own"] * warned
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("executor", ["fork", "thread", "spawn"])
+@pytest.mark.parametrize("interface", ["appsi_ipopt", "ipopt_v2", "bonmin", "scip_direct", "casadi_ipopt"])
+def test_a_sweep_takes_a_used_solver_object_to_any_executor(interface, executor):
+    program("bonmin" if interface == "bonmin" else "ipopt")
+    solver, item = pyo.SolverFactory(interface), fi.Cycle(**EOQ)
+    solver.solve(fi.build(item))
+    is_threads = executor == "thread"
+    with ThreadPoolExecutor(2) if is_threads else ProcessPoolExecutor(1, get_context(executor)) as pool:
+        table = fi.sweep(item, {"order_cost": [5, 20, 45, 80, 125]}, executor=pool, solver=solver)
+    assert list(table.objective) == pytest.approx([200, 400, 600, 800, 1000])
+
+
+FORKS = """
+import multiprocessing, warnings
+from concurrent.futures import ProcessPoolExecutor
+from scipy.optimize import milp
+import fuzzyinv_pyomo as fi
+from model_kinds import users_binaries
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    milp([1, -1], integrality=[1, 1], bounds=(0, 5), options={"threads": 4})
+with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+    print(*fi.sweep(users_binaries(), {"order_cost": [14]}, executor=pool).status)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+def test_a_forked_worker_does_not_wait_for_the_threads_that_highs_had():
+    """HiGHS is made to start threads, which it does by itself only on four cores or more."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    command = [sys.executable, "-c", FORKS]
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, start_new_session=True) as child:
+        try:
+            assert child.communicate(timeout=120)[0].split() == [b"optimal"]
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(child.pid, signal.SIGKILL)
+
+
+def test_bonmins_worker_has_its_imports_before_it_starts_a_thread():
+    code = "import runpy, sys; runpy.run_path(sys.argv[1]); assert {'casadi', 'numpy'} <= sys.modules.keys()"
+    worker = ROOT / "fuzzyinv_pyomo" / "backends" / "plugin" / "worker.py"
+    assert subprocess.run([sys.executable, "-c", code, worker]).returncode == 0
