@@ -6,6 +6,9 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_MANY_OBJECTS = 2_000_000
+"""Scanning this many takes about half a second."""
+
 
 @contextmanager
 def collection_paused() -> Iterator[None]:
@@ -19,3 +22,9 @@ def collection_paused() -> Iterator[None]:
         yield
     finally:
         gc.enable()
+
+
+def collect_if_crowded() -> None:
+    """For a long pause, so that garbage neither fills the memory nor takes many seconds at its end."""
+    if gc.get_count()[0] > _MANY_OBJECTS:
+        gc.collect()

@@ -59,7 +59,10 @@ class Dialect:
         return self.defaults.keys() >= INTERIOR.keys()
 
 
+_IPOPTS_COMPLAINT = r"(?<=Exception message: ).*"
+
 _DIALECTS = {
+    "ipopt_sens": Dialect(defaults=INTERIOR, time_options=("max_cpu_time",)),
     "ipopt": Dialect(
         defaults=INTERIOR,
         time_options=("max_wall_time", "max_cpu_time"),
@@ -67,8 +70,11 @@ _DIALECTS = {
         file_option="option_file_name",
         prefix="OF_",
         stalled=500,
+        complaint=_IPOPTS_COMPLAINT,
     ),
-    "pounce": Dialect(defaults=INTERIOR, time_options=("max_wall_time",), prefix="OF_"),
+    "pounce": Dialect(
+        defaults=INTERIOR, time_options=("max_wall_time",), prefix="OF_", complaint=_IPOPTS_COMPLAINT
+    ),
     "bonmin": Dialect(
         defaults=INTERIOR | {"honor_original_bounds": "yes"},
         continuous=_AS_IPOPT,
@@ -76,6 +82,7 @@ _DIALECTS = {
         time_options=("time_limit",),
         options_file="bonmin.opt",
         prefix="bonmin.",
+        complaint=_IPOPTS_COMPLAINT,
     ),
     "couenne": Dialect(time_options=("time_limit", "bonmin.time_limit")),
     "scip": Dialect(

@@ -24,6 +24,7 @@ from pyomo.solvers.amplfunc_merge import amplfunc_merge
 from ..algebra import evaluate
 from ..clock import check_time, seconds_left
 from ..errors import InputError
+from ..memory import collect_if_crowded
 from . import nl_files
 from .dialects import dialect_of, is_continuous, is_global
 from .interface import (
@@ -108,6 +109,7 @@ class Executable(Backend):
                 return Attempt(False, str(error), infeasible=True)
             except (PyomoException, ValueError, ArithmeticError) as error:
                 return Attempt(False, f"the model could not be written for it: {error}")
+            collect_if_crowded()
             if not written.variables:
                 return Attempt(True, "there was nothing to solve for", loaded=True)
             deadline = math.inf if time_limit is None else begun + time_limit
@@ -179,7 +181,7 @@ class Executable(Backend):
             duals = nl_files.duals_of(model, written, answer)
             attempt.loaded, attempt.duals = True, duals or {}
             # The file of answers has no objective, so the model that was written gives it.
-            attempt.objective = float(evaluate(written.objectives[0].expr))
+            attempt.objective = float(evaluate(written.objectives[0].expr, _reading_the_clock))
         if self.dialect.bound and (found := re.search(self.dialect.bound, outcome.log)):
             bound = float(found[1])
             if abs(bound) < _SCIPS_INFINITY:
@@ -192,6 +194,11 @@ class Executable(Backend):
             return named_options(self.options, list(self.options)) or f"own limit of {self.name}"
         counts = [name for name in self.options if name.endswith("_limit") or name in TIME_OPTIONS]
         return fewer_iterations(self.options, self.dialect.defaults) or named_options(self.options, counts)
+
+
+def _reading_the_clock(node: Any) -> None:
+    """For ``evaluate``, which takes seconds on a large catalogue. It knows the value of no node."""
+    check_time()
 
 
 @contextmanager

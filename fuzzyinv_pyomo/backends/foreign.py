@@ -103,7 +103,7 @@ class Foreign(Backend):
     def _writer_settings(self) -> dict[str, Any]:
         """Pyomo's linear presolve would remove constraints, and their duals with them."""
         config = getattr(self.solver, "config", None)
-        if isinstance(config, ConfigDict) and "linear_presolve" in config.get("writer_config", ()):
+        if config is not None and "linear_presolve" in getattr(config, "writer_config", ()):
             return {"writer_config": config.writer_config.value() | {"linear_presolve": False}}
         return {}
 

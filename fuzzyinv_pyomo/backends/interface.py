@@ -157,6 +157,8 @@ def trial_model(integers: bool) -> Any:
     model.y = pyo.Var(bounds=(1, 5), initialize=2, domain=pyo.Integers if integers else pyo.Reals)
     model.room = pyo.Constraint(expr=model.x + model.y <= 6)
     model.cost = pyo.Objective(expr=model.x + 4 / model.x + model.y)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    model.scaling_factor[model.cost] = 1.0
     return model
 
 

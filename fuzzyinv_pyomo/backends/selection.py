@@ -18,6 +18,7 @@ from pyomo.contrib.appsi.solvers import Ipopt as AppsiIpopt
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.solvers.ipopt import Ipopt as NewIpopt
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
+from pyomo.opt.base.solvers import UnknownSolver
 from pyomo.solvers.plugins.solvers.ASL import ASL
 from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 from pyomo.solvers.plugins.solvers.SCIPAMPL import SCIPAMPL
@@ -42,6 +43,9 @@ _PROGRAM_BY_NAME = {"ipopt_v2": "ipopt", "appsi_ipopt": "ipopt", "couenne": "cou
 _SCIP_NAMES = ("scip", "scip_direct", "scip_persistent")
 _SCIP_SETTINGS = {"time_limit": "limits/time", "rel_gap": "limits/gap", "abs_gap": "limits/absgap"}
 _IPOPT_SETTINGS = {"time_limit": "max_cpu_time"}
+_MISSING = (ApplicationError, ImportError, NameError, RuntimeError)
+"""What Pyomo's interfaces raise if their solver is not installed."""
+
 _STRATEGIES = ("mindtpy", "gdpopt", "multistart", "trustregion")
 """Packages of ``pyomo.contrib`` whose solvers only direct other solvers."""
 
@@ -76,7 +80,7 @@ def route_of(solver: Any, integers: bool = False) -> Route:
         return _of_name(os.fspath(solver))
     if not callable(getattr(solver, "solve", None)):
         raise InputError(f"solver must be a name, a path or a Pyomo solver object, not {solver!r}")
-    return _of_object(solver, str(getattr(solver, "name", None) or type(solver).__name__))
+    return _of_object(solver)
 
 
 def backend_of(route: Route, options: Mapping[str, Any], tee: bool, engine: Engine) -> Backend:
@@ -123,8 +127,15 @@ def _of_program(path: str) -> Route:
 
 def _installed(program: str) -> str:
     if (path := find_program(program)) is None:
-        raise InputError(f"solver '{program}' is not installed here; install it with `{INSTALL[program]}`")
+        raise _not_installed(program)
     return os.path.abspath(path)
+
+
+def _not_installed(name: str) -> InputError:
+    remedy = (
+        f"install it with `{INSTALL[name]}`" if name in INSTALL else "`fuzzyinv solvers` lists those that are"
+    )
+    return InputError(f"solver '{name}' is not installed here; {remedy}")
 
 
 def _scip(name: str) -> Route:
@@ -135,8 +146,11 @@ def _scip(name: str) -> Route:
     raise missing_extra(f"solver '{name}'", "pyscipopt", "scip")
 
 
-def _of_object(solver: Any, name: str) -> Route:
+def _of_object(solver: Any, name: str = "") -> Route:
     """Of Pyomo's own interfaces to a program, only that program and the options are taken."""
+    if isinstance(solver, UnknownSolver):
+        raise _not_installed(solver.type)
+    name = name or str(getattr(solver, "name", None) or type(solver).__name__)
     if type(solver).__module__.removeprefix("pyomo.contrib.").split(".")[0] in _STRATEGIES:
         raise InputError(
             f"solver '{name}' only directs other solvers, which fi.solve does itself; use 'bonmin' or "
@@ -177,7 +191,7 @@ def _program_of(solver: Any) -> str | None:
         try:
             program: Any = getattr(solver, "executable", None) or getattr(config, "executable", None)
             return program.path() if hasattr(program, "path") else program() if callable(program) else program
-        except (ApplicationError, RuntimeError):
+        except _MISSING:
             return None
 
 
@@ -185,7 +199,7 @@ def _check_available(solver: Any, name: str) -> None:
     try:
         with pyomo_silenced():
             ready = bool(solver.available()) if hasattr(solver, "available") else True
-    except (ApplicationError, RuntimeError, ImportError):
+    except _MISSING:
         ready = False
     if not ready:
-        raise InputError(f"solver '{name}' is not installed here; `fuzzyinv solvers` lists those that are")
+        raise _not_installed(name)

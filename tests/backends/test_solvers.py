@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.util import IncompatibleModelError
+from pyomo.opt.base.solvers import UnknownSolver
 from support import EOQ, ROOT, crisp, example, refusal
 
 import fuzzyinv_pyomo as fi
@@ -153,6 +154,8 @@ def test_scip_cut_short_reports_its_bound_and_stays_local():
         ("ipopf", "did you mean 'ipopt'"),
         ("./none", "no executable"),
         ("baron", "not installed"),
+        ("gams", "not installed"),
+        (UnknownSolver(type="bonmin"), "not installed here; install it with"),
         (3, "must be a name"),
     ],
 )
