@@ -155,7 +155,7 @@ def trial_model(integers: bool) -> Any:
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(1, 5), initialize=2)
     model.y = pyo.Var(bounds=(1, 5), initialize=2, domain=pyo.Integers if integers else pyo.Reals)
-    model.room = pyo.Constraint(expr=model.x + model.y <= 6)
+    model.room = pyo.Constraint(expr=model.x**3 + model.y <= 30)
     model.cost = pyo.Objective(expr=model.x + 4 / model.x + model.y)
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     model.scaling_factor[model.cost] = 1.0

@@ -91,7 +91,7 @@ def test_text_that_looks_like_a_formula_comes_back_as_it_was(ending, cli, tmp_pa
     table = sales.assign(name=sales["item"].map(names))
     (tmp_path / "sales.xlsx").write_bytes(workbook({"sales": [list(table), *table.to_numpy().tolist()]}))
     assert cli("fit", "sales.xlsx", "--output", f"items.{ending}", cwd=tmp_path).code == 0
-    settings = "--set order_cost=3 --set holding_cost=0.1 --json".split()
+    settings = ["--set", "order_cost=3", "--set", "holding_cost=0.1", "--json"]
     items = json.loads(cli("solve", f"items.{ending}", *settings, cwd=tmp_path).out)["items"]
     assert {entry["item"]: entry["columns"]["name"] for entry in items} == names
 
