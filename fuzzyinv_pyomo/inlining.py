@@ -24,12 +24,11 @@ from pyomo.repn import ampl
 from .clock import check_time
 
 _MARK = "_written_out"
-_WHOLE, _SHAREABLE = "whole", "shareable"
-_OF_A_ROW = "of a row"
-"""For the parts of a catalogue's item, which belong to no component that could be marked."""
+WHOLE, OF_AN_ITEM, OF_A_ROW = "whole", "of an item", "of a row"
+"""The kinds of expression: a result, a part of a single item's formula, and a part of one in a catalogue."""
 
 _MOST_NODES = 2_000_000
-"""If a block's shareable expressions have more nodes than this when written out, they are shared."""
+"""If the parts of a single item have more nodes than this when written out, they are shared."""
 
 _SHORTEST_SHARED = 500
 """In characters. The ASL's second derivatives are more often wrong with many short defined variables."""
@@ -43,9 +42,9 @@ _ALWAYS_TRUE = "o35\no23\nn0\nn1\n"
 _users_too: ContextVar[bool] = ContextVar("users_too", default=False)
 
 
-def inlined(component: Any, shareable: bool = False) -> Any:
-    """Mark an ``Expression`` as the library's. A ``shareable`` one is a part of a single item's formula."""
-    setattr(component, _MARK, _SHAREABLE if shareable else _WHOLE)
+def inlined(component: Any, kind: str = WHOLE) -> Any:
+    """Mark an ``Expression`` as the library's."""
+    setattr(component, _MARK, kind)
     return component
 
 
@@ -60,8 +59,7 @@ def users_expressions_too() -> Iterator[None]:
 
 
 def _write_named(visitor: Any, node: Any, content: Any) -> Any:
-    component = node.parent_component()
-    mark = _OF_A_ROW if component is None else getattr(component, _MARK, None)
+    mark = getattr(node.parent_component(), _MARK, None)
     if not visitor.use_named_exprs or (mark is None and not _users_too.get()):
         return ampl.handle_named_expression_node(visitor, node, content)
     written = visitor.node_result_to_amplrepn(content)
@@ -77,11 +75,11 @@ def _write_named(visitor: Any, node: Any, content: Any) -> Any:
 def _is_shared(visitor: Any, node: Any, mark: str | None, length: int) -> bool:
     if length < _SHORTEST_SHARED:
         return False
-    if mark == _OF_A_ROW:
+    if mark == OF_A_ROW:
         if length >= _HUGE_PART:
             visitor._has_huge_rows = True
         return hasattr(visitor, "_has_huge_rows")
-    return mark == _SHAREABLE and _is_huge(visitor, node.parent_block())
+    return mark == OF_AN_ITEM and _is_huge(visitor, node.parent_block())
 
 
 def _length(written: Any) -> int:

@@ -35,6 +35,7 @@ def examples(page):
     ]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
 def test_examples_print_what_is_shown(page, cli, tmp_path, monkeypatch, capfd):
     matplotlib.use("agg")

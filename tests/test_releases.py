@@ -57,6 +57,7 @@ def test_a_saved_result_opens_whole(saved):
     assert fi.Result.from_dict(read(saved)).to_dict() == read(saved)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("saved", files("results/*.json"))
 def test_a_saved_problem_gives_its_saved_result(saved, cli):
     run = cli("solve", saved.parents[1] / "data" / saved.stem, "--json")
@@ -74,6 +75,7 @@ def test_a_pickle_opens_whole_and_solves_to_its_result(saved, monkeypatch):
     assert_holds(fi.solve(fi.build(item, limits=limits)).to_dict(), then)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("script", files("examples/*.py"))
 def test_an_example_still_solves(script):
     assert runpy.run_path(str(script))["result"].status == "optimal"
@@ -85,6 +87,7 @@ def pages():
             yield pytest.param(release, page, id=f"{release.name}-{page}")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("release", "page"), list(pages()))
 def test_the_manuals_programs_print_what_they_did(release, page, cli, tmp_path, monkeypatch, capfd):
     """A command may print more lines than it did, and count more checks."""

@@ -20,7 +20,7 @@ from ..scenarios.readings import PRODUCTS, Key, defuzzify, is_fuzzy
 from ..scenarios.valuation import Valuation
 from .components import Components
 from .data import STRUCTURE
-from .names import Names
+from .names import Names, Numbered
 from .printing import marked
 from .template import SOFTNESS, BatchTemplate
 from .writer import HELD, GapKey, GuardKey, Slot
@@ -83,7 +83,8 @@ def assemble(
     names = None if instance.codes else Names(block.inner)
     keys = _labelled(components, instance, earlier.keys if earlier else {})
     _declare_named(block, instance, keys)
-    templates = [BatchTemplate(components, part, names) for part in shown.parts]
+    of_rows = names or Numbered(block.inner)
+    templates = [BatchTemplate(components, part, of_rows) for part in shown.parts]
     assembly = _Assembly(block, instance, shown, templates, keys, {}, names)
     for number, template in enumerate(templates):
         assembly.add_conditions(template, f"_{number}")

@@ -12,6 +12,7 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.base.expression import ExpressionData, IndexedExpression
 
 from ..deferred import adopt
+from ..inlining import OF_A_ROW, inlined
 from ..naming import naming
 from .printing import marked
 
@@ -115,17 +116,24 @@ class Names:
         adopt(component, index if len(index) > 1 else index[0], member)
 
 
-class Nameless:
-    """For a catalogue's item, whose parts are named expressions that belong to no component.
+class Numbered:
+    """For a catalogue's items, whose parts become numbered members of one expression, ``part``.
 
     Nobody reads them, but Pyomo's writers then work out a part once, and not at each of its many uses.
     """
+
+    def __init__(self, block: Any) -> None:
+        self.parts = block.part = inlined(_Abridged(pyo.Any, doc="parts of the items' formulas"), OF_A_ROW)
 
     def within(self, *scenario: Hashable) -> AbstractContextManager[None]:
         return naming(self._name)
 
     def _name(self, name: str, meaning: str, value: Any) -> Any:
-        return ExpressionData(value) if _is_unnamed_expression(value) else value
+        if not _is_unnamed_expression(value):
+            return value
+        member = ExpressionData(value)
+        adopt(self.parts, len(self.parts), member)
+        return member
 
     def kept(self, root: Any) -> Any:
         return root

@@ -16,7 +16,7 @@ from pyomo.core.base.expression import ExpressionData, ScalarExpression
 from pyomo.core.expr.visitor import _ToStringVisitor
 
 from ..algebra import evaluate
-from ..inlining import inlined
+from ..inlining import OF_AN_ITEM, WHOLE, inlined
 
 _MARK = "_goes_by_name"
 
@@ -27,7 +27,7 @@ def marked(component: Any, short: bool = False) -> Any:
     A ``short`` one is a part of one item's formula, and prints without the name of its block.
     """
     setattr(component, _MARK, "short" if short else "full")
-    return inlined(component, shareable=short)
+    return inlined(component, OF_AN_ITEM if short else WHOLE)
 
 
 def is_marked(component: Any) -> bool:

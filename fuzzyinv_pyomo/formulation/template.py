@@ -17,7 +17,7 @@ from ..scenarios.guards import guard_sizes
 from ..scenarios.readings import Family, Readings
 from . import variables
 from .components import Components
-from .names import Nameless, Names
+from .names import Names, Numbered
 from .writer import HELD, Case, Slot, Writer, index_of, state_case
 
 SOFTNESS = 1e-8
@@ -27,7 +27,7 @@ SOFTNESS = 1e-8
 class BatchTemplate:
     """Writes its items' expressions on request (see ``deferred.Template``). Rows count within it."""
 
-    def __init__(self, components: Components, readings: Readings, names: Names | None) -> None:
+    def __init__(self, components: Components, readings: Readings, names: Names | Numbered) -> None:
         self.components, self.names = components, names
         self.states: dict[Slot, list[Any]] = {}
         self._params: dict[tuple[Slot, int], Any] = {}
@@ -101,7 +101,7 @@ class BatchTemplate:
             spread, grid = self.readings.spread, self.readings.grid
             self._writer = (
                 row,
-                Writer(self.batch, spread, grid, partial(self._component, row=row), self.names or Nameless()),
+                Writer(self.batch, spread, grid, partial(self._component, row=row), self.names),
             )
         return self._writer[1].write(output)
 

@@ -16,7 +16,7 @@ from ..scenarios.batch import SUPPORT, Batch, Heights, bases, scenario, straight
 from ..scenarios.extremes import known_positions, searched
 from ..scenarios.readings import PRODUCTS, Family, Key, defuzzify, is_fuzzy
 from ..scenarios.spread import Spread
-from .names import Nameless, Names
+from .names import Names, Numbered
 
 
 class Case(NamedTuple):
@@ -79,7 +79,7 @@ class Writer:
         spread: Spread,
         grid: Grid,
         leaf: Callable[[Slot], Any],
-        names: Names | Nameless | None = None,
+        names: Names | Numbered | None = None,
     ) -> None:
         self.batch, self.spread, self.grid, self.leaf, self.names = batch, spread, grid, leaf, names
         formula = batch.formula

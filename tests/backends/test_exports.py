@@ -29,6 +29,7 @@ MODELS = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", MODELS)
 def test_exported_derivatives_agree_with_differences(name, tmp_path):
     """By Ipopt's own derivative checker, away from the optimum, where the gradient is not 0."""
@@ -54,6 +55,7 @@ def test_straight_to_ipopt_gives_the_checked_optimum(name, interface):
     assert found.decisions == pytest.approx(best.decisions, rel=1e-5)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", KINDS)
 def test_pyomos_presolve_takes_every_kind(name):
     assert NLWriter().write(KINDS[name](), io.StringIO(), linear_presolve=True).variables

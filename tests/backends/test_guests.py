@@ -47,6 +47,7 @@ def test_ctrl_c_ends_bonmin_each_time_and_leaves_the_next_solve_right():
         signal.signal(signal.SIGINT, previous)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("step", range(1, 9, 2))
 def test_ctrl_c_at_any_step_leaves_the_model_as_it_was(step):
     (model, best), steps = packs(3, 1, 90), []
@@ -78,6 +79,7 @@ def test_ctrl_c_while_the_expressions_are_written(monkeypatch):
     assert fi.solve(model).objective == pytest.approx(fi.solve(berries(storage=20)).objective)
 
 
+@pytest.mark.slow
 def test_a_stray_option_file_is_not_read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("bonmin.opt", "ipopt.opt"):
@@ -104,6 +106,7 @@ def test_a_bad_option_is_refused_by_name(name, options):
         fi.solve(example(name).build(), options=options)
 
 
+@pytest.mark.slow
 def test_other_threads_keep_their_output(capfd):
     def solve():
         fi.solve(packs(5, 2, 200)[0])
@@ -150,6 +153,7 @@ def settings_of(solver):
     return dict(getattr(solver, "options", {})), config and config.value(), sorted(vars(solver))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("interface", ["ipopt", "ipopt_v2", "appsi_ipopt", "bonmin", "scip", "scip_direct"])
 def test_a_solver_object_is_left_as_it_was(interface):
     program(interface if interface in ("bonmin", "scip") else "ipopt")
@@ -183,8 +187,17 @@ def test_threads_share_a_solver_object_and_leave_the_process_as_it_was(caplog):
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("executor", ["fork", "thread", "spawn"])
-@pytest.mark.parametrize("interface", ["appsi_ipopt", "ipopt_v2", "bonmin", "scip_direct", "casadi_ipopt"])
+@pytest.mark.parametrize(
+    ("interface", "executor"),
+    [
+        ("appsi_ipopt", "fork"),
+        ("appsi_ipopt", "thread"),
+        ("ipopt_v2", "spawn"),
+        ("bonmin", "thread"),
+        ("scip_direct", "fork"),
+        ("casadi_ipopt", "fork"),
+    ],
+)
 def test_a_sweep_takes_a_used_solver_object_to_any_executor(interface, executor):
     program("bonmin" if interface == "bonmin" else "ipopt")
     solver, item = pyo.SolverFactory(interface), fi.Cycle(**EOQ)

@@ -42,8 +42,8 @@ bundled_answer = cache(answer)
 
 
 def cell(kind, route):
-    """The quick tier has a catalogue by every route, and every kind by Ipopt's path."""
-    is_quick = kind == "catalogue" or route == "ipopt by path"
+    """The quick tier has a catalogue by every route, and the small kinds by Ipopt's path."""
+    is_quick = kind == "catalogue" or (route == "ipopt by path" and kind not in ("harvest", "soft limits"))
     return pytest.param(kind, route, marks=() if is_quick else pytest.mark.slow)
 
 

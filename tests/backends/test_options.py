@@ -15,6 +15,7 @@ def by_path(name):
     return program(name[1:]) if name.startswith("/") else name
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("solver", "good", "name", "value"),
     [
@@ -37,6 +38,7 @@ def test_the_bad_option_alone_is_named_in_one_line(solver, good, name, value):
         fi.solve(fi.build(fi.Cycle(**EOQ)), by_path(solver), options={good: 1e-6, name: value})
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("interface", ["ipopt", "ipopt_v2", "appsi_ipopt", "casadi_ipopt"])
 def test_an_objects_own_options_count(interface):
     program("ipopt")
@@ -47,6 +49,7 @@ def test_an_objects_own_options_count(interface):
     assert fi.solve(example("pricing").build(), solver, options={"max_iter": 50}).status == "optimal"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("prefix", ["", "bonmin."])
 @pytest.mark.parametrize("solver", ["bonmin", "/bonmin"])
 def test_bonmins_options_go_with_or_without_their_prefix(solver, prefix):
@@ -80,6 +83,7 @@ def test_the_ipopt_program_reads_its_usual_file_beneath_the_given_options(tmp_pa
     assert "Optimal Solution Found" in (tmp_path / "ipopt.log").read_text()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("base", [Ipopt, LegacyIpoptSolver])
 def test_a_subclass_is_called_keeps_its_settings_and_loses_no_dual(base):
     program("ipopt")

@@ -17,10 +17,10 @@ from fuzzyinv_pyomo.backends.availability import list_solvers
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="makes links and shell scripts")
 
 SOLVES = """
-import json, casadi, fuzzyinv_pyomo as fi
+import json, sys, casadi, fuzzyinv_pyomo as fi
 from model_kinds import KINDS
 assert not casadi.has_nlpsol("bonmin")
-results = [fi.solve(KINDS[kind]()) for kind in ("packs", "inflation", "your binaries")]
+results = [fi.solve(KINDS[kind]()) for kind in sys.argv[1:]]
 try:
     named = fi.solve(KINDS["packs"](), "bonmin").status
 except fi.InputError as error:
@@ -40,18 +40,21 @@ def casadi_without_bonmin(tmp_path):
 
 
 @pytest.mark.sampled
+@pytest.mark.parametrize("kinds", [["packs"], ["inflation", "your binaries"]], ids=" and ".join)
 @pytest.mark.parametrize("on_path", [False, True])
-def test_integer_models_solve_without_the_bundled_bonmin(on_path, casadi_without_bonmin):
+def test_integer_models_solve_without_the_bundled_bonmin(kinds, on_path, casadi_without_bonmin):
     folders = [casadi_without_bonmin, ROOT, ROOT / "tests", ROOT / "benchmarks"]
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join(map(str, folders)),
         "PATH": os.path.dirname(program("bonmin")) if on_path else "",
         "IDAES_DATA": str(casadi_without_bonmin),
     }
-    run = subprocess.run([sys.executable, "-c", SOLVES], env=environment, capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, "-c", SOLVES, *kinds], env=environment, capture_output=True, text=True
+    )
     assert (run.returncode, run.stderr) == (0, "")
     objectives, names, named = json.loads(run.stdout)
-    bundled = [fi.solve(KINDS[kind]()).objective for kind in ("packs", "inflation", "your binaries")]
+    bundled = [fi.solve(KINDS[kind]()).objective for kind in kinds]
     assert objectives == pytest.approx(bundled, rel=1e-7)
     assert set(names) == {"bonmin" if on_path else "ipopt"}
     assert named == "optimal" if on_path else "conda install -c conda-forge coin-or-bonmin" in named

@@ -97,6 +97,7 @@ def test_the_plugins_register_in_either_order_of_imports(order):
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["pricing", "weibull", "production", "inflation", "harvest", "cycle"])
 def test_pounce_agrees_with_the_bundled_solvers(name):
     own, other = (fi.solve(example(name).build(), solver) for solver in (None, "pounce"))
@@ -124,6 +125,7 @@ def test_every_way_to_name_a_solver(make):
     assert type(result.decisions["cycles"]) is int
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [lambda: "scip", lambda: pyo.SolverFactory("scip_direct")])
 def test_scip_finds_and_proves_the_optimum(make):
     result = fi.solve(
@@ -155,7 +157,7 @@ def test_scip_cut_short_reports_its_bound_and_stays_local():
         ("./none", "no executable"),
         ("baron", "not installed"),
         ("gams", "not installed"),
-        (UnknownSolver(type="bonmin"), "not installed here; install it with"),
+        pytest.param(UnknownSolver(type="bonmin"), "not installed here; install it with", id="object"),
         (3, "must be a name"),
     ],
 )

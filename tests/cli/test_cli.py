@@ -20,6 +20,7 @@ def test_solve_prints_the_policy_the_range_and_the_breakdown(cli):
     )
 
 
+@pytest.mark.slow
 def test_json_is_all_that_a_real_process_prints():
     ran = run("solve", "data/inflation.toml", "--json")
     assert (ran.returncode, ran.stderr) == (0, "")
@@ -79,6 +80,7 @@ def test_reproduce_exits_with_1_if_a_figure_is_missed(cli, monkeypatch):
     assert ran.code == 1 and "1 missed" in ran.out
 
 
+@pytest.mark.slow
 def test_the_tables_counts_are_those_in_the_docs(cli):
     counts = json.loads(cli("reproduce", "--tables", "--json").out)["counts"]
     page = (ROOT / "docs/errata.md").read_text(encoding="utf-8")
@@ -96,6 +98,7 @@ def test_sensitivity_formats(cli, form, words):
     assert words in cli("sensitivity", "data/production.toml", "-p", "order_cost", "--format", form).out
 
 
+@pytest.mark.slow
 def test_sweeps_and_comparisons(cli, tmp_path):
     ran = cli(
         "sensitivity",
@@ -114,6 +117,7 @@ def test_sweeps_and_comparisons(cli, tmp_path):
     assert len((tmp_path / "t.md").read_text().splitlines()) == 2 + 8 * 4
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("command", "problem", "suffix", "start"),
     [

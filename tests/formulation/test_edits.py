@@ -22,6 +22,7 @@ def shipped(name):
     return fi.load(ROOT / "data" / f"{name}.toml").build()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("domain", "lengths"),
     [
@@ -43,6 +44,7 @@ def test_a_domain_on_the_cycle(domain, lengths, solver):
     assert model.T.value in allowed and model.T.domain is allowed
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("prices", [[99, 119, 149], [100, 110, 120, 130, 140, 150], [126.95, 127.45]])
 def test_a_set_of_allowed_prices_on_a_variable_of_ones_own(prices):
     model = fi.build(crisp("pricing"))
@@ -172,6 +174,7 @@ def test_a_dual_suffix_is_filled(solver, kinked):
     assert model.dual[model.within_limit["budget"]] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", SHIPPED)
 def test_every_shipped_model_can_be_copied_and_written(name, tmp_path):
     model = shipped(name)
@@ -183,6 +186,7 @@ def test_every_shipped_model_can_be_copied_and_written(name, tmp_path):
         assert (tmp_path / f"model.{suffix}").stat().st_size > 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pricing", "weibull", "inflation"])
 def test_a_scaled_copy_can_go_to_a_solver_and_back(name):
     model, scaling = shipped(name), pyo.TransformationFactory("core.scale_model")
@@ -193,6 +197,7 @@ def test_a_scaled_copy_can_go_to_a_solver_and_back(name):
     assert fi.evaluate(model).objective == pytest.approx(best, rel=1e-7)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("way", ["gdp.bigm", "gdp.hull"])
 @pytest.mark.parametrize(
     ("name", "small", "large"), [("T", 0.6, 2.5), ("T", 0.4, 1.6), ("order_quantity", 20, 70)]
@@ -206,6 +211,7 @@ def test_a_disjunction(way, name, small, large):
     assert fi.solve(model).objective == pytest.approx(best, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["gdp.bigm", "gdp.hull"])
 @pytest.mark.parametrize("name", ["cycle", "inflation", "pricing", "production"])
 def test_a_disjunction_on_a_shipped_lot_is_the_better_of_its_sides(way, name):
@@ -280,6 +286,7 @@ def outcome(model):
         return error.result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_the_answer_depends_on_the_edits_and_not_on_the_solves_between(seed):
     rng, (make, codes) = np.random.default_rng(seed), (shop, list(SHOP)) if seed % 2 else (berries, [None])

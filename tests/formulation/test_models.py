@@ -45,6 +45,7 @@ def test_equalities_fixed_variables_and_own_integers():
     assert fi.solve(model).decisions["cycles"] == 9
 
 
+@pytest.mark.slow
 def test_the_two_objectives_of_an_agreement_index_are_each_compiled_once():
     item = fi.Cycle(**EOQ | {"demand": [600, 1000, 1400]})
     model = fi.build(item, fi.AgreementIndex(accept=700, reject=950))
@@ -112,6 +113,7 @@ def test_evaluate_prices_a_policy_and_leaves_the_model():
         fi.evaluate(crisp("pricing"), cycle_length=1)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["pricing", "weibull", "production", "inflation", "harvest", "cycle"])
 def test_evaluate_takes_a_results_decisions(name):
     result = fi.solve(example(name).build())

@@ -19,6 +19,7 @@ def printed(component):
     return page.getvalue()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("name", "formulation"), MODELS)
 def test_an_example_prints_in_a_few_pages(name, formulation):
     model = example(name, formulation=formulation).build()

@@ -43,6 +43,7 @@ def test_zero_rates_in_a_cycle(name, changes):
     judged(paper(name, **changes, **({"demand_growth": 0} if name == "weibull" else {})))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("defuzzifier", ["graded_mean", "signed_distance", "centroid"])
 @pytest.mark.parametrize(
     "fuzzy", [{"decay_rate": [0, 0.05, 0.2], "impatience": [0, 0, 1]}, {"demand": [100] * 3}], ids=str
@@ -51,6 +52,7 @@ def test_fuzzy_numbers_that_touch_zero_or_have_no_width(fuzzy, defuzzifier):
     judged(paper("pricing", fuzzy) | {"defuzzifier": defuzzifier})
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("shape", [0.3, 0.7, 1.5, 2.5, 6])
 @pytest.mark.parametrize("more", [{}, {"decay_delay": 0.1}, {"production_rate": 300}], ids=str)
 def test_weibull_shapes(shape, more):
@@ -63,6 +65,7 @@ def test_decay_that_takes_nearly_everything(order_cost):
     assert order_cost == 500 or result.decisions["cycle_length"] * 5 > 4.9
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("delay", [0.2, 0.95, 0.999, 1.0, 1.001, 3])
 @pytest.mark.parametrize("shape", [0.5, 1, 2])
 def test_a_delay_before_near_and_beyond_the_end_of_the_cycle(delay, shape):
@@ -99,6 +102,7 @@ PER_TIME |= {"growing_time": -1, "storage_time": -1}
 MONEY = {"price": 1, "price_slope": -1, "holding_growth": 1}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["pricing", "weibull", "production", "inflation", "harvest"])
 @pytest.mark.parametrize(("days", "money"), [(365, 1), (1, 1e6), (1 / 365, 1e-6)])
 def test_units_of_time_and_money_do_not_change_the_policy(name, days, money):
@@ -120,6 +124,7 @@ def test_an_extreme_inside_the_box_is_found_and_reported():
     assert any("not at a corner" in note for note in judged(problem, tolerance=1e-5).notes)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["pricing", "weibull", "production", "inflation"])
 def test_the_agreement_index_on_any_model(name):
     problem = paper(

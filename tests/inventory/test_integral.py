@@ -66,6 +66,7 @@ def cycle_of(demand, hazard):
     return fi.Custom(costs, T=fi.Decision(), a=[0.05, 0.1, 0.2])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("shape", "delay"), [(0.3, 0), (0.5, 0), (1.5, 0), (2, 0), (1.5, 0.08), (1.5, 5)])
 def test_nested_with_a_weibull_decay(shape, delay):
     own = cycle_of(lambda t: 1000, lambda t, a: a * (fi.maximum(t - delay, 0) if delay else t) ** shape)
@@ -75,6 +76,7 @@ def test_nested_with_a_weibull_decay(shape, delay):
     assert solved(own).objective == pytest.approx(solved(twin).objective, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_ramp_needs_no_breaks():
     own = cycle_of(lambda t: 9000 * fi.minimum(t, 0.02) + 800, lambda t, a: a * t)
     ramp = fi.DemandLaw(lambda t, top: 9000 * fi.minimum(t, top) + 800, top=0.02, breaks="top")

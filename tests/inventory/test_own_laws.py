@@ -38,6 +38,7 @@ def test_a_storage_limit_holds_at_the_crest_of_stock_that_gains_weight():
     assert path.y[0].max() == pytest.approx(150, rel=1e-6) and path.y[0, -1] < 149
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("shape", "more"),
     [
@@ -81,6 +82,7 @@ class Bell(fi.FuzzyNumber):
         return self.mean - self.width * self.outline(alpha), self.mean + self.width * self.outline(alpha)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", ["signed_distance", "centroid"])
 @pytest.mark.parametrize(
     "outline",

@@ -49,6 +49,7 @@ def discounts(Q, demand, threshold):
     return fi.Cases(plain=at(10), bulk=dict(at(9.8), when=Q >= threshold))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("defuzzifier", ["graded_mean", "centroid", fi.AgreementIndex(4300, 6000)])
 @pytest.mark.parametrize(
     "limits", [None, {"storage": 150}, {"budget": 500}, {"orders": 3}, {"storage": 150, "necessity": 0.8}]
@@ -258,6 +259,7 @@ def test_bounds_are_the_users_to_move():
     assert fi.solve(model).decisions["x"] == pytest.approx(15)
 
 
+@pytest.mark.slow
 def test_studies_match_the_twins():
     own, built_in = (fi.build(item, limits={"storage": 200}) for item in twins())
     for study in (
@@ -289,6 +291,7 @@ def test_figures():
             fi.plot_stock(model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("defuzzifier", ["graded_mean", "centroid"])
 def test_a_catalogue_leaves_out_the_same_items_as_its_twin(defuzzifier):
     def shop(T, p, demand, unit_cost):
@@ -340,6 +343,7 @@ def test_a_model_can_be_copied_printed_and_proved():
     assert "order_cost/T" in page.getvalue()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("function", "status", "words"),
     [

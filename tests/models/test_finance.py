@@ -115,6 +115,7 @@ def test_salvage_is_a_negative_cost_of_decay_also_on_what_is_binned():
     assert result.breakdown["salvage"] == pytest.approx(-result.breakdown["decay"] * 2 / 3)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "changes",
     [
@@ -142,6 +143,7 @@ def test_all_terms_together_against_the_judge(changes):
     assert verdict == "solved", detail
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("total", ["banked", "financed", "sold", "area", "decayed", "waited", "lost"])
 def test_the_stepped_check_catches_an_error_in_each_total(total, monkeypatch):
     real = finance.Finance.money
@@ -212,6 +214,7 @@ def test_a_cycle_that_a_limit_makes_very_long_is_still_an_optimum():
     assert result.decisions["cycle_length"] == pytest.approx(15)
 
 
+@pytest.mark.slow
 def test_a_far_gain_that_shows_only_in_its_own_scenarios_refutes_the_local_optimum():
     """The judge earns a quarter more in a long shortage, whose worst net rate lies inside its cut."""
     found = trial(8320046, "terms")

@@ -29,6 +29,7 @@ def test_a_newsvendor_whose_only_curvature_is_in_the_demand():
     assert fi.solve(fi.build(item)).objective == pytest.approx(-least(loss, 80, 150), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_an_extreme_scenario_that_sits_on_the_kink():
     def mismatch(Q, demand):
         return dict(over=2 * fi.maximum(Q - demand, 0), under=5 * fi.maximum(demand - Q, 0))
@@ -41,6 +42,7 @@ def test_an_extreme_scenario_that_sits_on_the_kink():
     assert fi.solve(fi.build(item)).objective == pytest.approx(least(cost, 80, 150), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_goal_on_a_fuzzy_seam():
     def late_fee(T, period, holding_cost):
         return dict(ordering=90 / T, holding=holding_cost * T, fee=2000 * fi.maximum(T - period, 0))

@@ -88,6 +88,7 @@ def test_known_optima(parameters, lot, objective):
     assert result.objective == pytest.approx(objective, rel=1e-7)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "row",
     [
@@ -176,6 +177,7 @@ def test_no_lot_needs_fewer_orders_than_one_in_each_shelf_life():
     )
 
 
+@pytest.mark.slow
 def test_a_decision_stays_within_its_range_beside_a_shelf_life():
     item = fi.Cycle(**BERRIES | {"price": fi.Decision(5, 7)}, shelf_life=1.2, policy="quantity")
     assert 7 - 1e-6 < solved(item).decisions["price"] <= 7

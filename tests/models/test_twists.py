@@ -24,6 +24,7 @@ def parameters(*models):
         yield from ((model, name) for name in sorted(names))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("model", "name"), list(parameters("cycle", "pricing", "production", "harvest")))
 def test_any_parameter_may_be_a_decision(model, name):
     item = crisp(model)
@@ -75,6 +76,7 @@ def test_a_carbon_tax_on_orders_and_stock(more):
     assert 0 < taxed.breakdown["carbon"] < 2000
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("more", STRUCTURES)
 def test_a_holding_cost_that_is_a_function_of_time(more):
     rising = fi.Cost(

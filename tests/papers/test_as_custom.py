@@ -66,6 +66,7 @@ def harvest(picking, selling, order_cost, holding_cost, decay_cost):
     )
 
 
+@pytest.mark.slow
 def test_harvest_with_its_equation():
     item = example("harvest").item
     costs = {name: item.parameters[name] for name in ("order_cost", "holding_cost", "decay_cost")}

@@ -13,6 +13,7 @@ import fuzzyinv_pyomo as fi
 CASES = json.loads(Path(__file__).with_name("cases.json").read_text())
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_independent_cases(case):
     model = fi.load(case["problem"]).build()

@@ -61,6 +61,7 @@ def optimum(v, name="graded_mean"):
     return -best.fun, best.x
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("defuzzifier", ["graded_mean", "signed_distance", "centroid"])
 @pytest.mark.parametrize("case", CHANGES)
 def test_a_unit_cost_that_reaches_the_price(case, defuzzifier):
@@ -70,6 +71,7 @@ def test_a_unit_cost_that_reaches_the_price(case, defuzzifier):
     assert result.decisions["cycle_length"] == pytest.approx(length, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_agreement_index_across_a_switch():
     """The index is the share of the profit's area that lies under the goal as well."""
 
@@ -91,6 +93,7 @@ def test_each_item_of_a_catalogue_has_its_own_switches():
     assert alone.count(0) == 1
 
 
+@pytest.mark.slow
 def test_an_item_that_cannot_be_checked_is_left_out_by_name(monkeypatch):
     physics = checks._physics
 

@@ -46,6 +46,7 @@ def test_a_gap_that_is_left_open_is_noted_and_still_bounds(monkeypatch):
     assert "a better plan may exist" in unclosed.notes[0]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "defuzzifier", [fi.Centroid(), fi.AgreementIndex(9000, 3000)], ids=["centroid", "index"]
 )
@@ -95,6 +96,7 @@ def test_another_solver_finishes_the_plan(solver):
     assert pyo.value(model.objective) == pytest.approx(result.objective, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_large_catalogue_is_still_an_ordinary_model():
     """From 400 rows NumPy works out the solver's derivatives, and from 2,000 the grid is laid once."""
     rows = scaled_rows(2100)

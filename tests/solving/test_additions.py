@@ -23,6 +23,7 @@ def with_slack(m):
     return m.total["storage"] + m.spare == 15
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "cap",
     [
@@ -82,6 +83,7 @@ def test_catalogues_as_blocks_leave_items_out():
     assert stocked(result) == ["one[b]", "two[c]"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "seed", "room", "least"), [(6, 1, 240, 1), (10, 2, 130, 0), (30, 7, 1300, 1)]
 )
@@ -93,6 +95,7 @@ def test_packs_under_a_limit_against_dynamic_programming(count, seed, room, leas
     assert any("heuristic" in note for note in result.notes) == (count > 20)
 
 
+@pytest.mark.slow
 def test_cycles_that_are_multiples_of_a_base():
     model = shop()
     model.base, model.times = pyo.Var(bounds=(0.1, 5)), pyo.Var(model.codes, domain=pyo.PositiveIntegers)
@@ -154,6 +157,7 @@ def test_equations_that_repeat_each_other(codes, solver):
     assert fi.solve(model, solver).objective == pytest.approx(best, rel=1e-8)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("count", [1, 2])
 @pytest.mark.parametrize("how", ["bound", "constraint"])
 def test_no_stock_under_a_decay_that_is_infinite_at_age_0(count, how):
@@ -179,6 +183,7 @@ def test_a_variable_of_ones_own_needs_no_start_or_bounds():
     assert fi.solve(model).variables == pytest.approx({"spend": 100 * math.log(8)}, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_harvest_that_ends_on_a_whole_day():
     model = fi.build(crisp("harvest"))
     model.t4.domain = pyo.Integers
@@ -200,6 +205,7 @@ def test_a_solver_that_stops_short_under_an_own_objective_is_caught(monkeypatch)
     assert result.status == "failed" and "no_better_neighbour" in result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e4])
 def test_a_room_that_is_rented_for_a_fixed_charge(unit):
     """Nothing tells the size of the rented space while its switch is off."""
@@ -240,6 +246,7 @@ def in_packs_that_defeat_the_solver(monkeypatch):
     return model, best
 
 
+@pytest.mark.slow
 def test_a_runner_up_does_not_pass_for_the_optimum_where_the_solver_fails(monkeypatch):
     model, _ = in_packs_that_defeat_the_solver(monkeypatch)
     assert refusal(model).status == "failed"
@@ -275,6 +282,7 @@ def test_a_conflict_is_named_although_the_nearest_plan_runs_off():
     assert float(result.message.split()[-1]) == pytest.approx(2 * math.sqrt(1000) - 60, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_branching_waits_until_the_scenarios_at_a_kink_have_settled(monkeypatch):
     """The items share nothing, so the optimum is the first one's own plus the closed form of the second."""
     kinked = {"demand": [2100, 2100, 2890, 2890], "unit_cost": [0.64, 0.64, 1.6, 1.6], "holding_cost": 1.08}

@@ -60,6 +60,7 @@ def test_a_changed_param_of_one_item():
     assert lots(fi.solve(model))[1] == pytest.approx(80)
 
 
+@pytest.mark.slow
 def test_rows_may_differ_in_structure():
     items = [
         fi.Cycle(**EOQ, price=9),
@@ -98,6 +99,7 @@ def test_the_defuzzifier_applies_to_the_total(defuzzifier):
     assert result.objective == pytest.approx(sign * best.fun, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [399, 751])
 def test_the_benchmarks_routes_agree(count):
     """CasADi works out the derivatives of the fewer items, and NumPy those of the more."""
@@ -174,6 +176,7 @@ def test_under_a_tight_limit_the_best_choice_of_items_is_kept(seed, count):
     assert any(entry["status"] == "not_stocked" for entry in result.items)
 
 
+@pytest.mark.slow
 def test_priced_items_under_a_very_tight_budget():
     items = [fi.Pricing(**row) for row in scaled_rows(12)]
     result = solved(fi.Catalogue(items), limits={"budget": 150})
@@ -183,6 +186,7 @@ def test_priced_items_under_a_very_tight_budget():
     assert all(entry["objective"] > 0 for entry in result.items if entry["status"] == "stocked")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", [None, "ipopt"])
 def test_whole_cycles_under_a_shared_limit(solver):
     items = [crisp("inflation", demand=demand) for demand in (200, 300, 900)]

@@ -69,6 +69,7 @@ def test_a_plant_that_is_best_never_stopped(decay_rate, response):
     assert longest == pytest.approx(1e5 / (2.67 * 13000), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "longest", "local"),
     [
@@ -94,6 +95,7 @@ def test_an_optimum_under_stock_that_sells_at_any_price_says_so():
     assert any("sells at any price" in note for note in fi.solve(model).notes)
 
 
+@pytest.mark.slow
 def test_a_descent_that_overflows_still_refutes_the_local_optimum():
     """The independent judge values a long cycle at a high price at twice the local optimum of 45,082."""
     model = model_of(read_case("wide_numbers/descent_that_overflows_refutes_the_local_optimum"))

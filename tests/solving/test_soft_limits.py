@@ -73,6 +73,7 @@ def test_slack_limits_and_goals_that_are_easy_or_out_of_reach(limit, goal, satis
     assert any("the goal rejects" in note for note in result.notes) == (satisfaction == 0)
 
 
+@pytest.mark.slow
 def test_two_soft_limits_that_pull_apart_meet_where_both_are_equally_satisfied():
     limits = SOFT | {"orders": {"accept": 5, "reject": 10}}
     result = solved(ITEM, limits=limits, goal={"accept": 1000, "reject": 1100})
@@ -158,6 +159,7 @@ def test_a_global_solver_proves_no_satisfaction():
     assert (result.satisfaction, result.solver["optimality"]) == (pytest.approx(WERNERS, abs=1e-5), "local")
 
 
+@pytest.mark.slow
 def test_studies_keep_the_limit_soft():
     model = fi.build(ITEM, limits=SOFT)
     table = fi.sweep(model, {"order_cost": [80] * 4})

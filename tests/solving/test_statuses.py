@@ -29,6 +29,7 @@ def test_a_constraint_that_not_even_an_empty_shop_meets():
     assert result.status == "infeasible" and "'impossible'" in result.message
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("make", "index"), [(berries, None), (shop, "b")])
 def test_a_pack_that_does_not_fit_is_a_conflict_and_not_a_vanishing_cycle(make, index):
     model = make()
@@ -95,6 +96,7 @@ def test_too_few_iterations_stop_the_solve_with_a_checked_policy(solver):
     assert model.T.value == before
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("option", ["node_limit", "max_iter"])
 def test_a_limit_on_bonmin_stops_the_solve_with_its_gap(option):
     model, best = packs(6, 1, 240)
@@ -104,6 +106,7 @@ def test_a_limit_on_bonmin_stops_the_solve_with_its_gap(option):
     assert result.solver["gap"] == pytest.approx(result.solver["bound"] / result.objective - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"linear_solver": "ma27"}, {"algorithm": "B-OA"}])
 def test_the_answer_does_not_rest_on_bonmin(options):
     model, best = packs(6, 1, 240)

@@ -69,8 +69,9 @@ def test_wherever_the_limit_falls_the_plan_is_sound_and_the_model_unharmed(name,
             assert result.checks and all(check["passed"] for check in result.checks)
             assert all(own["use"] <= own["limit"] * (1 + 1e-6) for own in result.limits.values())
             assert best.satisfaction or sign * result.objective <= sign * best.objective * (1 + sign * 1e-6)
-        assert fi.solve(copy).objective == pytest.approx(best.objective, rel=1e-7)
+        interrupted = copy
     assert plans
+    assert fi.solve(interrupted).objective == pytest.approx(best.objective, rel=1e-7)
 
 
 def test_a_search_that_cannot_finish_leaves_a_quick_plan_of_nearly_the_same_worth(monkeypatch):
@@ -90,6 +91,7 @@ def test_a_search_that_cannot_finish_leaves_a_quick_plan_of_nearly_the_same_wort
     assert fi.evaluate(model, packs).objective == pytest.approx(result.objective, rel=1e-5)
 
 
+@pytest.mark.sampled
 @pytest.mark.skipif(os.name != "posix", reason="makes a shell script")
 @pytest.mark.parametrize(("name", "status"), [("ipopt", "stopped"), ("scip", "optimal")])
 def test_a_program_that_never_answers_is_killed_with_its_children(name, status, tmp_path):

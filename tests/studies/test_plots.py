@@ -14,6 +14,7 @@ def drawn(plot, subject, **settings):
     return ax
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["pricing", "weibull", "production", "inflation", "harvest", "cycle"])
 def test_every_figure_of_every_model(name):
     model = example(name).build()
@@ -54,6 +55,7 @@ def test_a_lot_runs_out_or_is_binned():
     )
 
 
+@pytest.mark.slow
 def test_the_cost_against_the_limit_follows_the_closed_form(cli, tmp_path):
     model = fi.build(fi.Catalogue([fi.Cycle(**EOQ)] * 2), limits={"storage": 300})
     fi.solve(model)

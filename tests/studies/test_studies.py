@@ -74,6 +74,7 @@ SWEEPS = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", SWEEPS)
 def test_swept_points_equal_fresh_solves(name):
     item, grid = SWEEPS[name]
@@ -107,6 +108,7 @@ def dask_executor():
     return Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "make",
     [ThreadPoolExecutor, lambda: ProcessPoolExecutor(2, multiprocessing.get_context("spawn")), dask_executor],
