@@ -54,6 +54,9 @@ class Dialect:
     bound: str = ""
     takes_jumps: bool = True
 
+    def without_prefix(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        return {str(name).removeprefix(self.prefix): value for name, value in options.items()}
+
     @property
     def takes_ipopts_options(self) -> bool:
         return self.defaults.keys() >= INTERIOR.keys()

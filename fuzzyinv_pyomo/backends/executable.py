@@ -22,7 +22,7 @@ from pyomo.repn.plugins.nl_writer import NLWriterInfo
 from pyomo.solvers.amplfunc_merge import amplfunc_merge
 
 from ..algebra import evaluate
-from ..clock import check_time, seconds_left
+from ..clock import allow_finishing, check_time
 from ..errors import InputError
 from ..memory import collect_if_crowded
 from . import nl_files
@@ -47,8 +47,8 @@ from .programs import environment_for, run_program
 _SOLVED, _INFEASIBLE, _UNBOUNDED, _LIMIT, _FAILURE = (range(n, n + 100) for n in (0, 200, 300, 400, 500))
 """AMPL's classes of solve codes."""
 
-_SECONDS_TO_ANSWER = 0.4
-"""A program that has not answered this long after its time limit is killed."""
+_SECONDS_TO_ANSWER = 5.0
+"""A program that has not answered this long after its limit is killed. The solve's clock may do so sooner."""
 
 _SECONDS_FOR_A_TRIAL = 20.0
 _SCIPS_INFINITY = 1e19
@@ -78,14 +78,13 @@ class _Outcome(NamedTuple):
 
 
 class Executable(Backend):
-    """``command`` starts the program. ``options`` may have or lack the prefix of its dialect."""
+    """``command`` starts the program."""
 
     def __init__(self, name: str, command: Sequence[str], options: Mapping[str, Any], tee: bool) -> None:
         self.name, self.command, self.dialect = name, tuple(command), dialect_of(name)
         self.integers, self.proves = not is_continuous(name), is_global(name)
         self.takes_jumps = self.dialect.takes_jumps
-        given = {key.removeprefix(self.dialect.prefix): value for key, value in options.items()}
-        super().__init__(self._with_users_file(given), tee)
+        super().__init__(self._with_users_file(dict(options)), tee)
 
     def _with_users_file(self, given: dict[str, Any]) -> dict[str, Any]:
         """Ipopt and Bonmin read one file of options, which is ours. So the user's own file is added to it."""
@@ -94,8 +93,7 @@ class Executable(Backend):
         path = Path(given.pop("option_file_name", self.dialect.options_file))
         if not path.is_file():
             return given
-        in_file = read_profile(path, self.name)
-        return {key.removeprefix(self.dialect.prefix): value for key, value in in_file.items()} | given
+        return self.dialect.without_prefix(read_profile(path, self.name)) | given
 
     def refusal_of(self, options: Mapping[str, Any]) -> str:
         return _refusal(self.name, self.command, tuple((key, str(value)) for key, value in options.items()))
@@ -112,6 +110,9 @@ class Executable(Backend):
             collect_if_crowded()
             if not written.variables:
                 return Attempt(True, "there was nothing to solve for", loaded=True)
+            if self.proves:
+                # Its bound comes only as it stops, and no other work waits for it.
+                allow_finishing()
             deadline = math.inf if time_limit is None else begun + time_limit
             options = self._options(branch, hints)
             attempt = self._attempt(model, written, stub, options, deadline, branch)
@@ -142,9 +143,7 @@ class Executable(Backend):
             seconds = min(seconds, BRANCHING_SECONDS)
         timed = self._with_time_limit(options, seconds)
         outcome = _launch(self, stub, timed, seconds + _SECONDS_TO_ANSWER, written)
-        if outcome.killed:
-            check_time()
-        elif outcome.answer is None:
+        if outcome.answer is None and not outcome.killed:
             self.check_that_it_runs()
         attempt = self._read(model, written, outcome, branch)
         if outcome.met_a_limit and time.monotonic() >= deadline:
@@ -214,6 +213,12 @@ def _work_folder() -> Iterator[Path]:
         ) from None
 
 
+def _quoted(value: Any) -> str:
+    """A value with a space in it, such as a path, needs quotation marks in a file of options."""
+    text = str(value)
+    return f'"{text}"' if " " in text and not text.startswith('"') else text
+
+
 def _launch(
     solver: Executable, stub: Path, options: Mapping[str, Any], seconds: float, written: NLWriterInfo
 ) -> _Outcome:
@@ -223,7 +228,7 @@ def _launch(
         command += [f"{name}={value}" for name, value in options.items()]
     else:
         path = stub.with_name(dialect.options_file)
-        lines = (f"{name}{dialect.assignment}{value}\n" for name, value in options.items())
+        lines = (f"{name}{dialect.assignment}{_quoted(value)}\n" for name, value in options.items())
         path.write_text("".join(lines), encoding="utf-8")
         if dialect.file_option:
             command.append(f'{dialect.file_option}="{path}"')
@@ -246,10 +251,8 @@ def _refusal(name: str, command: tuple[str, ...], options: tuple[tuple[str, str]
     solver = Executable(name, command, {}, tee=False)
     with _work_folder() as stub:
         written = nl_files.write_nl(trial_model(solver.integers), stub.with_suffix(".nl"))
-        seconds = min(_SECONDS_FOR_A_TRIAL, max(seconds_left(), 0.0) + _SECONDS_TO_ANSWER)
-        outcome = _launch(solver, stub, dict(options), seconds, written)
+        outcome = _launch(solver, stub, dict(options), _SECONDS_FOR_A_TRIAL, written)
     if outcome.killed:
-        check_time()
         return ""
     if outcome.complaint:
         return outcome.complaint

@@ -87,8 +87,7 @@ def backend_of(route: Route, options: Mapping[str, Any], tee: bool, engine: Engi
     """``options`` override the route's own."""
     if route.interface is not None:
         return Foreign(route.name, route.interface, options, tee)
-    prefix = dialect_of(route.name).prefix
-    options = {str(name).removeprefix(prefix): value for name, value in {**route.options, **options}.items()}
+    options = dialect_of(route.name).without_prefix({**route.options, **options})
     if route.command:
         return Executable(route.name, route.command, options, tee)
     if route.name == "bonmin" and not _bonmin_is_bundled():
