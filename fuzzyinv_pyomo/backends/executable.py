@@ -50,6 +50,9 @@ _SOLVED, _INFEASIBLE, _UNBOUNDED, _LIMIT, _FAILURE = (range(n, n + 100) for n in
 _SECONDS_TO_ANSWER = 5.0
 """A program that has not answered this long after its limit is killed. The solve's clock may do so sooner."""
 
+_QUASI_NEWTON = {"hessian_approximation": "limited-memory"}
+"""L-BFGS, which needs no second derivatives. The AMPL library's may be wrong through defined variables."""
+
 _SECONDS_FOR_A_TRIAL = 20.0
 _SCIPS_INFINITY = 1e19
 _LINES_QUOTED, _MOST_QUOTED = 4, 300
@@ -116,10 +119,24 @@ class Executable(Backend):
             deadline = math.inf if time_limit is None else begun + time_limit
             options = self._options(branch, hints)
             attempt = self._attempt(model, written, stub, options, deadline, branch)
-            settled = attempt.converged or attempt.infeasible or attempt.limit or self.hasty
-            if hints.cramped and self.dialect.takes_ipopts_options and not branch and not settled:
-                attempt = self._attempt(model, written, stub, options | LOOSE, deadline, branch)
+            for changed in self._further_tries(options, stub, branch, hints):
+                if attempt.converged or attempt.infeasible or attempt.limit:
+                    break
+                attempt = self._attempt(model, written, stub, changed, deadline, branch)
         return attempt
+
+    def _further_tries(
+        self, options: dict[str, Any], stub: Path, branch: bool, hints: Hints
+    ) -> list[dict[str, Any]]:
+        """The options with which a run that fails is repeated, in order."""
+        if branch or self.hasty or not self.dialect.takes_ipopts_options:
+            return []
+        tries = []
+        if hints.cramped:
+            tries.append(options | LOOSE)
+        if nl_files.has_defined_variables(stub.with_suffix(".nl")):
+            tries.append(options | _QUASI_NEWTON)
+        return tries
 
     def _options(self, branch: bool, hints: Hints) -> dict[str, Any]:
         options = {**self.dialect.defaults, **(self.dialect.branching if branch else self.dialect.continuous)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 from ..inlining import users_expressions_too
 from ..quiet import pyomo_silenced
 from .plugin.program import active_parts
+
+_HEADER_LINES = 10
 
 
 def write_nl(model: Any, path: Path) -> NLWriterInfo:
@@ -60,6 +63,14 @@ def scaling_exported(model: Any) -> Iterator[None]:
 def _has_integers(var: Any) -> bool:
     members = var.values() if var.is_indexed() else [var]
     return any(not member.is_continuous() for member in members)
+
+
+def has_defined_variables(path: Path) -> bool:
+    """The last line of the file's header counts them, by where they are used."""
+    with path.open(encoding="utf-8") as file:
+        header = list(islice(file, _HEADER_LINES))
+    counts = header[-1].partition("#")[0].split()
+    return any(int(count) > 0 for count in counts)
 
 
 def read_sol(path: Path) -> ASLSolFileData | None:

@@ -61,6 +61,16 @@ def test_pyomos_presolve_takes_every_kind(name):
     assert NLWriter().write(KINDS[name](), io.StringIO(), linear_presolve=True).variables
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ipopt", "bonmin"])
+def test_a_program_solves_where_its_second_derivatives_are_wrong(name):
+    """The AMPL library overstates this model's curvature 500 times, so Newton's steps get nowhere."""
+    case = read_case("narrow_numbers/plant_centroid")
+    result = fi.solve(model_of(case), solver=program(name))
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(case["expected"]["objective"], rel=1e-9)
+
+
 def test_a_users_own_named_expressions_are_written_as_ever():
     model, file = fi.build(fi.Cycle(**EOQ)), io.StringIO()
     model.square = pyo.Expression(expr=model.T**2)
