@@ -51,7 +51,7 @@ _SECONDS_TO_ANSWER = 5.0
 """A program that has not answered this long after its limit is killed. The solve's clock may do so sooner."""
 
 _QUASI_NEWTON = {"hessian_approximation": "limited-memory"}
-"""L-BFGS, which needs no second derivatives. The AMPL library's may be wrong through defined variables."""
+"""L-BFGS needs no second derivatives. The AMPL library can get those wrong through defined variables."""
 
 _SECONDS_FOR_A_TRIAL = 20.0
 _SCIPS_INFINITY = 1e19

@@ -66,7 +66,10 @@ def _has_integers(var: Any) -> bool:
 
 
 def has_defined_variables(path: Path) -> bool:
-    """The last line of the file's header counts them, by where they are used."""
+    """Whether the file has defined variables, which is AMPL's term for named expressions.
+
+    The last line of the header has five counts of them, one for each kind of place that uses them.
+    """
     with path.open(encoding="utf-8") as file:
         header = list(islice(file, _HEADER_LINES))
     counts = header[-1].partition("#")[0].split()
