@@ -14,10 +14,12 @@ from .papers import PAPERS
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .door import build, evaluate, solve
     from .errors import InputError, SolveError
     from .files.frames import Catalogue
     from .files.order_sheet import order_sheet
     from .files.problem import Problem, load
+    from .files.replenishment import Replenishment, backtest
     from .files.sales import fit
     from .fuzzy.arithmetic import FuzzyNumber
     from .fuzzy.cuts import Cuts
@@ -34,16 +36,16 @@ if TYPE_CHECKING:
     from .papers.pricing import Pricing
     from .papers.production import Production
     from .papers.weibull import Weibull
-    from .solving.building import block, build, cut, update
-    from .solving.driver import solve
-    from .solving.evaluation import evaluate
+    from .solving.building import block, cut, update
     from .solving.result import Result
     from .studies.plots import plot_limit, plot_membership, plot_objective, plot_stock, plot_tornado
     from .studies.sensitivity import compare, sensitivity, sweep
 
 _HOMES = {
     "inventory.functions": "exprel integral maximum minimum",
-    "solving.building": "block build cut update",
+    "solving.building": "block cut update",
+    "door": "build evaluate solve",
+    "files.replenishment": "Replenishment backtest",
     "files.frames": "Catalogue",
     "files.order_sheet": "order_sheet",
     "files.sales": "fit",
@@ -57,8 +59,6 @@ _HOMES = {
     "fuzzy.numbers": "Gaussian LUBud Polygon Trapezoid Triangle",
     "inventory.own_laws": "BacklogLaw DecayLaw DemandLaw",
     "inventory.distributions": "Geometric RisingExponential",
-    "solving.driver": "solve",
-    "solving.evaluation": "evaluate",
     "solving.result": "Result",
     "studies.plots": "plot_limit plot_membership plot_objective plot_stock plot_tornado",
     "studies.sensitivity": "compare sensitivity sweep",
@@ -69,10 +69,10 @@ __all__ = [
     "AgreementIndex", "BacklogLaw", "Cases", "Catalogue", "Centroid", "Cost", "Custom", "Cuts", "Cycle",
     "DecayLaw", "Decision", "Defuzzifier", "DemandLaw", "FuzzyNumber", "Gaussian", "Geometric", "GradedMean",
     "Harvest", "Inflation", "InputError", "LUBud", "Limits", "Polygon", "Pricing", "Problem", "Production",
-    "Quantity", "Result", "RisingExponential", "SignedDistance", "SolveError", "Trapezoid", "Triangle",
-    "Weibull", "block", "build", "compare", "cut", "evaluate", "exprel", "fit", "integral", "load", "maximum",
-    "minimum", "order_sheet", "plot_limit", "plot_membership", "plot_objective", "plot_stock", "plot_tornado",
-    "sensitivity", "solve", "sweep", "update",
+    "Quantity", "Replenishment", "Result", "RisingExponential", "SignedDistance", "SolveError", "Trapezoid",
+    "Triangle", "Weibull", "backtest", "block", "build", "compare", "cut", "evaluate", "exprel", "fit",
+    "integral", "load", "maximum", "minimum", "order_sheet", "plot_limit", "plot_membership",
+    "plot_objective", "plot_stock", "plot_tornado", "sensitivity", "solve", "sweep", "update",
 ]  # fmt: skip
 __all__ += [kind for kind in PAPERS.values() if kind not in __all__]
 

@@ -139,6 +139,7 @@ def fit(
     sales: opt.Sales,
     output: opt.CatalogueFile = None,
     window: opt.Window = "7",
+    by: opt.By = None,
     date_order: opt.DateOrder = None,
     encoding: opt.Encoding = None,
     decimal: opt.Decimal = None,
@@ -151,14 +152,14 @@ def fit(
     given = dict(locals())
     from ..files.output import check_target, render, write_table
     from ..files.reading import Reading
-    from ..files.sales import read_sales
+    from ..files.sales import history_to_fit
     from ..planning.history import as_window, fit_history
 
     days = as_window(window)
     if output:
         check_target(output, (".csv", ".tsv", ".xlsx"), [sales])
     with display.bars() as bar:
-        history = read_sales(sales, Reading.of(opt.reading(given)), date_order, bar("Reading"))
+        history = history_to_fit(sales, Reading.of(opt.reading(given)), date_order, by, bar("Reading"))
         found = fit_history(history, days, bar("Fitting"))
     if output:
         write_table(found.records, output)

@@ -51,6 +51,7 @@ CatalogueFile = Annotated[
     typer.Option("--output", "-o", help="Write .csv or .xlsx. The default is to print CSV.", metavar="FILE"),
 ]
 Window = Annotated[str, typer.Option(help="Demand is the average rate over this many days.", metavar="DAYS")]
+By = Annotated[str | None, typer.Option("--by", help="Keep this column's stores apart.", metavar="COLUMN")]
 
 Parameter = Annotated[
     list[str] | None,

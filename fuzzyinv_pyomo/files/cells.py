@@ -97,6 +97,11 @@ def _mark_shown(text: str) -> str:
     return "".join(marks) if len(marks) == 1 else ""
 
 
+def has_currency(text: str) -> bool:
+    """Whether a cell, a header or a number format holds a currency's sign or code."""
+    return re.search(rf"(?<![A-Za-z])(?:{_CURRENCY})(?![A-Za-z])", text) is not None
+
+
 def names_shape(text: Any) -> bool:
     """Whether it is text such as gaussian(100; 8)."""
     return isinstance(text, str) and bool((match := _BRACKETS.fullmatch(_normal(text))) and match[1])

@@ -22,6 +22,8 @@ _MONTHS = (
 _TIME = re.compile(r"(?:,? +|T|t)\d{1,2}:\d\d.*")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +")
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/. 年]) ?(\d{1,2}) ?[-/. 月] ?(\d{1,4})[.日]?")
+_ISO_WEEK = re.compile(r"(\d{4})[- ]?w(\d{1,2})")
+_YEAR_AND_MONTH = re.compile(r"(\d{4})[-/](\d\d)")
 _EXCEL_ZERO = datetime.date(1899, 12, 30).toordinal()
 YEARS = range(1950, 2101)
 
@@ -38,6 +40,13 @@ def _day(year: int, month: int, day: int) -> int | None:
     year += 0 if year > 99 else 1900 if year > 68 else 2000
     try:
         return datetime.date(year, month, day).toordinal() if year in YEARS else None
+    except ValueError:
+        return None
+
+
+def _monday(year: int, week: int) -> int | None:
+    try:
+        return datetime.date.fromisocalendar(year, week, 1).toordinal() if year in YEARS else None
     except ValueError:
         return None
 
@@ -59,6 +68,10 @@ def _of_text(text: str) -> tuple[int | None, ...]:
     text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).lower().strip(" '"))
     if re.fullmatch(r"\d+([.,]\d*)?", text):
         return (_of_number(float(text.replace(",", "."))),) * 3
+    if match := _ISO_WEEK.fullmatch(text):
+        return (_monday(int(match[1]), int(match[2])),) * 3
+    if match := _YEAR_AND_MONTH.fullmatch(text):
+        return (_day(int(match[1]), int(match[2]), 1),) * 3
     if match := _NUMERIC.fullmatch(text):
         a, b, c = (int(part) for part in match.group(1, 3, 4))
         if len(match[1]) == 4:
@@ -68,6 +81,8 @@ def _of_text(text: str) -> tuple[int | None, ...]:
     months = [
         number for number, name in enumerate(_MONTHS, 1) if len(words) == 1 and name.startswith(words[0])
     ]
+    if len(months) == 1 and len(numbers) == 1 and numbers[0] in YEARS:
+        return (_day(numbers[0], months[0], 1),) * 3
     if len(months) != 1 or len(numbers) != 2:
         return (None,) * 3
     day, year = numbers[::-1] if numbers[0] > 31 else numbers
@@ -80,6 +95,13 @@ def _readings(cell: Any) -> tuple[int | None, ...]:
     if isinstance(cell, datetime.date):
         return (_day(cell.year, cell.month, cell.day),) * 3
     return (_of_number(cell) if isinstance(cell, int | float) else None,) * 3
+
+
+def is_date(cell: Any) -> bool:
+    """Whether it is plainly one. A number that could be Excel's count of days is not."""
+    if isinstance(cell, int | float) or (isinstance(cell, str) and re.fullmatch(r"\d{1,7}([.,]\d*)?", cell)):
+        return False
+    return any(_readings(cell))
 
 
 def read_days(cells: Sequence[Any], order: str | None = None) -> list[int | None]:

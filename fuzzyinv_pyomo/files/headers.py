@@ -37,6 +37,41 @@ LOOSE_CODES = (
 )
 NAMES = ("name", "item_name", "product_name", "sku_name", "description", "item_description", "product")
 SUPPLIERS = ("supplier", "supplier_name", "vendor", "vendor_name", "supplier_id", "vendor_id")
+STORES = (
+    *(
+        "store",
+        "store_name",
+        "store_id",
+        "store_no",
+        "store_nbr",
+        "store_number",
+        "store_code",
+        "store_location",
+    ),
+    *(
+        "branch",
+        "branch_name",
+        "branch_id",
+        "branch_code",
+        "shop",
+        "shop_name",
+        "shop_id",
+        "outlet",
+        "outlet_name",
+    ),
+    *("outlet_id", "site", "site_name", "site_id", "location", "location_name", "location_id", "warehouse"),
+)
+SUPPLIER_TERMS = {
+    "delivery_days": ("delivery_days", "delivery_day", "delivery_weekdays", "delivers_on"),
+    "minimum_order_value": (
+        "minimum_order_value",
+        "min_order_value",
+        "minimum_order_amount",
+        "minimum_spend",
+    ),
+    "delivery_cost": ("delivery_cost", "delivery_fee", "delivery_charge", "shipping_cost", "shipping_fee"),
+}
+"""The headers of what only a morning's orders use."""
 
 _ALIASES = {
     "demand": "demand_rate demand_qty demand_quantity usage consumption",
@@ -54,6 +89,8 @@ _ALIASES = {
     "lead_time": "supplier_lead_time delivery_time",
     "on_hand": "stock_on_hand qty_on_hand quantity_on_hand on_hand_qty on_hand_quantity current_stock stock "
     "stock_level stock_quantity stock_qty inventory_level current_inventory inventory_on_hand",
+    "on_order": "qty_on_order quantity_on_order on_order_qty on_order_quantity open_orders in_transit incoming",
+    "reserved": "reserved_qty reserved_quantity qty_reserved quantity_reserved allocated committed",
 }
 _MEANT = {name.replace("_", ""): name for name in PARAMETERS} | {
     alias.replace("_", ""): name for name, aliases in _ALIASES.items() for alias in aliases.split()
@@ -71,7 +108,9 @@ _FILLERS = {"per", "in", "a", "avg", "average", "mean", "units", "pcs", "kg", "u
 _SHARES = {"decay_rate", "holding_rate", "stock_fraction", "stock_effect", "demand_growth"}
 _SHARES |= {"inflation_rate", "discount_rate", "interest_earned", "interest_charged"}
 
-_JOINED = {name.replace("_", ""): name for name in (*COLUMNS, *CODES, *LOOSE_CODES, *NAMES, *SUPPLIERS)}
+_JOINED = {
+    name.replace("_", ""): name for name in (*COLUMNS, *CODES, *LOOSE_CODES, *NAMES, *SUPPLIERS, *STORES)
+}
 _OTHER_WORDS = {
     **dict.fromkeys(("cost", "purchase_cost", "purchasing_cost", "cost_per_unit"), "unit_cost"),
     **dict.fromkeys(("setup_cost", "set_up_cost", "fixed_cost"), "order_cost"),

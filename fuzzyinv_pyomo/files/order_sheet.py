@@ -9,12 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..planning.orders import as_day, by_urgency
-from ..solving.result import Result
+from ..solving.result import REPLENISHMENT, Result
 from .cells import Numbers, is_blank
 from .headers import NAMES, SUPPLIERS, first_among
 
 if TYPE_CHECKING:
     import pandas as pd
+
+ORDERED = (
+    *("item", "name", "supplier", "packs", "pack_size"),
+    *("order_quantity", "unit_cost", "order_value", "delivery_date"),
+)
+REASONS = (
+    *("cover", "forecast", "forecast_low", "forecast_high"),
+    *("usable_stock", "expected_waste", "expected_lost_sales", "gain"),
+)
+"""The columns of a morning's sheet: what is ordered, and why."""
 
 _LABELS = {"name": NAMES, "supplier": SUPPLIERS, "in_season": ("in_season",)}
 _FIGURES = (
@@ -33,12 +43,33 @@ def order_sheet(result: Result, today: datetime.date | str | None = None) -> pd.
 
     Args:
         today: the day of the stock on hand, from which the dates are counted. The default is this day.
+
+    For a ``Replenishment`` it has a row for each line to order today, by supplier, with its reasons.
     """
     import pandas as pd
 
     if not isinstance(result, Result) or result.objective is None:
         raise InputError("order_sheet takes the result of fi.solve or fi.evaluate")
+    if result.model == REPLENISHMENT:
+        if today is not None and as_day(today).isoformat() != result.today:
+            raise InputError(f"today: these orders are for {result.today}; give the day to fi.Replenishment")
+        header, lines = morning_lines(result)
+        return pd.DataFrame(lines, columns=header)
     return pd.DataFrame(order_lines(by_urgency(result, as_day(today))))
+
+
+def morning_lines(result: Result) -> tuple[list[str], list[dict[str, Any]]]:
+    """The columns of a morning's sheet, and its lines in the order of their stores and suppliers."""
+    entries = result.items or []
+    stores = [label for label in entries[0]["columns"] if label not in ORDERED] if entries else []
+    header, lines = [*stores, *ORDERED, *REASONS], []
+    for entry in entries:
+        if entry["status"] == "ordered":
+            figures = entry | entry["columns"] | entry["decisions"] | entry["quantities"]
+            figures |= {"gain": entry["objective"], "delivery_date": as_day(figures["delivery_date"])}
+            lines.append({name: figures.get(name) for name in header})
+    lines.sort(key=lambda line: [line[name] or "" for name in (*stores, "supplier")])
+    return header, lines
 
 
 def label_of(entry: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, Any]:

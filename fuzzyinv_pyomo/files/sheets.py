@@ -7,7 +7,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import dropwhile, islice
@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError, unknown
 from ..text import MOST_BYTES, decode, read_bytes
-from .cells import looks_numeric, tidied
+from .cells import has_currency, looks_numeric, tidied
 from .guard import may_have_guards, unguarded
 from .headers import CODES, LOOSE_CODES, first_among, normal, recognised
 from .reading import Reading
@@ -41,7 +41,7 @@ class Sheet:
     """``usual`` is the decimal mark to assume, if any. In a ``delimited`` file, a short row is a fault.
 
     A long text file has only its first few ``rows``. All of them then come from ``raw``, as plain text, and
-    there are about as many as it has ``lines``.
+    there are about as many as it has ``lines``. A workbook shows the columns ``in_money`` with a currency.
     """
 
     name: str
@@ -53,6 +53,7 @@ class Sheet:
     header_row: int = 0
     raw: Iterator[Row] | None = None
     lines: int = 0
+    in_money: Collection[int] = ()
 
     @cached_property
     def width(self) -> int:
@@ -96,6 +97,7 @@ class Kind(NamedTuple):
     recognised: Callable[[Sequence[Any]], tuple[int, int]]
     most_rows: int
     most_bytes: int
+    most_columns: int = MOST_COLUMNS
 
 
 class Unreadable:
@@ -132,13 +134,13 @@ def _too_many(name: object, most: int) -> InputError:
     return InputError(f"{name} has more than the limit of {most:,} rows; split it")
 
 
-def _filled(rows: Iterable[tuple[int, Sequence[Any]]], name: object) -> Iterator[Row]:
+def _filled(rows: Iterable[tuple[int, Sequence[Any]]], name: object, most: int) -> Iterator[Row]:
     for number, row in rows:
         cells = tidied(row)
-        if any(cell is not None for cell in cells[MOST_COLUMNS:]):
-            raise InputError(f"{name}, row {number}, has more than the limit of {MOST_COLUMNS} columns")
+        if any(cell is not None for cell in cells[most:]):
+            raise InputError(f"{name}, row {number}, has more than the limit of {most} columns")
         if any(cell is not None for cell in cells):
-            yield number, cells[:MOST_COLUMNS]
+            yield number, cells[:most]
 
 
 def _header_at(rows: Sequence[Row], kind: Kind) -> tuple[tuple[int, int], int]:
@@ -180,7 +182,7 @@ def _delimited(data: bytes, path: Path, encoding: str | None, kind: Kind, lazy: 
         )
 
     def rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
-        return _filled(_raw_rows(text, delimiter, strict, path), path)
+        return _filled(_raw_rows(text, delimiter, strict, path), path, kind.most_columns)
 
     def rank(delimiter: str) -> tuple[int, int]:
         first = list(islice(rows(text[:_SNIFFED], delimiter, False), _HEADER_WITHIN))
@@ -234,7 +236,9 @@ def _workbook(data: bytes, path: Path, wanted: str | None, kind: Kind) -> Sheet:
                 and xml.count(b"v>") > 2 * kind.most_rows
             ):
                 raise _too_many(path, kind.most_rows)
-            sheet = _sheet(f"{path} (sheet {page.title})", _filled(_cells(page, xml), path), kind)
+            rows = _filled(_cells(page, xml), path, kind.most_columns)
+            sheet = _sheet(f"{path} (sheet {page.title})", rows, kind)
+            sheet.in_money = _columns_in_money(page, sheet.header_row)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML and ZIP layers raise.
@@ -247,6 +251,17 @@ def _workbook(data: bytes, path: Path, wanted: str | None, kind: Kind) -> Sheet:
     return sheet
 
 
+def _columns_in_money(page: Any, header_row: int) -> set[int]:
+    rows = page.iter_rows(min_row=header_row + 1, max_row=header_row + _HEADER_WITHIN)
+    return {
+        position
+        for row in rows
+        for position, cell in enumerate(row)
+        if type(cell.value) in (int, float)
+        and has_currency(re.sub(r"\[\$-\w+\]", "", cell.number_format or ""))
+    }
+
+
 def _page(book: Any, path: Path, wanted: str | None, kind: Kind) -> Any:
     pages = {page.title: page for page in book.worksheets}
     for page in pages.values():
@@ -257,7 +272,8 @@ def _page(book: Any, path: Path, wanted: str | None, kind: Kind) -> Any:
         return pages[wanted]
     both = {
         title: _header_at(
-            list(_filled(enumerate(page.iter_rows(max_row=200, values_only=True)), path)), kind
+            list(_filled(enumerate(page.iter_rows(max_row=200, values_only=True)), path, kind.most_columns)),
+            kind,
         )[0]
         for title, page in pages.items()
         if page.sheet_state == "visible"

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,12 @@ from ..errors import InputError, some
 from .fitting import FEWEST_DAYS, FEWEST_SALES, Corners, Fitted, fit_demand, fit_price, net_of_returns
 
 _WINDOWS = {"day": 1, "week": 7, "fortnight": 14, "month": 30}
+_LONGEST_TO_SHORTEST_MONTH = 1.15
+
+
+def title_of(code: Any) -> str:
+    """How a message names an item, which may be one store's."""
+    return f"{code[1]} ({code[0]})" if isinstance(code, tuple) else str(code)
 
 
 @dataclass(frozen=True)
@@ -20,17 +27,71 @@ class History:
     """A sale in each position of the arrays. ``item`` counts into ``codes``, and ``day`` is a date's ordinal.
 
     Attributes:
+        codes: each item's code, or its store and its code if the stores are kept apart ``by`` a column.
+        unusual: whether the shelf was empty, or the item promoted, on the day of each sale.
         money: by ``price`` or ``unit_cost``, that of a unit in each sale, or NaN.
         labels: by ``name`` or ``supplier``, that of each item.
     """
 
-    codes: Sequence[str]
+    codes: Sequence[Any]
     item: np.ndarray
     day: np.ndarray
     quantity: np.ndarray
+    unusual: np.ndarray
     money: Mapping[str, np.ndarray] = field(default_factory=dict)
     labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    by: str | None = None
+
+    @cached_property
+    def period(self) -> int:
+        """The days that a row stands for: 1, unless the rows are totals of weeks or months."""
+        steps = np.diff(np.unique(self.day))
+        if steps.size < 3 or steps.min() < 7:
+            return 1
+        if steps.max() <= _LONGEST_TO_SHORTEST_MONTH * steps.min():
+            return int(np.median(steps))
+        # A week in which nothing sold has no rows.
+        return 7 if (steps % 7 == 0).all() and np.median(steps) == 7 else 1
+
+    def before(self, day: int) -> History:
+        """Without the sales from that day on, and without the items that have no others."""
+        rows = self.day < day
+        kept, item = np.unique(self.item[rows], return_inverse=True)
+        return replace(
+            self,
+            codes=[self.codes[number] for number in kept],
+            item=item,
+            day=self.day[rows],
+            quantity=self.quantity[rows],
+            unusual=self.unusual[rows],
+            money={name: prices[rows] for name, prices in self.money.items()},
+            labels={name: [own[number] for number in kept] for name, own in self.labels.items()},
+        )
+
+    def with_items(self, codes: Sequence[Hashable]) -> History:
+        """With further items, which have no sales."""
+        labels = {name: [*own, *[None] * len(codes)] for name, own in self.labels.items()}
+        return replace(self, codes=[*self.codes, *codes], labels=labels)
+
+    def latest(self, name: str, before: int) -> np.ndarray:
+        """Each item's price or unit cost on the last day that shows one, averaged over the units, or NaN.
+
+        The price of an unusual day, such as a promotion's, is taken only if there is no other.
+        """
+        size = len(self.codes)
+        found = np.full(size, np.nan)
+        if name not in self.money:
+            return found
+        known = (self.money[name] > 0) & (self.quantity > 0) & (self.day < before)
+        for rows in (np.flatnonzero(known & self.unusual), np.flatnonzero(known & ~self.unusual)):
+            last_day = np.zeros(size, dtype=self.day.dtype)
+            np.maximum.at(last_day, self.item[rows], self.day[rows])
+            rows = rows[self.day[rows] == last_day[self.item[rows]]]
+            units = np.bincount(self.item[rows], self.quantity[rows], size)
+            money = np.bincount(self.item[rows], self.quantity[rows] * self.money[name][rows], size)
+            np.divide(money, units, out=found, where=units > 0)
+        return found
 
     def by_item(self) -> Iterator[tuple[int, np.ndarray]]:
         """Each item's sales, in order of time."""
@@ -63,16 +124,24 @@ def as_window(given: Any) -> int:
     return days
 
 
-def _period(days: np.ndarray) -> int:
-    """The days that a row stands for: 1, unless the rows are totals of weeks or months."""
-    steps = np.diff(np.unique(days))
-    regular = steps.size > 2 and steps.min() >= 7 and steps.max() <= 1.15 * steps.min()
-    return int(np.median(steps)) if regular else 1
+def _usual_days(history: History, sales: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """One item's sales without its unusual days, unless it has sold on no others.
+
+    Returns those sales, the days with a sale as if the unusual ones had not been, the units on these, and
+    the number of days that are left out.
+    """
+    days, units = history.daily(sales)
+    unusual = np.unique(history.day[sales[history.unusual[sales]]])
+    if not unusual.size or np.isin(days, unusual).all():
+        return sales, days, units, 0
+    kept = ~np.isin(days, unusual)
+    days = days[kept] - history.period * np.searchsorted(unusual, days[kept])
+    return sales[~np.isin(history.day[sales], unusual)], days, units[kept], history.period * len(unusual)
 
 
 def fit_history(history: History, window: int, report: Callable[[float], None] = lambda _: None) -> Fit:
     """``report`` is told the share that is done."""
-    first, period, notes = int(history.day.min()), _period(history.day), list(history.notes)
+    first, period, notes = int(history.day.min()), history.period, list(history.notes)
     span = int(history.day.max()) - first + period
     if period > 1:
         window = period * -(-window // period)
@@ -80,13 +149,19 @@ def fit_history(history: History, window: int, report: Callable[[float], None] =
             f"the rows were taken as totals over {period} days each, and the window as {window} days"
         )
     records, left_out, found = [], {}, {}
-    for number, sales in history.by_item():
-        days, units = history.daily(sales)
-        code, fitted = history.codes[number], fit_demand(days - first, units, span, window)
+    for number, all_sales in history.by_item():
+        sales, days, units, days_left_out = _usual_days(history, all_sales)
+        code, fitted = (
+            title_of(history.codes[number]),
+            fit_demand(days - first, units, span - days_left_out, window),
+        )
         if isinstance(fitted, str):
             left_out[code] = fitted
             continue
-        record = {"item": code, **{label: own[number] for label, own in history.labels.items()}}
+        record: dict[str, Any] = {"item": code}
+        if history.by:
+            record["item"], record[history.by] = history.codes[number][::-1]
+        record |= {label: own[number] for label, own in history.labels.items()}
         record |= _columns("demand", fitted.demand)
         for name, prices in history.money.items():
             own = sales[(prices[sales] > 0) & (history.quantity[sales] > 0)]
@@ -94,7 +169,8 @@ def fit_history(history: History, window: int, report: Callable[[float], None] =
                 fit_price(history.day[own], history.quantity[own], prices[own], window) if own.size else None
             )
             record |= _columns(name, corners)
-        last = datetime.date.fromordinal(int(days[-1])).isoformat()
+        last_day = history.daily(all_sales)[0][-1] if days_left_out else days[-1]
+        last = datetime.date.fromordinal(int(last_day)).isoformat()
         records.append(
             record | {"time_unit": "day", "last_sale": last, "in_season": "yes" if fitted.on_sale else "no"}
         )
@@ -140,6 +216,6 @@ def _remarks(
     }
     for name in money:
         about[f"no {name} is known, so fill it in"] = [
-            record["item"] for record in records if record[name] is None
+            code for code, record in zip(found, records) if record[name] is None
         ]
     return [f"{words}: {some(codes)}" for words, codes in about.items() if codes]

@@ -37,17 +37,7 @@ def build(
     goal: Mapping[str, float] | None = None,
     time_unit: str | None = None,
 ) -> Any:
-    """A ``ConcreteModel`` of an item or a catalogue, with its variables at a good starting point.
-
-    Args:
-        defuzzifier: an instance or a name. The default is the paper's, or else the graded mean.
-        formulation: "exact", or "published" for the paper's printed formula.
-        limits: a ``Limits``, or a mapping such as ``{"storage": 15}``. A soft one is
-            ``{"storage": {"accept": 100, "reject": 180}}``.
-        goal: ``{"accept": ..., "reject": ...}``, for the profit or cost. Beside a soft limit it is satisfied
-            along with that, and otherwise it selects the agreement index.
-        time_unit: "day", "week", "month" or "year". It labels results and figures, and gives dates to order.
-    """
+    """The model of an item or a catalogue. ``door.build`` describes the arguments."""
     model = pyo.ConcreteModel()
     mirror = _fill(model, item, defuzzifier, formulation, limits, goal, time_unit)
     model.objective = pyo.Objective(expr=model.objective_value, sense=mirror.sense, doc="yours to replace")

@@ -50,26 +50,8 @@ def solve(
     must_stock: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
-    """Solve a model, check the answer, and leave it in the model's variables.
-
-    Args:
-        solver: "ipopt" or "bonmin" (bundled), "scip", "pounce", any Pyomo solver's name or object, or the
-            path of an executable. The default is the bundled solver that the model needs.
-        options: the solver's own options.
-        profile: a file of options, which ``options`` overrides.
-        time_limit: in seconds, for the whole solve, which may run about two over. Without one, a global
-            solver has 10 for its proof.
-        tee: show the solver's log.
-        must_stock: give the best policy even if not stocking an item at all would be better.
-        progress: called with a few words at each step.
-
-    Raises:
-        SolveError: if there is no usable optimum. The variables are then as they were.
-    """
-    if time_limit is not None and finite("time_limit", time_limit) <= 0:
-        raise InputError(f"time_limit must be above 0 seconds, not {time_limit}")
-    if options is not None and not isinstance(options, Mapping):
-        raise InputError("options must be a mapping such as {'max_iter': 500}; for a file, use profile")
+    """The best standing policy. ``door.solve`` describes the arguments."""
+    check_settings(options, time_limit)
     clock = Clock(time_limit)
     with collection_paused(), without_perspectives(model):
         task = read(model, must_stock)
@@ -91,6 +73,13 @@ def solve(
             _show_duals(task, verdict)
             task.keep_guesses(guesses)
     return result
+
+
+def check_settings(options: Any, time_limit: Any) -> None:
+    if time_limit is not None and finite("time_limit", time_limit) <= 0:
+        raise InputError(f"time_limit must be above 0 seconds, not {time_limit}")
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError("options must be a mapping such as {'max_iter': 500}; for a file, use profile")
 
 
 def _backend(task: Task, solver: Any, options: Mapping[str, Any], profile: Any, tee: bool) -> Backend:

@@ -28,17 +28,7 @@ _FEASIBILITY = ("constraints", "bounds", "integrality", "no_negative_stock_or_de
 
 
 def evaluate(model: Any, decisions: Mapping[Any, Any] | None = None, /, **named: float) -> Result:
-    """Price a policy without optimising, and leave the model as it was.
-
-    Decisions go by their names in results (``cycle_length=0.5``) or by their symbols (``T=0.5``). For a
-    catalogue, give a mapping from item codes to such mappings; an item that is not named, or has no
-    decisions, is not stocked. With none at all, the policy is the one that the variables hold.
-
-    A model with ``Cases`` takes the best that the policy fits, or the one named as ``case``.
-
-    The status is "evaluated", or "infeasible" if the policy breaks a constraint. A soft limit is broken
-    beyond its ``reject``.
-    """
+    """The value of a standing policy. ``door.evaluate`` describes the arguments."""
     model = as_model(model)
     with collection_paused(), at_reject(read(model)) as task:
         given = {**(decisions or {}), **named}

@@ -24,7 +24,11 @@ _OPTIONAL = (
     "time_unit",
     "satisfaction",
     "goal",
+    "today",
+    "suppliers",
 )
+REPLENISHMENT = "replenishment"
+"""The ``model`` of a result that holds one morning's orders."""
 
 
 @dataclass
@@ -53,6 +57,8 @@ class Result:
         time_unit: that of all rates and times, if it was named.
         satisfaction: under soft limits, the least satisfaction of those and of the goal, from 0 to 1.
         goal: its ``accept``, ``reject`` and ``satisfaction``, whether it was given or taken from the optima.
+        today: for a morning's orders, its date.
+        suppliers: for a morning's orders, an entry for each purchase order.
     """
 
     status: str
@@ -78,6 +84,8 @@ class Result:
     time_unit: str | None = None
     satisfaction: float | None = None
     goal: dict[str, Any] | None = None
+    today: str | None = None
+    suppliers: list[dict[str, Any]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """A copy that is valid JSON: a number that is not finite becomes None."""
@@ -143,9 +151,11 @@ class Result:
         """Section, label and value of each line of the short report."""
         index = self.defuzzifier == "agreement_index" and self.sense is not None
         lines = [("result", "status", self.status + (f": {self.message}" if self.message else ""))]
+        is_morning = self.model == REPLENISHMENT
         if self.objective is not None:
+            label = "agreement index" if index else self.sense or "objective"
             lines.append(
-                ("result", "agreement index" if index else self.sense or "objective", show(self.objective))
+                ("result", "gain over no order" if is_morning and self.sense else label, show(self.objective))
             )
         if self.objective_support and self.objective_support[0] != self.objective_support[1]:
             lines.append(("result", f"{self.sense} range", " to ".join(map(show, self.objective_support))))
@@ -154,7 +164,11 @@ class Result:
             lines.append(("result", "goal", _softly(self.goal)))
         if self.time_unit:
             lines.append(("result", "time unit", self.time_unit))
-        if self.items:
+        if self.items and is_morning:
+            ordered = sum(entry["status"] == "ordered" for entry in self.items)
+            lines.append(("result", "items", f"{ordered} to order, of {len(self.items)}"))
+            lines.append(("result", "order value", show(self.order_value or 0.0)))
+        elif self.items:
             kept = sum(entry["status"] == "stocked" for entry in self.items)
             lines.append(("result", "items", f"{kept} stocked, {len(self.items) - kept} left out"))
         if self.case:
