@@ -11,7 +11,7 @@ from .fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
 from .models.catalogue import Catalogue
 from .models.items import Item
 from .models.limits import Limits, as_limits
-from .planning.morning import Morning
+from .planning.morning import USUAL_DEFUZZIFIER, Morning
 from .solving import building
 from .solving.result import Result
 
@@ -53,7 +53,7 @@ def build(
         raise InputError("formulation and goal are for standing policies; remove them from a morning's model")
     if time_unit not in (None, item.calendar.unit):
         raise InputError("time_unit is set when the sales are read; give it to fi.Replenishment instead")
-    return build_model(item, as_defuzzifier(defuzzifier, None, "signed_distance"), as_limits(limits))
+    return build_model(item, as_defuzzifier(defuzzifier, None, USUAL_DEFUZZIFIER), as_limits(limits))
 
 
 def solve(

@@ -18,6 +18,12 @@ def list_solvers() -> list[dict[str, Any]]:
         ("ipopt", "local, continuous; bundled", casadi.has_nlpsol("ipopt"), wheel),
         ("bonmin", "local, integer; bundled", casadi.has_nlpsol("bonmin"), INSTALL["bonmin"]),
         (
+            "highs",
+            "linear, integer; bundled, for a morning's orders",
+            importlib.util.find_spec("highspy"),
+            "pip install highspy",
+        ),
+        (
             "scip",
             "global, integer; proves a bound",
             importlib.util.find_spec("pyscipopt"),

@@ -8,7 +8,6 @@ import warnings
 from collections import Counter
 from contextlib import nullcontext
 from functools import partial
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,8 +15,9 @@ import typer
 from .. import __version__
 from ..errors import InputError, SolveError, one_of
 from ..papers import PAPERS, paper
-from . import display
+from . import display, ordering
 from . import options as opt
+from .targets import check_targets, print_json
 
 _OUT_OF_MEMORY = "out of memory; allow about 1 GB for each 100,000 items, or split the catalogue"
 
@@ -42,25 +42,6 @@ def _root(
     ] = False,
 ) -> None:
     pass
-
-
-def _print_json(data: Any) -> None:
-    from ..files.output import as_json
-
-    sys.stdout.write(as_json(data))
-
-
-def _check_targets(given: dict[str, Any], formats: tuple[str, ...], sources: tuple[Path, ...]) -> None:
-    from ..files.output import check_target
-
-    inputs = (*sources, *filter(None, [given["profile"]]))
-    if given["output"]:
-        check_target(given["output"], formats, inputs)
-    if given["plot"]:
-        from ..studies import plots
-
-        check_target(given["plot"], plots.FORMATS, inputs)
-        plots.require_matplotlib()
 
 
 @app.command()
@@ -105,7 +86,7 @@ def solve(
     day, settings = as_day(today), opt.solver_settings(given)
     with display.progress() as progress:
         problem = opt.problem(file, given)
-        _check_targets(given, RESULT_FORMATS, problem.sources)
+        check_targets(given, RESULT_FORMATS, problem.sources)
         progress("Building the model")
         with without_search() if time_limit else nullcontext():
             built = problem.build()
@@ -125,13 +106,17 @@ def solve(
                 panels.append(partial(plots.plot_limit, built, limit=limit, progress=progress, **settings))
             write_bytes(plot, plots.figure_bytes(panels, plot.suffix))
     if json:
-        _print_json(result.to_dict())
+        print_json(result.to_dict())
     else:
         display.result(result, day)
     if result.status != "optimal":
         if output or plot:
             display.say("no file was written, since there is no optimum", error=True)
         raise typer.Exit(1)
+
+
+app.command()(ordering.order)
+app.command()(ordering.backtest)
 
 
 @app.command()
@@ -221,7 +206,7 @@ def sensitivity(
         )
     with display.progress() as progress:
         problem = opt.problem(file, given)
-        _check_targets(given, TABLE_FORMATS, problem.sources)
+        check_targets(given, TABLE_FORMATS, problem.sources)
         table = _study(problem.build(), given, progress)
     records = table.astype(object).where(table.notna(), None).to_dict("records")
     if output and records:
@@ -294,7 +279,7 @@ def reproduce(
             progress(f"Solving the {name} paper")
             rows += (examples.recompute if tables else examples.reproduce)(paper(name))
     if not tables:
-        _print_json({"figures": rows}) if json else display.reproduction(rows)
+        print_json({"figures": rows}) if json else display.reproduction(rows)
         raise typer.Exit(any(row["verdict"] == "missed" for row in rows))
     tally = Counter((row["model"], row["table"], row["verdict"]) for row in rows)
     counts = [
@@ -306,7 +291,7 @@ def reproduce(
         for name, number in dict.fromkeys(key[:2] for key in tally)
     ]
     if json:
-        _print_json({"cells": rows, "counts": counts})
+        print_json({"cells": rows, "counts": counts})
     elif rows:
         display.recomputed(rows, counts)
     else:
@@ -330,7 +315,7 @@ def solvers(json: opt.Json = False) -> None:
     from ..backends.availability import list_solvers
 
     if json:
-        _print_json({"solvers": list_solvers()})
+        print_json({"solvers": list_solvers()})
         return
     display.table([row | {"usable": "yes" if row["usable"] else "no"} for row in list_solvers()])
     display.say("Any other name that Pyomo knows, or the path of an AMPL-style executable, works too.")

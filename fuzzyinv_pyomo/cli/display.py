@@ -17,6 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
+    from ..planning.replay import Replay
     from ..solving.result import Result
 
 _MOST_ITEMS = 15
@@ -35,6 +36,8 @@ def say(text: str, style: str = "", error: bool = False) -> None:
 def _cell(value: Any) -> Text:
     from ..solving.result import show
 
+    if isinstance(value, _Cents):
+        return Text(f"{value:,.2f}")
     text = "" if value is None or value != value else show(value) if isinstance(value, float) else str(value)
     return Text(_safe(text), _STYLES.get(text, ""))
 
@@ -88,11 +91,67 @@ def result(found: Result, today: datetime.date) -> None:
         )
     names = dict.fromkeys(name for record in sorted(records, key=len, reverse=True) for name in record)
     table([names | record for record in records])
-    if len(found.items) > _MOST_ITEMS:
-        say(f"and {len(found.items) - _MOST_ITEMS} more; --output writes them all")
+    _say_the_rest(found.items)
     left = [entry for entry in found.items if entry["status"] != "stocked"]
     for entry in left[:5]:
         say(f"{entry['item']} is left out: {entry['message']}")
+
+
+def orders(found: Result) -> None:
+    """A morning's purchase orders, its largest lines, and what to know of them."""
+    from ..files.order_sheet import morning_lines
+
+    if found.status != "optimal":
+        say(f"{found.status}: {found.message}", "bold red")
+    elif not found.suppliers:
+        say(f"Nothing to order on {found.today}", "bold")
+    else:
+        shown = ("store", "supplier", "delivery_date", "lines", "order_value", "delivery_cost")
+        purchases = [_in_money({name: order[name] for name in shown}) for order in found.suppliers]
+        table(purchases[:_MOST_ITEMS], f"Orders of {found.today}, for {found.order_value:,.2f} in all")
+        _say_the_rest(purchases)
+        say("")
+        header, lines = morning_lines(found)
+        names = [name for name in header[: header.index("packs") + 1] if name != "supplier"]
+        records = [
+            _in_money({name: line[name] for name in (*names, "order_quantity", "order_value")})
+            | {"to_last": line["cover"]}
+            | {name: round(line[name], 1) for name in ("forecast", "usable_stock", "expected_waste")}
+            for line in sorted(lines, key=lambda line: -(line["order_value"] or line["order_quantity"]))
+        ]
+        table(records[:_MOST_ITEMS])
+        _say_the_rest(records)
+    for name, limit in list(found.limits.items())[:_MOST_ITEMS]:
+        if limit["use"] is not None:
+            say(f"{name}: {limit['use']:,.2f} of {limit['limit']:,.2f}")
+    for note in found.notes:
+        say(f"note: {note}")
+
+
+def _in_money(record: dict[str, Any]) -> dict[str, Any]:
+    """With two decimals for its sums of money, and a blank for one of 0."""
+    money = record.keys() & {"order_value", "delivery_cost", "profit"}
+    return record | {name: _Cents(record[name]) if record[name] else None for name in money}
+
+
+class _Cents(float):
+    """It is shown with two decimals."""
+
+
+def _say_the_rest(records: Sequence[Any]) -> None:
+    if len(records) > _MOST_ITEMS:
+        say(f"and {len(records) - _MOST_ITEMS} more; --output writes them all")
+
+
+def backtest(found: Replay) -> None:
+    units = ("sold", "waste", "lost_sales")
+    records = [_in_money(own) | {name: round(own[name]) for name in units} for own in found.policies]
+    table(records, f"Replay from {found.daily[0]['date']} to {found.daily[-1]['date']}")
+    if found.coverage:
+        shares = ", ".join(f"{share:.0%} at α = {alpha:g}" for alpha, share in found.coverage.items())
+        say(f"weeks inside the forecast's cut, where 1 − α is the aim: {shares}")
+    for note in found.notes:
+        say(f"note: {note}")
 
 
 def reproduction(rows: Sequence[Mapping[str, Any]]) -> None:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..files.problem import Problem
 
 
-def _option(name: str, text: str, panel: str, metavar: str | None = None) -> Any:
+def option(name: str, text: str, panel: str, metavar: str | None = None) -> Any:
     return typer.Option(*name.split(), help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
 
 
@@ -45,7 +45,9 @@ Today = Annotated[
 ]
 Form = Annotated[str | None, typer.Option("--format", help="Print csv, markdown or latex.", metavar="NAME")]
 
-Sales = Annotated[Path, typer.Argument(help="Rows of item, date and quantity, in CSV, TSV or XLSX.")]
+Sales = Annotated[
+    Path, typer.Argument(help="A till's export, with items, dates and quantities: CSV, TSV or XLSX.")
+]
 CatalogueFile = Annotated[
     Path | None,
     typer.Option("--output", "-o", help="Write .csv or .xlsx. The default is to print CSV.", metavar="FILE"),
@@ -68,25 +70,25 @@ Jobs = Annotated[int, typer.Option(min=1, help="Processes to share the points am
 
 Model = Annotated[
     str | None,
-    _option("--model", MODELS, _PROBLEM, "NAME"),
+    option("--model", MODELS, _PROBLEM, "NAME"),
 ]
-Formulation = Annotated[str | None, _option("--formulation", "exact or published.", _PROBLEM, "NAME")]
+Formulation = Annotated[str | None, option("--formulation", "exact or published.", _PROBLEM, "NAME")]
 Defuzzifier = Annotated[
     str | None,
-    _option("--defuzzifier", "graded_mean, signed_distance, centroid or agreement_index.", _PROBLEM, "NAME"),
+    option("--defuzzifier", "graded_mean, signed_distance, centroid or agreement_index.", _PROBLEM, "NAME"),
 ]
-Objective = Annotated[str | None, _option("--objective", "profit or cost.", _PROBLEM, "NAME")]
+Objective = Annotated[str | None, option("--objective", "profit or cost.", _PROBLEM, "NAME")]
 Goal = Annotated[
     str | None,
-    _option("--goal", "Selects the agreement index, or goes with a soft limit.", _PROBLEM, "ACCEPT,REJECT"),
+    option("--goal", "Selects the agreement index, or goes with a soft limit.", _PROBLEM, "ACCEPT,REJECT"),
 ]
 TimeUnit = Annotated[
     str | None,
-    _option("--time-unit", "day, week, month or year: that of plain rates and times.", _PROBLEM, "NAME"),
+    option("--time-unit", "day, week, month or year: that of plain rates and times.", _PROBLEM, "NAME"),
 ]
 Set = Annotated[
     list[str] | None,
-    _option(
+    option(
         "--set",
         "A parameter, or a catalogue's default: order_cost=6, demand=90,100,120.",
         _PROBLEM,
@@ -95,41 +97,39 @@ Set = Annotated[
 ]
 Bound = Annotated[
     list[str] | None,
-    _option("--bound", "A decision's range: cycle_length=1,7, or price=,120.", _PROBLEM, "NAME=LOW,HIGH"),
+    option("--bound", "A decision's range: cycle_length=1,7, or price=,120.", _PROBLEM, "NAME=LOW,HIGH"),
 ]
-Fix = Annotated[list[str] | None, _option("--fix", "A decision's value: price=120.", _PROBLEM, "NAME=VALUE")]
+Fix = Annotated[list[str] | None, option("--fix", "A decision's value: price=120.", _PROBLEM, "NAME=VALUE")]
 
-Storage = Annotated[str | None, _option("--storage", "On space times peak stock.", _LIMITS, "LIMIT")]
-Budget = Annotated[str | None, _option("--budget", "On unit cost times order quantity.", _LIMITS, "LIMIT")]
-Orders = Annotated[str | None, _option("--orders", "On orders per unit time.", _LIMITS, "LIMIT")]
+Storage = Annotated[str | None, option("--storage", "On space times peak stock.", _LIMITS, "LIMIT")]
+Budget = Annotated[str | None, option("--budget", "On unit cost times order quantity.", _LIMITS, "LIMIT")]
+Orders = Annotated[str | None, option("--orders", "On orders per unit time.", _LIMITS, "LIMIT")]
 Necessity = Annotated[
-    float | None, _option("--necessity", "From 0 to 1: how surely the limits hold.", _LIMITS)
+    float | None, option("--necessity", "From 0 to 1: how surely the limits hold.", _LIMITS)
 ]
 
 Encoding = Annotated[
-    str | None, _option("--encoding", "The code page, if not UTF-8: cp1251, gbk.", _READING, "NAME")
+    str | None, option("--encoding", "The code page, if not UTF-8: cp1251, gbk.", _READING, "NAME")
 ]
-Decimal = Annotated[str | None, _option("--decimal", "The decimal mark: . or ,", _READING, "MARK")]
-Sheet = Annotated[str | None, _option("--sheet", "The sheet of a workbook.", _READING, "NAME")]
-Keep = Annotated[list[str] | None, _option("--keep", "A column to pass through unread.", _READING, "COLUMN")]
+Decimal = Annotated[str | None, option("--decimal", "The decimal mark: . or ,", _READING, "MARK")]
+Sheet = Annotated[str | None, option("--sheet", "The sheet of a workbook.", _READING, "NAME")]
+Keep = Annotated[list[str] | None, option("--keep", "A column to pass through unread.", _READING, "COLUMN")]
 Map = Annotated[
     list[str] | None,
-    _option("--map", "The column to read as this: demand=Units_Sold.", _READING, "NAME=COLUMN"),
+    option("--map", "The column to read as this: demand=Units_Sold.", _READING, "NAME=COLUMN"),
 ]
 DateOrder = Annotated[
-    str | None, _option("--date-order", "dmy, mdy or ymd, if the dates do not show it.", _READING, "NAME")
+    str | None, option("--date-order", "dmy, mdy or ymd, if the dates do not show it.", _READING, "NAME")
 ]
-SkipBadRows = Annotated[
-    bool, _option("--skip-bad-rows", "Go on without the rows that have faults.", _READING)
-]
+SkipBadRows = Annotated[bool, option("--skip-bad-rows", "Go on without the rows that have faults.", _READING)]
 
 Solver = Annotated[
-    str | None, _option("--solver", "A name from `fuzzyinv solvers`, or a path.", _SOLVER, "NAME")
+    str | None, option("--solver", "A name from `fuzzyinv solvers`, or a path.", _SOLVER, "NAME")
 ]
-Option = Annotated[list[str] | None, _option("--option", "An option of the solver's.", _SOLVER, "NAME=VALUE")]
-Profile = Annotated[Path | None, _option("--profile", "A file of solver options.", _SOLVER, "FILE")]
-TimeLimit = Annotated[float | None, _option("--time-limit", "For one solve.", _SOLVER, "SECONDS")]
-MustStock = Annotated[bool, _option("--must-stock", "Stock an item even if it loses money.", _SOLVER)]
+Option = Annotated[list[str] | None, option("--option", "An option of the solver's.", _SOLVER, "NAME=VALUE")]
+Profile = Annotated[Path | None, option("--profile", "A file of solver options.", _SOLVER, "FILE")]
+TimeLimit = Annotated[float | None, option("--time-limit", "For one solve.", _SOLVER, "SECONDS")]
+MustStock = Annotated[bool, option("--must-stock", "Stock an item even if it loses money.", _SOLVER)]
 
 
 def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
@@ -191,35 +191,45 @@ def _limit(flag: str, text: str) -> float | dict[str, float]:
     return dict(zip(("accept", "reject"), ends))
 
 
+def limits(given: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: _limit(f"--{name}", given[name])
+        for name in ("storage", "budget", "orders")
+        if given.get(name) is not None
+    }
+
+
+def parameters(texts: list[str] | None) -> dict[str, Any]:
+    """From the texts of ``--set``."""
+    from ..files.cells import names_shape
+    from ..models.parameters import SETTINGS
+
+    found: dict[str, Any] = {}
+    for name, text in pairs("--set", texts).items():
+        is_text = name in (*SETTINGS, "price_breaks", "delivery_days", "supplier") or names_shape(text)
+        values: Any = [text] if is_text else _values(name, text)
+        found[name] = values if len(values) > 1 else values[0]
+    return found
+
+
 def problem(file: Path, given: dict[str, Any]) -> Problem:
     """The file's problem, changed by the options among a command's arguments."""
-    from ..files.cells import names_shape
     from ..files.problem import load
-    from ..models.parameters import SETTINGS
 
     def table(*names: str) -> dict[str, Any] | None:
         return {name: given[name] for name in names if given[name] not in (None, [], ())} or None
 
-    parameters: dict[str, Any] = {}
-    for name, text in pairs("--set", given["set_"]).items():
-        values: Any = (
-            [text] if name in (*SETTINGS, "price_breaks") or names_shape(text) else _values(name, text)
-        )
-        parameters[name] = values if len(values) > 1 else values[0]
     goal = numbers("--goal", given["goal"]) if given["goal"] else []
     if len(goal) not in (0, 2):
         raise InputError("--goal takes two numbers, such as 650,900")
-    limits = {
-        name: _limit(f"--{name}", text) for name, text in (table("storage", "budget", "orders") or {}).items()
-    }
     return load(
         file,
         **(table("model", "formulation", "objective", "time_unit") or {}),
         defuzzifier=given["defuzzifier"],
         goal=dict(zip(("accept", "reject"), goal)) or None,
-        parameters=parameters or None,
+        parameters=parameters(given["set_"]) or None,
         decisions=_decisions(given) or None,
-        limits=limits | (table("necessity") or {}) or None,
+        limits=limits(given) | (table("necessity") or {}) or None,
         reading=reading(given) or None,
     )
 
@@ -235,6 +245,5 @@ def solver_settings(given: dict[str, Any]) -> dict[str, Any]:
     from ..backends.profiles import option_value
 
     options = {name: option_value(text) for name, text in pairs("--option", given["option"]).items()}
-    return {name: given[name] for name in ("solver", "profile", "time_limit", "must_stock")} | {
-        "options": options
-    }
+    names = ("solver", "profile", "time_limit", "must_stock")
+    return {name: given[name] for name in names if name in given} | {"options": options}

@@ -12,7 +12,8 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from ..errors import InputError
 from ..planning.orders import by_urgency
 from ..solving.result import Result, show
 from .guard import guarded
-from .order_sheet import as_numbers, order_lines, with_units
+from .order_sheet import as_numbers, morning_lines, order_lines, with_units
 from .workbook import workbook
 
 RESULT_FORMATS = (".csv", ".tsv", ".xlsx", ".json")
@@ -67,14 +68,28 @@ def write_result(result: Result, path: Path, today: datetime.date) -> None:
     if suffix == ".json":
         write_bytes(path, as_json(result.to_dict()).encode())
     elif suffix == ".xlsx":
-        _write_workbook(path, *_result_pages(result, today))
+        _write_workbook(path, partial(workbook, *_result_pages(result, today)))
     else:
         write_table([record for _, record in by_urgency(result, today)], path)
 
 
-def _write_workbook(path: Path, pages: Mapping[str, Grid], as_typed: Collection[str] = ()) -> None:
+def write_orders(result: Result, path: Path) -> None:
+    """A morning's result. With nothing to order, a table still has its header."""
+    from .purchase_orders import purchase_orders
+
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        write_bytes(path, as_json(result.to_dict()).encode())
+    elif suffix == ".xlsx":
+        _write_workbook(path, partial(purchase_orders, result))
+    else:
+        header, lines = morning_lines(result)
+        _write_text(path, render(lines, suffix[1:], header))
+
+
+def _write_workbook(path: Path, make: Callable[[], bytes]) -> None:
     try:
-        data = workbook(pages, as_typed)
+        data = make()
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror} in the temporary folder, where its sheets are made; "
@@ -126,9 +141,13 @@ def _totals(result: Result) -> dict[str, Records]:
 def write_table(records: Records, path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
-        _write_workbook(path, {"table": _grid(records)})
-        return
-    text = render(records, suffix[1:])
+        _write_workbook(path, partial(workbook, {"table": _grid(records)}))
+    else:
+        _write_text(path, render(records, suffix[1:]))
+
+
+def _write_text(path: Path, text: str) -> None:
+    suffix = path.suffix.lower()
     # Excel takes text for UTF-8 only after a byte-order mark.
     write_bytes(
         path, text.encode("utf-8-sig" if suffix in (".csv", ".tsv") and not text.isascii() else "utf-8")
@@ -142,8 +161,8 @@ def as_json(data: Any) -> str:
     return text.getvalue() + "\n"
 
 
-def _grid(records: Records) -> Grid:
-    header = list(dict.fromkeys(name for record in records for name in record))
+def _grid(records: Records, header: Sequence[str] = ()) -> Grid:
+    header = list(header) or list(dict.fromkeys(name for record in records for name in record))
     cells = ([record.get(name) for name in header] for record in records)
     return [
         header,
@@ -151,9 +170,9 @@ def _grid(records: Records) -> Grid:
     ]
 
 
-def render(records: Records, form: str) -> str:
+def render(records: Records, form: str, columns: Sequence[str] = ()) -> str:
     """A table as csv, tsv, json, md or tex."""
-    header, *rows = _grid(records)
+    header, *rows = _grid(records, columns)
     if form == "json":
         return as_json([dict(zip(header, row)) for row in rows])
     if form in ("csv", "tsv"):

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import unknown
 from ..fuzzy.arithmetic import FuzzyNumber
-from ..fuzzy.defuzzifiers import Defuzzifier, as_defuzzifier
-from ..models.limits import Limits, as_limits
+from ..fuzzy.defuzzifiers import Defuzzifier
+from ..models.limits import Limits
 from ..planning.morning import Morning
 from ..planning.orders import as_day
 from .shop import Settings, Tables, read_shop
@@ -105,10 +105,8 @@ def backtest(
     from ..planning.replay import replay_history
 
     settings = Settings(time_unit, by, date_order, reading, defaults)
-    chosen, limits = as_defuzzifier(defuzzifier, None, "signed_distance"), as_limits(limits)
     shop, _ = read_shop(Tables(sales, items, in_stock=in_stock), settings, None)
-    end = None if today is None else as_day(today)
-    found = replay_history(shop, days, end, chosen, limits, progress or (lambda _: None))
+    found = replay_history(shop, days, today, defuzzifier, limits, progress or (lambda _: None))
     table = pd.DataFrame(found.policies)
     table.attrs = {"coverage": found.coverage, "daily": found.daily, "notes": found.notes}
     return table

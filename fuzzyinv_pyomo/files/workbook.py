@@ -5,8 +5,9 @@ from __future__ import annotations
 import datetime
 import io
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -25,7 +26,12 @@ def _format(cells: Sequence[Any]) -> str:
 
 
 def workbook(pages: Mapping[str, Sequence[Sequence[Any]]], as_typed: Collection[str] = ()) -> bytes:
-    """Each page is a header and rows. The columns named in ``as_typed`` get no format.
+    """Each page is a header and rows. The columns named in ``as_typed`` get no format."""
+    return saved_book(partial(_fill, pages=pages, as_typed=as_typed))
+
+
+def saved_book(fill: Callable[[Any], None]) -> bytes:
+    """A new write-only workbook, after ``fill`` has made its sheets.
 
     Raises:
         OSError: if there is no room for the temporary files in which openpyxl writes the sheets.
@@ -34,7 +40,7 @@ def workbook(pages: Mapping[str, Sequence[Sequence[Any]]], as_typed: Collection[
 
     book, data = openpyxl.Workbook(write_only=True), io.BytesIO()
     try:
-        _fill(book, pages, as_typed)
+        fill(book)
         book.save(data)
     except BaseException as error:
         _abandon(book)
@@ -55,6 +61,15 @@ def _abandon(book: Any) -> None:
             page._writer.cleanup()
 
 
+def text_cell(page: Any, text: str) -> Any:
+    """It stays text, even if it looks like a formula or a number."""
+    from openpyxl.cell import WriteOnlyCell
+
+    made = WriteOnlyCell(page, _NOT_XML.sub("\ufffd", text))
+    made.data_type, made.number_format = "s", "@"
+    return made
+
+
 def _fill(book: Any, pages: Mapping[str, Sequence[Sequence[Any]]], as_typed: Collection[str]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
@@ -63,11 +78,9 @@ def _fill(book: Any, pages: Mapping[str, Sequence[Sequence[Any]]], as_typed: Col
     def cell(page: Any, value: Any, form: str) -> Any:
         if value is None or (form == "General" and not isinstance(value, str)):
             return value
-        if not isinstance(value, str):
-            made = WriteOnlyCell(page, value)
-        else:
-            made, form = WriteOnlyCell(page, _NOT_XML.sub("\ufffd", value)), "@"
-            made.data_type = "s"
+        if isinstance(value, str):
+            return text_cell(page, value)
+        made = WriteOnlyCell(page, value)
         made.number_format = form
         return made
 

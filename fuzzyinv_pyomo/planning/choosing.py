@@ -65,14 +65,15 @@ def evaluate_model(model: Any, valued: Valued, given: Mapping[Any, Any]) -> Resu
         packs = [finite(f"packs of {code}", numbers.get(code, 0)) for code in codes]
     restore = saved(list(model.component_data_objects(pyo.Var)))
     try:
-        set_packs(model, valued, packs)
+        refused = set_packs(model, valued, packs)
         ordering = {valued.order_key(row) for row in np.flatnonzero(packs)}
         for key, variable in model.delivery.items():
             variable.set_value(int(key in ordering))
-        checks = _feasibility(model)
+        checks = _feasibility(model, refused)
         failed = [check.detail for check in checks if not check.passed]
         result = Result("infeasible" if failed else "evaluated", "; ".join(failed))
-        return describe(result, model, valued, _objective(model), checks, None)
+        result.objective = float(pyo.value(_objective(model)))
+        return describe(result, model, valued, checks, None)
     finally:
         restore()
 
@@ -121,13 +122,12 @@ def _run(
 def _checked(model: Any, valued: Valued, objective: Any, outcome: Outcome) -> Result:
     result = Result(outcome.status, _message(model, valued, outcome))
     if not outcome.is_loaded:
-        return describe(result, model, valued, None, [], None)
-    set_packs(model, valued, [round(model.packs[code].value) for code in valued.morning.shop.codes])
+        return describe(result, model, valued, [], None)
+    refused = set_packs(model, valued, [round(model.packs[code].value) for code in valued.morning.shop.codes])
     for variable in model.delivery.values():
         variable.set_value(round(variable.value))
-    checks = _feasibility(model)
+    checks, value = _feasibility(model, refused), float(pyo.value(objective))
     if outcome.objective is not None:
-        value = pyo.value(objective)
         shortfall = (
             outcome.objective - value if objective.sense == pyo.maximize else value - outcome.objective
         )
@@ -135,23 +135,32 @@ def _checked(model: Any, valued: Valued, objective: Any, outcome: Outcome) -> Re
         checks.append(measured("objective", error, _AGREES, "the solver's value beyond that of its packs"))
     if failed := [f"{check.name}: {check.detail}" for check in checks if not check.passed]:
         if result.status == "stopped":
-            return describe(result, model, valued, None, [], None)
+            return describe(result, model, valued, [], None)
         result.status, result.message = "failed", "; ".join(failed)
-    return describe(result, model, valued, objective, checks, outcome.prices)
+    result.objective = value
+    return describe(result, model, valued, checks, outcome.prices)
 
 
-def _feasibility(model: Any) -> list[Check]:
-    """Every active constraint, bound and domain, at the values in the variables."""
+def _feasibility(model: Any, refused: list[Any]) -> list[Check]:
+    """Every active constraint, bound and domain, at the values in the variables.
+
+    ``set_packs`` has met the equations that tie packs to weights, except for the items that it ``refused``.
+    """
     worst, culprit = 0.0, "none"
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        parent = constraint.parent_component()
+        if parent is model.weights_of_piece or parent is model.packs_of_weights:
+            continue
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         if (excess := _excess(lower, pyo.value(body), upper)) > worst:
             worst, culprit = excess, f"'{constraint.name}'"
-    variables = [own for own in model.component_data_objects(pyo.Var) if own.value is not None]
-    chosen = [own for own in variables if own.parent_component() is not model.weight]
+    components = [own for own in model.component_objects(pyo.Var) if own is not model.weight]
+    chosen = [own for component in components for own in component.values() if own.value is not None]
     outside = max(_excess(own.lb, own.value, own.ub) for own in chosen)
     fraction = max(abs(own.value - round(own.value)) for own in chosen if not own.is_continuous())
+    lots = f"their terms do not allow the packs of {some(refused)}" if refused else "all meet their terms"
     return [
+        Check("lots", not refused, lots),
         measured("constraints", worst, FEASIBLE, f"the largest violation ({culprit})"),
         measured("bounds", outside, FEASIBLE, "the largest violation"),
         measured("integrality", fraction, FEASIBLE, "the largest distance from a whole number"),

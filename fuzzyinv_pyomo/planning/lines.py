@@ -28,11 +28,10 @@ def describe(
     result: Result,
     model: Any,
     valued: Valued,
-    objective: Any,
     checks: Sequence[Check],
     prices: Mapping[int, float] | None,
 ) -> Result:
-    """Fill in a result from the variables. Without an ``objective``, they hold no plan."""
+    """Fill in a result from the variables. If it has no objective, they hold no plan."""
     morning = valued.morning
     result.model, result.defuzzifier = REPLENISHMENT, valued.defuzzifier.name
     result.today, result.time_unit = morning.calendar.today.isoformat(), morning.calendar.unit
@@ -40,11 +39,11 @@ def describe(
     for key, constraint in model.within_limit.items():
         if constraint.active:
             name = key if isinstance(key, str) else f"{key[0]}.{key[1]}"
-            result.limits[name] = _limit(constraint, objective is not None, prices)
-    if objective is None:
+            result.limits[name] = _limit(constraint, result.objective is not None, prices)
+    if result.objective is None:
         return result
     packs = np.array([model.packs[code].value for code in morning.shop.codes])
-    result.objective = float(pyo.value(objective))
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
     result.sense = "profit" if objective.expr is model.profit else None
     result.items = _entries(valued, packs)
     result.suppliers = _purchase_orders(valued, result.items)

@@ -31,7 +31,7 @@ _CELLS_AT_ONCE = 20_000
 
 _SEARCH_POINTS, _ZOOM_POINTS = 16, 8
 
-_CANDIDATES_IN_ALL, _FEWEST_CANDIDATES, _MOST_CANDIDATES = 60_000, 12, 150
+_CANDIDATES_IN_ALL, _FEWEST_CANDIDATES, _MOST_CANDIDATES = 36_000, 9, 150
 """Each item gets an equal share of the candidates, within these bounds. A third are above its best lot."""
 
 _LARGEST_MULTIPLE, _LEAST_ROOM = 10, 100

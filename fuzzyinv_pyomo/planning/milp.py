@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError, InvalidExpressionError
+from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from ..errors import InputError
@@ -45,7 +45,7 @@ def solve_with_highs(model: Any, objective: Any, options: Mapping[str, Any], tee
         form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     except InfeasibleConstraintException as error:
         return Outcome("infeasible", str(error), runs=0)
-    except (InvalidConstraintError, InvalidExpressionError) as error:
+    except ValueError as error:
         raise InputError(
             f"HiGHS takes only a linear model ({' '.join(str(error).split())}); "
             "write your parts linearly, or use solver 'scip' or 'bonmin'"

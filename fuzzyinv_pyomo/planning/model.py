@@ -193,22 +193,26 @@ def _add_limits(model: Any, valued: Valued, limits: Limits) -> None:
         model.within_limit[key] = (None, use, model.limit_level[key])
 
 
-def set_packs(model: Any, valued: Valued, packs: Sequence[int]) -> None:
+def set_packs(model: Any, valued: Valued, packs: Sequence[float]) -> list[Any]:
     """Put an order into the variables, each lot as a combination of its two nearest candidates.
 
-    A number of packs that the item's terms do not allow gets no weights, and so breaks a constraint.
+    Returns the items whose terms do not allow their number of packs.
     """
-    for variable in (*model.weight.values(), *model.piece.values()):
-        variable.set_value(0, skip_validation=True)
+    weights, chosen, refused = np.zeros(len(model.weight)), np.zeros(len(model.piece), dtype=int), []
     for code, own_packs, lots, pieces in zip(valued.morning.shop.codes, packs, valued.lots, valued.pieces):
         model.packs[code].set_value(own_packs, skip_validation=True)
+        if own_packs == 0:
+            continue
         for number, piece in pieces.items():
             candidates = lots.packs[piece.lots]
             if candidates[0] <= own_packs <= candidates[-1]:
-                position = float(np.interp(own_packs, candidates, np.arange(len(candidates))))
-                below, share = piece.first_weight + int(position), position % 1
-                model.piece[number].set_value(1)
-                model.weight[below].set_value(1 - share)
-                if share > 0:
-                    model.weight[below + 1].set_value(share)
+                position = np.interp(own_packs, candidates, np.arange(len(candidates)))
+                shares = np.maximum(1 - abs(np.arange(len(candidates)) - position), 0.0)
+                weights[piece.first_weight : piece.first_weight + len(shares)], chosen[number] = shares, 1
                 break
+        else:
+            refused.append(code)
+    for component, values in ((model.weight, weights), (model.piece, chosen)):
+        for variable, value in zip(component.values(), values.tolist()):
+            variable.set_value(value, skip_validation=True)
+    return refused

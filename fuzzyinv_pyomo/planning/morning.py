@@ -18,6 +18,9 @@ from .history import History, title_of
 from .stock import Batches, stock_of
 from .terms import Terms
 
+USUAL_DEFUZZIFIER = "signed_distance"
+"""On a forecast's cuts it gives the expected value."""
+
 LONGEST_COVER = 182
 """In days. No lot is valued further ahead than this."""
 

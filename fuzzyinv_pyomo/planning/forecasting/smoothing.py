@@ -37,6 +37,9 @@ _ERRORS_NEEDED, _USUAL_VARIATION = 14, 0.3
 
 _LENGTHS_MEASURED = (1, 2, 4, 8, 16, 32)
 
+_ITEMS_AT_ONCE = 32
+"""So many items' errors fit in a processor's cache."""
+
 
 class Smoothed(NamedTuple):
     """The demand of n periods has the variance ``dispersion`` × its mean × ``inflation[n - 1]``.
@@ -93,15 +96,21 @@ def _error_products(
     """For each item, the summed products of the half-lives' standardised errors, and how many those are."""
     length = min(_PERIODS_AHEAD, units.shape[1])
     actual, exposed = sums_ahead(units, length), sums_ahead(exposure, length)
-    forecasts = levels[: actual.shape[1]].transpose(2, 1, 0) * exposed[:, None, :]
-    expected = forecasts.mean(axis=1)
+    levels = levels[: actual.shape[1]]
+    expected = levels.mean(axis=1).T * exposed
     weight = fading(actual.shape[1], _SCORE_HALF_LIFE) * (expected > 0) / length
     evidence = weight.sum(axis=1)
     total_expected = (weight * expected).sum(axis=1)
     dispersion = ratio((weight * (actual - expected) ** 2).sum(axis=1), total_expected)
     variance = dispersion[:, None] * (expected + _LEAST_EXPECTED * ratio(total_expected, evidence)[:, None])
-    errors = (forecasts - actual[:, None, :]) * np.sqrt(ratio(weight, variance))[:, None, :]
-    return errors @ errors.transpose(0, 2, 1), evidence
+    scale = np.sqrt(ratio(weight, variance))
+    products = np.empty((len(units), len(_HALF_LIVES), len(_HALF_LIVES)))
+    for start in range(0, len(units), _ITEMS_AT_ONCE):
+        rows = slice(start, start + _ITEMS_AT_ONCE)
+        forecasts = np.ascontiguousarray(levels[:, :, rows].T) * exposed[rows, None, :]
+        errors = (forecasts - actual[rows, None, :]) * scale[rows, None, :]
+        products[rows] = errors @ errors.transpose(0, 2, 1)
+    return products, evidence
 
 
 def _dispersion(level: np.ndarray, units: np.ndarray, exposure: np.ndarray) -> np.ndarray:

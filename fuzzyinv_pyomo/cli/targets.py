@@ -1,0 +1,27 @@
+"""Where the commands write."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Any
+
+
+def print_json(data: Any) -> None:
+    from ..files.output import as_json
+
+    sys.stdout.write(as_json(data))
+
+
+def check_targets(given: dict[str, Any], formats: tuple[str, ...], sources: tuple[Path, ...]) -> None:
+    """Refuse an output or a figure that could not be written, before the work is done."""
+    from ..files.output import check_target
+
+    inputs = (*sources, *filter(None, [given.get("profile")]))
+    if given["output"]:
+        check_target(given["output"], formats, inputs)
+    if given["plot"]:
+        from ..studies import plots
+
+        check_target(given["plot"], plots.FORMATS, inputs)
+        plots.require_matplotlib()
