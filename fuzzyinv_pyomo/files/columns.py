@@ -18,6 +18,7 @@ from .headers import (
     CORNERS,
     LOOSE_CODES,
     PARAMETERS,
+    SUPPLIER_TERMS,
     Meaning,
     first_among,
     in_units,
@@ -36,6 +37,7 @@ _MAPPABLE = (
     *(name + corner for name in RATES | TIMES | {"price"} for corner in CORNERS),
     *COLUMNS,
 )
+_FOR_A_MORNING = frozenset(header for headers in SUPPLIER_TERMS.values() for header in headers)
 _UNIT_WORDS = re.compile(
     "(unit|pc|piece|item|case|pack|order|litre|liter|hour|day|week|month|year)s?"
     "|each|ea|kg|g|l|m3|d|wk|yr|per|usd|eur|gbp|inr|rmb|cny|share|percent|text|id|1|"
@@ -230,7 +232,7 @@ class Layout:
         """A column that is not read may be a slip for a parameter that has none."""
         read, unused = {self.code, *(column.index for column in self.columns)}, []
         for label, i in self.others.items():
-            if i in read or (name := normal(label)) in (*self.keep, *CODES, "time_unit"):
+            if i in read or (name := normal(label)) in (*self.keep, *CODES, "time_unit", *_FOR_A_MORNING):
                 continue
             near, numeric = nearest(name), self._is_numeric(i)
             if near and (numeric or near in SETTINGS) and not self._has_its_column(near, name):

@@ -7,8 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..models import catalogue
-from ..models.ordering import TIMING
-from ..models.parameters import TERMS
+from ..models.parameters import TERMS, TIMING
 from ..models.units import as_time_unit
 
 _MAY_BE_PRINTED = "a published formula has no place for it; to use it in the exact one, name it under map"

@@ -38,28 +38,10 @@ LOOSE_CODES = (
 NAMES = ("name", "item_name", "product_name", "sku_name", "description", "item_description", "product")
 SUPPLIERS = ("supplier", "supplier_name", "vendor", "vendor_name", "supplier_id", "vendor_id")
 STORES = (
-    *(
-        "store",
-        "store_name",
-        "store_id",
-        "store_no",
-        "store_nbr",
-        "store_number",
-        "store_code",
-        "store_location",
-    ),
-    *(
-        "branch",
-        "branch_name",
-        "branch_id",
-        "branch_code",
-        "shop",
-        "shop_name",
-        "shop_id",
-        "outlet",
-        "outlet_name",
-    ),
-    *("outlet_id", "site", "site_name", "site_id", "location", "location_name", "location_id", "warehouse"),
+    *("store", "store_name", "store_id", "store_no", "store_nbr", "store_number", "store_code"),
+    *("store_location", "branch", "branch_name", "branch_id", "branch_code", "shop", "shop_name", "shop_id"),
+    *("outlet", "outlet_name", "outlet_id", "site", "site_name", "site_id"),
+    *("location", "location_name", "location_id", "warehouse"),
 )
 SUPPLIER_TERMS = {
     "delivery_days": ("delivery_days", "delivery_day", "delivery_weekdays", "delivers_on"),
@@ -89,7 +71,7 @@ _ALIASES = {
     "lead_time": "supplier_lead_time delivery_time",
     "on_hand": "stock_on_hand qty_on_hand quantity_on_hand on_hand_qty on_hand_quantity current_stock stock "
     "stock_level stock_quantity stock_qty inventory_level current_inventory inventory_on_hand",
-    "on_order": "qty_on_order quantity_on_order on_order_qty on_order_quantity open_orders in_transit incoming",
+    "on_order": "qty_on_order quantity_on_order on_order_qty on_order_quantity in_transit incoming",
     "reserved": "reserved_qty reserved_quantity qty_reserved quantity_reserved allocated committed",
 }
 _MEANT = {name.replace("_", ""): name for name in PARAMETERS} | {

@@ -9,12 +9,14 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from ..errors import InputError, one_of, some, unknown
 from ..fuzzy.defuzzifiers import SignedDistance
 from ..fuzzy.reading import as_value
+from ..models.items import Item
 from ..models.ordering import BREAK_KINDS, breaks_as_parameters
+from ..models.parameters import COUNTS_OF_STOCK
 from ..planning.terms import NUMBERS, WEEKDAYS
 from . import values
 from .cells import Numbers, is_blank
@@ -60,7 +62,7 @@ def read_term(name: str, given: Any) -> Any:
     (low, high), core = (
         ((value, value),) * 2 if isinstance(value, float) else (value.support, value.hull(1.0))
     )
-    if low < 0 and name != "on_hand":
+    if low < 0 and name not in COUNTS_OF_STOCK:
         raise InputError(f"{name} cannot be negative, but goes down to {low:g}; give 0 or more")
     if low == 0 and name in _POSITIVE:
         raise InputError(f"{name} must be above 0; leave it out if there is none")
@@ -131,14 +133,8 @@ def read_items(
     ]
     taken = [str(sheet.header[at]) for role, at in extra.items() if role != "name"]
     rest = {name: label for name, label in reading.map.items() if name not in headers}
-    layout = Layout(
-        sheet,
-        _Morning,
-        defaults,
-        replace(reading, keep=[*reading.keep, *idle, *taken], map=rest),
-        time_unit,
-        {},
-    )  # type: ignore[arg-type]
+    of_layout = replace(reading, keep=[*reading.keep, *idle, *taken], map=rest)
+    layout = Layout(sheet, cast(type[Item], _Morning), defaults, of_layout, time_unit, {})
     if layout.code is None and "name" not in extra:
         layout.faults.append(
             f"item is missing, and the headers are {sheet.listed}; name it with --map item=COLUMN"

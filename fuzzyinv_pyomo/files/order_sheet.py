@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..planning.orders import as_day, by_urgency
+from ..planning.orders import as_day, by_urgency, is_out_of_season
 from ..solving.result import REPLENISHMENT, Result
 from .cells import Numbers, is_blank
 from .headers import NAMES, SUPPLIERS, first_among
@@ -44,7 +44,8 @@ def order_sheet(result: Result, today: datetime.date | str | None = None) -> pd.
     Args:
         today: the day of the stock on hand, from which the dates are counted. The default is this day.
 
-    For a ``Replenishment`` it has a row for each line to order today, by supplier, with its reasons.
+    These are standing lots. For daily use, solve a ``Replenishment``: its sheet has a row for each line to
+    order today, by supplier, with its reasons.
     """
     import pandas as pd
 
@@ -86,9 +87,20 @@ def order_lines(pairs: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) ->
         if entry["decisions"]:
             labels = {name: next(iter(label_of(entry, own).values()), None) for name, own in _LABELS.items()}
             figures = {figure: record.get(figure) for figure in _FIGURES}
-            lines.append({"item": entry.get("item"), **labels, **figures})
+            lines.append(
+                {"item": entry.get("item"), **labels, **figures, "note": _why_undated(entry, record)}
+            )
     filled = [name for name in (lines[0] if lines else ()) if any(line[name] is not None for line in lines)]
     return [{name: line[name] for name in filled} for line in lines]
+
+
+def _why_undated(entry: Mapping[str, Any], record: Mapping[str, Any]) -> str | None:
+    """Only on a sheet that has a column of dates."""
+    if "order_date" not in record:
+        return None
+    if is_out_of_season(entry):
+        return "out of season"
+    return None if "order_in" in entry["quantities"] else "stock unknown"
 
 
 def with_units(name: str, time_unit: str | None, every: bool) -> str:

@@ -13,8 +13,8 @@ from ..errors import InputError, one_of, unknown
 from ..fuzzy.defuzzifiers import Defuzzifier
 from ..models.items import FORMULATIONS, Item
 from ..models.limits import LIMITS, Limits, Soft, as_aims, as_limits
-from ..models.ordering import LOT_TERMS, TIMING
-from ..models.parameters import TERMS, VOCABULARY
+from ..models.ordering import LOT_TERMS
+from ..models.parameters import TERMS, TIMING, VOCABULARY
 from ..models.units import as_time_unit
 from ..papers import PAPERS
 from ..solving.building import build

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,6 +16,8 @@ from .workbook import saved_book, text_cell
 
 _MONEY, _UNIT_COST, _ROUGH, _DATE = "#,##0.00", "#,##0.00##", "#,##0.0", "ddd yyyy-mm-dd"
 _LONGEST_TITLE, _WIDEST, _WIDEST_NOTE = 31, 45, 110
+_LINE_HEIGHT = 15
+_NOT_AT_THE_ENDS = "' "
 _OWN_TITLES = ("Summary", "Reasons", "Not ordered", "Notes", "History")
 """No supplier's sheet may have one of these titles. Excel keeps the last for itself."""
 
@@ -90,15 +93,15 @@ def _pages(result: Result) -> dict[str, _Page]:
 def _title(name: str, taken: Sequence[str]) -> str:
     """One that Excel allows, and that differs from the others in more than case."""
     stem = re.sub(r"[\x00-\x1f\ufffe\uffff\[\]:*?/\\]", " ", name)
-    title, number = stem[:_LONGEST_TITLE].strip("' ") or "Order", 1
+    title, number = stem[:_LONGEST_TITLE].strip(_NOT_AT_THE_ENDS) or "Order", 1
     while title.lower() in map(str.lower, taken):
         number += 1
-        title = f"{stem[: _LONGEST_TITLE - len(str(number)) - 3].strip(chr(39) + ' ')} ({number})"
+        title = f"{stem[: _LONGEST_TITLE - len(str(number)) - 3].strip(_NOT_AT_THE_ENDS)} ({number})"
     return title
 
 
 def _summary(result: Result) -> _Page:
-    rows = [
+    rows: list[dict[str, Any]] = [
         order
         | {
             "supplier": order["supplier"] or "(no supplier)",
@@ -133,8 +136,8 @@ def _purchase_order(result: Result, order: Mapping[str, Any], lines: Sequence[Ma
 def _reasons(result: Result, stores: Sequence[_Column], lines: Sequence[Mapping[str, Any]]) -> _Page:
     facts = [
         f"The forecast and the lost sales are for the {result.time_unit}s from this delivery to the next.",
-        f"Low to high should hold {1 - RANGE_ALPHA:.0%} of outcomes. The usable stock is what will be left on the "
-        "day of delivery.",
+        f"Low to high should hold {1 - RANGE_ALPHA:.0%} of outcomes. The usable stock is what will be left "
+        "on the day of delivery.",
     ]
     columns = [
         *stores,
@@ -161,11 +164,13 @@ def _fill(book: Any, pages: Mapping[str, _Page]) -> None:
         sheet = book.create_sheet(title)
         columns = [own for own in page.columns if any(row.get(own.key) is not None for row in page.rows)]
         header_row = len(page.facts) + 3
-        for number, column in enumerate(columns, 1):
-            sheet.column_dimensions[get_column_letter(number)].width = _width(column, page)
+        widths = [_width(column, page) for column in columns]
+        for number, width in enumerate(widths, 1):
+            sheet.column_dimensions[get_column_letter(number)].width = width
+        _make_room_for_wrapping(sheet, page, columns, widths, header_row)
         _one_page_wide(sheet, page, header_row)
         heading = text_cell(sheet, page.heading)
-        heading.font = Font(bold=True, size=14)
+        heading.font = Font(name="Calibri", bold=True, size=14)
         for row in ([heading], *([text_cell(sheet, fact)] for fact in page.facts), []):
             sheet.append(row)
         if page.rows:
@@ -173,7 +178,7 @@ def _fill(book: Any, pages: Mapping[str, _Page]) -> None:
         sheet.close()
 
 
-def _width(column: _Column, page: _Page) -> float:
+def _width(column: _Column, page: _Page) -> int:
     """In characters. A title may wrap between its words."""
     cells = [row[column.key] for row in (*page.rows, *page.totals) if row.get(column.key) is not None]
     if column.form is None:
@@ -182,6 +187,22 @@ def _width(column: _Column, page: _Page) -> float:
         lengths = [len(_DATE if column.form == _DATE else f"{cell:,.4f}") for cell in cells]
     widest = _WIDEST_NOTE if column.key in ("note", "message") else _WIDEST
     return min(max(*lengths, *map(len, column.title.split()), 8) + 3, widest)
+
+
+def _make_room_for_wrapping(
+    sheet: Any, page: _Page, columns: Sequence[_Column], widths: Sequence[int], header_row: int
+) -> None:
+    """Not every spreadsheet program fits a row to its text when it opens a file."""
+    titles = {column.key: column.title for column in columns}
+    for number, row in enumerate((titles, *page.rows), header_row):
+        texts = [(row.get(column.key), width) for column, width in zip(columns, widths)]
+        counts = [
+            len(textwrap.wrap(text, width - 2))
+            for text, width in texts
+            if isinstance(text, str) and len(text) > width - 2
+        ]
+        if counts:
+            sheet.row_dimensions[number].height = _LINE_HEIGHT * max(counts)
 
 
 def _one_page_wide(sheet: Any, page: _Page, header_row: int) -> None:

@@ -28,7 +28,8 @@ class Replenishment(Morning):
             price and unit cost, unless those are given.
         items: a row for each item, with its terms and its supplier's. An item that is not listed is planned
             on the ``defaults``.
-        stock: rows of item and quantity, with any ``expiry_date``. One with an ``arrival_date`` is an open order.
+        stock: rows of item and quantity, with any ``expiry_date``. One with an ``arrival_date`` is an open
+            order.
         forecast: your own, in place of ours: rows of item, date and quantity, with any low and high.
         today: a date or its ISO text. The default is this day.
         time_unit: "day" or "week", for the periods and for all times and rates.
@@ -38,7 +39,8 @@ class Replenishment(Morning):
         in_stock: whether each item was in stock on each date, if that is a table of its own.
         defaults: price, unit_cost, price_breaks, break_kind, order_cost, holding_cost, holding_rate,
             lost_sale_cost, decay_cost, salvage_value, shelf_life, pack_size, minimum_order, lead_time, space,
-            on_hand, on_order, reserved, demand, supplier, delivery_days, minimum_order_value and delivery_cost.
+            on_hand, on_order, reserved, demand, supplier, delivery_days, minimum_order_value and
+            delivery_cost.
     """
 
     def __init__(
@@ -97,8 +99,9 @@ def backtest(
         limits: any ``budget`` and ``storage``, which hold on each morning.
         progress: called with the share of the work that is done.
 
-    The other arguments are those of ``Replenishment`` and ``build``. The table has a row for each policy, ours
-    first. Its ``attrs`` have the ``coverage`` of each cut, the ``daily`` figures of each policy, and ``notes``.
+    The other arguments are those of ``Replenishment`` and ``build``. The table has a row for each policy,
+    ours first. Its ``attrs`` have the ``coverage`` of each cut, the ``daily`` profit of each policy so far,
+    and ``notes``.
     """
     import pandas as pd
 

@@ -14,11 +14,13 @@ from ..inventory.distributions import mean_of
 from ..memory import collection_paused
 from ..models.catalogue import Catalogue, Unsold
 from ..models.items import Item
-from ..models.parameters import SETTINGS, VOCABULARY, read_decision, read_parameter
+from ..models.parameters import COUNTS_OF_STOCK, SETTINGS, VOCABULARY, read_decision, read_parameter
+from ..planning.history import title_of
 from . import values
 from .cells import Numbers, is_blank
-from .codes import Codes, is_summary
+from .codes import Codes, as_code, is_summary
 from .columns import Column, Layout
+from .headers import STORES, first_among
 from .reading import Reading
 from .sheets import Padded, Sheet, refusal
 
@@ -99,6 +101,15 @@ def _default(kind: type[Item], name: str, value: Any) -> Any:
     )
 
 
+def _column_of_stores(layout: Layout) -> int | None:
+    """Its position, if a code that has to be unique is repeated. Each store's item is then one of its own."""
+    store = first_among(STORES, layout.sheet.header)
+    if store is None or layout.code is None or layout.loose:
+        return None
+    codes = layout.cells(layout.code)
+    return store if len(set(codes)) < len(codes) else None
+
+
 class _Reader:
     def __init__(self, layout: Layout, decimal: str | None) -> None:
         self.layout, self.sheet, self.kind, self.defaults = layout, layout.sheet, layout.kind, layout.defaults
@@ -109,6 +120,7 @@ class _Reader:
         self.passed_over: dict[str, tuple[str, list[str]]] = {}
         """For each parameter with lenient cells that could not be used: the first reason, and the items."""
         self.unused, self.codes = set(self.defaults), Codes(layout.loose)
+        self.store = _column_of_stores(layout)
         self.lenient = {name for name, at in layout.fields.items() if all(c.lenient for c in at.values())}
         # The lenient columns have no say in the decimal mark or the currency of the others.
         self.numbers = {lenient: self._numbers(decimal, lenient) for lenient in {False, bool(self.lenient)}}
@@ -163,8 +175,11 @@ class _Reader:
 
     def _code(self, number: Any, cells: list[Any]) -> str:
         at = self.layout.code
+        cell = None if at is None else cells[at]
+        if self.store is not None and not is_blank(cell) and not is_blank(cells[self.store]):
+            cell = title_of((as_code(cells[self.store]), as_code(cell)))
         try:
-            return self.codes.of(None if at is None else cells[at], number)
+            return self.codes.of(cell, number)
         except InputError as error:
             self.faults[number].append(f"row {number}, column {self.sheet.header[at or 0]}: {error}")
             return ""
@@ -315,7 +330,7 @@ def _checked(name: str, value: Any) -> Any:
     if name == "demand" and type(value) is not float and support(as_value(name, value)) == (0, 0):
         value = 0.0
     if (name == "demand" and value == 0) or (
-        name == "on_hand" and isinstance(value, int | float) and value < 0
+        name in COUNTS_OF_STOCK and isinstance(value, int | float) and value < 0
     ):
         return 0.0
     return read_parameter(name, value)

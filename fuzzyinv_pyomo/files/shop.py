@@ -131,9 +131,8 @@ def read_shop(
         return replace(shop, notes=notes), NO_BATCHES
     if held is None:
         if (unknown := np.isnan(terms.on_hand)).any():
-            notes.append(
-                f"the stock is not known, and was taken as none; give --stock or on_hand: {shop.some(unknown)}"
-            )
+            words = "the stock is not known, and was taken as none; give --stock or on_hand"
+            notes.append(f"{words}: {shop.some(unknown)}")
         return replace(shop, notes=notes), NO_BATCHES
     shop, batches = _with_stock(shop, held, today, notes)
     return replace(shop, notes=notes), batches
@@ -159,7 +158,7 @@ def _without_sales(history: History, listed: item_list.ItemList, own: Listed | N
 def _given_terms(
     history: History, listed: item_list.ItemList, defaults: Mapping[str, Any], notes: list[str]
 ) -> list[dict[str, Any]]:
-    """An item's own row comes first, then its supplier's other rows, then the defaults, and then the sales."""
+    """An item's own row comes first, then its supplier's other rows, the defaults, and the sales."""
     keys = history.codes if history.by else [(None, code) for code in history.codes]
     stores_by_code: dict[str, int] = defaultdict(int)
     for _, code in keys:

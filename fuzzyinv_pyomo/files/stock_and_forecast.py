@@ -1,4 +1,4 @@
-"""Two short tables that go with a morning's sales: the stock with its open orders, and a user's own forecast."""
+"""Two tables that go with a morning's sales: the stock with its open orders, and a user's own forecast."""
 
 from __future__ import annotations
 
@@ -19,8 +19,9 @@ from .tills.roles import DATE_HEADERS, ITEM_HEADERS, missing
 
 STOCK_HEADERS = {
     "item": ITEM_HEADERS,
-    "quantity": "quantity qty on_hand stock_on_hand qty_on_hand quantity_on_hand on_hand_qty on_hand_quantity "
-    "current_stock current_quantity stock stock_level stock_qty stock_quantity in_stock inventory units count",
+    "quantity": "quantity qty on_hand stock_on_hand qty_on_hand quantity_on_hand on_hand_qty "
+    "on_hand_quantity current_stock current_quantity stock stock_level stock_qty stock_quantity in_stock "
+    "inventory units count",
     "expiry_date": "expiry_date expiry expires expires_on expiration_date expiration exp_date best_before "
     "best_before_date use_by use_by_date sell_by sell_by_date bbd",
     "arrival_date": "arrival_date arrival arrives arrives_on eta due due_date expected expected_date "
@@ -38,7 +39,7 @@ FORECAST_HEADERS = {
 
 
 class Listed(NamedTuple):
-    """A table's rows. ``item`` counts into ``codes``. A date in ``values`` is an ordinal, and a blank is NaN."""
+    """A table's rows. ``item`` counts into ``codes``. In ``values`` a date is an ordinal, a blank NaN."""
 
     codes: list[Any]
     item: np.ndarray
@@ -61,9 +62,7 @@ def read_stock(source: Source, reading: Reading, date_order: str | None, by: str
     rows, columns = _load(source, reading, STOCK_HEADERS, ("item", "quantity"), by)
     found = _amounts(rows, columns, ("quantity", "on_order", "reserved"), reading)
     found |= _dates(rows, columns, ("expiry_date", "arrival_date"), date_order)
-    rows.skip(
-        np.isnan([found[name] for name in ("quantity", "on_order")]).all(axis=0), "for its blank quantity"
-    )
+    rows.skip(np.isnan(found["quantity"]) & np.isnan(found["on_order"]), "for its blank quantity")
     if (negative := rows.live & (found["quantity"] < 0)).any():
         rows.notes.append(
             f"a negative stock was taken as none: row {some(rows.names(np.flatnonzero(negative)))}"

@@ -121,7 +121,8 @@ class Cycle(Item):
             "incremental". These and the two above imply the quantity policy.
         shelf_life: stock is held no longer than this.
         holding_rate: a share of the price paid, per unit time, which adds to ``holding_cost``.
-        lead_time, on_hand: these give the reorder point and the time to order, and leave the policy alone.
+        lead_time, on_hand, on_order, reserved: these give the reorder point and the time to order, and leave
+            the policy alone.
         credit_period, interest_earned, interest_charged: trade credit. Until the supplier is paid the takings
             earn interest, and afterwards the stock is charged it.
         discount_rate, inflation_rate: continuous rates. The objective is then the steady flow of money that

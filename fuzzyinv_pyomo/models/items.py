@@ -16,7 +16,7 @@ from ..fuzzy.shapes import Packed, unpacked
 from .decided import DecidedFormula
 from .decision import Decision
 from .formula import Formula
-from .parameters import SETTINGS, VOCABULARY, read_parameters
+from .parameters import SETTINGS, TIMING, VOCABULARY, read_parameters
 from .printed import Printed
 from .unknowns import Unknown
 
@@ -129,7 +129,7 @@ class Item(ABC):
     def _only(self, names: frozenset[str]) -> None:
         """Refuse parameters that a printed formula has no place for."""
         given = self._numbers.keys() | self._decisions.keys() if self._decisions else self._numbers.keys()
-        for name in () if names.issuperset(given) else given - names - {"space", "lead_time", "on_hand"}:
+        for name in () if names.issuperset(given) else given - names - {"space", *TIMING}:
             if name not in VOCABULARY or self._differs(name):
                 raise InputError(
                     f"{name} is not in the published {self.model} formula; "

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import InputError, finite, one_of
 from ..inventory.cycle import CycleLaws
+from .parameters import COUNTS_OF_STOCK
 
 if TYPE_CHECKING:
     from .items import Item
@@ -18,11 +19,8 @@ BREAK_KINDS = ("all_units", "incremental")
 LOT_TERMS = ("pack_size", "minimum_order", "price_breaks")
 """Each implies the quantity policy."""
 
-TIMING = frozenset(("lead_time", "on_hand"))
-"""These say when to order, and no formula reads them."""
-
-NUMBERS = ("pack_size", "minimum_order", "shelf_life", "holding_rate", "lead_time", "on_hand")
-_CRISP = ("pack_size", "minimum_order", "on_hand")
+NUMBERS = ("pack_size", "minimum_order", "shelf_life", "holding_rate", "lead_time", *COUNTS_OF_STOCK)
+_CRISP = ("pack_size", "minimum_order", *COUNTS_OF_STOCK)
 _FORM = "price_breaks must be a list of [quantity, unit cost] pairs, such as [[200, 475], [500, 450]]"
 
 

@@ -43,13 +43,15 @@ VOCABULARY: dict[str, Parameter] = {
     "shortage_cost": Parameter("cost per backordered unit per unit time"),
     "lost_sale_cost": Parameter("cost per lost sale"),
     "space": Parameter("storage taken per unit", 1.0),
-    # A law may use the next six names for parameters of its own, so the cycle checks their signs itself.
+    # A law may use the next eight names for parameters of its own, so the cycle checks their signs itself.
     "pack_size": Parameter("units in a pack; the lot is a whole number of packs", None, "any"),
     "minimum_order": Parameter("smallest lot", None, "any"),
     "shelf_life": Parameter("longest time for which stock is held", None, "any"),
     "holding_rate": Parameter("holding cost per unit time, as a share of the price paid", None, "any"),
     "lead_time": Parameter("time from an order to its delivery", None, "any"),
-    "on_hand": Parameter("stock now, on hand and on order", None, "any"),
+    "on_hand": Parameter("stock now", None, "any"),
+    "on_order": Parameter("ordered, and not yet delivered", None, "any"),
+    "reserved": Parameter("stock that is promised already", None, "any"),
     # So it may the next four.
     "credit_period": Parameter("time from a delivery to its payment", sign="any"),
     "interest_earned": Parameter("interest on the takings until payment, per unit time", sign="any"),
@@ -73,8 +75,12 @@ COSTS = frozenset(
 )
 """Raising one of these never helps, and changes no quantity."""
 
+COUNTS_OF_STOCK = ("on_hand", "on_order", "reserved")
+TIMING = frozenset(("lead_time", *COUNTS_OF_STOCK))
+"""These say when to order, and no formula reads them."""
+
 TERMS = frozenset(
-    ("pack_size", "minimum_order", "shelf_life", "holding_rate", "lead_time", "on_hand")
+    ("pack_size", "minimum_order", "shelf_life", "holding_rate", *TIMING)
     + ("price_breaks", "policy", "break_kind")
     + ("credit_period", "interest_earned", "interest_charged", "salvage_value")
 )

@@ -26,6 +26,13 @@ _AGREES = 1e-5
 """The solver's objective may exceed that of its rounded plan by this share, which its tolerances explain."""
 
 
+_PROVEN_GAP = 1e-4
+_UNPROVEN = (
+    "this order is not proven best: none can gain more than {} (gap {:.2%}); "
+    "to search for longer, give a time_limit"
+)
+
+
 def solve_model(
     model: Any,
     valued: Valued,
@@ -44,6 +51,8 @@ def solve_model(
             result = _checked(model, valued, objective, outcome)
             result.solver = {"name": name, **_proof(result, outcome), "runs": outcome.runs}
             result.solver["seconds"] = round(clock.seconds, 3)
+            if result.solver["optimality"] == "local":
+                result.notes.append(_UNPROVEN.format(show(result.solver["bound"]), result.solver["gap"]))
             if result.status != "optimal":
                 raise SolveError(result)
         except BaseException:
@@ -66,7 +75,7 @@ def evaluate_model(model: Any, valued: Valued, given: Mapping[Any, Any]) -> Resu
     restore = saved(list(model.component_data_objects(pyo.Var)))
     try:
         refused = set_packs(model, valued, packs)
-        ordering = {valued.order_key(row) for row in np.flatnonzero(packs)}
+        ordering = {valued.order_key(row) for row in np.flatnonzero(packs).tolist()}
         for key, variable in model.delivery.items():
             variable.set_value(int(key in ordering))
         checks = _feasibility(model, refused)
@@ -202,4 +211,6 @@ def _proof(result: Result, outcome: Outcome) -> dict[str, Any]:
     if outcome.bound is not None and result.objective is not None:
         gap = abs(outcome.bound - result.objective) / max(abs(result.objective), 1.0)
         facts |= {"bound": outcome.bound, "gap": gap, "incumbent": result.objective}
+        if result.status == "optimal" and gap > _PROVEN_GAP:
+            facts["optimality"] = "local"
     return facts

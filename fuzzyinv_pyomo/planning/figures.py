@@ -31,7 +31,7 @@ _BLUE, _RED, _GREEN, _ORANGE, _PURPLE, _GREY = (
 
 
 def lines_figure(morning: Morning, result: Result, suffix: str) -> bytes:
-    """A panel for each of the lines of the highest value: recent sales, the forecast, and the stock to come."""
+    """A panel for each of the largest lines: recent sales, the forecast, and the stock to come."""
     entries = result.items or []
     rows = [row for row, entry in enumerate(entries) if entry["status"] == "ordered"]
     rows.sort(key=lambda row: (entries[row].get("order_value", 0), entries[row]["objective"]), reverse=True)

@@ -169,7 +169,7 @@ def _suppliers_passed_over(valued: Valued, packs: np.ndarray) -> list[str]:
     is_unordered = np.bincount(shop.order_numbers, packs)[shop.order_numbers] == 0
     names = {
         shop.suppliers[row] or NO_SUPPLIER: None
-        for row in np.flatnonzero(has_terms & is_unordered)
+        for row in np.flatnonzero(has_terms & is_unordered).tolist()
         if valued.lots[row].gain.max() > 0
     }
     words = "no order today, since it would not pay with their minimum or delivery cost, or within the limits"

@@ -20,7 +20,7 @@ from .outlook import Outlook, scenario_weights
 _SPANS = (1, 2, 3, 4, 5, 7, 10, 14, 21, 28, 42, 63, 91, 126, 182)
 """The numbers of periods over which lots are valued. Items with the same one are valued together."""
 
-_CYCLES_AHEAD, _SPARE_PERIODS = 2, 5
+_CYCLES_AHEAD, _SPARE_PERIODS = 3, 5
 """A span holds this many of an item's likely cycles, and this many periods more."""
 
 _UNLIMITED_DAYS = 28
@@ -83,7 +83,7 @@ def value_lots(morning: Morning, defuzzifier: Defuzzifier) -> list[Lots]:
             found.update(zip(rows.tolist(), _Valuation(outlook, own_shares).lots(count)))
         else:
             for row, usable in zip(rows.tolist(), outlook.usable.tolist()):
-                found[row] = Lots(*np.zeros((6, 1)), usable)
+                found[row] = Lots._make([*np.zeros((6, 1)), usable])
     return [found[row] for row in range(len(found))]
 
 

@@ -90,7 +90,7 @@ def _numbered_pieces(lots: Sequence[Lots]) -> list[dict[int, Piece]]:
 
 
 def _concave_runs(lots: Lots) -> list[list[int]]:
-    """Each run starts where the one before ends. A lot on the straight line between its neighbours is left out."""
+    """Each run starts where the one before ends. A lot in line with its neighbours is left out."""
     if len(lots.packs) < 3:
         return [[1]] if len(lots.packs) == 2 else []
     steps = np.diff(lots.packs[1:])

@@ -74,7 +74,7 @@ class Shop:
 
     def some(self, chosen: np.ndarray) -> str:
         """The first few of the ``chosen`` items, for a message."""
-        return some([title_of(self.codes[row]) for row in np.flatnonzero(chosen)])
+        return some([title_of(self.codes[row]) for row in np.flatnonzero(chosen).tolist()])
 
 
 def _numbered(keys: Sequence[Any]) -> np.ndarray:
@@ -145,6 +145,7 @@ class Morning:
             "not ordered, since they have no sales yet; give each a demand": (
                 ~found.has_history & ~self.has_demand
             ),
+            "planned on their stated demand, since they have few or no sales": found.is_new,
             "not ordered, since what a lost sale costs is not known; give a price and a unit_cost": (
                 self.has_demand & ~terms.is_valued
             ),

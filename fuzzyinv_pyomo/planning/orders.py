@@ -4,11 +4,18 @@ from __future__ import annotations
 
 import datetime
 import math
+import re
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from ..errors import InputError
 from ..models.units import DAYS
 from ..solving.result import Result
+
+FOR_DAILY_USE = "these are standing lots; for what to order this morning, use `fuzzyinv order`"
+
+_NO = ("no", "n", "false", "0", "0.0")
 
 
 def as_day(given: Any) -> datetime.date:
@@ -30,12 +37,46 @@ def order_date(order_in: float | None, time_unit: str | None, today: datetime.da
 
 
 def by_urgency(result: Result, today: datetime.date) -> list[tuple[dict[str, Any], dict[str, Any]]]:
-    """Each item's entry and its record. If any has a time to order, with dates and the most urgent first."""
+    """Each item's entry and its record. If any has a time to order, with dates and the most urgent first.
+
+    An item that is out of season has no time to order.
+    """
     pairs = list(zip(result._entries(), result._records()))
     if not any("order_in" in entry["quantities"] for entry, _ in pairs):
         return pairs
     for entry, record in pairs:
-        record["order_date"] = order_date(entry["quantities"].get("order_in"), result.time_unit, today)
-    return sorted(
-        pairs, key=lambda pair: (pair[0]["quantities"].get("order_in", math.inf), not pair[0]["decisions"])
+        if is_out_of_season(entry):
+            record["order_in"] = None
+        record["order_date"] = order_date(_time_to_order(entry), result.time_unit, today)
+    return sorted(pairs, key=lambda pair: _urgency(pair[0]))
+
+
+def is_a_buyers(result: Result) -> bool:
+    """Whether a catalogue says when to order, or was fitted to sales."""
+    return any(
+        entry["quantities"].keys() & {"order_in", "reorder_point"} or "last_sale" in entry.get("columns", {})
+        for entry in result.items or ()
     )
+
+
+def is_out_of_season(entry: Mapping[str, Any]) -> bool:
+    """By the column ``in_season`` that ``fit`` writes."""
+    for label, cell in entry.get("columns", {}).items():
+        if _says_the_season(label):
+            return str(cell).strip().casefold() in _NO
+    return False
+
+
+@lru_cache(maxsize=256)
+def _says_the_season(label: str) -> bool:
+    return re.sub(r"[\W_]", "", label.casefold()) == "inseason"
+
+
+def _time_to_order(entry: Mapping[str, Any]) -> float | None:
+    return None if is_out_of_season(entry) else entry["quantities"].get("order_in")
+
+
+def _urgency(entry: Mapping[str, Any]) -> tuple[float, bool]:
+    """Items with no time to order come last, and the last of those are not stocked."""
+    wait = _time_to_order(entry)
+    return math.inf if wait is None else wait, not entry["decisions"]

@@ -1,4 +1,4 @@
-"""A backtest: each past morning is planned from the sales before it, and then meets the sales that followed."""
+"""A backtest: each past morning is planned from the sales before it, and meets the sales that followed."""
 
 from __future__ import annotations
 

@@ -76,7 +76,7 @@ class Terms:
 
     @classmethod
     def of(cls, items: Sequence[Mapping[str, Any]]) -> Terms:
-        """From each item's given terms. A lead time is rounded up, and a shelf life down to no less than 1."""
+        """From each item's given terms. A lead time is rounded up, and a shelf life down, to 1 at least."""
         numbers = {
             name: np.array([item.get(name, absent) for item in items], dtype=float)
             for name, absent in NUMBERS.items()

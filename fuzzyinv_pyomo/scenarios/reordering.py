@@ -12,7 +12,7 @@ from ..fuzzy.numbers import Value
 from ..fuzzy.shapes import unpacked
 from ..inventory.quadrature import Grid
 from ..models.items import Item
-from ..models.ordering import TIMING
+from ..models.parameters import COUNTS_OF_STOCK, TIMING
 from ..roots import time_to_reach
 from .batch import Arrays, Heights, scenario
 from .readings import Readings
@@ -63,6 +63,21 @@ def _cuts(items: Sequence[Item], name: str, alpha: float) -> np.ndarray:
     ).T
 
 
+def _stock_position(items: Sequence[Item]) -> np.ndarray:
+    """What is on hand and on order, less what is reserved. It is NaN where the stock on hand is not known."""
+    on_hand, on_order, reserved = (_cuts(items, name, 1.0)[0] for name in COUNTS_OF_STOCK)
+    return on_hand + np.nan_to_num(on_order) - np.nan_to_num(reserved)
+
+
+def with_unknown_stock(items: Sequence[Item]) -> list[int]:
+    """The rows that have no stock on hand, if any stock is counted at all."""
+    rows = np.flatnonzero(timed(items)).tolist()
+    counted = {row: items[row]._terms.keys() & COUNTS_OF_STOCK for row in rows}
+    if not any(counted.values()):
+        return []
+    return [row for row in range(len(items)) if "on_hand" not in counted.get(row, ())]
+
+
 def _times(readings: Readings, items: Sequence[Item], alpha: float) -> tuple[Arrays, np.ndarray]:
     """The highest draw is that of the cuts at the height ``alpha``."""
     batch, x = readings.batch, readings.x
@@ -79,15 +94,15 @@ def _times(readings: Readings, items: Sequence[Item], alpha: float) -> tuple[Arr
     corners = scenario(batch.formula, *batch.ends(Heights((alpha,), True)), corners_of(batch.searched))
     likeliest = need(batch.centre, usual)
     point = np.maximum(need(corners, longest).reshape(-1, batch.size).max(axis=0), likeliest)
-    on_hand, cover = _cuts(items, "on_hand", 1.0)[0], lasts(point)
+    position, cover = _stock_position(items), lasts(point)
     # What is on hand now is binned within one shelf life, however much of it there is.
-    wait = np.fmin(lasts(on_hand) - cover, _cuts(items, "shelf_life", alpha)[0] - longest)
-    wait = np.where(on_hand > point * (1 + 1e-12), np.maximum(wait, 0.0), 0.0)
+    wait = np.fmin(lasts(position) - cover, _cuts(items, "shelf_life", alpha)[0] - longest)
+    wait = np.where(position > point * (1 + 1e-12), np.maximum(wait, 0.0), 0.0)
     decisions, spare = batch.formula.decisions(batch.centre, x), cover - usual
     held = decisions.get("stock_time", decisions["cycle_length"]) + spare
     ageing = (point > likeliest) & (held > _cuts(items, "shelf_life", 1.0).mean(axis=0) * (1 + 1e-9))
     return {
         "reorder_point": np.where(has_lead, point, np.nan),
         "safety_stock": np.where(has_lead, point - likeliest, np.nan),
-        "order_in": np.where(np.isnan(on_hand), np.nan, wait),
+        "order_in": np.where(np.isnan(position), np.nan, wait),
     }, ageing

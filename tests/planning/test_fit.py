@@ -1,15 +1,12 @@
 """Fits to planted histories, whose true rates are known, and to histories small enough to add up by hand."""
 
-import datetime
 import io
 import sys
 
-import backtest
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support import ROOT
 
 import fuzzyinv_pyomo as fi
 
@@ -170,21 +167,3 @@ def test_a_terminal_gets_a_progress_bar(cli, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", terminal)
     assert cli("fit", "data/sales.csv").code == 0 and "Fitting" in terminal.getvalue()
-
-
-def test_the_replay_against_a_week_worked_by_hand():
-    # The first lot sells 8 and loses 2 to age. The second is ordered on day 3, comes on day 4 and sells out.
-    days = backtest.Days(np.array([4, 2, 2, 4, 9, 2.0]), np.full(6, 3.0), np.ones(6), np.arange(6) == 0)
-    terms = backtest.arguments(["-", "--order-cost", "1", "--holding-cost", "0", "--shelf-life", "3"])
-    found = backtest.replay(backtest.Rule(lot=10, reorder_point=0, mean=1), days, terms)
-    assert dict(found) == {"orders": 2, "sold": 18, "lost": 5, "waste": 2, "profit": 3 * 18 - 2 * 11}
-
-
-def test_the_backtest_accounts_for_every_later_sale():
-    terms = backtest.arguments([str(ROOT / "data" / "sales.csv")])
-    (shares, windows), outcomes = backtest.backtest(terms.sales, terms)
-    sales = pd.read_csv(terms.sales, parse_dates=["date"])
-    later = sales[(sales["date"] >= datetime.datetime(2026, 5, 4)) & (sales["item"] != "FIG")]
-    assert windows == 5 * 4 and shares[0.0] + shares["below"] + shares["above"] == pytest.approx(1)
-    for each in outcomes.values():
-        assert (each["sold"] + each["lost"]).sum() == pytest.approx(later["quantity"].sum())

@@ -12,49 +12,22 @@ from ..headers import normal
 from ..long_table import Column
 from .forms import Till
 
-_YES = {"true", "t", "yes", "y", "x", "in_stock", "instock", "available", "ja", "oui", "si", "wahr"}
+_YES = {*("true", "t", "yes", "y", "x", "ja", "oui", "si", "wahr"), *("in_stock", "instock", "available")}
 _NO = {
-    "false",
-    "f",
-    "no",
-    "n",
-    "none",
-    "nein",
-    "non",
-    "falsch",
-    "regular",
-    "normal",
-    "no_promo",
-    "no_promotion",
+    *("false", "f", "no", "n", "none", "nein", "non", "falsch"),
+    *("regular", "normal", "no_promo", "no_promotion"),
 }
 _EMPTY_SHELF = {"out_of_stock", "outofstock", "out", "oos", "sold_out", "stockout", "unavailable"}
 
 _UNDONE = {
-    "cancelled",
-    "canceled",
-    "cancel",
-    "cancellation",
-    "void",
-    "voided",
-    "deleted",
-    "failed",
-    "declined",
+    *("cancelled", "canceled", "cancel", "cancellation", "void", "voided", "deleted", "failed", "declined"),
+    *("rejected", "expired", "draft", "abandoned", "refunded", "fully_refunded", "returned"),
 }
-_UNDONE |= {"rejected", "expired", "draft", "abandoned", "refunded", "fully_refunded", "returned"}
 _RETURNS = {"refund", "return", "credit_note"}
 _SALES = {
-    "paid",
-    "payment",
-    "sale",
-    "sales",
-    "sold",
-    "complete",
-    "completed",
-    "closed",
-    "delivered",
-    "shipped",
+    *("paid", "payment", "sale", "sales", "sold", "complete", "completed", "closed", "delivered", "shipped"),
+    *("fulfilled", "ok", "success", "approved", "settled"),
 }
-_SALES |= {"fulfilled", "ok", "success", "approved", "settled"}
 
 
 def truth_of(cell: Any) -> bool | None:
@@ -129,28 +102,35 @@ def _name_other_statuses(till: Till, column: Column) -> None:
         till.rows.notes.append(f"counted as sales, whatever their {column.label}: {some(others)}")
 
 
+def _is_not_in_stock(cell: Any) -> bool:
+    return cell is not None and (truth_of(cell) is False or normal(cell) in _EMPTY_SHELF)
+
+
+def _is_out_of_stock(cell: Any) -> bool:
+    return cell is not None and (truth_of(cell) is True or normal(cell) in _EMPTY_SHELF)
+
+
+_UNUSUAL = {
+    "in_stock": (_is_not_in_stock, "days with an empty shelf are left out"),
+    "out_of_stock": (_is_out_of_stock, "days with an empty shelf are left out"),
+    "promotion": (_is_marked, "promoted days are left out"),
+}
+
+
 def unusual_rows(till: Till) -> np.ndarray:
     """Those whose day says little of the usual demand, since the shelf was empty or the item was promoted."""
-    rows, columns = till.rows, till.columns
-    empty, promoted = "days with an empty shelf are left out", "promoted days are left out"
-    tests = {
-        "in_stock": (lambda cell: truth_of(cell) is False or normal(cell) in _EMPTY_SHELF, empty),
-        "out_of_stock": (lambda cell: truth_of(cell) is True or normal(cell) in _EMPTY_SHELF, empty),
-        "promotion": (_is_marked, promoted),
-    }
+    rows = till.rows
     unusual = np.zeros(len(rows.live), dtype=bool)
-    for role in (role for role in tests if role in columns):
-        column, (test, words) = columns[role], tests[role]
-        marked = column.where(lambda cell, test=test: cell is not None and test(cell)) & rows.live  # type: ignore[misc]
+    for role, (is_unusual, words) in _UNUSUAL.items():
+        if (column := till.columns.get(role)) is None:
+            continue
+        marked = column.where(is_unusual) & rows.live
         if marked.any():
             rows.notes.append(f"{words}: {_rows(marked)} marked by {column.label}")
-        unclear = [
-            cell for cell in column.cells if not is_blank(cell) and truth_of(cell) is None and not test(cell)
-        ]
-        if unclear := [cell for cell in unclear if cell != column.label]:
-            rows.notes.append(
-                f"taken as in stock, since their {column.label} is no yes or no: {some(unclear)}"
-            )
+        filled = [cell for cell in column.cells if not is_blank(cell) and cell != column.label]
+        if unclear := [cell for cell in filled if truth_of(cell) is None and not is_unusual(cell)]:
+            words = f"taken as in stock, since their {column.label} is no yes or no"
+            rows.notes.append(f"{words}: {some(unclear)}")
         unusual |= marked
     return unusual
 

@@ -48,12 +48,11 @@ def as_sales(rows: Rows, roles: Roles) -> Till:
             f"each of the {len(dated)} columns from {others[dated[0]].label} on was read as a date"
         )
         return _melted(rows, columns, others, dated, "date")
-    if "date" in columns and "item" not in columns and "quantity" not in columns:
-        if items := _item_columns(rows, columns, others):
-            rows.notes.append(
-                f"each of these columns was read as an item: {some([others[at].label for at in items])}"
-            )
-            return _melted(rows, columns, others, items, "item")
+    has_only_dates = "date" in columns and "item" not in columns and "quantity" not in columns
+    if has_only_dates and (items := _item_columns(rows, columns, others)):
+        labels = [others[at].label for at in items]
+        rows.notes.append(f"each of these columns was read as an item: {some(labels)}")
+        return _melted(rows, columns, others, items, "item")
     _read_headings(rows, columns)
     return Till(rows, columns, list(others.values()))
 
@@ -89,7 +88,8 @@ def _melted(
     """Each filled cell of these columns becomes a row, whose ``role`` is the column's header."""
     across = columns["item" if role == "date" else "date"]
     rows.skip(across.where(lambda cell: is_summary([cell], 0)), "as a total or a remark")
-    sources, which, at, cells = [], [], [], []  # type: ignore[var-annotated]
+    sources, which, at = [], [], []
+    cells: list[object] = []
     for number, position in enumerate(positions):
         filled = np.flatnonzero(rows.live & ~others[position].where(is_blank))
         sources.append(filled)

@@ -67,7 +67,7 @@ def _joined(item: Column, variant: Column) -> Column:
 
 
 def _or_else(code: Column, name: Column, rows: np.ndarray) -> Column:
-    """A till leaves the SKU empty if none was entered. Such a row goes by its name's one SKU, or by that name."""
+    """A till may leave the SKU empty. Such a row goes by its name's one SKU, or else by that name."""
     is_empty = code.where(is_missing)
     if not is_empty.any():
         return code
@@ -92,7 +92,8 @@ def check_units(till: Till) -> None:
     ]:
         raise InputError(
             f"column {unit.label} has two units for one item: {some(mixed)}; convert the quantities to one "
-            f"unit, or give each unit its own code. If they can be added as they are, give --keep {unit.label}"
+            "unit, or give each unit its own code. If they can be added as they are, "
+            f"give --keep {unit.label}"
         )
 
 

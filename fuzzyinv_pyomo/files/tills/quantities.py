@@ -67,7 +67,9 @@ def read_amounts(till: Till, day: np.ndarray, decimal: str | None) -> dict[str, 
         till.others.append(columns.pop("takings"))
     given = {role: columns[role] for role in ("quantity", "price", "unit_cost") if role in columns}
     numbers = rows.numbers([*given.values(), *filter(None, [columns.get("takings")])], decimal)
-    amounts = {role: rows.amounts(role, column, numbers) for role, column in given.items()}
+    amounts: dict[str, np.ndarray] = {
+        role: rows.amounts(role, column, numbers) for role, column in given.items()
+    }
     if "quantity" not in amounts:
         amounts["quantity"] = _without_a_column(till, day, amounts.get("price"), numbers)
     elif "takings" in columns:
@@ -86,9 +88,9 @@ def _without_a_column(till: Till, day: np.ndarray, price: np.ndarray | None, num
         return np.round(np.divide(amount, price, out=np.full(len(day), np.nan), where=price > 0), 3)
     if takings is not None:
         raise InputError(
-            f"{rows.sheet.name}: {takings.label} is money, and no column has the units sold; export those too, or "
-            "the price of a unit. If a column does have them, name it with --map quantity=COLUMN, and if each "
-            f"row is one unit, give --map price={takings.label}"
+            f"{rows.sheet.name}: {takings.label} is money, and no column has the units sold; export those "
+            "too, or the price of a unit. If a column does have them, name it with --map quantity=COLUMN, "
+            f"and if each row is one unit, give --map price={takings.label}"
         )
     keys = [day, *(till.columns[role].at for role in ("item", "store") if role in till.columns)]
     has_repeats = np.unique(np.array(keys)[:, rows.live], axis=1).shape[1] < rows.live.sum()

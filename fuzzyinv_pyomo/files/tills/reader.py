@@ -51,9 +51,9 @@ def _till_of(source: Source, reading: Reading, by: str | None, report: Report) -
     is_usual = roles.at.keys() >= set(NEEDED)
     rows = source.load(list(roles.at.values() if is_usual else range(len(sheet.header))), report)
     till = as_sales(rows, roles)
-    if absent := [role for role in NEEDED if role not in till.columns]:
-        if absent != ["quantity"]:
-            raise refusal(sheet.name, [missing(sheet, role) for role in absent])
+    absent = [role for role in NEEDED if role not in till.columns]
+    if absent and absent != ["quantity"]:
+        raise refusal(sheet.name, [missing(sheet, role) for role in absent])
     for at, label in enumerate(sheet.header):
         if at not in rows.columns and at not in roles.kept and label is not None:
             till.others.append(Column(str(label), [], np.zeros(0, dtype=int)))

@@ -25,22 +25,26 @@ _HEADERS = {
     "date": f"{DATE_HEADERS} day week month time",
     "quantity": "quantity qty units units_sold quantity_sold qty_sold sold_quantity sales_quantity sales_qty "
     "unit_sales sales_units order_quantity quantity_ordered lineitem_quantity net_quantity item_quantity "
-    "transaction_qty items_sold net_items_sold pieces pieces_sold pcs sold demand sales_volume volume count sales",
+    "transaction_qty items_sold net_items_sold pieces pieces_sold pcs sold demand sales_volume "
+    "volume count sales",
     "price": "price unit_price selling_price sale_price sales_price sell_price unit_selling_price "
     "retail_price price_each price_per_unit item_price lineitem_price product_price",
     "unit_cost": "unit_cost cost_price purchase_price wholesale_price cost_per_unit cost_per_item cost",
     "name": " ".join(("lineitem_name product_title", *NAMES)),
     "supplier": " ".join(SUPPLIERS),
     "sku": "sku sku_id sku_code product_sku variant_sku item_code item_id product_code product_id variant_id",
-    "variant": "variant variation variant_name variation_name variant_title price_point_name item_variation size",
+    "variant": "variant variation variant_name variation_name variant_title price_point_name "
+    "item_variation size",
     "takings": "net_sales sales revenue net_revenue turnover takings sales_value sales_amount line_total "
     "total_price total_sales gross_sales amount",
     "store": " ".join(STORES),
     "unit": "uom unit_of_measure unit sales_unit",
     "invoice": "invoice invoice_no invoice_number invoice_id order_id order_no order_number order order_name "
-    "transaction transaction_id transaction_no receipt receipt_no receipt_number receipt_id ticket ticket_number",
+    "transaction transaction_id transaction_no receipt receipt_no receipt_number receipt_id "
+    "ticket ticket_number",
     "in_stock": "in_stock is_in_stock available is_available availability on_shelf stock_status",
-    "out_of_stock": "out_of_stock is_out_of_stock stockout is_stockout stockout_flag oos sold_out is_sold_out",
+    "out_of_stock": "out_of_stock is_out_of_stock stockout is_stockout stockout_flag oos "
+    "sold_out is_sold_out",
     "promotion": "promotion on_promotion promo on_promo is_promo is_promotion promo_flag promotion_flag "
     "promoted on_offer special_offer",
     "status": "financial_status payment_status order_status transaction_status status state",

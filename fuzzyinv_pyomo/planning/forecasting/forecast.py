@@ -42,6 +42,7 @@ class Forecast:
         factors: the seasonal factors, which are 0 when the store is closed.
         is_whole: whether the item sells in whole units.
         has_history, is_off_sale: whether it has sold at all, and whether it has stopped.
+        is_new: whether it goes by its stated demand.
     """
 
     mean: np.ndarray
@@ -52,6 +53,7 @@ class Forecast:
     is_whole: np.ndarray
     has_history: np.ndarray
     is_off_sale: np.ndarray
+    is_new: np.ndarray
 
     @cached_property
     def expected(self) -> np.ndarray:
@@ -136,6 +138,7 @@ def forecast(
         is_whole=(table.units == np.round(table.units)).all(axis=1),
         has_history=has_sold[:, -1],
         is_off_sale=is_off_sale,
+        is_new=is_stated,
     )
 
 
@@ -187,4 +190,5 @@ def with_own(ours: Forecast, own: OwnForecast, calendar: Calendar) -> Forecast:
         mean=np.where(is_given, 0.0, ours.mean),
         stated=np.where(is_given[:, :, None], stated, ours.stated),
         is_off_sale=ours.is_off_sale & ~has_rows,
+        is_new=ours.is_new & ~has_rows,
     )

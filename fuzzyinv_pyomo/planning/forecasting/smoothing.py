@@ -22,7 +22,7 @@ _PERIODS_SCORED, _SCORE_HALF_LIFE = 270, 90
 _PERIODS_AHEAD = 4
 """The combination is chosen for the total of this many periods, which is about as long as a lot lasts."""
 
-_WEIGHT_OF_THE_SHOP = 100
+_WEIGHT_OF_THE_SHOP = 400
 """All the items' errors together count for an item as much as this many of its own."""
 
 _RIDGE = 1e-3
