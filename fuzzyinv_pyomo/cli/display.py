@@ -64,7 +64,7 @@ def table(records: Sequence[Mapping[str, Any]], title: str = "") -> None:
 def result(found: Result, today: datetime.date) -> None:
     from ..files.headers import NAMES
     from ..files.order_sheet import label_of
-    from ..planning.orders import FOR_DAILY_USE, by_urgency, is_a_buyers
+    from ..planning.orders import by_urgency, sheet_notes
 
     words = (
         f"{found.model} model, {found.formulation} formulation, {(found.defuzzifier or '').replace('_', ' ')}"
@@ -95,8 +95,8 @@ def result(found: Result, today: datetime.date) -> None:
     left = [entry for entry in found.items if entry["status"] != "stocked"]
     for entry in left[:5]:
         say(f"{entry['item']} is left out: {entry['message']}")
-    if is_a_buyers(found):
-        say(f"note: {FOR_DAILY_USE}")
+    for note in sheet_notes(found):
+        say(f"note: {note}")
 
 
 def orders(found: Result) -> None:

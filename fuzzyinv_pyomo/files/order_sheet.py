@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..planning.orders import as_day, by_urgency, is_out_of_season
+from ..planning.orders import as_day, by_urgency, sheet_notes, why_undated
 from ..solving.result import REPLENISHMENT, Result
 from .cells import Numbers, is_blank
 from .headers import NAMES, SUPPLIERS, first_among
@@ -56,7 +56,9 @@ def order_sheet(result: Result, today: datetime.date | str | None = None) -> pd.
             raise InputError(f"today: these orders are for {result.today}; give the day to fi.Replenishment")
         header, lines = morning_lines(result)
         return pd.DataFrame(lines, columns=header)
-    return pd.DataFrame(order_lines(by_urgency(result, as_day(today))))
+    sheet = pd.DataFrame(order_lines(by_urgency(result, as_day(today))))
+    sheet.attrs["notes"] = sheet_notes(result)
+    return sheet
 
 
 def morning_lines(result: Result) -> tuple[list[str], list[dict[str, Any]]]:
@@ -87,20 +89,10 @@ def order_lines(pairs: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) ->
         if entry["decisions"]:
             labels = {name: next(iter(label_of(entry, own).values()), None) for name, own in _LABELS.items()}
             figures = {figure: record.get(figure) for figure in _FIGURES}
-            lines.append(
-                {"item": entry.get("item"), **labels, **figures, "note": _why_undated(entry, record)}
-            )
+            note = why_undated(entry) if "order_date" in record else None
+            lines.append({"item": entry.get("item"), **labels, **figures, "note": note})
     filled = [name for name in (lines[0] if lines else ()) if any(line[name] is not None for line in lines)]
     return [{name: line[name] for name in filled} for line in lines]
-
-
-def _why_undated(entry: Mapping[str, Any], record: Mapping[str, Any]) -> str | None:
-    """Only on a sheet that has a column of dates."""
-    if "order_date" not in record:
-        return None
-    if is_out_of_season(entry):
-        return "out of season"
-    return None if "order_in" in entry["quantities"] else "stock unknown"
 
 
 def with_units(name: str, time_unit: str | None, every: bool) -> str:

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..planning.orders import FOR_DAILY_USE, by_urgency, is_a_buyers
+from ..planning.orders import by_urgency, sheet_notes
 from ..solving.result import Result, show
 from .guard import guarded
 from .order_sheet import as_numbers, morning_lines, order_lines, with_units
@@ -129,10 +129,8 @@ def _totals(result: Result) -> dict[str, Records]:
     totals |= {name: result.solver[name] for name in ("bound", "gap") if result.solver.get(name) is not None}
     pairs = [
         *(totals | result.quantities | result.breakdown).items(),
-        *(("note", note) for note in result.notes),
+        *(("note", note) for note in (*result.notes, *sheet_notes(result))),
     ]
-    if is_a_buyers(result):
-        pairs.append(("note", FOR_DAILY_USE))
     return {
         "totals": [{"name": name, "value": value} for name, value in pairs],
         "limits": [{"name": name, **limit} for name, limit in result.limits.items()],

@@ -9,11 +9,12 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, some
 from ..models.units import DAYS
 from ..solving.result import Result
 
-FOR_DAILY_USE = "these are standing lots; for what to order this morning, use `fuzzyinv order`"
+_UNKNOWN_STOCK, _OUT_OF_SEASON = "stock unknown", "out of season"
+_FOR_DAILY_USE = "these are standing lots; for what to order this morning, use `fuzzyinv order`"
 
 _NO = ("no", "n", "false", "0", "0.0")
 
@@ -51,12 +52,26 @@ def by_urgency(result: Result, today: datetime.date) -> list[tuple[dict[str, Any
     return sorted(pairs, key=lambda pair: _urgency(pair[0]))
 
 
-def is_a_buyers(result: Result) -> bool:
-    """Whether a catalogue says when to order, or was fitted to sales."""
-    return any(
-        entry["quantities"].keys() & {"order_in", "reorder_point"} or "last_sale" in entry.get("columns", {})
-        for entry in result.items or ()
-    )
+def why_undated(entry: Mapping[str, Any]) -> str | None:
+    """For a stocked item on a sheet that has dates."""
+    if is_out_of_season(entry):
+        return _OUT_OF_SEASON
+    return None if "order_in" in entry["quantities"] else _UNKNOWN_STOCK
+
+
+def sheet_notes(result: Result) -> list[str]:
+    """What a buyer should know of a catalogue that says when to order, or that was fitted to sales."""
+    entries = [entry for entry in result.items or () if entry["decisions"]]
+    notes = []
+    if any("order_in" in entry["quantities"] for entry in entries):
+        for why in (_UNKNOWN_STOCK, _OUT_OF_SEASON):
+            if codes := [entry["item"] for entry in entries if why_undated(entry) == why]:
+                notes.append(f"{why}, and so no order date: {some(codes)}")
+    elif not any(
+        "reorder_point" in own["quantities"] or "last_sale" in own.get("columns", ()) for own in entries
+    ):
+        return []
+    return [*notes, _FOR_DAILY_USE]
 
 
 def is_out_of_season(entry: Mapping[str, Any]) -> bool:

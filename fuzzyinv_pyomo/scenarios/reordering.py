@@ -69,15 +69,6 @@ def _stock_position(items: Sequence[Item]) -> np.ndarray:
     return on_hand + np.nan_to_num(on_order) - np.nan_to_num(reserved)
 
 
-def with_unknown_stock(items: Sequence[Item]) -> list[int]:
-    """The rows that have no stock on hand, if any stock is counted at all."""
-    rows = np.flatnonzero(timed(items)).tolist()
-    counted = {row: items[row]._terms.keys() & COUNTS_OF_STOCK for row in rows}
-    if not any(counted.values()):
-        return []
-    return [row for row in range(len(items)) if "on_hand" not in counted.get(row, ())]
-
-
 def _times(readings: Readings, items: Sequence[Item], alpha: float) -> tuple[Arrays, np.ndarray]:
     """The highest draw is that of the cuts at the height ``alpha``."""
     batch, x = readings.batch, readings.x

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import some
 from ..models.custom import Custom
 from ..models.formula import OBJECTIVE, as_given
 from ..scenarios.guards import guard_excess
 from ..scenarios.instance import Instance
 from ..scenarios.readings import Key
-from ..scenarios.reordering import reordering, with_unknown_stock
+from ..scenarios.reordering import reordering
 from ..scenarios.valuation import Valuation
 from ..searching.decomposition import NOT_STOCKED
 from ..searching.survey import idle_merits
@@ -75,7 +74,7 @@ def describe(task: Task, verdict: Verdict) -> Result:
         times = reordering(valuation, instance.items, instance.limits.necessity)
         entries += entries_of(instance, valuation, reasons, times.quantities, owner)
         result.notes += _notes(instance, valuation, reasons, task.must_stock, {_AGEING: times.ageing})
-        result.notes += _needed_losers(task, instance, valuation) + _unknown_stock(instance, valuation)
+        result.notes += _needed_losers(task, instance, valuation)
     result.notes += [_COPIED.format(part.name) for part in task.additions.copied[:1]]
     result.variables = _variables(task, plan)
     if not several:
@@ -125,14 +124,6 @@ def _needed_losers(task: Task, instance: Instance, valuation: Valuation) -> list
     losers = np.flatnonzero(valuation.stocked & (valuation.column(Key(OBJECTIVE)) < -idle)).tolist()
     words = "it would be better not stocked, but your constraints or bounds need it"
     return [f"{_some(instance, losers)}: {words}"] if losers else []
-
-
-def _unknown_stock(instance: Instance, valuation: Valuation) -> list[str]:
-    rows = [row for row in with_unknown_stock(instance.items) if valuation.stocked[row]]
-    if not rows:
-        return []
-    words = "the stock is unknown, so there is no order date; give on_hand"
-    return [f"{some([instance.name(row) for row in rows])}: {words}" if instance.codes else words]
 
 
 def _some(instance: Instance, rows: list[int]) -> str:

@@ -65,3 +65,37 @@ def test_a_saved_result_gives_the_same_sheet():
     assert sheet.equals(fi.order_sheet(result, "2026-02-25"))
     assert sheet["order_date"][0] == datetime.date(2026, 3, 3)
     assert sheet["order_quantity_high"][0] == pytest.approx(14 * result.decisions["cycle_length"])
+
+
+STOCK = """item,demand,lead_time,on_hand,on_order,reserved,in_season,minimum_order_value,delivery_days
+plain,10,2,50,,,yes,100,Tue Fri
+coming,10,2,50,40,,yes,100,Tue Fri
+promised,10,2,50,,20,yes,100,Tue Fri
+summer,10,2,0,,,no,100,Tue Fri
+uncounted,10,2,,40,,yes,100,Tue Fri
+"""
+
+
+def test_the_sheet_goes_by_the_stock_position_and_says_why_an_item_has_no_date(cli, tmp_path):
+    # Each reorder point is 20, so positions of 30, 50 and 90 last 1, 3 and 7 days more.
+    (tmp_path / "in.csv").write_text(STOCK)
+    ran = cli(*COMMAND, "--time-unit", "day", "--output", "out.xlsx", cwd=tmp_path)
+    assert "stock unknown, and so no order date: uncounted" in ran.out and "fuzzyinv order" in ran.out
+    book = openpyxl.load_workbook(tmp_path / "out.xlsx")
+    header, *rows = book["orders"].values
+    assert [(row[0], row[header.index("order_date")], row[header.index("note")]) for row in rows] == [
+        ("promised", datetime.datetime(2026, 2, 26), None),
+        ("plain", datetime.datetime(2026, 2, 28), None),
+        ("coming", datetime.datetime(2026, 3, 4), None),
+        ("summer", None, "out of season"),
+        ("uncounted", None, "stock unknown"),
+    ]
+    assert any("fuzzyinv order" in str(value) for _, value in book["totals"].values)
+
+
+def test_a_catalogue_that_was_fitted_by_store_has_an_item_for_each(cli, tmp_path):
+    (tmp_path / "in.csv").write_text("item,Store,demand\nA,North,10\nA,South,40\n")
+    assert cli(*COMMAND, "--output", "out.csv", cwd=tmp_path).code == 0
+    rows = csv.DictReader((tmp_path / "out.csv").read_text().splitlines())
+    lots = {row["item"]: float(row["order_quantity"]) for row in rows}
+    assert lots == pytest.approx({"A (North)": 100, "A (South)": 200}, rel=1e-5)
