@@ -8,6 +8,7 @@ The routes take turns, and the figures are medians over the rounds. All the data
 from __future__ import annotations
 
 import argparse
+import gc
 import tempfile
 import time
 from functools import partial
@@ -54,6 +55,7 @@ def compare(routes, rounds):
     """Each route's time is given as a multiple of the first's."""
     seconds, said = {name: [] for name in routes}, {}
     for name in [*routes] * rounds:
+        gc.collect()  # or one route would pay for the garbage of the one before
         begun = time.perf_counter()
         said[name] = routes[name]()
         seconds[name].append(time.perf_counter() - begun)

@@ -18,15 +18,13 @@ from ..solving.checks import FEASIBLE, Check, measured
 from ..solving.result import Result, show
 from ..temporary import saved
 from .lines import describe
-from .milp import Outcome, solve_with_highs
+from .milp import PROVEN_GAP, Outcome, solve_with_highs
 from .model import Valued, set_packs
 
 _NAMES_OF_HIGHS = (None, "highs", "appsi_highs")
 _AGREES = 1e-5
 """The solver's objective may exceed that of its rounded plan by this share, which its tolerances explain."""
 
-
-_PROVEN_GAP = 1e-4
 _UNPROVEN = (
     "this order is not proven best: none can gain more than {} (gap {:.2%}); "
     "to search for longer, give a time_limit"
@@ -211,6 +209,6 @@ def _proof(result: Result, outcome: Outcome) -> dict[str, Any]:
     if outcome.bound is not None and result.objective is not None:
         gap = abs(outcome.bound - result.objective) / max(abs(result.objective), 1.0)
         facts |= {"bound": outcome.bound, "gap": gap, "incumbent": result.objective}
-        if result.status == "optimal" and gap > _PROVEN_GAP:
+        if result.status == "optimal" and gap > PROVEN_GAP:
             facts["optimality"] = "local"
     return facts

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fuzzy.defuzzifiers import Defuzzifier
-from .cycles import least_average, worth
+from .cycles import Costs, Worth, least_average, worth
 from .forecasting.arrays import ratio
 from .morning import LONGEST_COVER, Morning
 from .outlook import Outlook, scenario_weights
@@ -29,7 +29,8 @@ _UNLIMITED_DAYS = 28
 _CELLS_AT_ONCE = 20_000
 """Items times periods, which bounds the memory in use."""
 
-_SEARCH_POINTS, _ZOOM_POINTS = 16, 8
+_SEARCH_POINTS, _ZOOM_POINTS = 12, 2
+"""The lots of the first grid, and those that each refinement adds on either side of the best."""
 
 _CANDIDATES_IN_ALL, _FEWEST_CANDIDATES, _MOST_CANDIDATES = 36_000, 9, 150
 """Each item gets an equal share of the candidates, within these bounds. A third are above its best lot."""
@@ -148,52 +149,55 @@ class _Valuation:
     def _search(self) -> tuple[np.ndarray, np.ndarray]:
         """The average cost of later cycles, and the best lot at that average."""
         grid = _spread(self.least, self.most_sold, np.linspace(0, 1, _SEARCH_POINTS) ** 2)
-        packs = np.sort(np.hstack([grid, self.breaks, self.usual_least]), axis=1)
-        average = self._average(packs)
-        best = self._best(packs, average)
+        packs = np.hstack([grid, self.breaks, self.usual_least])
+        costs = self._costs(packs)
+        average = self._average(packs, costs)
+        best = self._best(packs, self._worth(costs, average).value, average)
         # The grid's own average is too high by as much as it misses the best lot.
-        average = np.minimum(average, self._average(np.maximum(best, self.usual_least)))
-        return average, best
+        usual = np.maximum(best, self.usual_least)
+        return np.minimum(average, self._average(usual, self._costs(usual))), best
 
-    def _average(self, packs: np.ndarray) -> np.ndarray:
-        """It is no more than the cost of never ordering."""
+    def _costs(self, packs: np.ndarray) -> Costs:
         lots = packs * self.terms.pack_size[:, None]
-        costs = self.outlook.costs(lots, self.outlook.flows(lots), self.usual_cost)
+        return self.outlook.costs(lots, self.outlook.flows(lots), self.usual_cost)
+
+    def _average(self, packs: np.ndarray, costs: Costs) -> np.ndarray:
+        """It is no more than the cost of never ordering."""
         ordering = (self.terms.order_cost + self.shares.delivery_cost)[:, None]
         allowed = packs >= self.usual_least
         average = least_average(costs._replace(fixed=costs.fixed + ordering), self.outlook.timing, allowed)
         return np.minimum(average, np.maximum(self.terms.margin(self.usual_cost), 0.0) * self.outlook.rate)
 
-    def _best(self, packs: np.ndarray, average: np.ndarray) -> np.ndarray:
+    def _worth(self, costs: Costs, average: np.ndarray) -> Worth:
+        """Without the cost of the order."""
+        found = worth(costs, self.outlook.timing, average)
+        return found._replace(value=found.value - self.outlook.later_holding(costs, average, self.usual_cost))
+
+    def _best(self, packs: np.ndarray, values: np.ndarray, average: np.ndarray) -> np.ndarray:
         """Refines the grid between the neighbours of its best lot, until those are single packs away."""
+        shares = np.linspace(0, 1, _ZOOM_POINTS + 2)[1:-1]
         while True:
-            values = self._values(packs, average)[0]
-            best = np.take_along_axis(packs, values.argmax(axis=1)[:, None], axis=1)
+            is_best = values == values.max(axis=1, keepdims=True)
+            best = np.where(is_best, packs, np.inf).min(axis=1, keepdims=True)
             below = np.where(packs < best, packs, -np.inf).max(axis=1, keepdims=True)
             above = np.where(packs > best, packs, np.inf).min(axis=1, keepdims=True)
             below, above = np.where(np.isinf(below), best, below), np.where(np.isinf(above), best, above)
             if (best - below <= 1).all() and (above - best <= 1).all():
                 return best
-            shares = np.linspace(0, 1, _ZOOM_POINTS // 2 + 1)
-            packs = np.hstack([_spread(below, best, shares), _spread(best, above, shares)])
-
-    def _values(self, packs: np.ndarray, average: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Each lot's worth with the cost of its order, and its cover, lost sales and binned units."""
-        lots = packs * self.terms.pack_size[:, None]
-        flows = self.outlook.flows(lots)
-        costs = self.outlook.costs(lots, flows, self.usual_cost)
-        found = worth(costs, self.outlook.timing, average)
-        value = found.value - self.outlook.later_holding(costs, average, self.usual_cost)
-        value -= np.where(packs > 0, self.terms.order_cost[:, None], 0.0)
-        cover = np.maximum(np.round(found.length), 1.0)
-        is_covered = np.arange(flows.lost.shape[2]) < cover[:, :, None]
-        return value, cover, (flows.lost * is_covered).sum(axis=2), flows.binned
+            between = np.round(np.hstack([below + shares * (best - below), best + shares * (above - best)]))
+            packs = np.hstack([packs, between])
+            values = np.hstack([values, self._worth(self._costs(between), average).value])
 
     def lots(self, count: int) -> Iterator[Lots]:
         packs = self._candidates(count)
-        value, cover, lost, binned = self._values(packs, self.average)
-        goods = self.terms.value_of(packs * self.terms.pack_size[:, None])
-        table = np.stack([packs, value - value[:, :1], goods, cover, lost, binned], axis=1)
+        lots = packs * self.terms.pack_size[:, None]
+        flows = self.outlook.flows(lots)
+        found = self._worth(self.outlook.costs(lots, flows, self.usual_cost), self.average)
+        gain = found.value - found.value[:, :1] - np.where(packs > 0, self.terms.order_cost[:, None], 0.0)
+        cover = np.maximum(np.round(found.length), 1.0)
+        is_covered = np.arange(flows.lost.shape[2]) < cover[:, :, None]
+        lost = (flows.lost * is_covered).sum(axis=2)
+        table = np.stack([packs, gain, self.terms.value_of(lots), cover, lost, flows.binned], axis=1)
         is_new = np.diff(packs, axis=1, prepend=-1.0) > 0
         for columns, kept, usable in zip(table, is_new, self.outlook.usable.tolist()):
             yield Lots._make([*columns[:, kept], usable])

@@ -1,9 +1,12 @@
-"""Any linear Pyomo model with integers, solved by HiGHS with the help of its LP relaxation.
+"""A morning's model with whatever the user has added, solved by HiGHS with the help of its LP relaxation.
 
 Parts that share no constraint, such as stores or suppliers, are solved apart. Under a shared limit nearly
 every item's lot is settled by the relaxation, and only a small core is in doubt. So that core is solved
 first. If its answer is close enough to the relaxation's bound, it is proven. If not, it starts the whole
 program, less the integers that their reduced costs rule out (reduced-cost fixing).
+
+A linking integer is one that is no part of an item's lot, such as whether a supplier delivers. It can move
+many lots at once. If the relaxation splits one, those are chosen before the core (relax-and-fix).
 """
 
 from __future__ import annotations
@@ -25,13 +28,19 @@ from ..highs import Answer, LinearProgram, solve_program
 GAP = 1e-6
 """The relative distance to the bound at which a plan is optimal, unless ``mip_rel_gap`` is given."""
 
+PROVEN_GAP, _SECONDS_ONCE_PROVEN = 1e-4, 2.0
+"""A plan this close to its bound counts as proven, as in most MILP solvers. It gets this long to improve."""
+
 _CORE = 600
 """The variables with the smallest reduced costs that are left free at first."""
 
 _NODES_FOR_THE_CORE = 2000
 
-_SECONDS_FOR_PROOFS, _LEAST_SECONDS = 10.0, 0.2
-"""For improving on the cores' answers and proving them, unless the user gives a time limit or options."""
+_SECONDS_FOR_A_PLAN, _SECONDS_FOR_PROOFS, _LEAST_SECONDS = 10.0, 10.0, 0.2
+"""For each run that looks for a plan, and for all proofs, unless the user gives a time limit or options."""
+
+_COLUMNS_FOR_SIMPLEX = 20_000
+"""A larger relaxation is solved sooner by the interior-point method, with a crossover to a vertex."""
 
 _WHOLE = 1e-7
 
@@ -62,7 +71,9 @@ def solve_with_highs(model: Any, objective: Any, options: Mapping[str, Any], tee
         return Outcome("optimal", is_loaded=True, objective=pyo.value(objective), runs=0)
     program, search = _program(form), _Search(options, tee)
     relaxed = search.relaxed(program)
-    answer, runs = search.in_parts(program, relaxed), search.runs
+    lots = {id(model.packs), id(model.piece)}
+    is_of_a_lot = np.array([id(variable.parent_component()) in lots for variable in form.columns])
+    answer, runs = search.in_parts(program, relaxed, program.is_integer & ~is_of_a_lot), search.runs
     if answer.x is None:
         return Outcome(answer.status, answer.message, runs=runs)
     for variable, value in zip(form.columns, answer.x.tolist()):
@@ -94,64 +105,102 @@ class _Search:
 
     def __init__(self, options: Mapping[str, Any], tee: bool) -> None:
         self.options, self.tee, self.runs = {"mip_rel_gap": GAP, **options}, tee, 0
-        has_own_limit = bool(options) or seconds_left() < math.inf
-        self.seconds_for_proofs = math.inf if has_own_limit else _SECONDS_FOR_PROOFS
+        self.has_own_limit = bool(options) or seconds_left() < math.inf
+        self.seconds_for_proofs = _SECONDS_FOR_PROOFS
 
     def run(self, program: LinearProgram, start: np.ndarray | None = None, **options: Any) -> Answer:
         self.runs += 1
-        return solve_program(program, self.options | options, start, self.tee)
+        return solve_program(program, options | self.options, start, self.tee)
 
     def relaxed(self, program: LinearProgram) -> Answer:
-        return self.run(program._replace(is_integer=np.zeros_like(program.is_integer)))
+        method = "ipm" if len(program.cost) > _COLUMNS_FOR_SIMPLEX else "choose"
+        return self.run(program._replace(is_integer=np.zeros_like(program.is_integer)), solver=method)
 
-    def in_parts(self, program: LinearProgram, relaxed: Answer) -> Answer:
+    def in_parts(self, program: LinearProgram, relaxed: Answer, is_linking: np.ndarray) -> Answer:
         """Each independent part whose relaxation is fractional is solved by itself."""
         if relaxed.status != "optimal" or relaxed.x is None:
             return relaxed._replace(x=None)
         part_of_row, part_of_column = _independent_parts(program)
         x, answer = relaxed.x.copy(), relaxed
-        is_fractional = program.is_integer & (abs(x - np.round(x)) > _WHOLE)
-        for part in np.unique(part_of_column[is_fractional]):
+        for part in np.unique(part_of_column[program.is_integer & _is_fractional(x)]):
             columns = part_of_column == part
             own = _part_of(program, part_of_row == part, columns)
             of_relaxation = float(own.cost @ x[columns])
-            found = self._by_core(own, x[columns], abs(relaxed.reduced_costs[columns]))
+            found = self._part(own, x[columns], abs(relaxed.reduced_costs[columns]), is_linking[columns])
             if found.x is None:
                 return found
             x[columns] = found.x
             answer = answer._replace(
                 objective=answer.objective + found.objective - of_relaxation,
-                bound=answer.bound + found.bound - of_relaxation,
+                bound=answer.bound + max(found.bound - of_relaxation, 0.0),
             )
             if found.status != "optimal":
                 answer = answer._replace(status=found.status, message=found.message)
         return answer._replace(x=x)
 
-    def _by_core(self, program: LinearProgram, x: np.ndarray, penalty: np.ndarray) -> Answer:
+    def _part(
+        self, program: LinearProgram, x: np.ndarray, penalty: np.ndarray, is_linking: np.ndarray
+    ) -> Answer:
         """``x`` solves the relaxation, and ``penalty`` is what it costs to move each variable by 1."""
-        bound, doubts = float(program.cost @ x), np.sort(penalty[penalty > 0])
-        if len(doubts) <= _CORE:
-            return self.run(program)
-        core = self.run(_held(program, x, penalty > doubts[_CORE]), mip_max_nodes=_NODES_FOR_THE_CORE)
-        gap = core.objective - bound
+        if np.count_nonzero(penalty) <= _CORE:
+            return self._whole(program)
+        of_relaxation = float(program.cost @ x)
+        if _is_fractional(x[is_linking]).any():
+            core, bound = self._relax_and_fix(program, is_linking)
+        else:
+            core, bound = self._core(program, x, penalty), of_relaxation
         if core.x is None:
-            return self.run(program)
-        if gap <= float(self.options["mip_rel_gap"]) * abs(core.objective):
+            return self._whole(program)
+        if core.objective - bound <= float(self.options["mip_rel_gap"]) * abs(core.objective):
             return core._replace(status="optimal", bound=bound)
-        is_ruled_out = program.is_integer & (x == np.round(x)) & (penalty > gap)
-        whole = self._proof(_held(program, x, is_ruled_out), core.x)
+        is_ruled_out = program.is_integer & (x == np.round(x)) & (penalty > core.objective - of_relaxation)
+        seconds, begun = self.seconds_for_proofs, time.monotonic()
+        if core.objective - bound <= PROVEN_GAP * abs(core.objective):
+            seconds = min(seconds, _SECONDS_ONCE_PROVEN)
+        whole = self._within(seconds, _held(program, x, is_ruled_out), core.x)
+        self.seconds_for_proofs -= time.monotonic() - begun
         if core.objective < whole.objective:
             whole = whole._replace(x=core.x, objective=core.objective)
         return whole._replace(bound=min(max(whole.bound, bound), whole.objective))
 
-    def _proof(self, program: LinearProgram, start: np.ndarray) -> Answer:
-        """If our own allowance of time ends it, the answer stands, and its bound says how good it is."""
-        if self.seconds_for_proofs == math.inf:
-            return self.run(program, start)
-        begun = time.monotonic()
-        found = self.run(program, start, time_limit=max(self.seconds_for_proofs, _LEAST_SECONDS))
-        self.seconds_for_proofs -= time.monotonic() - begun
+    def _core(self, program: LinearProgram, x: np.ndarray, penalty: np.ndarray) -> Answer:
+        doubts = np.sort(penalty[penalty > 0])
+        if len(doubts) > _CORE:
+            program = _held(program, x, penalty > doubts[_CORE])
+        return self._within(_SECONDS_FOR_A_PLAN, program, mip_max_nodes=_NODES_FOR_THE_CORE)
+
+    def _relax_and_fix(self, program: LinearProgram, is_linking: np.ndarray) -> tuple[Answer, float]:
+        """The linking integers are chosen while packs may be split. Returns a plan with them, and a bound."""
+        coarse = self._within(_SECONDS_FOR_A_PLAN, program._replace(is_integer=is_linking))
+        if coarse.x is None:
+            return coarse, coarse.bound
+        settled = _held(program, np.round(coarse.x), is_linking)
+        relaxed = self.relaxed(settled)
+        if relaxed.x is None:
+            return relaxed, coarse.bound
+        return self._core(settled, relaxed.x, abs(relaxed.reduced_costs)), coarse.bound
+
+    def _whole(self, program: LinearProgram) -> Answer:
+        """If the allowance of time yields no plan, the search goes on to the first one."""
+        found = self._within(_SECONDS_FOR_A_PLAN, program)
+        if found.x is None and found.status == "optimal":
+            found = self._within(math.inf, program, mip_max_improving_sols=1)
+        return found
+
+    def _within(
+        self, seconds: float, program: LinearProgram, start: np.ndarray | None = None, **options: Any
+    ) -> Answer:
+        """If our own allowance ends the run, its answer stands, and its bound says how good it is."""
+        if self.has_own_limit:
+            return self.run(program, start, **options)
+        if seconds < math.inf:
+            options["time_limit"] = max(seconds, _LEAST_SECONDS)
+        found = self.run(program, start, **options)
         return found._replace(status="optimal") if found.status == "stopped" else found
+
+
+def _is_fractional(x: np.ndarray) -> np.ndarray:
+    return abs(x - np.round(x)) > _WHOLE
 
 
 def _independent_parts(program: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
