@@ -6,7 +6,9 @@ then lie around it: below, for when a limit is tight, and above, for when a supp
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +30,9 @@ _UNLIMITED_DAYS = 28
 
 _CELLS_AT_ONCE = 20_000
 """Items times periods, which bounds the memory in use."""
+
+_ITEMS_FOR_A_THREAD, _MOST_THREADS = 1000, 4
+"""Threads pay only on arrays so large that NumPy spends most of its time outside the interpreter."""
 
 _SEARCH_POINTS, _ZOOM_POINTS = 12, 2
 """The lots of the first grid, and those that each refinement adds on either side of the best."""
@@ -76,15 +81,22 @@ def value_lots(morning: Morning, defuzzifier: Defuzzifier) -> list[Lots]:
     weights, shares = scenario_weights(defuzzifier), _shares(morning)
     share_of_all = _CANDIDATES_IN_ALL // max(int(morning.can_order.sum()), 1)
     count = min(max(share_of_all, _FEWEST_CANDIDATES), _MOST_CANDIDATES)
-    found: dict[int, Lots] = {}
-    for rows, span in _groups(morning, shares):
+
+    def value_group(group: tuple[np.ndarray, int]) -> dict[int, Lots]:
+        rows, span = group
         outlook = Outlook(morning, rows, span, weights)
         if morning.can_order[rows[0]]:
             own_shares = _Shares(shares.delivery_cost[rows], shares.least_lot[rows])
-            found.update(zip(rows.tolist(), _Valuation(outlook, own_shares).lots(count)))
+            lots = list(_Valuation(outlook, own_shares).lots(count))
         else:
-            for row, usable in zip(rows.tolist(), outlook.usable.tolist()):
-                found[row] = Lots._make([*np.zeros((6, 1)), usable])
+            lots = [Lots._make([*np.zeros((6, 1)), usable]) for usable in outlook.usable.tolist()]
+        return dict(zip(rows.tolist(), lots))
+
+    threads = 1 + len(morning.rate) // _ITEMS_FOR_A_THREAD
+    found: dict[int, Lots] = {}
+    with ThreadPoolExecutor(min(threads, _MOST_THREADS, os.cpu_count() or 1)) as pool:
+        for lots_of_group in pool.map(value_group, _groups(morning, shares)):
+            found.update(lots_of_group)
     return [found[row] for row in range(len(found))]
 
 

@@ -39,9 +39,6 @@ _NODES_FOR_THE_CORE = 2000
 _SECONDS_FOR_A_PLAN, _SECONDS_FOR_PROOFS, _LEAST_SECONDS = 10.0, 10.0, 0.2
 """For each run that looks for a plan, and for all proofs, unless the user gives a time limit or options."""
 
-_COLUMNS_FOR_SIMPLEX = 20_000
-"""A larger relaxation is solved sooner by the interior-point method, with a crossover to a vertex."""
-
 _WHOLE = 1e-7
 
 
@@ -113,8 +110,8 @@ class _Search:
         return solve_program(program, options | self.options, start, self.tee)
 
     def relaxed(self, program: LinearProgram) -> Answer:
-        method = "ipm" if len(program.cost) > _COLUMNS_FOR_SIMPLEX else "choose"
-        return self.run(program._replace(is_integer=np.zeros_like(program.is_integer)), solver=method)
+        """Presolving would take longer than it saves."""
+        return self.run(program._replace(is_integer=np.zeros_like(program.is_integer)), presolve="off")
 
     def in_parts(self, program: LinearProgram, relaxed: Answer, is_linking: np.ndarray) -> Answer:
         """Each independent part whose relaxation is fractional is solved by itself."""

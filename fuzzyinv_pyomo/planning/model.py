@@ -93,19 +93,23 @@ def _concave_runs(lots: Lots) -> list[list[int]]:
     """Each run starts where the one before ends. A lot in line with its neighbours is left out."""
     if len(lots.packs) < 3:
         return [[1]] if len(lots.packs) == 2 else []
-    steps = np.diff(lots.packs[1:])
-    gains, costs = np.diff(lots.gain[1:]) / steps, np.diff(lots.value[1:]) / steps
-    bends = np.diff(gains) / (abs(gains).max() or 1.0)
-    price_changes = abs(np.diff(costs)) > _SAME_SLOPE * abs(costs).max()
+    packs = lots.packs[1:].tolist()
+    gains, costs = _slopes(packs, lots.gain[1:].tolist()), _slopes(packs, lots.value[1:].tolist())
+    least_bend, least_change = _SAME_SLOPE * max(map(abs, gains)), _SAME_SLOPE * max(map(abs, costs))
     runs = [[1]]
-    for position, (bend, price_change) in enumerate(zip(bends.tolist(), price_changes.tolist()), 2):
-        if price_change or bend > _SAME_SLOPE:
+    for step in range(1, len(gains)):
+        position, bend = step + 1, gains[step] - gains[step - 1]
+        if bend > least_bend or abs(costs[step] - costs[step - 1]) > least_change:
             runs[-1].append(position)
             runs.append([position])
-        elif bend < -_SAME_SLOPE:
+        elif bend < -least_bend:
             runs[-1].append(position)
     runs[-1].append(len(lots.packs) - 1)
     return runs
+
+
+def _slopes(x: list[float], y: list[float]) -> list[float]:
+    return [(y[at + 1] - y[at]) / (x[at + 1] - x[at]) for at in range(len(x) - 1)]
 
 
 def _weighted(coefficients: np.ndarray, variables: Sequence[Any]) -> Any:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import fading, ratio, sums_ahead
+from .arrays import fading, ratio, running_totals, sums_ahead
 
 _HALF_LIVES = np.array([1, 2, 4, 8, 16, 32, 64, 256])
 """In periods in which the item was observed."""
@@ -128,12 +128,13 @@ def _inflation(
 ) -> np.ndarray:
     """Measured on totals of a few lengths, of which the history holds at least three, and interpolated."""
     lengths = [length for length in _LENGTHS_MEASURED if length == 1 or 3 * length <= units.shape[1]]
+    sold, exposed = running_totals(units), running_totals(exposure)
     measured = []
     for length in lengths:
-        actual = sums_ahead(units, length)
-        expected = level[:, : actual.shape[1]] * sums_ahead(exposure, length)
-        weight = fading(actual.shape[1], _SCORE_HALF_LIFE) * (expected > 0)
-        squares = ratio((weight * (actual - expected) ** 2).sum(axis=1), dispersion).sum()
-        measured.append(ratio(squares, (weight * expected)[dispersion > 0].sum()))
+        actual = sold[:, length:] - sold[:, :-length]
+        expected = level[:, : actual.shape[1]] * (exposed[:, length:] - exposed[:, :-length])
+        weight = fading(actual.shape[1], _SCORE_HALF_LIFE)
+        squares = np.where(expected > 0, (actual - expected) ** 2, 0.0) @ weight
+        measured.append(ratio(ratio(squares, dispersion).sum(), (expected @ weight)[dispersion > 0].sum()))
     inflation = np.maximum(ratio(np.array(measured), measured[0]), 1.0)
     return np.interp(np.arange(1, horizon + 1), lengths, inflation)
