@@ -39,6 +39,9 @@ _NODES_FOR_THE_CORE = 2000
 _SECONDS_FOR_A_PLAN, _SECONDS_FOR_PROOFS, _LEAST_SECONDS = 10.0, 10.0, 0.2
 """For each run that looks for a plan, and for all proofs, unless the user gives a time limit or options."""
 
+_FOR_RELAXATIONS = {"presolve": "off", "simplex_scale_strategy": 4}
+"""No presolve, and scaling by each row's and column's largest entry. Each about halves a large one's time."""
+
 _WHOLE = 1e-7
 
 
@@ -110,8 +113,8 @@ class _Search:
         return solve_program(program, options | self.options, start, self.tee)
 
     def relaxed(self, program: LinearProgram) -> Answer:
-        """Presolving would take longer than it saves."""
-        return self.run(program._replace(is_integer=np.zeros_like(program.is_integer)), presolve="off")
+        continuous = program._replace(is_integer=np.zeros_like(program.is_integer))
+        return self.run(continuous, None, **_FOR_RELAXATIONS)
 
     def in_parts(self, program: LinearProgram, relaxed: Answer, is_linking: np.ndarray) -> Answer:
         """Each independent part whose relaxation is fractional is solved by itself."""
