@@ -97,6 +97,7 @@ class Outlook:
             unmet -= old.unmet[:, lead - 1 : lead]
         self._sellable = _Sellable(unmet, weights)
         self._unmet = np.diff(self._sellable.value, axis=1, prepend=0.0)
+        self._variance = unmet.var(axis=2)[:, None, :]
         self._old_held, self.usable = old.closing[:, lead:], old.opening[:, lead]
         self._last_fresh = np.minimum(self.terms.shelf_life, span).astype(int) - 1
         self.most_sold = self._sellable.most[np.arange(len(rows)), self._last_fresh]
@@ -140,15 +141,16 @@ class Outlook:
         cheaper = np.maximum(usual_cost[:, None] - unit_cost, 0.0)
         loss_on_a_sale, margin = np.maximum(-margin, 0.0), np.maximum(margin, 0.0)[:, :, None]
         waste_cost = np.maximum((usual_cost + terms.decay_cost - terms.salvage_value)[:, None] - cheaper, 0.0)
-        # A period's unmet demand is taken to be met whole or lost whole. When the next order is placed, the
-        # share of the lot's periods that have passed is known.
+        # A period's lost sales vary as if its demand were met whole or lost whole, but no more than the
+        # demand up to then does. When the next order is placed, the periods that have passed are known.
+        variance = np.minimum(flows.lost * np.maximum(flows.sold, 0.0), self._variance)
         periods = np.arange(flows.lost.shape[2])
         known = np.maximum(periods - self.lead, 0) / (periods + 1)
         return Costs(
             fixed=dearer * lots + loss_on_a_sale * (lots - flows.binned) + waste_cost * flows.binned,
             holding=self.holding(usual_cost)[:, None, None] * (flows.held + self._old_held[:, None, :]),
             shortage=margin * flows.lost - cheaper[:, :, None] * flows.sold,
-            spread=margin * np.sqrt(known * flows.lost * np.maximum(flows.sold, 0.0)),
+            spread=margin * np.sqrt(known * variance),
         )
 
     def later_holding(self, costs: Costs, average: np.ndarray, usual_cost: np.ndarray) -> np.ndarray:

@@ -71,18 +71,22 @@ class Roles(NamedTuple):
 
 
 def _find(header: Sequence[Any], mapped: dict[str, int]) -> dict[str, int]:
-    found = find_roles(header, _HEADERS, mapped)
+    found = find_roles(header, _HEADERS, _order_name(header, mapped) | mapped)
     names = {
         at: plain(cell) for at, cell in enumerate(header) if cell is not None and at not in found.values()
     }
     dated = [at for at, name in names.items() if "date" in name]
     if "date" not in found and len(dated) == 1:
         found["date"] = dated[0]
-    # Where each line item has a name of its own, a plain "Name" is the order's.
-    is_by_line = "quantity" in found and plain(header[found["quantity"]]) == "lineitemquantity"
-    if is_by_line and "invoice" not in found and "name" in names.values():
-        found["invoice"] = next(at for at, name in names.items() if name == "name")
     return found
+
+
+def _order_name(header: Sequence[Any], mapped: dict[str, int]) -> dict[str, int]:
+    """Where each line item has a name of its own, a plain "Name" is the order's."""
+    names = [None if cell is None else plain(cell) for cell in header]
+    if "lineitemname" in names and "name" in names and names.index("name") not in mapped.values():
+        return {"invoice": names.index("name")}
+    return {}
 
 
 def recognised(cells: Sequence[Any]) -> tuple[int, int]:
