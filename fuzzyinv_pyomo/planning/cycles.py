@@ -18,9 +18,9 @@ import numpy as np
 from .forecasting.arrays import ratio
 
 _NEWTON_STEPS = 3
-_LEAST_SPREAD = 1e-12
-_SURE = 10.0
-"""So many standard deviations leave no doubt."""
+
+_LEAST_VARIATION = 1e-6
+"""A shortage with a smaller coefficient of variation is certain."""
 
 
 class Timing(NamedTuple):
@@ -67,7 +67,7 @@ def worth(costs: Costs, timing: Timing, average: np.ndarray) -> Worth:
     spared = (average[:, None] * timing.weight)[:, None, :]
     excess = np.maximum(costs.holding - spared, 0.0)
     net = spared - (costs.holding - excess) - costs.shortage
-    found = _stopped_at_best(net, costs.spread, timing)
+    found = _stopped_at_best(net, costs, timing)
     return found._replace(value=found.value - costs.fixed - excess.sum(axis=2))
 
 
@@ -77,40 +77,54 @@ def least_average(costs: Costs, timing: Timing, allowed: np.ndarray) -> np.ndarr
     Dinkelbach's method finds it, from the best cycle of a fixed length.
     """
     running = costs.holding + costs.shortage
-    averages = (costs.fixed[:, :, None] + np.cumsum(running, axis=2)) / np.cumsum(timing.weight, axis=1)[
-        :, None
-    ]
+    totals = costs.fixed[:, :, None] + np.cumsum(running, axis=2)
+    averages = totals / np.cumsum(timing.weight, axis=1)[:, None]
     ends_a_cycle = np.hstack([timing.can_end[:, 1:], np.ones((len(running), 1), dtype=bool)])
     average = np.where(allowed[:, :, None] & ends_a_cycle[:, None, :], averages, np.inf).min(axis=(1, 2))
     items = np.arange(len(running))
     for _ in range(_NEWTON_STEPS):
-        found = _stopped_at_best(
-            (average[:, None] * timing.weight)[:, None, :] - running, costs.spread, timing
-        )
+        found = _stopped_at_best((average[:, None] * timing.weight)[:, None, :] - running, costs, timing)
         values = np.where(allowed, found.value - costs.fixed, -np.inf)
         best = values.argmax(axis=1)
         average = average - ratio(values[items, best], found.weighted_length[items, best])
     return average
 
 
-def _stopped_at_best(net: np.ndarray, spread: np.ndarray, timing: Timing) -> Worth:
+def _stopped_at_best(net: np.ndarray, costs: Costs, timing: Timing) -> Worth:
     """The expected sum of ``net`` over a cycle that ends as soon as going on is expected to lose.
 
-    That expectation is taken to be normal, so the choice is worth the normal loss function.
+    ``shortage`` and ``spread`` are summed over the periods to which going on commits the cycle.
     """
-    from scipy.special import ndtr
-
-    value, length, weighted, doubt = np.zeros((4, *net.shape[:2]))
+    value, length, weighted, shortage, spread = np.zeros((5, *net.shape[:2]))
     for period in reversed(range(net.shape[2])):
         value = value + net[:, :, period]
         length, weighted = length + 1, weighted + timing.weight[:, period, None]
         if period == 0:
             break
-        doubt = doubt + spread[:, :, period]
-        can_end = timing.can_end[:, period, None]
-        z = np.clip(value / (doubt + _LEAST_SPREAD), -_SURE, _SURE)
-        goes_on = np.where(can_end, ndtr(z), 1.0)
-        density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-        value = np.where(can_end, value * goes_on + doubt * density, value)
-        length, weighted, doubt = goes_on * length, goes_on * weighted, np.where(can_end, 0.0, doubt)
+        shortage = shortage + np.maximum(costs.shortage[:, :, period], 0.0)
+        spread = spread + costs.spread[:, :, period]
+        can_end = timing.can_end[:, period]
+        rows = slice(None) if can_end.all() else can_end
+        value[rows], chance = _option_to_go_on(value[rows], shortage[rows], spread[rows])
+        length[rows] *= chance
+        weighted[rows] *= chance
+        shortage[rows] = spread[rows] = 0.0
     return Worth(value, length, weighted)
+
+
+def _option_to_go_on(value: np.ndarray, shortage: np.ndarray, spread: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The worth of going on only if it then looks gainful, and the chance that it does.
+
+    Going on has the mean ``value``, after a cost of shortage that is taken to be lognormal, since it is never
+    negative. The choice is a put option on that cost, and this is Black's formula for it.
+    """
+    from scipy.special import ndtr
+
+    worth, chance, strike = np.maximum(value, 0.0), (value > 0).astype(float), value + shortage
+    in_doubt = (strike > 0) & (shortage > 0) & (spread > _LEAST_VARIATION * shortage)
+    strike, mean = strike[in_doubt], shortage[in_doubt]
+    sigma = np.sqrt(np.log1p((spread[in_doubt] / mean) ** 2))
+    z = np.log(strike / mean) / sigma + sigma / 2
+    chance[in_doubt] = ndtr(z)
+    worth[in_doubt] = strike * chance[in_doubt] - mean * ndtr(z - sigma)
+    return worth, chance

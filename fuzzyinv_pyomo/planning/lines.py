@@ -165,11 +165,10 @@ def _purchase_orders(valued: Valued, entries: Sequence[Mapping[str, Any]]) -> li
 
 def _suppliers_passed_over(valued: Valued, packs: np.ndarray) -> list[str]:
     shop, terms = valued.morning.shop, valued.morning.terms
-    has_terms = (terms.minimum_order_value > 0) | (terms.delivery_cost > 0)
     is_unordered = np.bincount(shop.order_numbers, packs)[shop.order_numbers] == 0
     names = {
         shop.suppliers[row] or NO_SUPPLIER: None
-        for row in np.flatnonzero(has_terms & is_unordered).tolist()
+        for row in np.flatnonzero(terms.has_order_terms & is_unordered).tolist()
         if valued.lots[row].gain.max() > 0
     }
     words = "no order today, since it would not pay with their minimum or delivery cost, or within the limits"

@@ -204,8 +204,10 @@ class _Valuation:
         packs = self._candidates(count)
         lots = packs * self.terms.pack_size[:, None]
         flows = self.outlook.flows(lots)
-        found = self._worth(self.outlook.costs(lots, flows, self.usual_cost), self.average)
+        costs = self.outlook.costs(lots, flows, self.usual_cost)
+        found = self._worth(costs, self.average)
         gain = found.value - found.value[:, :1] - np.where(packs > 0, self.terms.order_cost[:, None], 0.0)
+        gain[:, 1:] -= self._overstatement(gain, costs)[:, None]
         cover = np.maximum(np.round(found.length), 1.0)
         is_covered = np.arange(flows.lost.shape[2]) < cover[:, :, None]
         lost = (flows.lost * is_covered).sum(axis=2)
@@ -213,6 +215,17 @@ class _Valuation:
         is_new = np.diff(packs, axis=1, prepend=-1.0) > 0
         for columns, kept, usable in zip(table, is_new, self.outlook.usable.tolist()):
             yield Lots._make([*columns[:, kept], usable])
+
+    def _overstatement(self, gain: np.ndarray, costs: Costs) -> np.ndarray:
+        """By how much each item's best gain exceeds an exact bound, which it can if the stock is ample.
+
+        A lot could be ordered for the next delivery instead. So it gains no more than the shortage that it
+        prevents until then, less its holding. That does not hold if its supplier has terms for a whole order.
+        """
+        is_before_next = np.cumsum(self.outlook.timing.can_end, axis=1) <= 1
+        until_next = ((costs.holding + costs.shortage) * is_before_next[:, None, :]).sum(axis=2)
+        bound = (until_next[:, :1] - until_next[:, 1:]).max(axis=1)
+        return np.where(self.terms.has_order_terms, 0.0, np.maximum(gain[:, 1:].max(axis=1) - bound, 0.0))
 
     def _candidates(self, count: int) -> np.ndarray:
         """They start with 0, and may repeat. The packs on either side of a price break are among them."""

@@ -160,7 +160,7 @@ def _add_items(model: Any, valued: Valued) -> None:
 def _add_suppliers(model: Any, valued: Valued) -> None:
     """A purchase order gets a binary if its supplier has a minimum or charges for a delivery."""
     codes, terms = valued.morning.shop.codes, valued.morning.terms
-    has_terms = (terms.minimum_order_value > 0) | (terms.delivery_cost > 0)
+    has_terms = terms.has_order_terms
     rows_by_order: dict[Any, list[int]] = {}
     for row in np.flatnonzero(has_terms & valued.morning.can_order).tolist():
         rows_by_order.setdefault(valued.order_key(row), []).append(row)

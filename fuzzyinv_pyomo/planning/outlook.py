@@ -97,7 +97,7 @@ class Outlook:
             unmet -= old.unmet[:, lead - 1 : lead]
         self._sellable = _Sellable(unmet, weights)
         self._unmet = np.diff(self._sellable.value, axis=1, prepend=0.0)
-        self._variance = unmet.var(axis=2)[:, None, :]
+        self._deviation = unmet.std(axis=2)[:, None, :]
         self._old_held, self.usable = old.closing[:, lead:], old.opening[:, lead]
         self._last_fresh = np.minimum(self.terms.shelf_life, span).astype(int) - 1
         self.most_sold = self._sellable.most[np.arange(len(rows)), self._last_fresh]
@@ -141,9 +141,10 @@ class Outlook:
         cheaper = np.maximum(usual_cost[:, None] - unit_cost, 0.0)
         loss_on_a_sale, margin = np.maximum(-margin, 0.0), np.maximum(margin, 0.0)[:, :, None]
         waste_cost = np.maximum((usual_cost + terms.decay_cost - terms.salvage_value)[:, None] - cheaper, 0.0)
-        # A period's lost sales vary as if its demand were met whole or lost whole, but no more than the
-        # demand up to then does. When the next order is placed, the periods that have passed are known.
-        variance = np.minimum(flows.lost * np.maximum(flows.sold, 0.0), self._variance)
+        # The variance of a period's lost sales is lost × sold if its demand is met whole or lost whole. For a
+        # normal demand it is about lost × σ, and at most σ². When the next order is placed, the share of the
+        # lot's periods that have passed is known.
+        variance = np.minimum(flows.lost * np.clip(flows.sold, 0.0, self._deviation), self._deviation**2)
         periods = np.arange(flows.lost.shape[2])
         known = np.maximum(periods - self.lead, 0) / (periods + 1)
         return Costs(

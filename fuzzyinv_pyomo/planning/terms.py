@@ -113,6 +113,11 @@ class Terms:
         return ~np.isnan(self.price - self.unit_cost) | (self.lost_sale_cost > 0)
 
     @property
+    def has_order_terms(self) -> np.ndarray:
+        """Whether its supplier has a minimum order value or charges for a delivery."""
+        return (self.minimum_order_value > 0) | (self.delivery_cost > 0)
+
+    @property
     def least_packs(self) -> np.ndarray:
         return np.maximum(self.packs_for(self.minimum_order), 1.0)
 

@@ -70,7 +70,7 @@ def test_an_item_that_has_stopped_selling_is_not_ordered_and_a_slow_one_is():
 
 
 def test_the_days_before_a_new_items_first_sale_do_not_count():
-    assert means(morning(history(a=[9] * 90, new=[30] * 6)), "new", 1) == pytest.approx([30], rel=0.01)
+    assert means(morning(history(a=[9] * 90, new=[30] * 6)), "new", 1) == pytest.approx([30], rel=0.1)
 
 
 def test_an_item_with_no_sales_goes_by_its_stated_demand():

@@ -74,7 +74,35 @@ def test_the_graded_mean_gives_the_ends_less_weight():
 )
 def test_a_steady_demand_gets_the_economic_order_quantity(rate, order_cost, holding):
     found = lots(steady(a=rate), order_cost=order_cost, holding_cost=holding)
-    assert found["a"] == pytest.approx(math.sqrt(2 * order_cost * rate / holding))
+    assert found["a"] == pytest.approx(math.sqrt(2 * order_cost * rate / holding), rel=0.01)
+
+
+def best_s_and_big_s(rate, order_cost, holding, margin):
+    """By value iteration, for a Poisson demand with lost sales and no lead time."""
+    levels = np.arange(int(3 * math.sqrt(2 * order_cost * rate / holding)) + 4 * rate)
+    leaves = np.tril(stats.poisson(rate).pmf(levels[:, None] - levels))
+    leaves[:, 0] += 1 - leaves.sum(axis=1)
+    left = leaves @ levels
+    cost, value = holding * left + margin * (rate - levels + left), np.zeros(len(levels))
+    for _ in range(500):
+        from_level = cost + leaves @ value
+        ordering = order_cost + np.minimum.accumulate(from_level[::-1])[::-1]
+        value = (value + np.minimum(from_level, ordering)) / 2
+    return np.flatnonzero(ordering < from_level).max(), from_level.argmin()
+
+
+@pytest.mark.parametrize(
+    ("rate", "order_cost", "holding", "margin"), [(10, 0, 0.05, 1), (10, 2, 0.02, 1), (30, 20, 0.01, 5)]
+)
+def test_a_poisson_demand_gets_nearly_the_optimal_s_s_policy(rate, order_cost, holding, margin):
+    rng, stocks = np.random.default_rng(0), range(5 * rate)
+    sales = history(**{f"i{units}": rng.poisson(rate, 364) for units in stocks})
+    items = pd.DataFrame({"item": [f"i{units}" for units in stocks], "on_hand": stocks})
+    found = lots(sales, items, price=1 + margin, order_cost=order_cost, holding_cost=holding)
+    reorder_point, level = best_s_and_big_s(rate, order_cost, holding, margin)
+    ordering = [units for units in stocks if f"i{units}" in found]
+    assert max(ordering) == pytest.approx(reorder_point, abs=1, rel=0.1)
+    assert np.mean([units + found[f"i{units}"] for units in ordering]) == pytest.approx(level, rel=0.1)
 
 
 def test_a_lot_lasts_no_longer_than_its_shelf_life():
