@@ -64,18 +64,19 @@ class Foreign(Backend):
 
     def run(self, model: Any, time_limit: float | None, branch: bool, hints: Hints = NO_HINTS) -> Attempt:
         try:
-            attempt = self._run(model, time_limit)
+            attempt = self._run(model, time_limit, wants_duals=not hints.linear)
         except InfeasibleConstraintException as error:
             return Attempt(False, str(error), infeasible=True)
         except subprocess.TimeoutExpired:
             return Attempt(False, "maxTimeLimit", limit="time_limit")
         except _ERRORS as error:
-            self.check_that_it_runs()
+            if not hints.linear:
+                self.check_that_it_runs()
             return Attempt(False, _one_line(error))
         attempt.limit = self._limit_met(attempt.message, options_of(self.solver) | self.options)
         return attempt
 
-    def _run(self, model: Any, time_limit: float | None) -> Attempt:
+    def _run(self, model: Any, time_limit: float | None, wants_duals: bool = True) -> Attempt:
         new = isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
         with (
             pyomo_silenced(),
@@ -83,7 +84,7 @@ class Foreign(Backend):
             scaling_exported(model) if self.interior else nullcontext(),
             users_expressions_too(),
         ):
-            return self._run_new(model, time_limit) if new else self._run_old(model, time_limit)
+            return self._run_new(model, time_limit) if new else self._run_old(model, time_limit, wants_duals)
 
     def _limit_met(self, ending: str, given: Mapping[str, Any]) -> str:
         if ending == "maxTimeLimit":
@@ -129,7 +130,7 @@ class Foreign(Backend):
                 attempt.duals = {id(c): dual for c, dual in results.solution_loader.get_duals().items()}
         return attempt
 
-    def _run_old(self, model: Any, time_limit: float | None) -> Attempt:
+    def _run_old(self, model: Any, time_limit: float | None, wants_duals: bool) -> Attempt:
         options, settings = self._options(), self._writer_settings()
         if self.interior and not isinstance(self.solver, LegacySolverWrapper):
             options = {"nlp_scaling_method": "user-scaling"} | options
@@ -137,7 +138,7 @@ class Foreign(Backend):
             options["max_cpu_time"] = time_limit
         elif time_limit is not None:
             settings["timelimit"] = math.ceil(time_limit)
-        own_suffix = model.component("dual") is None and not self.proves
+        own_suffix = wants_duals and model.component("dual") is None and not self.proves
         if own_suffix:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         try:

@@ -90,11 +90,13 @@ class Hints(NamedTuple):
         duals: by the constraint's id, for a warm start.
         cramped: the constraints may have no room between them. A run that fails is then tried with a little.
         cautious: the model has a kink beside equations.
+        linear: the model is a MILP. It has no duals, and its solver need not take a nonlinear one.
     """
 
     duals: Mapping[int, float] | None = None
     cramped: bool = False
     cautious: bool = False
+    linear: bool = False
 
 
 NO_HINTS = Hints()
@@ -195,7 +197,7 @@ class Bundled(Backend):
         return _refusals[key]
 
     def run(self, model: Any, time_limit: float | None, branch: bool, hints: Hints = NO_HINTS) -> Attempt:
-        duals, cramped, cautious = hints
+        duals, cramped, cautious = hints.duals, hints.cramped, hints.cautious
         method = "bonmin" if branch else "ipopt"
         given = self.options if method == self.name else {}
         options = BRANCHING if branch else INTERIOR if duals is None else INTERIOR | WARM

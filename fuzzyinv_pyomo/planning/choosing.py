@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ..backends.interface import Hints
 from ..backends.plugin.engine import Engine
 from ..backends.profiles import read_profile
 from ..backends.selection import backend_of, route_of
@@ -113,7 +114,7 @@ def _run(
     if not backend.integers:
         raise InputError(f"packs are whole numbers, and {name} is a continuous solver; use 'highs' or 'scip'")
     try:
-        attempt = backend.run(model, time_limit, branch=True)
+        attempt = backend.run(model, time_limit, branch=True, hints=Hints(linear=True))
     except OutOfTime:
         return name, Outcome("stopped")
     if attempt.converged:
