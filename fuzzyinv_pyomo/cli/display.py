@@ -110,7 +110,8 @@ def orders(found: Result) -> None:
     else:
         shown = ("store", "supplier", "delivery_date", "lines", "order_value", "delivery_cost")
         purchases = [_in_money({name: order[name] for name in shown}) for order in found.suppliers]
-        table(purchases[:_MOST_ITEMS], f"Orders of {found.today}, for {found.order_value:,.2f} in all")
+        value = f", for {found.order_value:,.2f} in all" if found.order_value else ""
+        table(purchases[:_MOST_ITEMS], f"Orders of {found.today}{value}")
         _say_the_rest(purchases)
         say("")
         header, lines = morning_lines(found)

@@ -80,12 +80,8 @@ def read_shop(
     """The shop and its stock. Without a ``today`` the whole history is kept, and there is no stock."""
     time_unit = one_of("time_unit", as_time_unit(settings.time_unit), PERIOD_DAYS)
     defaults, reading = item_list.read_defaults(settings.defaults), Reading.of(settings.reading)
-    by, date_order, maps, beside = (
-        settings.by,
-        settings.date_order,
-        _Maps(reading),
-        replace(reading, sheet=None),
-    )
+    by, date_order = settings.by, settings.date_order
+    maps, beside = _Maps(reading), replace(reading, sheet=None)
     if not isinstance(by, str | None):
         raise InputError(f"by must be the name of one column, such as 'Store', not {by!r}")
     sales, items = open_sales(tables.sales, reading), item_list.open_items(tables.items, beside)
@@ -109,7 +105,9 @@ def read_shop(
     held = read_stock(stock, of_stock, date_order, by) if stock else None
 
     notes = [*history.notes, *listed.notes, *(own.notes if own else ()), *(held.notes if held else ())]
-    has_rows = bool(history.codes)
+    has_rows, sold = bool(history.codes), set(history.codes)
+    if own and has_rows and (unsold := [title_of(code) for code in own.codes if code not in sold]):
+        notes.append(f"in the forecast, but not in the sales: {some(unsold)}")
     if today is not None:
         history = history.before(today.toordinal())
     history = history.with_items(_without_sales(history, listed, own))
@@ -204,12 +202,10 @@ def _share_supplier_terms(stores: Sequence[str | None], given: Sequence[dict[str
 def _check_terms(shop: Shop) -> None:
     terms = shop.terms_before(datetime.date.max.toordinal())
     if not terms.is_valued.any():
-        absent = [name for name in ("price", "unit_cost") if np.isnan(getattr(terms, name)).all()] or [
-            "unit_cost"
-        ]
+        absent = "price" if np.isnan(terms.price).all() else "unit_cost"
         raise InputError(
-            f"{' and '.join(absent)} is missing, so nothing says what a lost sale costs; give a price and a "
-            f"unit_cost in the sales or the items, or as in --set {absent[0]}=2.5, or give a lost_sale_cost"
+            f"{absent} is missing, so nothing says what a lost sale costs; give a price and a unit_cost in "
+            f"the sales or the items, or as in --set {absent}=2.5, or give a lost_sale_cost"
         )
     has_no_cost = np.isnan(terms.unit_cost) & terms.is_valued
     needs_a_cost = {
@@ -226,9 +222,8 @@ def _check_terms(shop: Shop) -> None:
         raise InputError(
             f"lead_time is above two years for {shop.some(too_long)}; give it in {shop.time_unit}s"
         )
-    if (
-        gainful := np.isfinite(terms.shelf_life) & (terms.salvage_value > terms.base_cost + terms.decay_cost)
-    ).any():
+    gainful = np.isfinite(terms.shelf_life) & (terms.salvage_value > terms.base_cost + terms.decay_cost)
+    if gainful.any():
         raise InputError(f"salvage_value is above the unit_cost for {shop.some(gainful)}; lower it")
 
 

@@ -47,7 +47,7 @@ def describe(
     result.sense = "profit" if objective.expr is model.profit else None
     result.items = _entries(valued, packs)
     result.suppliers = _purchase_orders(valued, result.items)
-    result.order_value = sum(order["order_value"] for order in result.suppliers)
+    result.order_value = _tidy(sum(order["order_value"] for order in result.suppliers))
     result.variables = {
         variable.name: variable.value
         for component in model.component_objects(pyo.Var)
@@ -101,7 +101,7 @@ def _lines(valued: Valued, packs: np.ndarray) -> dict[int, dict[str, Any]]:
         rows.tolist(), covers.tolist(), _forecasts(morning, rows, covers)
     ):
         lots, count = valued.lots[row], float(packs[row])
-        quantity = float(f"{count * terms.pack_size[row]:.12g}")
+        quantity = _tidy(count * terms.pack_size[row])
         quantities = {
             "order_quantity": quantity,
             "pack_size": float(terms.pack_size[row]),
@@ -122,8 +122,13 @@ def _lines(valued: Valued, packs: np.ndarray) -> dict[int, dict[str, Any]]:
         }
         if not math.isnan(terms.unit_cost[row]):
             value = lots.at(count, "value")
-            lines[row]["order_value"], quantities["unit_cost"] = value, float(f"{value / quantity:.12g}")
+            lines[row]["order_value"], quantities["unit_cost"] = _tidy(value), _tidy(value / quantity)
     return lines
+
+
+def _tidy(number: float) -> float:
+    """Without the rounding error of a product, so that 132 × 0.92 is written as 121.44."""
+    return float(f"{number:.12g}")
 
 
 def _forecasts(morning: Morning, rows: np.ndarray, covers: np.ndarray) -> list[list[float]]:
@@ -158,7 +163,7 @@ def _purchase_orders(valued: Valued, entries: Sequence[Mapping[str, Any]]) -> li
             },
         )
         order["lines"] += 1
-        order["order_value"] += entry.get("order_value", 0.0)
+        order["order_value"] = _tidy(order["order_value"] + entry.get("order_value", 0.0))
         order["delivery_date"] = min(order["delivery_date"], date)
     return [orders[key] for key in sorted(orders)]
 

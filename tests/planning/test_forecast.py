@@ -118,6 +118,11 @@ def test_an_old_export_is_named_and_its_end_is_no_stop_in_sales():
     assert any(note.startswith(f"the sales end on {day(-1)}") for note in result.notes)
 
 
+def test_a_code_that_only_ones_own_forecast_has_is_named():
+    own = pd.DataFrame({"item": ["A"], "date": day(0), "quantity": 40})
+    assert "in the forecast, but not in the sales: A" in solved(steady(a=10), forecast=own).notes
+
+
 def test_ones_own_forecast_holds_where_it_has_rows():
     own = pd.DataFrame({"item": "a", "date": [day(0), day(2)], "quantity": [40, 70]})
     found = morning(steady(a=10, b=3), forecast=own)
