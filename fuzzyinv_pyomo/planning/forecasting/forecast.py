@@ -58,7 +58,7 @@ class Forecast:
     @cached_property
     def expected(self) -> np.ndarray:
         """The signed distance of each period's demand, which is its mean."""
-        return self.mean + self.stated.mean(axis=2)
+        return self.mean + self.stated @ np.full(4, 1 / 4)
 
     def quantiles(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
         """By item, period and share: the demand from period ``start`` to the end of each before ``stop``."""
@@ -129,11 +129,13 @@ def forecast(
     level, dispersion, inflation = smooth(table.units * observed, past * observed, horizon)
     is_stated = ~np.isnan(demand[:, 0]) & (observed.sum(axis=1) < _FEWEST_PERIODS)
     is_off_sale = off_sale[:, -1] & ~is_stated
+    stated = np.zeros((*coming.shape, 4))
+    stated[is_stated] = demand[is_stated, None, :] * coming[is_stated, :, None]
     return Forecast(
         mean=np.where(is_stated | is_off_sale, 0.0, level)[:, None] * coming,
         dispersion=dispersion,
         inflation=inflation,
-        stated=np.where(is_stated[:, None], demand, 0.0)[:, None, :] * coming[:, :, None],
+        stated=stated,
         factors=coming,
         is_whole=(table.units == np.round(table.units)).all(axis=1),
         has_history=has_sold[:, -1],

@@ -7,6 +7,7 @@ factor where the item was observed, and 0 elsewhere.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from .arrays import fading, ratio, running_totals, sums_ahead
 
 _HALF_LIVES = np.array([1, 2, 4, 8, 16, 32, 64, 256])
 """In periods in which the item was observed."""
+
+_KEPT = 0.5 ** (1 / _HALF_LIVES[:, None])
 
 _PERIODS_SCORED, _SCORE_HALF_LIFE = 270, 90
 """Past errors count over this many periods, with weights that fade."""
@@ -37,8 +40,8 @@ _ERRORS_NEEDED, _USUAL_VARIATION = 14, 0.3
 
 _LENGTHS_MEASURED = (1, 2, 4, 8, 16, 32)
 
-_ITEMS_AT_ONCE = 32
-"""So many items' errors fit in a processor's cache."""
+_ITEMS_AT_ONCE = 250
+"""So many items' errors take a few megabytes."""
 
 
 class Smoothed(NamedTuple):
@@ -53,34 +56,43 @@ class Smoothed(NamedTuple):
 
 
 def smooth(units: np.ndarray, exposure: np.ndarray, horizon: int) -> Smoothed:
-    levels = _levels(units, exposure)
+    """The levels are smoothed twice, to weigh them and to combine them, since they are too many to keep."""
+    sums = np.zeros((2, len(_HALF_LIVES), len(units)))
+    for new in zip(units[:, :-_PERIODS_SCORED].T.copy(), exposure[:, :-_PERIODS_SCORED].T.copy()):
+        _add_period(sums, *new)
     units, exposure = units[:, -_PERIODS_SCORED:], exposure[:, -_PERIODS_SCORED:]
-    level = np.einsum("ik,tki->it", _weights(levels, units, exposure), levels)
+    scores = []
+    for start in range(0, len(units), _ITEMS_AT_ONCE):
+        rows = slice(start, start + _ITEMS_AT_ONCE)
+        levels = np.array(list(_levels(sums[:, :, rows], units[rows], exposure[rows])))
+        scores.append(_error_products(levels, units[rows], exposure[rows]))
+    weights = _weights(*(np.concatenate(parts) for parts in zip(*scores))).T
+    level = np.column_stack([(weights * own).sum(axis=0) for own in _levels(sums, units, exposure)])
     dispersion = _dispersion(level, units, exposure)
     return Smoothed(level[:, -1], dispersion, _inflation(level, units, exposure, dispersion, horizon))
 
 
-def _levels(units: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-    """By period, half-life and item: the level before each scored period, and after the last."""
-    size, periods = units.shape
-    first_scored = max(periods - _PERIODS_SCORED, 0)
-    kept = 0.5 ** (1 / _HALF_LIVES[:, None])
-    sold, exposed = np.zeros((2, len(_HALF_LIVES), size))
-    levels = np.zeros((periods - first_scored + 1, len(_HALF_LIVES), size))
-    for period, (new_units, new_exposure) in enumerate(zip(units.T.copy(), exposure.T.copy()), 1):
-        factor = np.where(new_exposure > 0, kept, 1.0)
-        sold, exposed = factor * sold + new_units, factor * exposed + new_exposure
-        if period >= first_scored:
-            levels[period - first_scored] = ratio(sold, exposed)
-    return levels
+def _add_period(sums: np.ndarray, units: np.ndarray, exposure: np.ndarray) -> None:
+    """``sums`` has the faded units and the faded exposure, each by half-life and item."""
+    sums *= np.where(exposure > 0, _KEPT, 1.0)
+    sums[0] += units
+    sums[1] += exposure
 
 
-def _weights(levels: np.ndarray, units: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+def _levels(sums_before: np.ndarray, units: np.ndarray, exposure: np.ndarray) -> Iterator[np.ndarray]:
+    """By half-life and item: the level before each period, and after the last."""
+    sums = sums_before.copy()
+    yield ratio(*sums)
+    for new in zip(units.T.copy(), exposure.T.copy()):
+        _add_period(sums, *new)
+        yield ratio(*sums)
+
+
+def _weights(products: np.ndarray, evidence: np.ndarray) -> np.ndarray:
     """For each item, the weight of each half-life. They are not negative, and add up to 1."""
     from scipy.optimize import nnls
 
     count = len(_HALF_LIVES)
-    products, evidence = _error_products(levels, units, exposure)
     products = products + _WEIGHT_OF_THE_SHOP * ratio(products.sum(axis=0), evidence.sum())
     products = ratio(products, np.einsum("ikk->i", products)[:, None, None] / count) + _RIDGE * np.eye(count)
     # To minimise w'Pw with the weights adding up to 1 is to minimise w'Pw + (sum of w - 1)², and to rescale.
@@ -93,24 +105,21 @@ def _weights(levels: np.ndarray, units: np.ndarray, exposure: np.ndarray) -> np.
 def _error_products(
     levels: np.ndarray, units: np.ndarray, exposure: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each item, the summed products of the half-lives' standardised errors, and how many those are."""
+    """For each item, the summed products of the half-lives' standardised errors, and how many those are.
+
+    ``levels`` is by period, half-life and item.
+    """
     length = min(_PERIODS_AHEAD, units.shape[1])
     actual, exposed = sums_ahead(units, length), sums_ahead(exposure, length)
-    levels = levels[: actual.shape[1]]
-    expected = levels.mean(axis=1).T * exposed
+    forecasts = np.ascontiguousarray(levels[: actual.shape[1]].T) * exposed[:, None, :]
+    expected = forecasts.mean(axis=1)
     weight = fading(actual.shape[1], _SCORE_HALF_LIFE) * (expected > 0) / length
     evidence = weight.sum(axis=1)
     total_expected = (weight * expected).sum(axis=1)
     dispersion = ratio((weight * (actual - expected) ** 2).sum(axis=1), total_expected)
     variance = dispersion[:, None] * (expected + _LEAST_EXPECTED * ratio(total_expected, evidence)[:, None])
-    scale = np.sqrt(ratio(weight, variance))
-    products = np.empty((len(units), len(_HALF_LIVES), len(_HALF_LIVES)))
-    for start in range(0, len(units), _ITEMS_AT_ONCE):
-        rows = slice(start, start + _ITEMS_AT_ONCE)
-        forecasts = np.ascontiguousarray(levels[:, :, rows].T) * exposed[rows, None, :]
-        errors = (forecasts - actual[rows, None, :]) * scale[rows, None, :]
-        products[rows] = errors @ errors.transpose(0, 2, 1)
-    return products, evidence
+    errors = (forecasts - actual[:, None, :]) * np.sqrt(ratio(weight, variance))[:, None, :]
+    return errors @ errors.transpose(0, 2, 1), evidence
 
 
 def _dispersion(level: np.ndarray, units: np.ndarray, exposure: np.ndarray) -> np.ndarray:
