@@ -36,6 +36,9 @@ _CORE = 600
 
 _NODES_FOR_THE_CORE = 2000
 
+_LONGEST_SHORT_ROW = 1000
+"""A row with more entries is a limit that a large shop's items share."""
+
 _SECONDS_FOR_A_PLAN, _SECONDS_FOR_PROOFS, _LEAST_SECONDS = 10.0, 10.0, 0.2
 """For each run that looks for a plan, and for all proofs, unless the user gives a time limit or options."""
 
@@ -166,7 +169,9 @@ class _Search:
     def _core(self, program: LinearProgram, x: np.ndarray, penalty: np.ndarray) -> Answer:
         doubts = np.sort(penalty[penalty > 0])
         if len(doubts) > _CORE:
-            program = _held(program, x, penalty > doubts[_CORE])
+            is_dear = penalty > doubts[_CORE]
+            in_doubt = ((penalty > 0) & ~is_dear) | _is_fractional(x)
+            program = _held(program, x, is_dear | ~_tied_to(program, in_doubt))
         return self._within(_SECONDS_FOR_A_PLAN, program, mip_max_nodes=_NODES_FOR_THE_CORE)
 
     def _relax_and_fix(self, program: LinearProgram, is_linking: np.ndarray) -> tuple[Answer, float]:
@@ -211,6 +216,13 @@ def _independent_parts(program: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
     links = sparse.bmat([[None, program.matrix], [program.matrix.T, None]])
     parts = connected_components(links, directed=False)[1]
     return parts[: program.matrix.shape[0]], parts[program.matrix.shape[0] :]
+
+
+def _tied_to(program: LinearProgram, columns: np.ndarray) -> np.ndarray:
+    """These columns, and all that a chain of short rows ties to them, such as the others of their items."""
+    is_short = np.diff(program.matrix.tocsr().indptr) <= _LONGEST_SHORT_ROW
+    parts = _independent_parts(_part_of(program, is_short, np.ones_like(columns)))[1]
+    return np.isin(parts, parts[columns])
 
 
 def _part_of(program: LinearProgram, rows: np.ndarray, columns: np.ndarray) -> LinearProgram:
