@@ -1,6 +1,7 @@
 """The benchmarks' generators and judges still run, on one quick problem of each kind."""
 
 import lots
+import morning
 import own_models
 import pytest
 import robustness
@@ -32,3 +33,10 @@ def test_the_judge_of_catalogues_sees_a_worse_choice():
     result = fi.solve(robustness.built(draw), must_stock=draw.problem["must_stock"])
     next(entry for entry in result.items if entry["decisions"])["decisions"] = {}
     assert robustness.judge_shop(draw, result)[0] == "wrong"
+
+
+def test_a_made_up_morning_keeps_to_its_budget():
+    sales, items = morning.made_up_shop(1200, 60_000)
+    budget = morning.BUDGET_SHARE * morning.solved(sales, items, None).order_value
+    result = morning.solved(sales, items, budget)
+    assert 0.999 * budget < result.order_value <= budget and result.solver["optimality"] == "global"

@@ -60,6 +60,18 @@ def test_a_poisson_history_gives_the_newsvendors_lot():
     assert np.mean(list(found.values())) == pytest.approx(stats.poisson(30).ppf(0.8), abs=1)
 
 
+def test_a_pessimistic_defuzzifier_orders_less():
+    class Pessimistic(fi.Defuzzifier):
+        linear = True
+
+        def reduce(self, cuts):
+            return cuts.integrate(lambda alpha, lower, upper: 0.8 * lower + 0.2 * upper)
+
+    # The weight below the lower end at α is 0.8α, and equals 1/2 at the best lot.
+    model = fi.build(morning(steady(a=1), forecast=TRIANGLE, shelf_life=1), Pessimistic())
+    assert ordered(fi.solve(model))["a"] == pytest.approx(500 + 500 * 5 / 8, abs=12)
+
+
 def test_the_graded_mean_gives_the_ends_less_weight():
     found = morning(steady(a=1), forecast=TRIANGLE, shelf_life=1, price=5)
     # The weight above the upper end at α is α²/2, and equals 1 − 4/5 at the best lot.
