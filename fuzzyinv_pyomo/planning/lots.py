@@ -37,6 +37,9 @@ _ITEMS_FOR_A_THREAD, _MOST_THREADS = 1000, 4
 _SEARCH_POINTS, _ZOOM_POINTS = 12, 2
 """The lots of the first grid, and those that each refinement adds on either side of the best."""
 
+_MOST_ZOOMS = 20
+"""Each leaves a third of the interval, so these find a single pack among billions."""
+
 _CANDIDATES_IN_ALL, _FEWEST_CANDIDATES, _MOST_CANDIDATES = 36_000, 9, 150
 """Each item gets an equal share of the candidates, within these bounds. A third are above its best lot."""
 
@@ -188,17 +191,17 @@ class _Valuation:
     def _best(self, packs: np.ndarray, values: np.ndarray, average: np.ndarray) -> np.ndarray:
         """Refines the grid between the neighbours of its best lot, until those are single packs away."""
         shares = np.linspace(0, 1, _ZOOM_POINTS + 2)[1:-1]
-        while True:
-            is_best = values == values.max(axis=1, keepdims=True)
-            best = np.where(is_best, packs, np.inf).min(axis=1, keepdims=True)
+        for _ in range(_MOST_ZOOMS):
+            best = np.take_along_axis(packs, values.argmax(axis=1)[:, None], axis=1)
             below = np.where(packs < best, packs, -np.inf).max(axis=1, keepdims=True)
             above = np.where(packs > best, packs, np.inf).min(axis=1, keepdims=True)
             below, above = np.where(np.isinf(below), best, below), np.where(np.isinf(above), best, above)
             if (best - below <= 1).all() and (above - best <= 1).all():
-                return best
+                break
             between = np.round(np.hstack([below + shares * (best - below), best + shares * (above - best)]))
             packs = np.hstack([packs, between])
             values = np.hstack([values, self._worth(self._costs(between), average).value])
+        return best
 
     def lots(self, count: int) -> Iterator[Lots]:
         packs = self._candidates(count)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, some
+from .forecasting.arrays import ratio
 from .forecasting.closures import ends_early
 from .forecasting.forecast import FuzzyDemand, OwnForecast, forecast, with_own
 from .forecasting.periods import Calendar, tabulate
@@ -27,6 +28,9 @@ LONGEST_COVER = 182
 _DAYS_FOR_A_RATE = 28
 _RECENT_DAYS = 28
 """A note names the items that went off sale within this many days."""
+
+_ABSURD_MULTIPLE = 1000
+"""A note names the items that once sold this many times their usual quantity."""
 
 
 @dataclass(frozen=True)
@@ -160,6 +164,8 @@ class Morning:
             "not due today, since a later order reaches the same delivery": self.has_demand & ~is_due,
             "lots last four weeks at most, since nothing else limits them; give a shelf_life, a holding_cost "
             "or a holding_rate": self.can_order & is_unlimited,
+            f"one {self.calendar.unit} sold over {_ABSURD_MULTIPLE:,} times the usual; if that is a slip, "
+            "such as a barcode in the quantity, correct it": _has_an_absurd_period(self.sales.units),
             "stock past its expiry date is not counted": self.stock.expired > 0,
         }
         notes = [f"{words}: {self.shop.some(chosen)}" for words, chosen in about.items() if chosen.any()]
@@ -171,3 +177,10 @@ class Morning:
                 "unknown; if the shop was open, export them again, or give another --today",
             )
         return [*self.shop.notes, *notes]
+
+
+def _has_an_absurd_period(units: np.ndarray) -> np.ndarray:
+    """Against the mean of the item's other periods with a sale."""
+    most = units.max(axis=1)
+    usual = ratio(units.sum(axis=1) - most, np.count_nonzero(units, axis=1) - 1)
+    return (usual > 0) & (most > _ABSURD_MULTIPLE * usual)

@@ -105,6 +105,12 @@ def test_an_empty_shelf_is_no_demand_of_zero_whether_a_column_or_a_table_says_so
     assert lots(sales, in_stock=table, shelf_life=1) == {"a": 20}
 
 
+def test_a_barcode_in_the_quantity_is_named_and_leaves_other_items_their_orders():
+    result = solved(history(a=[5] * 50 + [4006381333931] + [5] * 3, b=[3] * 54), shelf_life=3)
+    assert any("barcode" in note and note.endswith(": a") for note in result.notes)
+    assert result.items[1]["decisions"]["order_quantity"] == pytest.approx(3, abs=1)
+
+
 def test_rows_from_today_on_are_not_used():
     later = pd.DataFrame({"item": ["a", "b"], "date": [day(0), day(3)], "quantity": 500, "price": 9})
     sales = steady(a=10).assign(price=2)
