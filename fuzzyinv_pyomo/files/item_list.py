@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +22,7 @@ from .cells import Numbers, is_blank
 from .codes import as_code, is_summary
 from .columns import Column, Layout
 from .headers import NAMES, SUPPLIER_TERMS, SUPPLIERS, first_among, meaning, normal
-from .long_table import is_missing
+from .long_table import as_key, is_missing, without_unit
 from .reading import Reading
 from .sheets import Sheet, read_sheet, refusal, sheet_of_frame
 
@@ -122,7 +121,7 @@ def read_items(
     readable = [
         None if cell is None or normal(cell) in map(normal, reading.keep) else cell for cell in sheet.header
     ]
-    unitless = [cell and re.sub(r"[(\[].*[)\]]", "", str(cell)) for cell in readable]
+    unitless = [cell and without_unit(cell) for cell in readable]
     own = {role: first_among(wanted, unitless) for role, wanted in headers.items()}
     own |= {role: sheet.position(label) for role, label in reading.map.items() if role in headers}
     extra = {role: at for role, at in own.items() if at is not None}
@@ -198,7 +197,7 @@ class _Rows:
                 f"column {self.sheet.header[self.code]}: the code is empty; give each item its own"
             )
         store = cells[self.extra["store"]] if "store" in self.extra else None
-        return None if store is None else _text(store), _text(cells[self.code])
+        return None if store is None else as_key(store), as_key(cells[self.code])
 
     def _terms(self, cells: list[Any]) -> dict[str, Any]:
         terms = {}
@@ -229,7 +228,3 @@ class _Rows:
             factor /= 100
         value = values.of_cell(name, cell, self.numbers)
         return value if math.isclose(factor, 1) else values.times(value, factor)
-
-
-def _text(cell: Any) -> str:
-    return unicodedata.normalize("NFC", as_code(cell))

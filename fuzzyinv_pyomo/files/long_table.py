@@ -51,10 +51,7 @@ class Column(NamedTuple):
     def texts(self) -> Column:
         """With each cell as a code, or None if it is empty. Cells that are then the same are merged."""
         seen: dict[str | None, int] = defaultdict(count().__next__)
-        merged = [
-            seen[None if is_missing(cell) else unicodedata.normalize("NFC", as_code(cell))]
-            for cell in self.cells
-        ]
+        merged = [seen[None if is_missing(cell) else as_key(cell)] for cell in self.cells]
         return Column(self.label, list(seen), np.array(merged, dtype=int)[self.at])
 
 
@@ -62,9 +59,19 @@ def is_missing(cell: Any) -> bool:
     return cell is None or isinstance(cell, Unreadable)
 
 
+def as_key(cell: Any) -> str:
+    """A code in the form by which tables are joined, however its accents are encoded."""
+    return unicodedata.normalize("NFC", as_code(cell))
+
+
+def without_unit(header: Any) -> str:
+    """Without anything in brackets."""
+    return re.sub(r"[(\[].*[)\]]", "", str(header))
+
+
 def plain(header: Any) -> str:
-    """A header without any unit in brackets, and without the marks between words."""
-    return normal(re.sub(r"[(\[].*[)\]]", "", str(header))).replace("_", "")
+    """A header without its unit, and without the marks between words."""
+    return normal(without_unit(header)).replace("_", "")
 
 
 def find_roles(header: Sequence[Any], wanted: Mapping[str, str], found: Mapping[str, int]) -> dict[str, int]:
@@ -79,6 +86,15 @@ def find_roles(header: Sequence[Any], wanted: Mapping[str, str], found: Mapping[
         if role not in found and at is not None:
             found[role], names[at] = at, None
     return found
+
+
+def refuse_repeated_headers(sheet: Sheet, positions: Iterable[int]) -> None:
+    """A column that is to be read must not share its header with another."""
+    names = [normal(cell) for cell in sheet.header if cell is not None]
+    labels = [sheet.header[at] for at in positions]
+    if twice := [label for label in labels if names.count(normal(label)) > 1]:
+        faults = [f"column '{label}' is there twice; delete or rename one" for label in twice]
+        raise refusal(sheet.name, faults)
 
 
 class Rows:

@@ -227,20 +227,15 @@ def _check_terms(shop: Shop) -> None:
         raise InputError(f"salvage_value is above the unit_cost for {shop.some(gainful)}; lower it")
 
 
-def _numbers(history: History, listed: Listed) -> np.ndarray:
-    """The shop's number of each row's item, or −1."""
-    numbers = {code: number for number, code in enumerate(history.codes)}
-    return np.array([numbers.get(code, -1) for code in listed.codes], dtype=int)[listed.item]
-
-
 def _own_forecast(history: History, own: Listed) -> OwnForecast:
     corners = np.column_stack([own.values[name] for name in ("low", "quantity", "quantity", "high")])
-    return OwnForecast(_numbers(history, own), own.values["date"], corners)
+    return OwnForecast(history.numbers_of(own.codes)[own.item], own.values["date"], corners)
 
 
 def _with_stock(shop: Shop, held: Listed, today: datetime.date, notes: list[str]) -> tuple[Shop, Batches]:
     """A batch sells in each period that begins by its expiry date, from the one in which it arrives."""
-    item, calendar = _numbers(shop.history, held), Calendar.of(shop.history, today, shop.time_unit)
+    item = shop.history.numbers_of(held.codes)[held.item]
+    calendar = Calendar.of(shop.history, today, shop.time_unit)
     if strangers := [title_of(held.codes[at]) for at in np.unique(held.item[item < 0])]:
         notes.append(f"in the stock, but in neither the sales nor the item list: {some(strangers)}")
     values = {name: own[item >= 0] for name, own in held.values.items()}

@@ -12,7 +12,7 @@ from ..errors import InputError, some
 from .cells import is_blank
 from .codes import is_summary
 from .headers import first_among, normal
-from .long_table import Column, Rows, Source, find_roles, is_missing
+from .long_table import Column, Rows, Source, find_roles, is_missing, refuse_repeated_headers
 from .reading import Reading
 from .sheets import refusal
 from .tills.roles import DATE_HEADERS, ITEM_HEADERS, missing
@@ -110,11 +110,7 @@ def _load(
     )
     if faults := [missing(sheet, role) for role in needed if role not in found]:
         raise refusal(sheet.name, faults)
-    labels = [normal(cell) for cell in sheet.header if cell is not None]
-    if twice := [sheet.header[at] for at in found.values() if labels.count(normal(sheet.header[at])) > 1]:
-        raise refusal(
-            sheet.name, [f"column '{label}' is there twice; delete or rename one" for label in twice]
-        )
+    refuse_repeated_headers(sheet, found.values())
     rows = source.load(list(found.values()))
     columns = {role: rows.columns[at] for role, at in found.items()}
     if by is not None and "store" not in columns and rows.live.any():

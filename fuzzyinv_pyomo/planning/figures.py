@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import datetime
-import io
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 
+from ..drawing import BLUE, GREEN, ORANGE, PURPLE, RED, as_file, new_figure
 from ..solving.result import Result
 from .forecasting.forecast import cut_of
 from .history import title_of
@@ -19,15 +20,7 @@ from .stock import run_down
 
 _MOST_LINES, _COLUMNS = 6, 3
 _PERIODS_BACK, _FEWEST_AHEAD = 21, 7
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-_BLUE, _RED, _GREEN, _ORANGE, _PURPLE, _GREY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#AAAAAA",
-)
+_GREY = "#AAAAAA"
 
 
 def lines_figure(morning: Morning, result: Result, suffix: str) -> bytes:
@@ -36,8 +29,9 @@ def lines_figure(morning: Morning, result: Result, suffix: str) -> bytes:
     rows = [row for row, entry in enumerate(entries) if entry["status"] == "ordered"]
     rows.sort(key=lambda row: (entries[row].get("order_value", 0), entries[row]["objective"]), reverse=True)
     rows = rows[:_MOST_LINES]
-    columns, panels_down = min(max(len(rows), 1), _COLUMNS), max(-(-len(rows) // _COLUMNS), 1)
-    figure = _figure(max(4.4 * columns, 7.5), 3.0 * panels_down + 0.8)
+    panels = max(len(rows), 1)
+    columns, panels_down = min(panels, _COLUMNS), math.ceil(panels / _COLUMNS)
+    figure = new_figure(max(4.4 * columns, 7.5), 3.0 * panels_down + 0.8)
     for number, row in enumerate(rows, 1):
         _draw_line(figure.add_subplot(panels_down, columns, number), morning, row, entries[row])
     if rows:
@@ -61,8 +55,8 @@ def _draw_line(ax: Any, morning: Morning, row: int, entry: dict[str, Any]) -> No
     ax.bar(past, recent, width=0.8 * calendar.days, color=_GREY, label="sold")
     by_period = np.array([forecast.quantiles(rows, period, period + 1)[0, 0] for period in range(length)])
     words = f"forecast's range ({1 - RANGE_ALPHA:.0%})"
-    ax.fill_between(coming, *cut_of(by_period, RANGE_ALPHA), color=_BLUE, alpha=0.2, linewidth=0, label=words)
-    ax.plot(coming, forecast.expected[row, :length], color=_BLUE, marker=".", label="forecast")
+    ax.fill_between(coming, *cut_of(by_period, RANGE_ALPHA), color=BLUE, alpha=0.2, linewidth=0, label=words)
+    ax.plot(coming, forecast.expected[row, :length], color=BLUE, marker=".", label="forecast")
 
     old, demand = morning.stock.take(rows), forecast.scenarios(rows, lead, length)
     new = old._replace(
@@ -73,11 +67,11 @@ def _draw_line(ax: Any, morning: Morning, row: int, entry: dict[str, Any]) -> No
     ax.plot(
         coming,
         run_down(new, demand).opening[0],
-        color=_RED,
+        color=RED,
         marker=".",
         label="opening stock, with this order",
     )
-    ax.plot(coming, run_down(old, demand).opening[0], color=_RED, linestyle=":", label="without it")
+    ax.plot(coming, run_down(old, demand).opening[0], color=RED, linestyle=":", label="without it")
     name = entry["columns"]["name"] or ""
     title = f"{title_of(morning.shop.codes[row])} {name}".strip()[:40]
     ax.set_title(f"{title}: order {quantity:g}", fontsize="medium", loc="left", parse_math=False)
@@ -87,11 +81,11 @@ def _draw_line(ax: Any, morning: Morning, row: int, entry: dict[str, Any]) -> No
 
 
 def backtest_figure(replay: Replay, suffix: str) -> bytes:
-    figure = _figure(13.2, 4.2)
+    figure = new_figure(13.2, 4.2)
     lead, losses, cuts = figure.subplots(1, 3, width_ratios=(5, 4, 3))
     titles = [record["policy"] for record in replay.policies]
     dates = [datetime.date.fromisoformat(record["date"]) for record in replay.daily]
-    for title, colour in zip(titles[1:], (_ORANGE, _GREEN, _PURPLE, _RED)):
+    for title, colour in zip(titles[1:], (ORANGE, GREEN, PURPLE, RED)):
         lead.plot(dates, [record[OURS] - record[title] for record in replay.daily], color=colour, label=title)
     lead.axhline(0, color="black", linewidth=0.6)
     lead.set(title=f"Profit of {OURS} above each rule's, so far", ylabel="money")
@@ -99,7 +93,7 @@ def backtest_figure(replay: Replay, suffix: str) -> bytes:
     _with_dates(lead)
 
     places = np.arange(len(titles))
-    for shift, name, colour in ((-0.2, "waste", _RED), (0.2, "lost_sales", _BLUE)):
+    for shift, name, colour in ((-0.2, "waste", RED), (0.2, "lost_sales", BLUE)):
         units = [record[name] for record in replay.policies]
         losses.barh(places + shift, units, height=0.4, color=colour, label=name.replace("_", " "))
     losses.set(title="Waste and lost sales", xlabel="units", yticks=places, yticklabels=titles)
@@ -108,18 +102,12 @@ def backtest_figure(replay: Replay, suffix: str) -> bytes:
 
     alphas, shares = np.array(list(replay.coverage)), np.array(list(replay.coverage.values()))
     cuts.plot(alphas, 100 * (1 - alphas), color=_GREY, linestyle="--", label="aim")
-    cuts.plot(alphas, 100 * shares, color=_BLUE, marker="o", label="found")
+    cuts.plot(alphas, 100 * shares, color=BLUE, marker="o", label="found")
     cuts.set(title="Weeks inside each cut", xlabel="α", ylabel="percent", ylim=(0, 105), xticks=alphas)
     cuts.legend(frameon=False, fontsize="small")
     for ax in (losses, cuts):
         ax.spines[["top", "right"]].set_visible(False)
     return _saved(figure, suffix)
-
-
-def _figure(width: float, height: float) -> Any:
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), layout="constrained")
 
 
 def _with_dates(ax: Any) -> None:
@@ -131,9 +119,7 @@ def _with_dates(ax: Any) -> None:
 
 
 def _saved(figure: Any, suffix: str) -> bytes:
-    data = io.BytesIO()
     with warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes, after its code.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(data, format=suffix.lower()[1:], dpi=150)
-    return data.getvalue()
+        return as_file(figure, suffix)

@@ -69,6 +69,11 @@ class History:
             labels={name: [own[number] for number in kept] for name, own in self.labels.items()},
         )
 
+    def numbers_of(self, codes: Sequence[Any]) -> np.ndarray:
+        """Each code's position among the items, or −1."""
+        numbers = {code: number for number, code in enumerate(self.codes)}
+        return np.array([numbers.get(code, -1) for code in codes], dtype=int)
+
     def with_items(self, codes: Sequence[Hashable]) -> History:
         """With further items, which have no sales."""
         labels = {name: [*own, *[None] * len(codes)] for name, own in self.labels.items()}
@@ -151,16 +156,15 @@ def fit_history(history: History, window: int, report: Callable[[float], None] =
     records, left_out, found = [], {}, {}
     for number, all_sales in history.by_item():
         sales, days, units, days_left_out = _usual_days(history, all_sales)
-        code, fitted = (
-            title_of(history.codes[number]),
-            fit_demand(days - first, units, span - days_left_out, window),
-        )
+        code = title_of(history.codes[number])
+        fitted = fit_demand(days - first, units, span - days_left_out, window)
         if isinstance(fitted, str):
             left_out[code] = fitted
             continue
         record: dict[str, Any] = {"item": code}
         if history.by:
-            record["item"], record[history.by] = history.codes[number][::-1]
+            store, own_code = history.codes[number]
+            record = {"item": own_code, history.by: store}
         record |= {label: own[number] for label, own in history.labels.items()}
         record |= _columns("demand", fitted.demand)
         for name, prices in history.money.items():

@@ -195,7 +195,10 @@ class _Search:
     def _within(
         self, seconds: float, program: LinearProgram, start: np.ndarray | None = None, **options: Any
     ) -> Answer:
-        """If our own allowance ends the run, its answer stands, and its bound says how good it is."""
+        """A run that our own allowance ends counts as finished, so its status is "optimal".
+
+        Its bound then says how good its plan is. It may also have no plan yet, and then its ``x`` is None.
+        """
         if self.has_own_limit:
             return self.run(program, start, **options)
         if seconds < math.inf:

@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..fuzzy.cuts import Cuts, Levels
 from ..fuzzy.defuzzifiers import Defuzzifier
+from ..models.units import DAYS
 from .cycles import Costs, Timing
 from .forecasting.arrays import ratio
 from .forecasting.quantiles import SCENARIOS
@@ -22,8 +23,6 @@ from .stock import run_down
 
 _TIE_BREAK = 1e-4
 """If holding is free, a unit is charged this share of its margin a period, so that equal lots stay small."""
-
-_DAYS_IN_A_YEAR = 365
 
 
 def scenario_weights(defuzzifier: Defuzzifier) -> np.ndarray:
@@ -89,7 +88,7 @@ class Outlook:
     def __init__(self, morning: Morning, rows: np.ndarray, span: int, weights: np.ndarray) -> None:
         self.terms, self.rate = morning.terms.take(rows), morning.rate[rows]
         self.lead = lead = int(self.terms.lead_time[0])
-        self.year = _DAYS_IN_A_YEAR / morning.calendar.days
+        self.year = DAYS["year"] / morning.calendar.days
         stock, periods = morning.stock.take(rows), np.arange(span)
         old = run_down(stock, morning.forecast.scenarios(rows, lead, lead + span))
         unmet = old.unmet[:, lead:] + stock.owed[:, None, None]

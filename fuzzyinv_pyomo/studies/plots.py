@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import importlib.util
-import io
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..drawing import BLUE, GREEN, ORANGE, PURPLE, RED, as_file, new_figure
 from ..errors import InputError, missing_extra, one_of
 from ..formulation.mirror import mirror_of
 from ..models.formula import OBJECTIVE
@@ -23,9 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMATS = (".png", ".svg", ".pdf")
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-_BLUE, _RED, _GREEN, _ORANGE, _PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
-_LIMIT_COLOURS = {"storage": _RED, "budget": _PURPLE, "orders": _ORANGE}
+_LIMIT_COLOURS = {"storage": RED, "budget": PURPLE, "orders": ORANGE}
 _SHARES_OF_LIMIT = (0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0)
 _LEGEND: dict[str, Any] = {
     "fontsize": "small",
@@ -83,8 +81,8 @@ def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = No
         path.bands, (0.18, 0.3), ("possible (α = 0)", "plausible (α = 0.5)")
     ):
         if np.any(high - low > 1e-9 * high.max()):
-            ax.fill_between(path.time, low, high, color=_BLUE, alpha=alpha, linewidth=0, label=label)
-    ax.plot(path.time, path.centre, color=_BLUE, linewidth=1.3, label="most plausible")
+            ax.fill_between(path.time, low, high, color=BLUE, alpha=alpha, linewidth=0, label=label)
+    ax.plot(path.time, path.centre, color=BLUE, linewidth=1.3, label="most plausible")
     ax.axhline(0, color="black", linewidth=0.6)
     short = path.centre.min() < -1e-6 * path.centre.max()
     ax.set(
@@ -102,21 +100,19 @@ def plot_membership(model: Any, ax: Axes | None = None) -> Axes:
     mirror = mirror_of(model)
     ax, spread, valuation = _axes(ax), mirror.instance.spread, mirror.valued()
     alphas, (low, high) = curves.outline(valuation)
-    ax.fill_betweenx(alphas, low, high, color=_BLUE, alpha=0.18, linewidth=0)
-    ax.plot(
-        [*low, *high[::-1]], [*alphas, *alphas[::-1]], color=_BLUE, label=f"fuzzy {mirror.instance.sense}"
-    )
+    ax.fill_betweenx(alphas, low, high, color=BLUE, alpha=0.18, linewidth=0)
+    ax.plot([*low, *high[::-1]], [*alphas, *alphas[::-1]], color=BLUE, label=f"fuzzy {mirror.instance.sense}")
     value = valuation.total(Key(OBJECTIVE))
     ax.axvline(
-        value, color=_RED, linestyle="--", label=f"{spread.measure.name.replace('_', ' ')} {show(value)}"
+        value, color=RED, linestyle="--", label=f"{spread.measure.name.replace('_', ' ')} {show(value)}"
     )
     if goal := spread.goal:
         line = goal.reject - alphas * (goal.reject - goal.accept)
         inside = (np.clip(line, low, high), high) if spread.profit else (low, np.clip(line, low, high))
         label = f"within the goal: index {valuation.objective:.4f}"
-        ax.fill_betweenx(alphas, *inside, color=_GREEN, alpha=0.35, linewidth=0, label=label)
+        ax.fill_betweenx(alphas, *inside, color=GREEN, alpha=0.35, linewidth=0, label=label)
         far = max(high.max(), goal.accept) if spread.profit else min(low.min(), goal.accept)
-        ax.plot([*line, far], [*alphas, 1], color=_GREEN, label="goal")
+        ax.plot([*line, far], [*alphas, 1], color=GREEN, label="goal")
     title = f"How plausible each {mirror.instance.sense} is"
     ax.set(title=title, xlabel=_amount(mirror.instance), ylabel="membership α", ylim=(0, 1.04))
     ax.legend(**_LEGEND)
@@ -176,7 +172,7 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
     table = sweep(model, {limit: [here * share for share in _SHARES_OF_LIMIT]}, **settings)
     solved = table[table["status"] == "optimal"]
     ax = _axes(ax)
-    ax.plot(solved[limit], solved["objective"], color=_BLUE, marker="o", markersize=4, label="best plan")
+    ax.plot(solved[limit], solved["objective"], color=BLUE, marker="o", markersize=4, label="best plan")
     ax.plot(here, valuation.objective, "*", color="black", markersize=11, label="this plan", clip_on=False)
     if len(solved) < len(table):
         unsolved = table[limit][table["status"] != "optimal"]
@@ -184,7 +180,7 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
             unsolved,
             0 * unsolved + 0.03,
             "x",
-            color=_RED,
+            color=RED,
             transform=ax.get_xaxis_transform(),
             label="no optimum",
         )
@@ -197,9 +193,9 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
 def _plot_trade(model: Any, ax: Axes | None, limit: str, settings: dict[str, Any]) -> Axes:
     instance, trade = mirror_of(model).instance, curves.trade(model, limit, **settings)
     ax, soft = _axes(ax), instance.limits.soft[limit]
-    ax.plot(trade.levels, trade.objectives, color=_BLUE, marker="o", markersize=4, label="best plan")
+    ax.plot(trade.levels, trade.objectives, color=BLUE, marker="o", markersize=4, label="best plan")
     ax.plot(
-        [soft.accept, soft.reject], trade.goal, color=_GREEN, linestyle="--", label="goal, equally satisfied"
+        [soft.accept, soft.reject], trade.goal, color=GREEN, linestyle="--", label="goal, equally satisfied"
     )
     label = f"chosen: satisfaction {trade.satisfaction:.3f}"
     ax.plot(*trade.chosen, "*", color="black", markersize=11, label=label, clip_on=False)
@@ -212,7 +208,7 @@ def _plot_trade(model: Any, ax: Axes | None, limit: str, settings: dict[str, Any
 
 
 def _draw_curves(ax: Axes, view: curves.Landscape) -> None:
-    across, colours = view.axes[0], (_BLUE, _ORANGE, _GREEN, _PURPLE, _RED)
+    across, colours = view.axes[0], (BLUE, ORANGE, GREEN, PURPLE, RED)
     for i, (values, allowed, colour) in enumerate(zip(view.values, view.allowed, colours)):
         label = f"{view.whole} = {view.axes[1][i]:g}" if len(view.axes) > 1 else None
         marker = "o" if view.whole and len(view.axes) == 1 else None
@@ -259,7 +255,7 @@ def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, output: str = "
     ax, rows = _axes(ax), np.arange(len(changes))
     widest = max(map(abs, changes.columns)) or 1.0
     for percent in changes.columns:
-        colour, share = _RED if percent < 0 else _BLUE, abs(percent) / widest
+        colour, share = RED if percent < 0 else BLUE, abs(percent) / widest
         label = f"{percent:+g}%".replace("-", "−")
         style: dict[str, Any] = {"color": _tint(colour, share), "label": label, "zorder": 1.5 - share}
         ax.barh(rows + np.sign(percent) * 0.19, changes[percent], 0.38, **style)
@@ -293,13 +289,7 @@ def _tint(colour: str, share: float) -> tuple[float, float, float]:
 def figure_bytes(panels: Sequence[Callable[[Axes], Any]], suffix: str) -> bytes:
     """The panels side by side, as a file's content. No window or display is needed."""
     require_matplotlib()
-    from matplotlib.figure import Figure
-
-    figure = Figure(
-        figsize=(6.4, 4.8) if len(panels) == 1 else (4.4 * len(panels), 4.0), layout="constrained"
-    )
+    figure = new_figure(6.4, 4.8) if len(panels) == 1 else new_figure(4.4 * len(panels), 4.0)
     for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0]):
         draw(ax)
-    data = io.BytesIO()
-    figure.savefig(data, format=suffix.lower()[1:], dpi=150)
-    return data.getvalue()
+    return as_file(figure, suffix)

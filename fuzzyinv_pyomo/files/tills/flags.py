@@ -61,14 +61,14 @@ def net_quantities(till: Till, quantity: np.ndarray) -> np.ndarray:
         if role not in till.columns:
             continue
         column = _for_whole_invoices(till.columns[role], till.columns.get("invoice"))
-        is_return = np.zeros(len(quantity), dtype=bool)
+        no_rows = np.zeros(len(quantity), dtype=bool)
         if role in ("status", "event"):
             is_undone, is_return = _has_word(column, _UNDONE), _has_word(column, _RETURNS)
             _name_other_statuses(till, column)
         elif role == "is_return":
-            is_undone, is_return = is_return, column.where(_is_marked)
+            is_undone, is_return = no_rows, column.where(_is_marked)
         else:
-            is_undone = column.where(_is_marked)
+            is_undone, is_return = column.where(_is_marked), no_rows
         is_undone = is_undone & rows.live & np.isin(item, item[is_undone & (quantity > 0)])
         if is_undone.any():
             rows.live &= ~is_undone

@@ -178,8 +178,7 @@ def with_empty_shelves(history: History, given: Any, reading: Reading, date_orde
     rows.stop_at_faults(reading.skip_bad_rows)
     rows.live &= ~flag.where(flags.truth_of)
     codes, position = rows.keys(columns["item"], columns["store"] if history.by else None)
-    numbers = {code: number for number, code in enumerate(history.codes)}
-    item, day = np.array([numbers.get(code, -1) for code in codes], dtype=int)[position], day[rows.live]
+    item, day = history.numbers_of(codes)[position], day[rows.live]
     kept = (
         (item >= 0)
         & (day >= history.day.min(initial=day.max(initial=0)))

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from ...errors import InputError, one_of
 from ..dates import is_date
 from ..headers import CODES, LOOSE_CODES, NAMES, STORES, SUPPLIERS, first_among, normal
-from ..long_table import find_roles, plain
+from ..long_table import find_roles, plain, refuse_repeated_headers
 from ..reading import Reading
-from ..sheets import Sheet, refusal
+from ..sheets import Sheet
 
 ITEM_HEADERS = " ".join(
     (*CODES[:-1], *LOOSE_CODES, "lineitem_sku variant_sku barcode ean upc plu unique_id", *NAMES)
@@ -108,12 +108,7 @@ def roles_of(sheet: Sheet, reading: Reading, by: str | None) -> Roles:
             raise InputError(f"by: {sheet.name} has no column '{by}'; its headers are {sheet.listed}")
         mapped["store"] = at
     found = _find([None if at in kept else cell for at, cell in enumerate(sheet.header)], mapped)
-    names = [normal(cell) for cell in sheet.header if cell is not None]
-    labels = [sheet.header[at] for at in found.values()]
-    if twice := [label for label in labels if names.count(normal(label)) > 1]:
-        raise refusal(
-            sheet.name, [f"column '{label}' is there twice; delete or rename one" for label in twice]
-        )
+    refuse_repeated_headers(sheet, found.values())
     return Roles(found, frozenset(mapped), kept)
 
 

@@ -39,7 +39,6 @@ class Forecast:
     Attributes:
         mean, dispersion, inflation: ours; see ``Smoothed``.
         stated: the four corners of a trapezoid, along the last axis.
-        factors: the seasonal factors, which are 0 when the store is closed.
         is_whole: whether the item sells in whole units.
         has_history, is_off_sale: whether it has sold at all, and whether it has stopped.
         is_new: whether it goes by its stated demand.
@@ -49,7 +48,6 @@ class Forecast:
     dispersion: np.ndarray
     inflation: np.ndarray
     stated: np.ndarray
-    factors: np.ndarray
     is_whole: np.ndarray
     has_history: np.ndarray
     is_off_sale: np.ndarray
@@ -136,7 +134,6 @@ def forecast(
         dispersion=dispersion,
         inflation=inflation,
         stated=stated,
-        factors=coming,
         is_whole=(table.units == np.round(table.units)).all(axis=1),
         has_history=has_sold[:, -1],
         is_off_sale=is_off_sale,
