@@ -25,7 +25,7 @@ import pyomo.environ as pyo
 from plain import plain_model, pounce, scaled_rows
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.algebra import evaluate
+from fuzzyinv_pyomo.symbolic.algebra import evaluate
 
 BUDGET = 900.0
 """For each item. Without a limit they would take about 1,200."""
@@ -101,7 +101,7 @@ def main() -> None:
     )
     args = parser.parse_args()
     count = args.items
-    sizes = [count // 10, count] + [10 * count] * args.larger
+    sizes = [count // 10, count, 10 * count] if args.larger else [count // 10, count]
     cases = [(route, size) for route in (exact, published) for size in sizes]
     cases += [(baseline, count), (centroid, count)]
     largest = [(route, 20 * count) for route in (exact, published) if args.larger]
@@ -112,7 +112,7 @@ def main() -> None:
     theirs = medians[baseline, count]
     for (route, size), run in medians.items():
         each = ", ".join(f"{own.seconds:.2f}" for own in runs[route, size])
-        speed = f", {theirs.seconds / run.seconds:.1f} times the baseline's speed" * (size == count)
+        speed = f", {theirs.seconds / run.seconds:.1f} times the baseline's speed" if size == count else ""
         print(
             f"{route.__name__:<10}{size:>7} items{run.seconds:>7.2f} s ({each}), {run.megabytes:.0f} MB, "
             f"{run.stocked:.0f} stocked, gap {run.gap:.0e}{speed}"

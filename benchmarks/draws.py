@@ -121,7 +121,7 @@ class Narrow(Dice):
         names = [n for n in names if n.endswith("_cost")] if self.model == "harvest" else names
         chosen = self.rng.permutation(names)[: self.rng.choice((0, 0, 1, 2, 3, 3))]
         for name in chosen:
-            width = self.decades(-2, -0.6) / (1 + 5 * (name == "price_elasticity"))
+            width = self.decades(-2, -0.6) / (6 if name == "price_elasticity" else 1)
             self.v[str(name)] = (
                 self.v[name] * (1 + width * np.sort(self.rng.uniform(-1, 1, self.rng.choice((3, 4)))))
             ).tolist()
@@ -229,11 +229,12 @@ class Shop(Dice):
             v["demand"] *= (1.5 * cost) ** v["price_elasticity"]
         elif self.model == "chosen prices":
             v |= {"demand": 3 * demand, "price_slope": 3 * demand / (cost * (2 * markup - 1))}
-        for name in ("demand", "unit_cost", "decay_rate", "holding_cost") if self.wide else ():
-            gentle = name == "demand" and "price_slope" in v
-            if v[name] and self.chance(0.8 if name in ("demand", "unit_cost") else 0.2):
-                zero = name == "demand" and not gentle and self.chance(0.1)
-                v[name] = self.widened(v[name], 1.25 if gentle else 2.5, zero)
+        if self.wide:
+            for name in ("demand", "unit_cost", "decay_rate", "holding_cost"):
+                gentle = name == "demand" and "price_slope" in v
+                if v[name] and self.chance(0.8 if name in ("demand", "unit_cost") else 0.2):
+                    zero = name == "demand" and not gentle and self.chance(0.1)
+                    v[name] = self.widened(v[name], 1.25 if gentle else 2.5, zero)
         return v
 
     def limits(self) -> dict[str, float]:

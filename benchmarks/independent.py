@@ -224,7 +224,9 @@ class Judge:
         curved = [name for name in inner if name != "price" or responds]
         places = np.linspace(0, 1, (2, 65, 7, 4, 3)[min(len(curved), 4)] if fine else 2)
         axes = [places if name in curved else (0, 1) for name in inner]
-        lattice = np.array(list(product(*axes, *[(0, 1)] * (len(fuzzy) > len(inner)))))
+        if len(fuzzy) > len(inner):
+            axes.append((0, 1))
+        lattice = np.array(list(product(*axes)))
         v = Scenario({name: value for name, value in self.given.items() if name not in fuzzy})
         for name in fuzzy:
             low, high = _cut(self.given[name], alphas[:, None, None])
@@ -350,7 +352,7 @@ class Judge:
             return None, False
         merit, z, x = min(found, key=lambda entry: entry[0])
         v = self.middle
-        axes = [0] + [2] * ("price_elasticity" in v and "price" not in v)
+        axes = [0, 2] if "price_elasticity" in v and "price" not in v else [0]
         far = any(not 0.04 < z[i] < 0.96 for i in axes) or ("stock_time" in x and z[1] > 0.96)
         longer, _ = self.assess(self.policy(np.clip(z + [0.01, 0, 0], 0, 1)))
         idle = (

@@ -84,7 +84,14 @@ def lots_of(row, largest, count=120):
     if "pack_size" in row:
         lots = row["pack_size"] * np.arange(1, largest / row["pack_size"] + 2)
     else:
-        lots = np.array([*np.geomspace(largest / 300, largest, count), *breaks, *[least] * (least > 0)])
+        lots = np.array(
+            [
+                *np.geomspace(largest / 300, largest, count),
+                *breaks,
+            ]
+        )
+        if least > 0:
+            lots = np.append(lots, least)
     return lots[lots >= least]
 
 

@@ -304,7 +304,9 @@ class TermsJudge(Judge):
         found, ends = self._results(x, alphas, lattice, 28 if fine else 14), {}
         for result in ("value", *self.limits, *self.charges):
             ends[result] = np.array([found[result].min(axis=2), found[result].max(axis=2)])
-            for end, sign in enumerate((1, -1) if fine and self.numbers and result == "value" else ()):
+            if not (fine and self.numbers and result == "value"):
+                continue
+            for end, sign in enumerate((1, -1)):
                 pick = (sign * found[result][0]).argmin(axis=1)
                 ends[result][end] = self._inward(
                     x, alphas, {n: own[pick, None] for n, own in lattice.items()}, result, sign
@@ -340,12 +342,13 @@ class TermsJudge(Judge):
 
     def _search(self) -> tuple[Values | None, bool]:
         x, proper = super().search()
-        for rival in self._endless_cycles(x) if x and not self.fixed_lot else ():
-            if np.any(rival.get("stock_time", 0.0) > rival["cycle_length"]):
-                continue
-            (value, slack), (best, _) = self.assess(rival, fine=True), self.assess(x, fine=True)
-            if slack.min() > -1e-7 and self.sign * (value[0] - best[0]) < 0:
-                return rival, False
+        if x and (not self.fixed_lot):
+            for rival in self._endless_cycles(x):
+                if np.any(rival.get("stock_time", 0.0) > rival["cycle_length"]):
+                    continue
+                (value, slack), (best, _) = self.assess(rival, fine=True), self.assess(x, fine=True)
+                if slack.min() > -1e-7 and self.sign * (value[0] - best[0]) < 0:
+                    return rival, False
         if x is None or not self.fixed_lot:
             return x, proper
         lots = [x["order_quantity"][0], *(start for start, _ in self.settings.get("price_breaks", ()))]
@@ -383,11 +386,13 @@ class TermsJudge(Judge):
     def _endless_cycles(self, x: Values) -> Iterator[Values]:
         """So long that one of its ends counts for nothing, with a shortage or without."""
         rho = self.middle["discount_rate"] - self.middle["inflation_rate"]
-        for length in np.array([[4], [7], [10], [13], [1e5]]) / abs(rho) if rho else ():
-            yield x | {"cycle_length": length}
-            if "stock_time" in x:
-                yield x | {"cycle_length": length, "stock_time": length}
+        if rho:
+            for length in np.array([[4], [7], [10], [13], [100000.0]]) / abs(rho):
+                yield x | {"cycle_length": length}
+                if "stock_time" in x:
+                    yield x | {"cycle_length": length, "stock_time": length}
         least = np.min(self.given.get("discount_rate", 0.0)) - np.max(self.given.get("inflation_rate", 0.0))
-        for factor in (1e2, 1e4, 1e6) if least < 0 and "price" in x and self.backlog != "none" else ():
-            # Inflation adds more to a high price than the wait for it costs.
-            yield x | {"cycle_length": np.array([13 / -least]), "price": factor * x["price"]}
+        if least < 0 and "price" in x and (self.backlog != "none"):
+            for factor in (100.0, 10000.0, 1000000.0):
+                # Inflation adds more to a high price than the wait for it costs.
+                yield x | {"cycle_length": np.array([13 / -least]), "price": factor * x["price"]}

@@ -274,7 +274,7 @@ def verdict(seed):
     )
     # A policy on the edge of a condition may lie a rounding beyond it.
     own = min(
-        judge.fine({n: v * (1 + nudge * (n in ("Q", "T"))) for n, v in result.decisions.items()})
+        judge.fine({n: v * (1 + nudge) if n in ("Q", "T") else v for n, v in result.decisions.items()})
         for nudge in (0, 1e-9)
     )
     if not abs(own - claimed) <= 1e-6 * abs(claimed):

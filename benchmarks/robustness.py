@@ -25,7 +25,7 @@ from independent_shop import ShopJudge
 from terms import Terms, judge_terms
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.quiet import muted
+from fuzzyinv_pyomo.numerics.quiet import muted
 
 KINDS = {"narrow": Narrow, "wide": Wide, "catalogue": Shop, "edited": Edited, "terms": Terms}
 VERDICTS = ("solved", "rightly refused", "unsolved", "wrong", "crash")

@@ -64,7 +64,7 @@ def main() -> None:
         values = np.array(route(costs))
         each = 1000 * (time.perf_counter() - begun) / len(costs)
         first = first or (each, values)
-        apart = f"; optima differ by {abs(values / first[1] - 1).max():.1e}" * (name in routes)
+        apart = f"; optima differ by {abs(values / first[1] - 1).max():.1e}" if name in routes else ""
         print(f"{name:<20}{each:7.2f} ms a point, {each / first[0]:5.2f} times the library's{apart}")
 
 

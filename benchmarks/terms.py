@@ -258,10 +258,11 @@ def judge_terms(draw: Terms, result: fi.Result, held_to: Any) -> tuple[str, str]
 
     if result.status != "optimal":
         # There is no optimum at reject, or none at accept to measure from, or none where it is best.
-        for satisfaction in (0.0, 1.0) if result.status != "failed" else ():
-            verdict, detail, hard = judged_at(satisfaction)
-            if hard.status == result.status or verdict != "solved":
-                return verdict, detail
+        if result.status != "failed":
+            for satisfaction in (0.0, 1.0):
+                verdict, detail, hard = judged_at(satisfaction)
+                if hard.status == result.status or verdict != "solved":
+                    return verdict, detail
         return "unsolved", f"{result.status}: {result.message}"
     name = next(iter(softs))
     held = draw.at(share(softs[name], result.limits[name]["limit"]))
@@ -274,10 +275,11 @@ def judge_terms(draw: Terms, result: fi.Result, held_to: Any) -> tuple[str, str]
         verdicts.append(("solved" if verdict == "rightly refused" else verdict, detail))
         return sign * np.inf if hard.objective is None else hard.objective
 
-    for end, satisfaction in () if "goal" in draw.problem else (("accept", 0.0), ("reject", 1.0)):
-        # The optimum of an item that is not worth stocking is no policy's.
-        if np.isfinite(optimum := optimum_at(satisfaction)) and abs(optimum - goal[end]) > size:
-            verdicts.append(("wrong", f"the goal's {end} is {goal[end]}, and not {optimum}"))
+    if "goal" not in draw.problem:
+        for end, satisfaction in (("accept", 0.0), ("reject", 1.0)):
+            # The optimum of an item that is not worth stocking is no policy's.
+            if np.isfinite(optimum := optimum_at(satisfaction)) and abs(optimum - goal[end]) > size:
+                verdicts.append(("wrong", f"the goal's {end} is {goal[end]}, and not {optimum}"))
     shares = [
         share(goal, result.objective),
         *(share(own, result.limits[n]["use"]) for n, own in softs.items()),

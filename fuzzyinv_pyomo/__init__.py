@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import _registration
+from . import _moved, _registration
 from .papers import PAPERS
 
 __version__ = "0.1.0"
@@ -16,17 +16,16 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from .door import build, evaluate, solve
     from .errors import InputError, SolveError
-    from .files.frames import Catalogue
-    from .files.order_sheet import order_sheet
-    from .files.problem import Problem, load
-    from .files.replenishment import Replenishment, backtest
-    from .files.sales import fit
+    from .files.reading.frames import Catalogue
+    from .files.reading.problem import Problem, load
+    from .files.reading.replenishment import Replenishment, backtest
+    from .files.reading.sales import fit
+    from .files.writing.order_sheet import order_sheet
     from .fuzzy.arithmetic import FuzzyNumber
     from .fuzzy.cuts import Cuts
     from .fuzzy.defuzzifiers import AgreementIndex, Centroid, Defuzzifier, GradedMean, SignedDistance
     from .fuzzy.numbers import Gaussian, LUBud, Polygon, Trapezoid, Triangle
     from .inventory.distributions import Geometric, RisingExponential
-    from .inventory.functions import exprel, integral, maximum, minimum
     from .inventory.own_laws import BacklogLaw, DecayLaw, DemandLaw
     from .models import Cases, Cost, Custom, Decision, Quantity
     from .models.cycle import Cycle
@@ -36,21 +35,22 @@ if TYPE_CHECKING:
     from .papers.pricing import Pricing
     from .papers.production import Production
     from .papers.weibull import Weibull
+    from .recording.functions import exprel, integral, maximum, minimum
     from .solving.building import block, cut, update
     from .solving.result import Result
     from .studies.plots import plot_limit, plot_membership, plot_objective, plot_stock, plot_tornado
     from .studies.sensitivity import compare, sensitivity, sweep
 
 _HOMES = {
-    "inventory.functions": "exprel integral maximum minimum",
+    "recording.functions": "exprel integral maximum minimum",
     "solving.building": "block cut update",
     "door": "build evaluate solve",
-    "files.replenishment": "Replenishment backtest",
-    "files.frames": "Catalogue",
-    "files.order_sheet": "order_sheet",
-    "files.sales": "fit",
+    "files.reading.replenishment": "Replenishment backtest",
+    "files.reading.frames": "Catalogue",
+    "files.writing.order_sheet": "order_sheet",
+    "files.reading.sales": "fit",
     "errors": "InputError SolveError",
-    "files.problem": "Problem load",
+    "files.reading.problem": "Problem load",
     "models": "Cases Cost Custom Cycle Decision Quantity",
     "models.limits": "Limits",
     "fuzzy.cuts": "Cuts",
@@ -89,4 +89,5 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
+_moved.install()
 _registration.install()

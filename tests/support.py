@@ -10,7 +10,7 @@ from independent import Judge
 
 import fuzzyinv_pyomo as fi
 from fuzzyinv_pyomo.backends import interface as backends
-from fuzzyinv_pyomo.files.examples import described
+from fuzzyinv_pyomo.files.reading.examples import described
 from fuzzyinv_pyomo.papers import PAPERS
 
 ROOT = Path(__file__).parent.parent

@@ -13,8 +13,10 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
-from ..algebra import evaluate
-from ..clock import check_time
+from ..numerics.clock import check_time
+from ..symbolic.algebra import evaluate
+from ..symbolic.pyomo_internals import apply_operation
+from ..symbolic.walking import fold, is_native
 from .plugin.engine import scaling_factors
 from .plugin.program import active_parts
 
@@ -60,32 +62,26 @@ class Compact:
         return copy / factor
 
     def _copy(self, root: Any) -> Any:
-        def done(node: Any) -> tuple[Any, int]:
-            return (node, 0) if type(node) in native_types else self._copies[id(node)]
+        if is_native(root):
+            return root
+        return fold(root, self._copy_of_leaf, self._copy_of_operator, self._copies)[0]
 
-        stack = [root]
-        while stack:
-            node = stack[-1]
-            if type(node) in native_types or id(node) in self._copies:
-                stack.pop()
-            elif not node.is_expression_type():
-                free = node.is_variable_type() and not node.fixed
-                self._copies[id(node)] = (self._variable(node), 1) if free else (float(pyo.value(node)), 0)
-            elif waiting := [
-                a for a in node.args if type(a) not in native_types and id(a) not in self._copies
-            ]:
-                stack += waiting
-            else:
-                self._copies[id(node)] = self._joined(node, [done(arg) for arg in node.args])
-        return done(root)[0]
+    def _copy_of_leaf(self, node: Any) -> tuple[Any, int] | None:
+        """A copy comes with its size, which is its number of variables and operators."""
+        if node.is_expression_type():
+            return None
+        if node.is_variable_type() and not node.fixed:
+            return self._variable(node), 1
+        return float(pyo.value(node)), 0
 
-    def _joined(self, node: Any, parts: list[tuple[Any, int]]) -> tuple[Any, int]:
+    def _copy_of_operator(self, node: Any, copies: list[Any]) -> tuple[Any, int]:
         check_time()
+        parts = [(copy, 0) if is_native(arg) else copy for arg, copy in zip(node.args, copies)]
         args, size = [arg for arg, _ in parts], sum(size for _, size in parts)
         if isinstance(node, UnaryFunctionExpression) and size:
             copy = node.create_node_with_local_data(tuple(args))
         else:
-            copy = node._apply_operation(args)
+            copy = apply_operation(node, args)
         if type(copy) in native_types:
             return copy, 0
         if size < _LARGE or self._uses[id(node)] < 2:
@@ -98,12 +94,17 @@ class Compact:
 
 
 def _count_uses(roots: list[Any]) -> Counter[int]:
-    uses: Counter[int] = Counter()
-    stack = list(roots)
-    while stack:
-        node = stack.pop()
-        if type(node) not in native_types:
-            uses[id(node)] += 1
-            if uses[id(node)] == 1 and node.is_expression_type():
-                stack += node.args
+    """By the id of each node, how many roots and other nodes have it as an argument."""
+    uses = Counter(map(id, roots))
+
+    def of_leaf(node: Any) -> bool | None:
+        return None if node.is_expression_type() else True
+
+    def count_arguments(node: Any, _: list[Any]) -> bool:
+        uses.update(map(id, node.args))
+        return True
+
+    visited: dict[int, bool] = {}
+    for root in roots:
+        fold(root, of_leaf, count_arguments, visited)
     return uses

@@ -21,10 +21,10 @@ from pyomo.contrib.solver.solvers.asl_sol_reader import ASLSolFileData
 from pyomo.repn.plugins.nl_writer import NLWriterInfo
 from pyomo.solvers.amplfunc_merge import amplfunc_merge
 
-from ..algebra import evaluate
-from ..clock import allow_finishing, check_time
 from ..errors import InputError
-from ..memory import collect_if_crowded
+from ..numerics.clock import allow_finishing, check_time
+from ..numerics.memory import collect_if_crowded
+from ..symbolic.algebra import evaluate
 from . import nl_files
 from .dialects import dialect_of, is_continuous, is_global
 from .interface import (

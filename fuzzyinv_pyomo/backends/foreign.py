@@ -14,9 +14,9 @@ from pyomo.common.errors import ApplicationError, InfeasibleConstraintException,
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
-from ..clock import seconds_left
-from ..inlining import users_expressions_too
-from ..quiet import pyomo_silenced
+from ..numerics.clock import seconds_left
+from ..numerics.quiet import pyomo_silenced
+from ..symbolic.inlining import users_expressions_too
 from .dialects import dialect_of, is_continuous, is_global, is_interior
 from .interface import (
     INTERIOR,

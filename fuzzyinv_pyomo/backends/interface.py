@@ -15,7 +15,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
 from ..errors import InputError
-from ..temporary import bounded, fixed
+from ..symbolic.temporary import bounded, fixed
 from .plugin.engine import HAIR, Engine, OptionError, Solution
 
 INTERIOR = {
@@ -208,11 +208,10 @@ class Bundled(Backend):
             time_limit = math.ceil(2 * time_limit) / 2
         own_limit = branch and not given and (time_limit or math.inf) > BRANCHING_SECONDS
         time_limit = BRANCHING_SECONDS if own_limit else time_limit
+        streams = [sys.stdout] if self.tee else []
         for loose in (False, True) if cramped and not branch else (False,):
             try:
-                found = self.engine.solve(
-                    model, method, options, time_limit, [sys.stdout] * self.tee, True, duals, loose
-                )
+                found = self.engine.solve(model, method, options, time_limit, streams, True, duals, loose)
             except OptionError as error:
                 raise refused_options(method, list(given), str(error)) from None
             except IncompatibleModelError as error:

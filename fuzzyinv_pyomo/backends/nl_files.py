@@ -11,13 +11,26 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.util import SolverError
 from pyomo.contrib.solver.solvers.asl_sol_reader import ASLSolFileData, parse_asl_sol_file
+from pyomo.core.expr import DivisionExpression
+from pyomo.repn import ampl
 from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
-from ..inlining import users_expressions_too
-from ..quiet import pyomo_silenced
+from ..numerics.clock import check_time
+from ..numerics.quiet import pyomo_silenced
+from ..symbolic.inlining import users_expressions_too
+from ..symbolic.pyomo_internals import set_nl_handler
 from .plugin.program import active_parts
 
 _HEADER_LINES = 10
+
+
+def _write_division(visitor: Any, node: Any, *arguments: Any) -> Any:
+    """Writing a catalogue can take minutes. Every item's formula divides, so the clock is read here."""
+    check_time()
+    return ampl.handle_division_node(visitor, node, *arguments)
+
+
+set_nl_handler(DivisionExpression, _write_division)
 
 
 def write_nl(model: Any, path: Path) -> NLWriterInfo:

@@ -14,8 +14,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..clock import check_time
 from ..errors import InputError
+from ..numerics.clock import check_time
 
 _SECONDS_BETWEEN_LOOKS = 0.05
 

@@ -24,7 +24,7 @@ from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 from pyomo.solvers.plugins.solvers.SCIPAMPL import SCIPAMPL
 
 from ..errors import InputError, missing_extra, unknown
-from ..quiet import pyomo_silenced
+from ..numerics.quiet import pyomo_silenced
 from .dialects import dialect_of
 from .executable import Executable
 from .foreign import Foreign, options_of

@@ -78,7 +78,7 @@ def solve(
 ) -> None:
     """Find the best policy for an item or a catalogue, and check it."""
     given = dict(locals())
-    from ..files.output import RESULT_FORMATS, write_bytes, write_result
+    from ..files.writing.output import RESULT_FORMATS, write_bytes, write_result
     from ..planning.orders import as_day
     from ..solving import driver
     from ..solving.building import without_search
@@ -135,9 +135,9 @@ def fit(
 ) -> None:
     """Make a catalogue with a fuzzy demand a day from a sales history."""
     given = dict(locals())
-    from ..files.output import check_target, render, write_table
-    from ..files.reading import Reading
-    from ..files.sales import history_to_fit
+    from ..files.reading.sales import history_to_fit
+    from ..files.reading.tables.settings import Reading
+    from ..files.writing.output import check_target, render, write_table
     from ..planning.history import as_window, fit_history
 
     days = as_window(window)
@@ -196,7 +196,7 @@ def sensitivity(
 ) -> None:
     """Show how the optimum moves when one parameter at a time changes."""
     given = dict(locals())
-    from ..files.output import TABLE_FORMATS, render, write_bytes, write_table
+    from ..files.writing.output import TABLE_FORMATS, render, write_bytes, write_table
 
     forms = {"csv": "csv", "markdown": "md", "latex": "tex", "json": "json"}
     shown = "json" if json else form and forms[one_of("format", form, forms)]
@@ -304,7 +304,7 @@ def example(
     name: Annotated[str, typer.Argument(help=opt.MODELS)] = "pricing",
 ) -> None:
     """Print a commented problem file to start from."""
-    from ..files.examples import example_text
+    from ..files.reading.examples import example_text
 
     sys.stdout.write(example_text(name))
 

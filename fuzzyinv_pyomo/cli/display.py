@@ -17,7 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from ..planning.replay import Replay
+    from ..planning.backtesting.replay import Replay
     from ..solving.result import Result
 
 _MOST_ITEMS = 15
@@ -62,8 +62,8 @@ def table(records: Sequence[Mapping[str, Any]], title: str = "") -> None:
 
 
 def result(found: Result, today: datetime.date) -> None:
-    from ..files.headers import NAMES
-    from ..files.order_sheet import label_of
+    from ..files.reading.tables.headers import NAMES
+    from ..files.writing.order_sheet import label_of
     from ..planning.orders import by_urgency, sheet_notes
 
     words = (
@@ -75,7 +75,7 @@ def result(found: Result, today: datetime.date) -> None:
         grid.add_column(style=style, overflow="fold")
     for section, lines in groupby(found._summary(), key=lambda line: line[0]):
         for i, (_, label, value) in enumerate(lines):
-            grid.add_row(section * (i == 0), _cell(label), _cell(value))
+            grid.add_row(section if i == 0 else "", _cell(label), _cell(value))
     Console().print(grid)
     if not found.items:
         return
@@ -101,7 +101,7 @@ def result(found: Result, today: datetime.date) -> None:
 
 def orders(found: Result) -> None:
     """A morning's purchase orders, its largest lines, and what to know of them."""
-    from ..files.order_sheet import morning_lines
+    from ..files.writing.order_sheet import morning_lines
 
     if found.status != "optimal":
         say(f"{found.status}: {found.message}", "bold red")
@@ -171,7 +171,7 @@ def reproduction(rows: Sequence[Mapping[str, Any]]) -> None:
         for key, lead in (("cause", "printed"), ("exact_cause", "exact")):
             causes = ((row["case"], row[key], row["printed"] is not None) for row in own if row[key])
             for case, cause, printed in dict.fromkeys(causes):
-                say(f"  {case}{f', {lead}' * printed}: {cause}")
+                say(f"  {case}, {lead}: {cause}" if printed else f"  {case}: {cause}")
         say("")
     counts = Counter(row["verdict"] for row in rows)
     say(

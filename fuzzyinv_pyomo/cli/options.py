@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..papers import PAPERS
 
 if TYPE_CHECKING:
-    from ..files.problem import Problem
+    from ..files.reading.problem import Problem
 
 
 def option(name: str, text: str, panel: str, metavar: str | None = None) -> Any:
@@ -201,7 +201,7 @@ def limits(given: dict[str, Any]) -> dict[str, Any]:
 
 def parameters(texts: list[str] | None) -> dict[str, Any]:
     """From the texts of ``--set``."""
-    from ..files.cells import names_shape
+    from ..files.reading.tables.cells import names_shape
     from ..models.parameters import SETTINGS
 
     found: dict[str, Any] = {}
@@ -214,7 +214,7 @@ def parameters(texts: list[str] | None) -> dict[str, Any]:
 
 def problem(file: Path, given: dict[str, Any]) -> Problem:
     """The file's problem, changed by the options among a command's arguments."""
-    from ..files.problem import load
+    from ..files.reading.problem import load
 
     def table(*names: str) -> dict[str, Any] | None:
         return {name: given[name] for name in names if given[name] not in (None, [], ())} or None

@@ -13,7 +13,7 @@ from . import options as opt
 from .targets import check_targets, print_json
 
 if TYPE_CHECKING:
-    from ..files.shop import Settings
+    from ..files.reading.shop import Settings
 
 
 def _file(flag: str, text: str) -> Any:
@@ -62,7 +62,7 @@ Budget = Annotated[str | None, opt.option("--budget", "On the value of a day's o
 
 
 def _settings(given: dict[str, Any]) -> Settings:
-    from ..files.shop import Settings
+    from ..files.reading.shop import Settings
 
     defaults = opt.parameters(given["set_"])
     return Settings(given["time_unit"], given["by"], given["date_order"], opt.reading(given), defaults)
@@ -99,8 +99,8 @@ def order(
     """Work out what to order this morning, from sales, stock and suppliers' terms."""
     given = dict(locals())
     from .. import door
-    from ..files.output import RESULT_FORMATS, write_bytes, write_orders
-    from ..files.shop import Tables, read_shop
+    from ..files.reading.shop import Tables, read_shop
+    from ..files.writing.output import RESULT_FORMATS, write_bytes, write_orders
     from ..planning.morning import Morning
     from ..planning.orders import as_day
 
@@ -159,9 +159,9 @@ def backtest(
 ) -> None:
     """Replay the end of a history with our orders, beside rules of thumb."""
     given = dict(locals())
-    from ..files.output import TABLE_FORMATS, write_bytes, write_table
-    from ..files.shop import Tables, read_shop
-    from ..planning.replay import replay_history
+    from ..files.reading.shop import Tables, read_shop
+    from ..files.writing.output import TABLE_FORMATS, write_bytes, write_table
+    from ..planning.backtesting.replay import replay_history
 
     tables = Tables(sales, items, in_stock=in_stock)
     check_targets(given, TABLE_FORMATS, tuple(filter(None, tables)))

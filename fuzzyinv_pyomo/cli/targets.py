@@ -8,14 +8,14 @@ from typing import Any
 
 
 def print_json(data: Any) -> None:
-    from ..files.output import as_json
+    from ..files.writing.output import as_json
 
     sys.stdout.write(as_json(data))
 
 
 def check_targets(given: dict[str, Any], formats: tuple[str, ...], sources: tuple[Path, ...]) -> None:
     """Refuse an output or a figure that could not be written, before the work is done."""
-    from ..files.output import check_target
+    from ..files.writing.output import check_target
 
     inputs = (*sources, *filter(None, [given.get("profile")]))
     if given["output"]:

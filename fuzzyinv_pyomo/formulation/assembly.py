@@ -9,19 +9,20 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..deferred import EveryRow, RowConstraints, defer, fill_later, made_members, remember
-from ..inlining import inlined
-from ..models.formula import OBJECTIVE, as_given, is_part
+from ..formulas.formula import OBJECTIVE, as_given, is_part
 from ..models.limits import LIMITS
-from ..naming import named, naming
 from ..scenarios.batch import Heights
+from ..scenarios.batch_values import PRODUCTS, Key, defuzzify, is_fuzzy
 from ..scenarios.instance import Instance, derived
-from ..scenarios.readings import PRODUCTS, Key, defuzzify, is_fuzzy
-from ..scenarios.valuation import Valuation
+from ..scenarios.policy_values import Valuation
+from ..symbolic.deferred import EveryRow, RowConstraints, defer, fill_later, remember
+from ..symbolic.inlining import inlined
+from ..symbolic.naming import named, naming
+from ..symbolic.printing import marked
+from ..symbolic.pyomo_internals import made_members
 from .components import Components
 from .data import STRUCTURE
 from .names import Names, Numbered
-from .printing import marked
 from .template import SOFTNESS, BatchTemplate
 from .writer import HELD, GapKey, GuardKey, Slot
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError
-from ..models.formula import CASE
+from ..formulas.formula import CASE
 from ..models.parameters import VOCABULARY
 from ..scenarios.batch import Arrays
 from ..scenarios.instance import Instance

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..deferred import made_members
 from ..errors import InputError
+from ..formulas.formula import QUANTITIES
 from ..fuzzy.shapes import CRISP, Shape, shape_of
-from ..models.formula import QUANTITIES
 from ..models.items import Item
 from ..models.limits import LIMITS
 from ..models.parameters import VOCABULARY
 from ..scenarios.batch import Batch
 from ..scenarios.instance import Instance
+from ..symbolic.pyomo_internals import made_members
 
 STRUCTURE = (
     *("codes", "inner", "total", "objective", "objective_value", "cut_end", "scaling_factor", "dual"),

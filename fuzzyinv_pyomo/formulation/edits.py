@@ -13,15 +13,16 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..deferred import made_members, overwritten
 from ..errors import InputError, finite
 from ..fuzzy.arithmetic import FuzzyNumber
 from ..models.items import Item
 from ..models.limits import LIMITS
 from ..scenarios.instance import Instance
+from ..symbolic.deferred import overwritten
+from ..symbolic.printing import is_marked
+from ..symbolic.pyomo_internals import made_members
 from .assembly import Written
 from .components import Components
-from .printing import is_marked
 from .variables import widened
 
 _OWN_TERMS = "build the model again, and put your own terms in its objective, or change data with fi.update"
@@ -71,7 +72,8 @@ def check_contents(block: Any, written: Written) -> None:
                 + (remedy if name in LIMITS else _OWN_TERMS)
             )
     limits = block.component("within_limit")
-    for member in () if limits is None else overwritten(limits):
+    member = None if limits is None else next(overwritten(limits), None)
+    if member is not None:
         raise InputError(
             f"'{member.name}' cannot be rewritten; delete it and add a constraint of your own, "
             "or change the limit with fi.update"

@@ -11,10 +11,10 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from ..errors import InputError
-from ..models.formula import CASE, OBJECTIVE
+from ..formulas.formula import CASE, OBJECTIVE
+from ..scenarios.batch_values import Key, Readings
 from ..scenarios.instance import Instance
-from ..scenarios.readings import Key, Readings
-from ..scenarios.valuation import Valuation
+from ..scenarios.policy_values import Valuation
 from . import assembly, edits, scaling, variables
 from .components import Components
 

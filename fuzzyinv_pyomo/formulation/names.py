@@ -9,24 +9,14 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
-from pyomo.core.base.expression import ExpressionData, IndexedExpression
+from pyomo.core.base.expression import ExpressionData
 
-from ..deferred import adopt
-from ..inlining import OF_A_ROW, inlined
-from ..naming import naming
-from .printing import marked
-
-_MOST_PRINTED, _SAMPLE = 100, 6
-
-
-class _Abridged(IndexedExpression):
-    """Where it has very many members, all of one form, it prints the first few. So do long arrays."""
-
-    def _pprint(self) -> tuple[Any, ...]:
-        facts, members, *table = super()._pprint()
-        if len(self) <= _MOST_PRINTED:
-            return facts, members, *table
-        return [*facts, ("Shown", _SAMPLE)], list(self.items())[:_SAMPLE], *table
+from ..symbolic.deferred import adopt
+from ..symbolic.inlining import OF_A_ROW, inlined
+from ..symbolic.naming import naming
+from ..symbolic.printing import marked
+from ..symbolic.pyomo_internals import AbridgedExpression
+from ..symbolic.walking import walk
 
 
 class _Draft(NamedTuple):
@@ -88,17 +78,11 @@ class Names:
 
     def kept(self, root: Any) -> Any:
         """``root``, with the names that it reads added to the block."""
-        stack, seen, reached = [root], set(), set()
-        while stack:
-            node = stack.pop()
-            if type(node) in native_types or id(node) in seen or not node.is_expression_type():
-                continue
-            seen.add(id(node))
-            if id(node) in self._drafts:
-                reached.add(id(node))
-            elif node.is_named_expression_type():
-                continue
-            stack += node.args
+
+        def is_in_the_model(node: Any) -> bool:
+            return id(node) not in self._drafts and node.is_named_expression_type()
+
+        reached = {id(node) for node in walk(root, is_in_the_model) if id(node) in self._drafts}
         if not reached:
             return root
         for member in self._by_form.values():
@@ -108,7 +92,9 @@ class Names:
 
     def _add(self, member: Any, draft: _Draft) -> None:
         if self.block.component(draft.name) is None:
-            self.block.add_component(draft.name, marked(_Abridged(pyo.Any, doc=draft.meaning), short=True))
+            self.block.add_component(
+                draft.name, marked(AbridgedExpression(pyo.Any, doc=draft.meaning), short=True)
+            )
         component, number = self.block.component(draft.name), draft.number
         index = draft.scenario if self._counts[draft.name, draft.scenario] == 1 and draft.scenario else None
         while index is None or (index if len(index) > 1 else index[0]) in component:
@@ -123,7 +109,9 @@ class Numbered:
     """
 
     def __init__(self, block: Any) -> None:
-        self.parts = block.part = inlined(_Abridged(pyo.Any, doc="parts of the items' formulas"), OF_A_ROW)
+        self.parts = block.part = inlined(
+            AbridgedExpression(pyo.Any, doc="parts of the items' formulas"), OF_A_ROW
+        )
 
     def within(self, *scenario: Hashable) -> AbstractContextManager[None]:
         return naming(self._name)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..models.formula import OWN_COST
-from ..scenarios.readings import Key
-from ..scenarios.valuation import TURNOVER, Valuation
+from ..formulas.formula import OWN_COST
+from ..scenarios.batch_values import Key
+from ..scenarios.policy_values import TURNOVER, Valuation
 from .assembly import Auxiliaries
 from .variables import usable
 

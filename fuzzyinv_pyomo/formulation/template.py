@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..deferred import Prototype
-from ..models.formula import CASE, REACH, Guard
+from ..formulas.formula import CASE, REACH, Guard
 from ..scenarios.batch import Arrays, Batch
-from ..scenarios.drift import drifts
+from ..scenarios.batch_values import Family, Readings
 from ..scenarios.guards import guard_sizes
-from ..scenarios.readings import Family, Readings
+from ..scenarios.sensitivities import drifts
+from ..symbolic.deferred import Prototype
 from . import variables
 from .components import Components
 from .names import Names, Numbered

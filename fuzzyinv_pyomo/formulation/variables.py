@@ -3,8 +3,6 @@
 The library's bounds keep a solver where the model is defined, and move with the policy. They are plain
 floats, since some solver interfaces can read nothing else. What tells them from the user's is their identity:
 the library has one float object for each value, and a bound that is any other object is the user's.
-
-Pyomo has no public way to read a bound apart from its domain's, so this uses ``_lb`` and ``_ub``.
 """
 
 from __future__ import annotations
@@ -17,11 +15,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import finite
-from ..models.formula import REACH
+from ..formulas.formula import REACH
 from ..scenarios.batch import Arrays, Batch
+from ..symbolic.pyomo_internals import store_bounds, stored_bounds
 
-PlacedBound = tuple[Any, str, float]
-"""A bound of the library's: its variable, the name of the attribute that holds it, and its value."""
+PlacedBound = tuple[Any, int, float]
+"""A bound of the library's: its variable, its side (0 lower, 1 upper), and its value."""
 
 _LIBRARY_FLOATS: dict[float, float] = {}
 
@@ -40,16 +39,17 @@ def _is_the_users(bound: Any) -> bool:
 
 def placed_bounds(members: Iterable[Any]) -> list[PlacedBound]:
     """The library's bounds on these variables. A pickle keeps no float's identity, so it keeps this list."""
-    ends = ((var, side, getattr(var, side)) for var in members for side in ("_lb", "_ub"))
+    ends = ((var, side, bound) for var in members for side, bound in enumerate(stored_bounds(var)))
     return [(var, side, bound) for var, side, bound in ends if _is_the_librarys(bound)]
 
 
 def reclaim(placed: Iterable[PlacedBound]) -> None:
     """Make these bounds the library's again, unless they have been changed since they were listed."""
     for var, side, value in placed:
-        bound = getattr(var, side)
-        if type(bound) is float and bound == value:
-            setattr(var, side, _library_bound(value))
+        bounds = list(stored_bounds(var))
+        if type(bounds[side]) is float and bounds[side] == value:
+            bounds[side] = _library_bound(value)
+            store_bounds(var, *bounds)
 
 
 def usable(sizes: np.ndarray) -> np.ndarray:
@@ -65,7 +65,7 @@ def bounds_of(var: Any, with_domain: bool = True) -> tuple[float, float]:
     """A variable's bounds without the library's."""
     ends = var.domain.bounds() if with_domain else (None, None)
     lows, highs = (
-        [pyo.value(bound) for bound in pair if _is_the_users(bound)] for pair in zip((var._lb, var._ub), ends)
+        [pyo.value(bound) for bound in pair if _is_the_users(bound)] for pair in zip(stored_bounds(var), ends)
     )
     return max(lows, default=-math.inf), min(highs, default=math.inf)
 
@@ -76,9 +76,10 @@ def user_bounds(members: Sequence[Any], domain: Any) -> np.ndarray:
     for i, var in enumerate(members):
         if var is None:
             continue
+        lower, upper = stored_bounds(var)
         if var.fixed:
             bounds[:, i] = finite(f"the value at which '{var.name}' is fixed", var.value)
-        elif not (_is_the_librarys(var._lb) and _is_the_librarys(var._ub) and var.domain is domain):
+        elif not (_is_the_librarys(lower) and _is_the_librarys(upper) and var.domain is domain):
             bounds[:, i] = bounds_of(var, with_domain=var.domain is not domain)
     return bounds
 
@@ -101,18 +102,21 @@ def own_bounds(batch: Batch, x: Arrays, reach: float = REACH) -> dict[str, np.nd
 
 def free_ends(var: Any, sides: np.ndarray) -> None:
     """Hand the marked bounds, lower and upper, back to the library, which places them next."""
+    lower, upper = stored_bounds(var)
     if sides[0]:
-        var._lb = _library_bound(0.0)
+        lower = _library_bound(0.0)
     if sides[1]:
-        var._ub = _library_bound(0.0)
+        upper = _library_bound(0.0)
+    store_bounds(var, lower, upper)
 
 
 def widened(var: Any, low: float, high: float) -> tuple[float, float]:
     """A decision's range, as far as the user has moved its variable's bounds outwards or taken them away."""
     least, most = bounds_of(var)
+    lower, upper = stored_bounds(var)
     return (
-        low if _is_the_librarys(var._lb) else min(low, least),
-        high if _is_the_librarys(var._ub) else max(high, most),
+        low if _is_the_librarys(lower) else min(low, least),
+        high if _is_the_librarys(upper) else max(high, most),
     )
 
 
@@ -122,10 +126,12 @@ def place(members: Sequence[Any], at: np.ndarray, bounds: np.ndarray, whole: boo
     for var, value, low, high in zip(members, numbers, *bounds.astype(float).tolist()):
         if not var.fixed:
             var.set_value(value, skip_validation=True)
-        if not _is_the_users(var._lb):
-            var._lb = _library_bound(low)
-        if not _is_the_users(var._ub):
-            var._ub = _library_bound(high)
+        lower, upper = stored_bounds(var)
+        if not _is_the_users(lower):
+            lower = _library_bound(low)
+        if not _is_the_users(upper):
+            upper = _library_bound(high)
+        store_bounds(var, lower, upper)
 
 
 def place_alone(var: Any, value: float, low: float, high: float) -> None:

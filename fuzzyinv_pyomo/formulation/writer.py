@@ -6,16 +6,16 @@ from collections.abc import Callable, Hashable, Iterable
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
-from ..algebra import Num, difference
-from ..clock import check_time
-from ..inventory.quadrature import Grid
-from ..inventory.running import SOFTNESS
-from ..models.formula import CASE, OBJECTIVE, Guard, as_given
-from ..naming import named, naming
+from ..formulas.formula import CASE, OBJECTIVE, Guard, as_given
+from ..numerics.clock import check_time
+from ..numerics.quadrature import Grid
+from ..recording.running import SOFTNESS
+from ..scenarios.alpha_grid import Spread
 from ..scenarios.batch import SUPPORT, Batch, Heights, bases, scenario, straight_cut
+from ..scenarios.batch_values import PRODUCTS, Family, Key, defuzzify, is_fuzzy
 from ..scenarios.extremes import known_positions, searched
-from ..scenarios.readings import PRODUCTS, Family, Key, defuzzify, is_fuzzy
-from ..scenarios.spread import Spread
+from ..symbolic.algebra import Num, difference
+from ..symbolic.naming import named, naming
 from .names import Names, Numbered
 
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..errors import InputError, finite, one_of
-from ..naming import named
+from ..symbolic.naming import named
 from .cuts import Cuts, Levels
 from .reading import as_value
 from .shapes import shape_of
@@ -207,8 +207,9 @@ def as_defuzzifier(given: Any, goal: Any, default: str) -> Defuzzifier:
 
 def goal_ends(goal: Any, asked: str) -> tuple[float, float]:
     """``accept`` and ``reject``. ``asked`` starts the sentence that says so if one is missing."""
-    for key in goal if isinstance(goal, Mapping) else ():
-        one_of("key of goal", key, ("accept", "reject"))
+    if isinstance(goal, Mapping):
+        for key in goal:
+            one_of("key of goal", key, ("accept", "reject"))
     if not isinstance(goal, Mapping) or len(goal) != 2:
         raise InputError(f"{asked} a goal with both ends: goal = {{ accept = 650, reject = 900 }}")
     return finite("goal: accept", goal["accept"]), finite("goal: reject", goal["reject"])

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..identity import Identity
+from ..symbolic.identity import Identity
 from . import bernstein
 from .arithmetic import FuzzyNumber
 from .numbers import Curved, Gaussian, LUBud, Moved, Polygon, Trapezoid, Triangle, Value, centre

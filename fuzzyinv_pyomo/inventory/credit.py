@@ -6,9 +6,8 @@ M < t1 and M ≥ t1, are the same two integrals, split at min(M, t1). Their slop
 
 from __future__ import annotations
 
-from ..algebra import Num
+from ..symbolic.algebra import Num, Scenario
 from .discounting import Worth
-from .laws import Scenario
 from .stepping import Tally
 
 

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import Num, log, minimum
-from ..naming import named
-from .laws import Backlog, Decay, Demand, Scenario
+from ..numerics.panels import Panel, split
+from ..numerics.quadrature import Grid
+from ..recording.running import Curve
+from ..symbolic.algebra import Num, Scenario, log, minimum
+from ..symbolic.naming import named
+from .laws import Backlog, Decay, Demand
 from .own_laws import BacklogLaw, DecayLaw, DemandLaw
-from .quadrature import Grid
-from .running import Curve
 from .stepping import Ledger
-from .stock import Panel, Phase, Sample, Stock, split
+from .stock import Phase, Sample, Stock
 
 _SHORTEST_RUN = 1e-10
 """As a share of the time in stock."""

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra import Num, exp
-from ..naming import named
-from .laws import Scenario
-from .quadrature import Grid
+from ..numerics.quadrature import Grid
+from ..symbolic.algebra import Num, Scenario, exp
+from ..symbolic.naming import named
 from .stepping import Tally
 
 _HORIZON = 30.0

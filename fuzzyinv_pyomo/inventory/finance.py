@@ -9,13 +9,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..algebra import Num, dot
-from ..naming import named
+from ..numerics.quadrature import Grid
+from ..symbolic.algebra import Num, Scenario, dot
+from ..symbolic.naming import named
 from . import credit, discounting
 from .cycle import CycleLaws, Flows, money
 from .discounting import Discounted, Worth
-from .laws import Scenario
-from .quadrature import Grid
 from .stepping import Tally
 from .stock import Sample
 
@@ -130,9 +129,10 @@ def present_losses(
         supplied, _ = _supplied(flows, v, length, worth)
         decayed = supplied - held["sold"] - worth.rate * held["area"]
     waited = lost = 0.0
-    for wait, asking, staying in laws.arrivals(v, t1, length, grid, worth.breaks) if laws.backlog else ():
-        waited = waited + staying * worth.over(length - wait, wait)
-        lost = lost + (asking - staying) * worth.at(length - wait)
+    if laws.backlog:
+        for wait, asking, staying in laws.arrivals(v, t1, length, grid, worth.breaks):
+            waited = waited + staying * worth.over(length - wait, wait)
+            lost = lost + (asking - staying) * worth.at(length - wait)
     if laws.backlog and laws.backlog.kind == "full":
         lost = 0.0
         if laws.produced:

@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..algebra import Num, exp
-from .laws import Scenario
-from .quadrature import Grid
+from ..numerics.quadrature import Grid
+from ..symbolic.algebra import Num, Scenario, exp
 from .stepping import Ledger
 from .stock import Stock
 

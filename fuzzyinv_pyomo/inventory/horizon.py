@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..algebra import Num, exp
-from ..naming import named
-from .laws import Backlog, Scenario
-from .quadrature import Grid
+from ..numerics.quadrature import Grid
+from ..symbolic.algebra import Num, Scenario, exp
+from ..symbolic.naming import named
+from .laws import Backlog
 from .stepping import Ledger
 from .stock import Stock
 

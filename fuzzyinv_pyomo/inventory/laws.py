@@ -6,14 +6,11 @@ start of the cycle. A decay law's age counts from the end of ``decay_delay``.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..algebra import Num, exp, log
-from .quadrature import Grid
-
-Scenario = Mapping[str, Num]
+from ..numerics.quadrature import Grid
+from ..symbolic.algebra import Num, Scenario, exp, log
 
 
 @dataclass(frozen=True)

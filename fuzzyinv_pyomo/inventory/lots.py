@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..algebra import Num, exp, log, minimum, rounded_maximum
-from ..naming import named
-from ..roots import time_to_reach
+from ..numerics.quadrature import Grid
+from ..numerics.roots import time_to_reach
+from ..recording.running import SOFTNESS, Curve
+from ..symbolic.algebra import Num, Scenario, exp, log, minimum, rounded_maximum
+from ..symbolic.naming import named
 from .cycle import CycleLaws, Flows
-from .laws import Scenario
-from .quadrature import Grid
-from .running import SOFTNESS, Curve
 from .stepping import Ledger
 from .stock import Sample
 

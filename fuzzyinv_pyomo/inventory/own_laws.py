@@ -10,13 +10,12 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from ..algebra import Num, is_numeric, minimum
 from ..errors import InputError, one_of
-from .laws import Scenario
-from .program import TIME
-from .quadrature import Grid, crowding_for
-from .running import SOFTNESS, Run
-from .tracing import recorded
+from ..numerics.quadrature import Grid, crowding_for
+from ..recording.program import TIME
+from ..recording.running import SOFTNESS, Run
+from ..recording.tracing import recorded
+from ..symbolic.algebra import Num, Scenario, is_numeric, minimum
 
 LawT = TypeVar("LawT", bound="Law")
 

@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import DOP853
 
-from ..algebra import Num
-from ..clock import check_time
-from .stock import Panel, Stock, split
+from ..numerics.clock import check_time
+from ..numerics.panels import Panel, split
+from ..symbolic.algebra import Num
+from .stock import Stock
 
 _TOLERANCE = 1e-11
 _MOST_STEPS = 4000

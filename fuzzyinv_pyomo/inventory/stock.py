@@ -8,28 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import Num, dot, exp, maximum, minimum, positive
-from ..naming import named
-from .quadrature import Grid
+from ..numerics.panels import Panel, named_span, split
+from ..numerics.quadrature import Grid
+from ..symbolic.algebra import Num, dot, exp, maximum, minimum, positive
+from ..symbolic.naming import named
 
 _MEMORY = 25.0
 """Stock that has passed through this much hazard is gone, to eleven digits."""
 
 _MOST_GAIN = 10.0
 """The logarithm of a gain in weight beyond which a fixed rule no longer integrates the stock."""
-
-
-class Panel(NamedTuple):
-    """A stretch of time on which every law is smooth. ``age`` is the decay law's age at its start.
-
-    It is ``overdue`` if it comes after the time at which the stock has to be paid for.
-    """
-
-    start: Num
-    length: Num
-    age: Num = 0.0
-    ageing: bool = True
-    overdue: bool = False
 
 
 class Sample(NamedTuple):
@@ -50,24 +38,6 @@ class Phase(NamedTuple):
     area: Num
     moment: Num
     samples: tuple[Sample, ...] = ()
-
-
-def split(panel: Panel, breaks: Sequence[Num]) -> list[Panel]:
-    """Cut a panel at the given times. One that falls outside it leaves a piece of length 0."""
-    times = list(breaks)
-    for end in range(len(times) - 1, 0, -1):
-        for i in range(end):
-            times[i : i + 2] = (_time(end(times[i], times[i + 1])) for end in (minimum, maximum))
-    inside = (minimum(_time(positive(t - panel.start)), panel.length) for t in times)
-    offsets = [0.0, *map(_time, inside), panel.length]
-    return [
-        Panel(panel.start + a, b - a, panel.age + a if panel.ageing else panel.age, panel.ageing)
-        for a, b in zip(offsets, offsets[1:])
-    ]
-
-
-def _time(value: Num) -> Num:
-    return named("span", "the length or the start of a stretch of time on which every law is smooth", value)
 
 
 def _moment(value: Num) -> Num:
@@ -108,19 +78,19 @@ class Stock:
         if self.due is None:
             return self._smooth_panels(start, end)
         # No panel may start at an age of exactly 0 that depends on a decision: age^γ has no slope there.
-        due = _time(minimum(end, self.due + 1e-12 * end))
-        due = due if _is_zero(start) else _time(maximum(start, due))
+        due = named_span(minimum(end, self.due + 1e-12 * end))
+        due = due if _is_zero(start) else named_span(maximum(start, due))
         overdue = [panel._replace(overdue=True) for panel in self._smooth_panels(due, end)]
         return self._smooth_panels(start, due) + overdue
 
     def _smooth_panels(self, start: Num, end: Num) -> list[Panel]:
         if self.delay is None:
-            return split(Panel(start, _time(end - start), start), self.breaks)
-        age = 0.0 if _is_zero(start) else _time(positive(start - self.delay))
-        late = _time(positive(end - self.delay) - age)
+            return split(Panel(start, named_span(end - start), start), self.breaks)
+        age = 0.0 if _is_zero(start) else named_span(positive(start - self.delay))
+        late = named_span(positive(end - self.delay) - age)
         stages = (
-            Panel(start, _time(end - start - late), age, ageing=False),
-            Panel(_time(end - late), late, age),
+            Panel(start, named_span(end - start - late), age, ageing=False),
+            Panel(named_span(end - late), late, age),
         )
         return [panel for stage in stages for panel in split(stage, self.breaks)]
 

@@ -3,7 +3,9 @@
 The names below are all that a paper needs of this package.
 """
 
-from ..inventory.functions import exprel, integral, maximum, minimum
+from ..formulas.mathematics.printed import Printed
+from ..formulas.statements import Cases, Quantity
+from ..recording.functions import exprel, integral, maximum, minimum
 from .costs import Cost
 from .custom import Custom, CustomModel
 from .cycle import Cycle
@@ -11,8 +13,6 @@ from .decision import Decision
 from .harvest import Crop
 from .horizon import Horizon
 from .paper import Bench, Cell, Figure, Implied, Paper, Run, agrees, figures, number, rows
-from .printed import Printed
-from .statements import Cases, Quantity
 
 __all__ = [
     "Bench", "Cases", "Cell", "Cost", "Crop", "Custom", "CustomModel", "Cycle", "Decision", "Figure",

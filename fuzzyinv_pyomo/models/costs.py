@@ -7,15 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..algebra import Num
 from ..errors import InputError
+from ..formulas.formula import COST_PARTS, OWN_COST
 from ..inventory.cycle import Flows
-from ..inventory.laws import Scenario
-from ..inventory.program import Program
-from ..inventory.quadrature import Grid
-from ..inventory.running import Curve, Run, rounding
-from ..inventory.tracing import recorded
-from .formula import COST_PARTS, OWN_COST
+from ..numerics.quadrature import Grid
+from ..recording.program import Program
+from ..recording.running import Curve, Run, rounding
+from ..recording.tracing import recorded
+from ..symbolic.algebra import Num, Scenario
 
 FLOWS = {
     "order_quantity": "received",

@@ -14,17 +14,17 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from ..errors import InputError, one_of, unknown
+from ..formulas.formula import CASE, OWN_QUANTITY
+from ..formulas.mathematics.custom import LENGTHS, CustomFormula
+from ..formulas.mathematics.printed import Printed
+from ..formulas.stated import is_open
+from ..formulas.statements import Statement, record
+from ..formulas.unknowns import Unknown
 from ..fuzzy.reading import as_value
 from ..fuzzy.shapes import packed
-from ..inventory.running import bend_for
-from .custom_formula import LENGTHS, CustomFormula
+from ..recording.running import bend_for
 from .decision import Decision, as_decision
-from .formula import CASE, OWN_QUANTITY
 from .items import Item
-from .printed import Printed
-from .stated import is_open
-from .statements import Statement, record
-from .unknowns import Unknown
 
 CustomT = TypeVar("CustomT", bound="Custom")
 

@@ -8,17 +8,18 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..errors import InputError, one_of
+from ..formulas.formula import QUANTITIES
+from ..formulas.mathematics.cycle import CycleFormula, PrintedCycle, demand_rates
+from ..formulas.mathematics.lot import LotFormula
+from ..formulas.mathematics.printed import Printed
 from ..inventory.cycle import CycleLaws
 from ..inventory.finance import Finance
 from ..inventory.laws import Backlog, Decay, Demand
 from ..inventory.own_laws import BacklogLaw, DecayLaw, DemandLaw, Law
-from ..inventory.running import bend_for
+from ..recording.running import bend_for
 from . import finance
 from .costs import SUPPLIED, Cost, OwnCost
-from .cycle_formula import CycleFormula, PrintedCycle, demand_rates
-from .formula import QUANTITIES
 from .items import Item
-from .lot_formula import LotFormula
 from .ordering import (
     NUMBERS,
     PLAIN,
@@ -29,7 +30,6 @@ from .ordering import (
     with_changed_breaks,
 )
 from .parameters import COSTS, SETTINGS, TERMS, VOCABULARY
-from .printed import Printed
 
 BACKLOGS = ("none", "full", "hyperbolic", "exponential")
 _SLOTS: dict[str, type[Law]] = {"demand": DemandLaw, "decay": DecayLaw, "backlog": BacklogLaw}
@@ -191,9 +191,12 @@ class Cycle(Item):
         """The arguments that are among the ``TERMS``, and not the parameters of a part of the user's."""
         given = self._given
         terms = {name: given[name] for name in TERMS.intersection(given)}
-        for slot, part in given.items() if terms and given is not self._numbers else ():
-            if isinstance(part, Law | Cost):
-                terms = {name: terms[name] for name in terms if name != slot and name not in part.parameters}
+        if terms and given is not self._numbers:
+            for slot, part in given.items():
+                if isinstance(part, Law | Cost):
+                    terms = {
+                        name: terms[name] for name in terms if name != slot and name not in part.parameters
+                    }
         return terms
 
     @staticmethod

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..algebra import Num
 from ..errors import InputError
 from ..inventory.finance import CREDIT, DISCOUNTING, Finance
+from ..symbolic.algebra import Num
 from .items import Item
 
 NUMBERS = frozenset((*CREDIT, *DISCOUNTING, "salvage_value"))
@@ -40,9 +40,12 @@ def read_finance(item: Item, terms: Mapping[str, object], priced: bool) -> Finan
     if "interest_charged" in used and not item._has("unit_cost"):
         raise InputError("interest_charged is on the unit_cost, which is missing; give that too")
     credit = any(name in given for name in CREDIT)
-    for name in CREDIT[1:] if credit else ():
-        if item._has(name) and name not in terms:
-            raise InputError(f"{name} is a term of the trade credit; call your own parameter something else")
+    if credit:
+        for name in CREDIT[1:]:
+            if item._has(name) and name not in terms:
+                raise InputError(
+                    f"{name} is a term of the trade credit; call your own parameter something else"
+                )
     return Finance(credit, any(map(item._has, DISCOUNTING)), "salvage_value" in given, credit and priced)
 
 

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra import Num
 from ..errors import InputError
+from ..formulas.formula import FAR, Formula, Guard, log_axis, shortest
 from ..inventory import harvest
 from ..inventory.distributions import mean_of
-from ..inventory.laws import Scenario
-from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
-from .formula import FAR, Formula, Guard, log_axis, shortest
+from ..numerics.quadrature import Grid
+from ..symbolic.algebra import Num, Scenario
 from .items import Item
 
 _COSTS = ("order_cost", "holding_cost", "decay_cost")

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra import Num
 from ..errors import InputError
+from ..formulas.formula import FAR, Formula
+from ..formulas.mathematics.printed import AsPrinted, Printed
 from ..inventory import horizon
-from ..inventory.laws import Scenario
-from ..inventory.quadrature import Grid
 from ..inventory.stepping import Ledger
-from .formula import FAR, Formula
+from ..numerics.quadrature import Grid
+from ..symbolic.algebra import Num, Scenario
 from .items import Item
-from .printed import AsPrinted, Printed
 
 _RATES = ("inflation_rate", "discount_rate", "decay_rate", "impatience")
 _NAMES = (

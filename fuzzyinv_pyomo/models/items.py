@@ -11,14 +11,14 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from ..errors import InputError, unknown
+from ..formulas.formula import Formula
+from ..formulas.mathematics.decided import DecidedFormula
+from ..formulas.mathematics.printed import Printed
+from ..formulas.unknowns import Unknown
 from ..fuzzy.numbers import Value, support
 from ..fuzzy.shapes import Packed, unpacked
-from .decided import DecidedFormula
 from .decision import Decision
-from .formula import Formula
 from .parameters import SETTINGS, TIMING, VOCABULARY, read_parameters
-from .printed import Printed
-from .unknowns import Unknown
 
 FORMULATIONS = ("exact", "published")
 
@@ -81,11 +81,12 @@ class Item(ABC):
 
     def _numeric(self, given: dict[str, Any]) -> dict[str, Any]:
         """The numeric parameters among ``given``, refusing any that this model does not use."""
-        for name in () if self.accepts.issuperset(given) else given.keys() - self.accepts:
-            if name in (*VOCABULARY, *SETTINGS, "price_breaks"):
-                raise InputError(f"{name} is not used by the {self.model} model; remove it")
-            raise unknown("parameter", name, [*self.accepts, *self.presets, *self.settings])
-        return given
+        if self.accepts.issuperset(given):
+            return given
+        name = next(name for name in given if name not in self.accepts)
+        if name in (*VOCABULARY, *SETTINGS, "price_breaks"):
+            raise InputError(f"{name} is not used by the {self.model} model; remove it")
+        raise unknown("parameter", name, [*self.accepts, *self.presets, *self.settings])
 
     @property
     def accepted(self) -> frozenset[str]:
@@ -129,7 +130,9 @@ class Item(ABC):
     def _only(self, names: frozenset[str]) -> None:
         """Refuse parameters that a printed formula has no place for."""
         given = self._numbers.keys() | self._decisions.keys() if self._decisions else self._numbers.keys()
-        for name in () if names.issuperset(given) else given - names - {"space", *TIMING}:
+        if names.issuperset(given):
+            return
+        for name in given - names - {"space", *TIMING}:
             if name not in VOCABULARY or self._differs(name):
                 raise InputError(
                     f"{name} is not in the published {self.model} formula; "

@@ -12,12 +12,12 @@ from ..backends.interface import Hints
 from ..backends.plugin.engine import Engine
 from ..backends.profiles import read_profile
 from ..backends.selection import backend_of, route_of
-from ..clock import Clock, OutOfTime
 from ..errors import InputError, SolveError, finite, some, unknown
-from ..memory import collection_paused
+from ..numerics.clock import Clock, OutOfTime
+from ..numerics.memory import collection_paused
 from ..solving.checks import FEASIBLE, Check, measured
 from ..solving.result import Result, show
-from ..temporary import saved
+from ..symbolic.temporary import saved
 from .lines import describe
 from .milp import PROVEN_GAP, Outcome, solve_with_highs
 from .model import Valued, set_packs

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..drawing import BLUE, GREEN, ORANGE, PURPLE, RED, as_file, new_figure
 from ..solving.result import Result
+from .backtesting.replay import OURS, Replay
 from .forecasting.forecast import cut_of
 from .history import title_of
 from .lines import RANGE_ALPHA
 from .morning import Morning
-from .replay import OURS, Replay
 from .stock import run_down
 
 _MOST_LINES, _COLUMNS = 6, 3

@@ -82,7 +82,7 @@ def triangle(centre: float, values: np.ndarray, weights: np.ndarray, widen: floa
 def fit_demand(days: np.ndarray, units: np.ndarray, span: int, window: int) -> Fitted | str:
     """From the distinct days with a sale, in order. If that is too little to go on, how little it is."""
     if len(days) < FEWEST_SALES:
-        return f"sold on {len(days)} day{'s' * (len(days) != 1)}"
+        return "sold on 1 day" if len(days) == 1 else f"sold on {len(days)} days"
     days, count, on_sale = without_breaks(days, span)
     if count < max(FEWEST_DAYS, 2 * window):
         return f"on sale for {count} days"

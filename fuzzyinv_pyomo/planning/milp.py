@@ -21,9 +21,9 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from ..clock import seconds_left
 from ..errors import InputError
-from ..highs import Answer, LinearProgram, solve_program
+from ..numerics.clock import seconds_left
+from ..numerics.highs import Answer, LinearProgram, solve_program
 
 GAP = 1e-6
 """The relative distance to the bound at which a plan is optimal, unless ``mip_rel_gap`` is given."""

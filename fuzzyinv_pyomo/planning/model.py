@@ -17,11 +17,11 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 
 from ..errors import InputError
 from ..fuzzy.defuzzifiers import Defuzzifier
-from ..memory import collection_paused
 from ..models.limits import Limits
+from ..numerics.memory import collection_paused
 from ..solving.result import REPLENISHMENT
-from .lots import Lots, value_lots
 from .morning import Morning
+from .valuing.lots import Lots, value_lots
 
 NO_SUPPLIER = "no supplier"
 

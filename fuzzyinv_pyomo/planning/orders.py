@@ -10,8 +10,8 @@ from functools import lru_cache
 from typing import Any
 
 from ..errors import InputError, some
-from ..models.units import DAYS
 from ..solving.result import Result
+from ..units import DAYS
 
 _UNKNOWN_STOCK, _OUT_OF_SEASON = "stock unknown", "out of season"
 _FOR_DAILY_USE = "these are standing lots; for what to order this morning, use `fuzzyinv order`"

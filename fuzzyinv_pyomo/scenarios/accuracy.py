@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import Num
-from ..inventory.quadrature import Grid
-from ..models.formula import FLAW, OBJECTIVE, QUANTITIES
+from ..formulas.formula import FLAW, OBJECTIVE, QUANTITIES
+from ..numerics.quadrature import Grid
+from ..symbolic.algebra import Num
+from .alpha_grid import ORDERS, Spread
+from .batch_values import FEW, Family, Key, Readings
 from .kinks import switches
-from .readings import FEW, Family, Key, Readings
-from .spread import ORDERS, Spread
-from .valuation import Valuation
+from .policy_values import Valuation
 
 NODES = (4, 6, 8, 12, 16, 24, 32, 48, 64)
 _MOST_HEIGHTS = 128

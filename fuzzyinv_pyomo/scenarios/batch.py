@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..algebra import Num
+from ..formulas.formula import CASE, Formula
 from ..fuzzy.shapes import CRISP, Packed, Shape, shape_of, unpacked
-from ..models.formula import CASE, Formula
 from ..models.items import Item
 from ..models.parameters import VOCABULARY
+from ..symbolic.algebra import Num
 
 Arrays = dict[str, np.ndarray]
 Index = np.ndarray | slice

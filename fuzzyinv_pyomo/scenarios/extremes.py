@@ -12,10 +12,10 @@ from itertools import compress
 
 import numpy as np
 
-from ..algebra import Num
-from ..clock import check_time
-from ..inventory.quadrature import Grid
-from ..models.formula import OBJECTIVE
+from ..formulas.formula import OBJECTIVE
+from ..numerics.clock import check_time
+from ..numerics.quadrature import Grid
+from ..symbolic.algebra import Num
 from . import seams
 from .batch import Arrays, Batch, Heights, OwnHeights, scenario
 

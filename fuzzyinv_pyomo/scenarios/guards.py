@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .readings import Readings
-from .valuation import Valuation
+from .batch_values import Readings
+from .policy_values import Valuation
 
 
 def guard_sizes(readings: Readings) -> dict[str, np.ndarray]:

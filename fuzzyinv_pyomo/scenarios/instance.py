@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, one_of, unknown
+from ..formulas.formula import OBJECTIVE, ORDERS, OWN_QUANTITY, QUANTITIES, Formula
 from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier
 from ..fuzzy.shapes import Shape
 from ..models.catalogue import Catalogue, Unsold
-from ..models.formula import OBJECTIVE, ORDERS, OWN_QUANTITY, QUANTITIES, Formula
 from ..models.items import FORMULATIONS, Item
 from ..models.limits import LIMITS, NOT_WITH_INDEX, Limits, Soft
 from . import accuracy
+from .alpha_grid import Spread
 from .batch import Arrays, Batch, Heights, group
-from .readings import Family, Key, is_fuzzy
-from .spread import Spread
-from .valuation import Valuation
+from .batch_values import Family, Key, is_fuzzy
+from .policy_values import Valuation
 
 _NEEDS = {
     "storage": "storage is a limit on peak_stock, so the function has to return that",

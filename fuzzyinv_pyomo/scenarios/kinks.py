@@ -12,12 +12,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..inventory.quadrature import Grid
-from ..models.formula import OBJECTIVE
-from ..roots import root_between
+from ..formulas.formula import OBJECTIVE
+from ..numerics.quadrature import Grid
+from ..numerics.roots import root_between
 from . import extremes
 from .batch import Arrays, Batch, Heights, OwnHeights, scenario
-from .readings import Family, Positions, Readings
+from .batch_values import Family, Positions, Readings
 from .seams import MOST_NAMES, corners_of, seam_heights
 
 MOST_EDGES = 8

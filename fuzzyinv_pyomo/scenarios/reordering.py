@@ -10,14 +10,14 @@ import numpy as np
 from ..fuzzy.arithmetic import FuzzyNumber
 from ..fuzzy.numbers import Value
 from ..fuzzy.shapes import unpacked
-from ..inventory.quadrature import Grid
 from ..models.items import Item
 from ..models.parameters import COUNTS_OF_STOCK, TIMING
-from ..roots import time_to_reach
+from ..numerics.quadrature import Grid
+from ..numerics.roots import time_to_reach
 from .batch import Arrays, Heights, scenario
-from .readings import Readings
+from .batch_values import Readings
+from .policy_values import Valuation
 from .seams import corners_of
-from .valuation import Valuation
 
 _GRID = Grid(24, numeric=True)
 _FOR_EVER = 1e12

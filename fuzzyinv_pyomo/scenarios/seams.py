@@ -11,9 +11,9 @@ from itertools import product
 
 import numpy as np
 
-from ..algebra import Num
-from ..inventory.quadrature import Grid
-from ..roots import root_between
+from ..numerics.quadrature import Grid
+from ..numerics.roots import root_between
+from ..symbolic.algebra import Num
 from .batch import Arrays, Batch, Heights, OwnHeights, scenario
 
 MOST_NAMES = 5

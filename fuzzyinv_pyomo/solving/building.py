@@ -11,19 +11,19 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError, finite, one_of
+from ..formulas.formula import OBJECTIVE, as_given
 from ..formulation.assembly import ENDS
 from ..formulation.mirror import Mirror, mirror_of
 from ..fuzzy.defuzzifiers import Defuzzifier
-from ..memory import collection_paused
 from ..models.catalogue import Catalogue
-from ..models.formula import OBJECTIVE, as_given
 from ..models.items import Item
 from ..models.limits import Limits, as_aims, as_limits
-from ..models.units import as_time_unit
+from ..numerics.memory import collection_paused
+from ..scenarios.batch_values import PRODUCTS
 from ..scenarios.instance import Instance
-from ..scenarios.readings import PRODUCTS
-from ..searching.survey import natural_policies, plain_survey
-from ..searching.terms import Terms
+from ..searching.item.multistart import natural_policies, plain_survey
+from ..searching.item.subproblem import Terms
+from ..units import as_time_unit
 
 _searches: ContextVar[bool] = ContextVar("searches", default=True)
 

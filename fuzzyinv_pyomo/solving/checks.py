@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import Num
-from ..inventory.quadrature import Grid
+from ..formulas.formula import OBJECTIVE, ORDERS
 from ..inventory.stepping import Ledger
-from ..models.formula import OBJECTIVE, ORDERS
+from ..numerics.quadrature import Grid
 from ..scenarios.accuracy import HeightErrors, height_errors, time_error
-from ..scenarios.readings import Family, Readings
-from ..scenarios.valuation import Valuation
+from ..scenarios.batch_values import Family, Readings
+from ..scenarios.policy_values import Valuation
+from ..symbolic.algebra import Num
 
 FEASIBLE = 1e-6
 """The largest violation of a constraint or bound, relative to the size of its terms."""

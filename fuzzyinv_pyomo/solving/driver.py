@@ -14,23 +14,23 @@ import pyomo.environ as pyo
 from ..backends.interface import Backend
 from ..backends.profiles import read_profile
 from ..backends.selection import backend_of, route_of
-from ..clock import Clock, OutOfTime
 from ..errors import InputError, SolveError, finite
-from ..memory import collection_paused
-from ..models.formula import OBJECTIVE
-from ..temporary import saved
-from .compromise import compromise, is_soft, put_back
-from .disjunctions import without_perspectives
-from .feasibility import is_feasible
-from .integers import HEURISTIC
-from .optimising import MOST_STARTS, optimise
-from .proof import prove
-from .report import bound_facts, describe
+from ..formulas.formula import OBJECTIVE
+from ..numerics.clock import Clock, OutOfTime
+from ..numerics.memory import collection_paused
+from ..symbolic.temporary import saved
+from .methods.optimising import MOST_STARTS, optimise
+from .methods.proof import prove
+from .methods.soft_limits import compromise, is_soft, put_back
+from .methods.stopping import Fallback
+from .polishing.integers import HEURISTIC
+from .polishing.runner import Runner, engine_of
+from .reporting.report import bound_facts, describe
 from .result import Result
-from .runner import Runner, engine_of
-from .search import search
-from .stopping import Fallback
-from .task import Plan, Task, read, restated
+from .starts.search import search
+from .task.disjunctions import without_perspectives
+from .task.feasibility import is_feasible
+from .task.task import Plan, Task, read, restated
 from .verify import Verdict
 
 _FLAT = "the agreement index is {:g} for a range of policies, so the signed distance chose among them"

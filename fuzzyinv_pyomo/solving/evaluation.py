@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, finite, one_of, unknown
+from ..formulas.formula import CASE, OBJECTIVE
 from ..formulation.mirror import Mirror, mirror_of
-from ..memory import collection_paused
-from ..models.formula import CASE, OBJECTIVE
+from ..numerics.memory import collection_paused
+from ..scenarios.alpha_grid import Spread
 from ..scenarios.batch import Arrays, Batch
-from ..scenarios.readings import Family, Readings
-from ..scenarios.spread import Spread
-from ..searching.terms import SEARCH_GRID, Terms
+from ..scenarios.batch_values import Family, Readings
+from ..searching.item.subproblem import SEARCH_GRID, Terms
 from .building import as_model
 from .checks import FEASIBLE
-from .compromise import at_reject, given_goal
-from .polish import accurately
-from .report import describe
+from .methods.soft_limits import at_reject, given_goal
+from .polishing.polish import accurately
+from .reporting.report import describe
 from .result import Result
-from .task import Plan, read
+from .task.task import Plan, read
 from .verify import Verdict, value_checks
 
 _FEASIBILITY = ("constraints", "bounds", "integrality", "no_negative_stock_or_demand")

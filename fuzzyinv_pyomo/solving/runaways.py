@@ -7,21 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..algebra import Num
 from ..backends.interface import Attempt
+from ..formulas.formula import CASE, MARGIN, OBJECTIVE, PRICED_AWAY, brink
 from ..formulation import variables
-from ..models.formula import CASE, MARGIN, OBJECTIVE, PRICED_AWAY, brink
 from ..scenarios.batch import Arrays
-from ..scenarios.readings import Key, Readings
-from ..scenarios.valuation import Valuation
-from ..searching.terms import SEARCH_GRID, Terms
-from ..searching.wide import how_far, rots, runaways
-from .blocks import Block
-from .feasibility import is_feasible
-from .freedom import optional
-from .sizes import Sizes
-from .tabulation import rebalanced
-from .task import Plan, Task
+from ..scenarios.batch_values import Key, Readings
+from ..scenarios.policy_values import Valuation
+from ..searching.item.grid import how_far, rots, runaways
+from ..searching.item.subproblem import SEARCH_GRID, Terms
+from ..symbolic.algebra import Num
+from .tabulating.tabulation import rebalanced
+from .task.blocks import Block
+from .task.feasibility import is_feasible
+from .task.freedom import optional
+from .task.sizes import Sizes
+from .task.task import Plan, Task
 
 Gone = dict[tuple[int, int], str]
 """How policies have run off, by block and item."""

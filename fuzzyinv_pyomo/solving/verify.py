@@ -8,17 +8,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyomo.environ as pyo
 
-from ..models.formula import OBJECTIVE
+from ..formulas.formula import OBJECTIVE
 from ..models.limits import Soft
 from ..scenarios.accuracy import loses_digits
-from ..scenarios.readings import Key
-from ..searching.neighbours import gains_nearby
+from ..scenarios.batch_values import Key
+from ..searching.item.neighbours import gains_nearby
 from .checks import ACCURATE, ACCURATE_INTEGRAL, BEATEN, FEASIBLE, Check, Errors, measured
-from .feasibility import ROUGHLY_FEASIBLE, Worst, by_item, feasibility, is_feasible, largest
-from .polish import Polished
-from .sizes import Sizes
-from .tabulation import plans_nearby
-from .task import Plan, Task
+from .polishing.polish import Polished
+from .tabulating.tabulation import plans_nearby
+from .task.feasibility import ROUGHLY_FEASIBLE, Worst, by_item, feasibility, is_feasible, largest
+from .task.sizes import Sizes
+from .task.task import Plan, Task
 
 _NEARLY_FEASIBLE = 1e-4
 

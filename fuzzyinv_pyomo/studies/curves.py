@@ -10,16 +10,16 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError, one_of
+from ..formulas.formula import CASE, OBJECTIVE
 from ..formulation.mirror import Mirror, mirror_of
 from ..inventory.stepping import Ledger
-from ..models.formula import CASE, OBJECTIVE
-from ..newton import INFEASIBLE
+from ..numerics.newton import INFEASIBLE
 from ..scenarios.batch import Batch, Heights, scenario
-from ..scenarios.readings import Family, Readings
-from ..scenarios.valuation import Valuation
-from ..searching.terms import SEARCH_GRID, Terms
+from ..scenarios.batch_values import Family, Readings
+from ..scenarios.policy_values import Valuation
+from ..searching.item.subproblem import SEARCH_GRID, Terms
 from ..solving.driver import solve
-from ..solving.task import read
+from ..solving.task.task import read
 from .points import solve_points
 
 _SAMPLES = 60

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..drawing import BLUE, GREEN, ORANGE, PURPLE, RED, as_file, new_figure
 from ..errors import InputError, missing_extra, one_of
+from ..formulas.formula import OBJECTIVE
 from ..formulation.mirror import mirror_of
-from ..models.formula import OBJECTIVE
 from ..models.limits import LIMITS
+from ..scenarios.batch_values import Key
 from ..scenarios.instance import Instance
-from ..scenarios.readings import Key
 from ..solving.result import show
 from . import curves
 
@@ -146,9 +146,9 @@ def plot_objective(model: Any, ax: Axes | None = None, *, decisions: Sequence[st
 def default_limits(model: Any) -> list[str]:
     """The model's own limits, the soft ones first, or else the storage if it can have such a limit."""
     instance = mirror_of(model).instance
-    return list({**instance.limits.soft, **instance.limits.levels}) or ["storage"] * instance.can_limit(
-        "storage"
-    )
+    if instance.limits.levels:
+        return list({**instance.limits.soft, **instance.limits.levels})
+    return ["storage"] if instance.can_limit("storage") else []
 
 
 def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, **settings: Any) -> Axes:
@@ -178,7 +178,7 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
         unsolved = table[limit][table["status"] != "optimal"]
         ax.plot(
             unsolved,
-            0 * unsolved + 0.03,
+            np.full(len(unsolved), 0.03),
             "x",
             color=RED,
             transform=ax.get_xaxis_transform(),
@@ -216,10 +216,11 @@ def _draw_curves(ax: Axes, view: curves.Landscape) -> None:
         ax.plot(across, np.where(allowed, np.nan, values), color=colour, linestyle=":")
     if not view.allowed.all():
         ax.plot([], [], color="grey", linestyle=":", label="breaks a constraint")
-    for name, over in view.limits.items() if len(view.axes) == 1 else ():
-        for i in np.flatnonzero(over[0, :-1] * over[0, 1:] < 0)[:1]:
-            at = across[i] - over[0, i] * (across[i + 1] - across[i]) / (over[0, i + 1] - over[0, i])
-            ax.axvline(at, color=_LIMIT_COLOURS[name], linestyle="--", label=f"{name} limit")
+    if len(view.axes) == 1:
+        for name, over in view.limits.items():
+            for i in np.flatnonzero(over[0, :-1] * over[0, 1:] < 0)[:1]:
+                at = across[i] - over[0, i] * (across[i + 1] - across[i]) / (over[0, i + 1] - over[0, i])
+                ax.axvline(at, color=_LIMIT_COLOURS[name], linestyle="--", label=f"{name} limit")
 
 
 def _draw_map(ax: Axes, view: curves.Landscape, title: str) -> None:

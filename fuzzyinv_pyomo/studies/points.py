@@ -16,9 +16,9 @@ from ..formulation.mirror import mirror_of
 from ..scenarios.instance import Instance
 from ..scenarios.reordering import timed
 from ..solving.driver import solve
+from ..solving.methods.series import Series
 from ..solving.result import Result
-from ..solving.series import Series
-from ..solving.task import read
+from ..solving.task.task import read
 
 Point = Mapping[str, Any]
 """New values by name: of parameters, of limits, or of the user's own mutable ``Param``s."""
@@ -75,7 +75,9 @@ class _Walker:
         }
         items, limits = self.first.changed(shared)
         for name, values in point.items():
-            for row, value in enumerate(values if type(values) is PerItem else ()):
+            if type(values) is not PerItem:
+                continue
+            for row, value in enumerate(values):
                 with self.first.naming(row):
                     items[row] = items[row].replace(**{name: value})
         return self.mirror.instance.with_data(items, limits)

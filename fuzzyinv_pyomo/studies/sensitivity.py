@@ -162,7 +162,7 @@ def compare(
     model, mirror = _copy(model)
     items, own = mirror.instance.items, mirror.instance.defuzzifier
     if defuzzifiers is None:
-        defuzzifiers = [*NAMED, *[own] * (own.name not in NAMED)]
+        defuzzifiers = [*NAMED] if own.name in NAMED else [*NAMED, own]
         if mirror.instance.limits.soft:
             defuzzifiers.remove("agreement_index")
     crisp = [

@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.files.workbook import workbook
+from fuzzyinv_pyomo.files.writing.workbook import workbook
 
 COSTS = {"order_cost": 5, "holding_cost": 1}
 SKIP = {"skip_bad_rows": True}

@@ -11,7 +11,7 @@ import pytest
 
 import fuzzyinv_pyomo as fi
 from fuzzyinv_pyomo import text
-from fuzzyinv_pyomo.files import sheets
+from fuzzyinv_pyomo.files.reading.tables import sheets
 
 CLEAN = """item,name,demand_low,demand,demand_high,order_cost,holding_cost,decay_rate
 007,Crème,900,1200,1500.5,80,4,0.08

@@ -8,7 +8,7 @@ from pyomo.contrib.latex_printer import latex_printer
 from support import EXAMPLES, crisp, example
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.algebra import evaluate
+from fuzzyinv_pyomo.symbolic.algebra import evaluate
 
 MODELS = [(name, "exact") for name in EXAMPLES]
 MODELS += [(name, "published") for name in EXAMPLES if name not in ("harvest", "cycle")]

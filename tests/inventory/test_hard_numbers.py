@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from support import EXAMPLES, crisp, judged, solved
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.inventory.quadrature import Grid
+from fuzzyinv_pyomo.numerics.quadrature import Grid
 
 COST = {"demand": 100, "order_cost": 50, "unit_cost": 5, "holding_cost": 1, "decay_rate": 0.3}
 

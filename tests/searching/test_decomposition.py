@@ -11,7 +11,7 @@ from plain import scaled_rows
 from support import EOQ, ROOT, crisp, refusal, solved
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.searching import branching
+from fuzzyinv_pyomo.searching.catalogue import branching
 
 FILES = ROOT / "tests" / "catalogues"
 

@@ -10,8 +10,9 @@ from closed_forms import BERRIES, LENGTHS, SHOP, berries, cycle, lot, packs, pro
 from support import EOQ, crisp, refusal, solved, tamper
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.searching import table
-from fuzzyinv_pyomo.solving import integers, optimising
+from fuzzyinv_pyomo.searching.separable import table
+from fuzzyinv_pyomo.solving.methods import optimising
+from fuzzyinv_pyomo.solving.polishing import integers
 
 
 def stocked(result):

@@ -15,7 +15,7 @@ from model_kinds import KINDS
 from support import program, refusal
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo import clock
+from fuzzyinv_pyomo.numerics import clock
 
 TICK = 0.002
 
@@ -81,8 +81,8 @@ def test_a_search_that_cannot_finish_leaves_a_quick_plan_of_nearly_the_same_wort
     def endless(*_):
         raise clock.OutOfTime
 
-    monkeypatch.setattr("fuzzyinv_pyomo.solving.optimising.search", endless)
-    monkeypatch.setattr("fuzzyinv_pyomo.solving.runner.Runner.limit_met", "time_limit of 600 s")
+    monkeypatch.setattr("fuzzyinv_pyomo.solving.methods.optimising.search", endless)
+    monkeypatch.setattr("fuzzyinv_pyomo.solving.polishing.runner.Runner.limit_met", "time_limit of 600 s")
     result = refusal(model, time_limit=600)
     assert 0.9 * best.objective < result.objective <= best.objective
     assert result.limits["storage"]["use"] <= 100

@@ -22,7 +22,7 @@ from typing import Any, TextIO
 import casadi as ca
 import numpy as np
 
-from ...clock import seconds_left
+from ...numerics.clock import seconds_left
 
 _PROGRAM = Path(__file__).with_name("worker.py")
 

@@ -17,8 +17,9 @@ from pyomo.contrib.solver.common.results import TerminationCondition as End
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.base.component import ComponentData
 
-from ...deferred import RowConstraints
-from ...exclusive import exclusive
+from ...numerics.exclusive import exclusive
+from ...symbolic.deferred import RowConstraints
+from ...symbolic.pyomo_internals import stored_bounds_of_all
 from . import bonmin
 from .functions import Functions
 from .process import captured, interruptible, one_blas_thread
@@ -352,8 +353,9 @@ def _ranges(variables: Sequence[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarra
     facts = np.array([(*v.domain.bounds(), not v.is_continuous()) for v in samples.values()], dtype=float)
     rows = {domain: row for row, domain in enumerate(samples)}
     floor, ceiling, whole = facts.reshape(-1, 3)[[rows[domain] for domain in domains]].T
-    low = np.fmax(np.fmax(_numbers([var._lb for var in variables]), floor), -np.inf)
-    high = np.fmin(np.fmin(_numbers([var._ub for var in variables]), ceiling), np.inf)
+    lows, highs = stored_bounds_of_all(variables)
+    low = np.fmax(np.fmax(_numbers(lows), floor), -np.inf)
+    high = np.fmin(np.fmin(_numbers(highs), ceiling), np.inf)
     for i in [i for i, var in enumerate(variables) if var.fixed]:
         if variables[i].value is not None:
             low[i] = high[i] = variables[i].value

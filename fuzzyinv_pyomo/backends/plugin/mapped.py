@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from ...clock import check_time
+from ...numerics.clock import check_time
 from .program import Piece, Program
 from .rowwise import RowWise
 

@@ -15,9 +15,10 @@ from pyomo.common.numeric_types import native_types
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from scipy import sparse
 
-from ...algebra import UnsupportedExpression, fold
-from ...clock import check_time
-from ...deferred import DeferredData, RowConstraints, Template, waiting_rows
+from ...numerics.clock import check_time
+from ...symbolic.algebra import UnsupportedExpression, translate
+from ...symbolic.deferred import DeferredData, RowConstraints, Template, waiting_rows
+from ...symbolic.walking import weighted_terms
 
 _PASSIVE = {pyo.Block, pyo.Var, pyo.Param, pyo.Expression, pyo.Suffix, pyo.Set, pyo.RangeSet, pyo.SetOf}
 
@@ -130,31 +131,33 @@ class Program:
 
     def _peel(self, body: Any, row: int) -> list[tuple[float, Any]]:
         """Note the deferred terms that enter ``body`` linearly, and return the other terms."""
-        rest, stack = [], [(1.0, body)]
-        while stack:
-            factor, node = stack.pop()
+        rest = []
+        for factor, node in weighted_terms(body, self._linear_parts):
             if type(node) is DeferredData:
                 template, output, rows = node.reference
                 self._named[id(node)] = node, node.reference
                 self._use(template, output, row, factor, rows)
-            elif type(node) in native_types or not node.is_expression_type():
-                rest.append((factor, node))
-            elif node.is_named_expression_type() and node.args[0] is not None:
-                self._named[id(node)] = node, node.expr
-                stack.append((factor, node.args[0]))
-            elif isinstance(node, ex.SumExpression) and not isinstance(node, ex.LinearExpression):
-                stack.extend((factor, arg) for arg in reversed(node.args))
-            elif isinstance(node, ex.NegationExpression):
-                stack.append((-factor, node.args[0]))
-            elif isinstance(node, ex.ProductExpression) and type(node.args[0]) in native_types:
-                stack.append((factor * node.args[0], node.args[1]))
-            elif isinstance(node, ex.ProductExpression) and type(node.args[1]) in native_types:
-                stack.append((factor * node.args[1], node.args[0]))
-            elif isinstance(node, ex.DivisionExpression) and type(node.args[1]) in native_types:
-                stack.append((factor / node.args[1], node.args[0]))
             else:
                 rest.append((factor, node))
         return rest
+
+    def _linear_parts(self, factor: float, node: Any) -> list[tuple[float, Any]] | None:
+        if type(node) is DeferredData or type(node) in native_types or not node.is_expression_type():
+            return None
+        if node.is_named_expression_type() and node.args[0] is not None:
+            self._named[id(node)] = node, node.expr
+            return [(factor, node.args[0])]
+        if isinstance(node, ex.SumExpression) and not isinstance(node, ex.LinearExpression):
+            return [(factor, arg) for arg in node.args]
+        if isinstance(node, ex.NegationExpression):
+            return [(-factor, node.args[0])]
+        if isinstance(node, ex.ProductExpression) and type(node.args[0]) in native_types:
+            return [(factor * node.args[0], node.args[1])]
+        if isinstance(node, ex.ProductExpression) and type(node.args[1]) in native_types:
+            return [(factor * node.args[1], node.args[0])]
+        if isinstance(node, ex.DivisionExpression) and type(node.args[1]) in native_types:
+            return [(factor / node.args[1], node.args[0])]
+        return None
 
     def _mapped(self, template: Template, uses: dict[Hashable, list[Any]]) -> list[Piece]:
         """A piece for each set of a template's outputs that are needed on the same rows."""
@@ -254,7 +257,7 @@ class _Reader:
     def read(self, expression: Any, owner: Any) -> ca.SX:
         self._alive.append(expression)
         try:
-            return ca.SX(fold(expression, self._leaf, ca, self._memo))
+            return ca.SX(translate(expression, self._leaf, ca, self._memo))
         except UnsupportedExpression as error:
             raise IncompatibleModelError(
                 f"'{getattr(owner, 'name', owner)}' uses {error}, which is not a smooth function that this "

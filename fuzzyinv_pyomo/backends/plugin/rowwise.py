@@ -10,7 +10,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ...clock import check_time
+from ...numerics.clock import check_time
 
 _MANY_ROWS = 400
 """From here on, one NumPy call for each operation is quicker than one pass of CasADi's for each row."""

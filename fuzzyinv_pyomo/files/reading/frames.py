@@ -1,0 +1,55 @@
+"""The public ``Catalogue``, which also reads a DataFrame."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...errors import InputError
+from ...models import catalogue
+from ...models.parameters import TERMS, TIMING
+from ...units import as_time_unit
+
+_MAY_BE_PRINTED = "a published formula has no place for it; to use it in the exact one, name it under map"
+
+
+class Catalogue(catalogue.Catalogue):
+    """Items that are solved together: the defuzzifier applies to their total, and limits are shared.
+
+    Args:
+        items: a list of items, whose codes are then 0, 1, 2, ...; a mapping from codes to items; or a
+            DataFrame with a row for each item and the columns of a catalogue file. They are of one built-in
+            model, and any of them may be a ``Custom``.
+        model: for a DataFrame, the model's name or class. The default is "cycle".
+        time_unit: "day", "week", "month" or "year", to which headers that name their own are converted.
+        reading: for a DataFrame, ``keep``, ``map``, ``skip_bad_rows`` and ``decimal``, as in a problem file.
+        defaults: for a DataFrame, the values of parameters whose cell is empty or whose column is absent.
+    """
+
+    def __init__(
+        self,
+        items: Any,
+        model: Any = None,
+        *,
+        time_unit: str | None = None,
+        reading: Mapping[str, Any] | None = None,
+        **defaults: Any,
+    ) -> None:
+        if hasattr(items, "columns"):
+            from .examples import item_class
+            from .rows import read_rows
+            from .tables.settings import Reading
+            from .tables.sheets import sheet_of_frame
+            from .tables.values import of_settings
+
+            kind, settings = item_class(model or "cycle"), Reading.of(reading)
+            sheet = sheet_of_frame(items, settings.keep, coded="item" in settings.map)
+            unplaced = {} if kind.model == "cycle" else dict.fromkeys(TERMS - TIMING, _MAY_BE_PRINTED)
+            table = read_rows(sheet, kind, of_settings(defaults), settings, as_time_unit(time_unit), unplaced)
+            super().__init__(table.items)
+            table.attach_to(self)
+        elif model is not None or defaults or reading:
+            raise InputError("model and defaults apply to a DataFrame only; give them to each item instead")
+        else:
+            super().__init__(items)
+            self._time_unit = as_time_unit(time_unit)

@@ -1,0 +1,133 @@
+"""What a user's function may return, and that read into a ``Statement``."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import pyomo.core.expr as ex
+
+from ..errors import InputError
+from ..recording.program import Program
+from ..recording.tracing import recorded
+from .formula import OWN_COST, OWN_QUANTITY, PARTS, QUANTITIES, is_part
+
+_EXAMPLE = "dict(ordering=order_cost / T, holding=holding_cost * demand * T / 2)"
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """Marks a value in a function's mapping as no cost. It shows in ``result.quantities``, as ``m.NAME``."""
+
+    value: Any
+
+
+class Cases(dict):
+    """What a function returns for a model that splits into cases: by the name of each, its own mapping.
+
+    The best policy of the best case is chosen, and ``result.case`` names that.
+    """
+
+
+class Branch(NamedTuple):
+    """One case, or the whole of a model that has none. Its outputs in the program start with ``prefix``.
+
+    Each of the ``conditions`` has two outputs, for the side that is "small" and the one that is "big".
+    """
+
+    name: str
+    prefix: str
+    values: tuple[str, ...]
+    conditions: tuple[str, ...]
+
+
+class Statement(NamedTuple):
+    program: Program
+    branches: tuple[Branch, ...]
+
+    @property
+    def values(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for branch in self.branches for name in branch.values))
+
+
+def record(function: Callable[..., Any], numeric: list[str], settings: Mapping[str, Any]) -> Statement:
+    """Call a function on symbols for the ``numeric`` arguments, and on the ``settings`` as they are."""
+    name = getattr(function, "__name__", "<")
+    with recorded("the function" if name.startswith("<") else f"the function {name}") as recorder:
+        returned = function(**{name: recorder.argument(name) for name in numeric}, **settings)
+        cases = returned if isinstance(returned, Cases) else {"": returned}
+        if not cases:
+            raise InputError("returns no case; write fi.Cases(early=dict(...), late=dict(...))")
+        outputs: dict[str, Any] = {}
+        branches = tuple(
+            _branch(str(case), f"{number}/", mapping, outputs)
+            for number, (case, mapping) in enumerate(cases.items(), 1)
+        )
+        program = recorder.program(outputs)
+        for step in program.steps:
+            if step.operation == "component":
+                raise InputError(f"reads '{step.detail.held}' of another model; pass that as an argument")
+    return Statement(program, branches)
+
+
+def _branch(case: str, prefix: str, mapping: Any, outputs: dict[str, Any]) -> Branch:
+    where = f" in the case '{case}'" if case else ""
+    if not isinstance(mapping, Mapping):
+        what = "nothing" if mapping is None else "one expression" if _is_value(mapping) else None
+        raise InputError(
+            f"returns {what or 'a ' + type(mapping).__name__}{where}; "
+            f"return a mapping of named costs, such as {_EXAMPLE}"
+        )
+    values: dict[str, Any] = {}
+    conditions: dict[str, tuple[Any, Any]] = {}
+    for key, value in mapping.items():
+        if not isinstance(key, str) or not key:
+            raise InputError(f"returns the key {key!r}{where}; name each cost with text")
+        if isinstance(value, ex.RelationalExpression):
+            conditions |= dict(_sides(key, value))
+            continue
+        name, value = _named(key, value)
+        if not _is_value(value):
+            hint = "; for cases, return fi.Cases(...)" if isinstance(value, Mapping) else ""
+            raise InputError(
+                f"returns {reprlib.repr(value)} for '{key}'{where}; write one crisp number or expression, "
+                f"and pass any fuzzy number as an argument{hint}"
+            )
+        values[name] = value
+    if not any(map(is_part, values)):
+        raise InputError(f"returns no cost{where}; return a mapping such as {_EXAMPLE}")
+    outputs |= {prefix + name: value for name, value in values.items()}
+    for name, (small, big) in conditions.items():
+        outputs |= {f"{prefix}small {name}": small, f"{prefix}big {name}": big}
+    return Branch(case, prefix, tuple(values), tuple(conditions))
+
+
+def _is_value(value: Any) -> bool:
+    if hasattr(value, "is_numeric_type"):
+        return bool(value.is_numeric_type())
+    return hasattr(value, "__float__") and not isinstance(value, bool) and not getattr(value, "ndim", 0)
+
+
+def _named(key: str, value: Any) -> tuple[str, Any]:
+    if isinstance(value, Quantity):
+        return key if key in QUANTITIES else OWN_QUANTITY + key, value.value
+    if key == "profit":
+        raise InputError(
+            "returns 'profit', which would count as a cost; return 'revenue' and the costs, "
+            "and give objective='profit'"
+        )
+    return key if key in (*PARTS, *QUANTITIES) else OWN_COST + key, value
+
+
+def _sides(key: str, relation: Any) -> Iterator[tuple[str, tuple[Any, Any]]]:
+    if not isinstance(relation, ex.InequalityExpression | ex.RangedExpression):
+        raise InputError(
+            f"returns an equation for '{key}', and a condition has to be an inequality; solve it for one "
+            "decision, or return its two sides as fi.Quantity and make them equal in a pyo.Constraint"
+        )
+    links = list(pairwise(relation.args))
+    for side, link in zip(("_low", "_high") if len(links) > 1 else ("",), links):
+        yield key + side, link

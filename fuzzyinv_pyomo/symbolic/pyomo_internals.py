@@ -1,0 +1,164 @@
+"""Every patch of Pyomo, and every use of its private attributes.
+
+None of this has a public route, and it is why ``pyproject.toml`` caps Pyomo at the tested minor version.
+When raising that cap, this is the file to check.
+"""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import wraps
+from typing import Any
+
+import pyomo.core.expr as ex
+from pyomo.core.base.constraint import IndexedConstraint
+from pyomo.core.base.expression import ExpressionData, IndexedExpression, ScalarExpression
+from pyomo.core.expr.visitor import _ToStringVisitor
+from pyomo.repn import ampl
+
+# Bounds. Pyomo's public ``lb`` and ``ub`` give the tighter of a variable's own bound and its domain's.
+
+
+def stored_bounds(var: Any) -> tuple[Any, Any]:
+    """The very objects that were set as a variable's lower and upper bound, or None."""
+    return var._lb, var._ub
+
+
+def stored_bounds_of_all(variables: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    """The lower bounds of these variables, and the upper ones."""
+    return [var._lb for var in variables], [var._ub for var in variables]
+
+
+def store_bounds(var: Any, lower: Any, upper: Any) -> None:
+    var._lb, var._ub = lower, upper
+
+
+# Members of indexed components
+
+
+def made_members(component: Any) -> dict[Hashable, Any]:
+    """The members that exist so far. Every public way to ask would make the others."""
+    return vars(component)["_data"]
+
+
+def add_member(component: Any, index: Hashable, member: Any) -> None:
+    """Make an object that belongs to no component a member of this one."""
+    component._data[index] = member
+    member._component, member._index = weakref.ref(component), index
+
+
+class ExpressionWithPlaceholder(ExpressionData):
+    """A member of an ``Expression`` that holds any object in the place of its content."""
+
+    __slots__ = ()
+    _arg: Any
+
+    @property
+    def placeholder(self) -> Any:
+        return self._arg
+
+
+def hold_placeholders(
+    component: Any, kind: type[ExpressionWithPlaceholder], placeholders: Iterable[tuple[Hashable, Any]]
+) -> None:
+    """Make the members at these indices of this ``kind``. Those that exist keep their identity."""
+    owner, members = weakref.ref(component), component._data
+    for index, placeholder in placeholders:
+        member = members.get(index)
+        if member is None:
+            member = members[index] = kind.__new__(kind)
+            member._component, member._index = owner, index
+        else:
+            member.__class__ = kind
+        member._arg = placeholder
+
+
+def _members_once_made(component: Any) -> Any:
+    """Make the members of a waiting component, which is an ordinary one from then on."""
+    component.__class__ = type(component).__base__
+    make_members = vars(component).pop("_make_members", None)
+    if make_members is not None:
+        make_members(component)
+    return component._data
+
+
+def _set_members(component: Any, members: Any) -> None:
+    vars(component)["_data"] = members
+
+
+class _WaitingExpression(IndexedExpression):
+    _data = property(_members_once_made, _set_members)
+
+
+class _WaitingConstraint(IndexedConstraint):
+    _data = property(_members_once_made, _set_members)
+
+
+def call_before_first_use(component: Any, make_members: Callable[[Any], None]) -> None:
+    """Have an indexed ``Expression`` or ``Constraint`` make this call when its members are first read."""
+    is_constraint = isinstance(component, IndexedConstraint)
+    component.__class__ = _WaitingConstraint if is_constraint else _WaitingExpression
+    component._make_members = make_members
+
+
+def waiting_call(constraint: Any) -> Any:
+    """The call that will make a constraint's members, or None if they have been made."""
+    return vars(constraint).get("_make_members") if type(constraint) is _WaitingConstraint else None
+
+
+# Printing and evaluation
+
+_MOST_PRINTED, _PRINTED_SAMPLE = 100, 6
+"""An expression with more members than the first prints only as many as the second."""
+
+
+class AbridgedExpression(IndexedExpression):
+    """Where it has very many members, all of one form, it prints the first few. So do long arrays."""
+
+    def _pprint(self) -> tuple[Any, ...]:
+        facts, members, *table = super()._pprint()
+        if len(self) <= _MOST_PRINTED:
+            return facts, members, *table
+        return [*facts, ("Shown", _PRINTED_SAMPLE)], list(self.items())[:_PRINTED_SAMPLE], *table
+
+
+def apply_operation(node: Any, arguments: list[Any]) -> Any:
+    """A node's operator on other arguments, which gives a plain number if they are all numbers."""
+    return node._apply_operation(arguments)
+
+
+def wrap_printing_of_leaves(wrap: Callable[[Any], Any]) -> None:
+    _ToStringVisitor.visiting_potential_leaf = wrap(_ToStringVisitor.visiting_potential_leaf)
+
+
+def wrap_evaluation_of_named_expressions(wrap: Callable[[Any], Any]) -> None:
+    ExpressionData.__call__ = wrap(ExpressionData.__call__)
+    ScalarExpression.__call__ = wrap(ScalarExpression.__call__)
+
+
+def teach_latex_printer_constant_terms() -> None:
+    """It knows few of the classes that Pyomo uses for expressions of parameters alone."""
+    from pyomo.contrib.latex_printer.latex_printer import _LatexVisitor
+
+    initialise = _LatexVisitor.__init__
+
+    @wraps(initialise)
+    def with_constant_terms(visitor: Any) -> None:
+        initialise(visitor)
+        for kind, handler in list(visitor._operator_handles.items()):
+            if constant := getattr(ex, f"NPV_{kind.__name__}", None):
+                visitor._operator_handles.setdefault(constant, handler)
+
+    _LatexVisitor.__init__ = with_constant_terms
+
+
+# The writer of .nl files
+
+NL_GENERAL = ampl._GENERAL
+"""The writer's tag for a result that is neither a constant nor a monomial."""
+
+
+def set_nl_handler(kind: type, handler: Callable[..., Any]) -> None:
+    """Have the writer call ``handler(visitor, node, *arguments)`` for each node of this class."""
+    ampl._operator_handles[kind] = handler
