@@ -1,11 +1,14 @@
-"""What a user's function may return, and that read into a ``Statement``."""
+"""What a user's function may return, and how that is read.
+
+In goes the function. It is called once on symbols, and out comes a ``Statement``: the recorded program, and
+for each case the names of its values and conditions. Anything else that it returns is refused with a remedy.
+"""
 
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import pyomo.core.expr as ex
@@ -13,7 +16,7 @@ import pyomo.core.expr as ex
 from ..errors import InputError
 from ..recording.program import Program
 from ..recording.tracing import recorded
-from .formula import OWN_COST, OWN_QUANTITY, PARTS, QUANTITIES, is_part
+from .names import PARTS, QUANTITIES, USER_COST, USER_QUANTITY, is_part
 
 _EXAMPLE = "dict(ordering=order_cost / T, holding=holding_cost * demand * T / 2)"
 
@@ -43,10 +46,21 @@ class Branch(NamedTuple):
     values: tuple[str, ...]
     conditions: tuple[str, ...]
 
+    def sides_of(self, condition: str) -> list[str]:
+        """The program's outputs for the two sides of a condition."""
+        return [f"{self.prefix}small {condition}", f"{self.prefix}big {condition}"]
+
+    def guard_name(self, condition: str, corner: int) -> str:
+        return f"{self.name}_{condition}_{corner}".lstrip("_")
+
 
 class Statement(NamedTuple):
     program: Program
     branches: tuple[Branch, ...]
+
+    @property
+    def has_cases(self) -> bool:
+        return bool(self.branches[0].name)
 
     @property
     def values(self) -> tuple[str, ...]:
@@ -55,8 +69,8 @@ class Statement(NamedTuple):
 
 def record(function: Callable[..., Any], numeric: list[str], settings: Mapping[str, Any]) -> Statement:
     """Call a function on symbols for the ``numeric`` arguments, and on the ``settings`` as they are."""
-    name = getattr(function, "__name__", "<")
-    with recorded("the function" if name.startswith("<") else f"the function {name}") as recorder:
+    title = getattr(function, "__name__", "<lambda>")
+    with recorded("the function" if title.startswith("<") else f"the function {title}") as recorder:
         returned = function(**{name: recorder.argument(name) for name in numeric}, **settings)
         cases = returned if isinstance(returned, Cases) else {"": returned}
         if not cases:
@@ -74,12 +88,11 @@ def record(function: Callable[..., Any], numeric: list[str], settings: Mapping[s
 
 
 def _branch(case: str, prefix: str, mapping: Any, outputs: dict[str, Any]) -> Branch:
+    """One case's mapping as a branch. Its values and the sides of its conditions join the ``outputs``."""
     where = f" in the case '{case}'" if case else ""
     if not isinstance(mapping, Mapping):
-        what = "nothing" if mapping is None else "one expression" if _is_value(mapping) else None
         raise InputError(
-            f"returns {what or 'a ' + type(mapping).__name__}{where}; "
-            f"return a mapping of named costs, such as {_EXAMPLE}"
+            f"returns {_described(mapping)}{where}; return a mapping of named costs, such as {_EXAMPLE}"
         )
     values: dict[str, Any] = {}
     conditions: dict[str, tuple[Any, Any]] = {}
@@ -87,7 +100,7 @@ def _branch(case: str, prefix: str, mapping: Any, outputs: dict[str, Any]) -> Br
         if not isinstance(key, str) or not key:
             raise InputError(f"returns the key {key!r}{where}; name each cost with text")
         if isinstance(value, ex.RelationalExpression):
-            conditions |= dict(_sides(key, value))
+            conditions |= _sides(key, value)
             continue
         name, value = _named(key, value)
         if not _is_value(value):
@@ -100,9 +113,16 @@ def _branch(case: str, prefix: str, mapping: Any, outputs: dict[str, Any]) -> Br
     if not any(map(is_part, values)):
         raise InputError(f"returns no cost{where}; return a mapping such as {_EXAMPLE}")
     outputs |= {prefix + name: value for name, value in values.items()}
-    for name, (small, big) in conditions.items():
-        outputs |= {f"{prefix}small {name}": small, f"{prefix}big {name}": big}
-    return Branch(case, prefix, tuple(values), tuple(conditions))
+    branch = Branch(case, prefix, tuple(values), tuple(conditions))
+    for name, sides in conditions.items():
+        outputs.update(zip(branch.sides_of(name), sides))
+    return branch
+
+
+def _described(returned: Any) -> str:
+    if returned is None:
+        return "nothing"
+    return "one expression" if _is_value(returned) else f"a {type(returned).__name__}"
 
 
 def _is_value(value: Any) -> bool:
@@ -113,21 +133,22 @@ def _is_value(value: Any) -> bool:
 
 def _named(key: str, value: Any) -> tuple[str, Any]:
     if isinstance(value, Quantity):
-        return key if key in QUANTITIES else OWN_QUANTITY + key, value.value
+        return key if key in QUANTITIES else USER_QUANTITY + key, value.value
     if key == "profit":
         raise InputError(
             "returns 'profit', which would count as a cost; return 'revenue' and the costs, "
             "and give objective='profit'"
         )
-    return key if key in (*PARTS, *QUANTITIES) else OWN_COST + key, value
+    return key if key in (*PARTS, *QUANTITIES) else USER_COST + key, value
 
 
-def _sides(key: str, relation: Any) -> Iterator[tuple[str, tuple[Any, Any]]]:
+def _sides(key: str, relation: Any) -> dict[str, tuple[Any, Any]]:
     if not isinstance(relation, ex.InequalityExpression | ex.RangedExpression):
         raise InputError(
             f"returns an equation for '{key}', and a condition has to be an inequality; solve it for one "
             "decision, or return its two sides as fi.Quantity and make them equal in a pyo.Constraint"
         )
-    links = list(pairwise(relation.args))
-    for side, link in zip(("_low", "_high") if len(links) > 1 else ("",), links):
-        yield key + side, link
+    if isinstance(relation, ex.RangedExpression):
+        low, middle, high = relation.args
+        return {f"{key}_low": (low, middle), f"{key}_high": (middle, high)}
+    return {key: tuple(relation.args)}

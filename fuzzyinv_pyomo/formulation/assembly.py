@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..formulas.formula import OBJECTIVE, as_given, is_part
+from ..formulas.names import OBJECTIVE, as_given, is_part
 from ..models.limits import LIMITS
 from ..scenarios.batch import Heights
 from ..scenarios.batch_values import PRODUCTS, Key, defuzzify, is_fuzzy
@@ -80,7 +80,7 @@ def assemble(
     """Write the expressions anew. Variables and named expressions keep their identity, so that the user's
     constraints on them stay valid."""
     block = components.block
-    _renew_inner(block, any(formula.kinked for formula in instance.formulas))
+    _renew_inner(block, any(formula.traits.has_kink for formula in instance.formulas))
     names = None if instance.codes else Names(block.inner)
     keys = _labelled(components, instance, earlier.keys if earlier else {})
     _declare_named(block, instance, keys)
@@ -151,7 +151,7 @@ class _Assembly:
         if cases and inner.component("state") is None:
             inner.state = pyo.VarList(bounds=(0, 1.01), initialize=0.5, doc="when production stops, in t1")
         for case in cases:
-            for name in template.batch.formula.states:
+            for name in template.batch.traits.states:
                 template.states[Slot("state", name, case)] = [inner.state.add() for _ in range(template.size)]
         for i, case in enumerate(cases):
             self._add_rows(

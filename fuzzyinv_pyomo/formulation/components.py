@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError
-from ..formulas.formula import CASE
+from ..formulas.names import CASE
 from ..models.parameters import VOCABULARY
 from ..scenarios.batch import Arrays
 from ..scenarios.instance import Instance
@@ -42,7 +42,7 @@ class Components:
                     f"the name '{symbol}' is taken in a Pyomo model; call the decision something else"
                 )
             rows = sorted(
-                r for b in instance.batches if symbol in b.formula.variables for r in b.rows.tolist()
+                r for b in instance.batches if symbol in b.traits.variables for r in b.rows.tolist()
             )
             index = (
                 [] if not codes else [block.codes] if len(rows) == len(codes) else [[codes[r] for r in rows]]
@@ -74,20 +74,24 @@ class Components:
 
 
 def _domain(instance: Instance, symbol: str) -> Any:
-    rows = np.concatenate([batch.rows for batch in instance.batches if symbol in batch.formula.variables])
+    rows = np.concatenate([batch.rows for batch in instance.batches if symbol in batch.traits.variables])
     low, formula = instance.ranges[symbol][0, rows].min(), instance.deciders[symbol]
-    if symbol in formula.integers:
+    if symbol in formula.traits.integers:
         return pyo.PositiveIntegers if low >= 1 else pyo.NonNegativeIntegers if low >= 0 else pyo.Integers
-    if formula.ranges.get(symbol) == (0, 1):
+    if formula.traits.ranges.get(symbol) == (0, 1):
         return pyo.UnitInterval
     return pyo.NonNegativeReals if low >= 0 else pyo.Reals
 
 
 def _meaning(instance: Instance, symbol: str) -> str:
     formula = instance.deciders[symbol]
-    if symbol == CASE and formula.cases:
-        return ", ".join(f"{number}: {case}" for number, case in enumerate(formula.cases, 1))
-    label = next(label for label, own in formula.labels.items() if own == symbol)
+    if symbol == CASE and formula.traits.cases:
+        return ", ".join(f"{number}: {case}" for number, case in enumerate(formula.traits.cases, 1))
+    label = next(label for label, own in formula.traits.labels.items() if own == symbol)
     if label != symbol:
         return label.replace("_", " ")
-    return VOCABULARY[symbol].meaning if symbol in VOCABULARY and formula.steps else "a decision"
+    return (
+        VOCABULARY[symbol].meaning
+        if symbol in VOCABULARY and formula.traits.has_stock_equation
+        else "a decision"
+    )

@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError
-from ..formulas.formula import QUANTITIES
+from ..formulas.names import QUANTITIES
 from ..fuzzy.shapes import CRISP, Shape, shape_of
 from ..models.items import Item
 from ..models.limits import LIMITS

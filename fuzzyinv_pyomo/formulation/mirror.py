@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from ..errors import InputError
-from ..formulas.formula import CASE, OBJECTIVE
+from ..formulas.names import CASE, OBJECTIVE
 from ..scenarios.batch_values import Key, Readings
 from ..scenarios.instance import Instance
 from ..scenarios.policy_values import Valuation
@@ -122,7 +122,7 @@ class Mirror:
         """The policy that the variables hold now."""
         # Pyomo lets a variable's value be taken away.
         x = {s: np.where(np.isnan(v), self.shown.x.get(s, v), v) for s, v in self.components.point().items()}
-        if any(formula.cases for formula in self.instance.formulas):
+        if any(formula.traits.cases for formula in self.instance.formulas):
             x[CASE] = np.clip(x[CASE], *self.instance.ranges[CASE])
         return self.instance.valued(x, self.shown.stocked)
 
@@ -230,7 +230,7 @@ def _structure(instance: Instance, valuation: Valuation) -> tuple:
 def _layout(part: Readings) -> tuple:
     batch, spread = part.batch, part.spread
     edges = len(spread.edges) if spread.own_edges else spread.edges
-    case = round(part.x[CASE][0]) if batch.formula.cases else None
+    case = round(part.x[CASE][0]) if batch.traits.cases else None
     return batch.formula, batch.shapes, batch.rows.tobytes(), part.grid, spread.order, edges, case
 
 

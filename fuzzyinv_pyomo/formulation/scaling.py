@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..formulas.formula import OWN_COST
+from ..formulas.names import USER_COST
 from ..scenarios.batch_values import Key
 from ..scenarios.policy_values import TURNOVER, Valuation
 from .assembly import Auxiliaries
@@ -28,7 +28,7 @@ def typical_stake(valuation: Valuation) -> float:
 
     Purchases and revenue can dwarf it, and would hide the optimum if they set the scale.
     """
-    own = {name for part in valuation.parts for name in part.batch.formula.parts if name.startswith(OWN_COST)}
+    own = {name for part in valuation.parts for name in part.batch.traits.parts if name.startswith(USER_COST)}
     traded = sum(
         abs(valuation.column(Key(name))) for name in ("ordering", "holding", "shortage", *sorted(own))
     )

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..formulas.formula import CASE, REACH, Guard
+from ..formulas.formula import Guard
+from ..formulas.names import CASE
+from ..formulas.spaces.space import REACH
 from ..scenarios.batch import Arrays, Batch
 from ..scenarios.batch_values import Family, Readings
 from ..scenarios.guards import guard_sizes
@@ -46,7 +48,7 @@ class BatchTemplate:
         """Take the scenarios, edges and sizes of another policy with the same structure."""
         self.readings, self.batch = readings, readings.batch
         self._scales = {name: 1 / variables.usable(size) for name, size in guard_sizes(readings).items()}
-        follows = self.batch.formula.slides and self.batch.fuzzy
+        follows = self.batch.traits.has_moving_kink and self.batch.fuzzy
         self._drifts = drifts(readings) if follows else {}
         for (slot, row), param in self._params.items():
             param.set_value(float(self.values(slot)[row]))
@@ -61,10 +63,10 @@ class BatchTemplate:
         """Move the decisions, their bounds and scaling factors, and the states to the adopted policy."""
         formula, x = self.batch.formula, dict(self.readings.x)
         bounds, sizes = variables.own_bounds(self.batch, x, reach), self.batch.sizes(x)
-        for symbol in formula.variables:
+        for symbol in formula.traits.variables:
             members = self.variables(Slot("x", symbol))
-            variables.place(members, x[symbol], bounds[symbol], symbol in formula.integers)
-            if symbol not in formula.integers:
+            variables.place(members, x[symbol], bounds[symbol], symbol in formula.traits.integers)
+            if symbol not in formula.traits.integers:
                 self._scale(symbol, members, variables.usable(sizes[symbol] * np.ones(self.size)))
         for slot, members in self.states.items():
             for var, value in zip(members, self.values(slot).tolist()):
@@ -81,7 +83,7 @@ class BatchTemplate:
     @property
     def case(self) -> int | None:
         """The number of the case that all its items are in."""
-        return round(self.readings.x[CASE][0]) if self.batch.formula.cases else None
+        return round(self.readings.x[CASE][0]) if self.batch.traits.cases else None
 
     def guards(self) -> dict[str, Guard]:
         """Those that a solver has to see."""
@@ -94,7 +96,7 @@ class BatchTemplate:
     def state_cases(self, family: Family) -> list[Case]:
         levels = range(1 if family.cut else self.readings.spread.count)
         cases = (state_case(self.batch, Case(family, end, level)) for end in (0, 1) for level in levels)
-        return list(dict.fromkeys(cases)) if self.batch.formula.states else []
+        return list(dict.fromkeys(cases)) if self.batch.traits.states else []
 
     def expression(self, output: Hashable, row: int) -> Any:
         if self._writer is None or self._writer[0] != row:
@@ -137,7 +139,7 @@ class BatchTemplate:
         if isinstance(slot.where, Slot):
             return [slot.name, slot.where.kind, *self._keys(slot.where)]
         where = (
-            index_of(slot.where, self.batch.formula.sense) if isinstance(slot.where, Case) else [slot.where]
+            index_of(slot.where, self.batch.traits.sense) if isinstance(slot.where, Case) else [slot.where]
         )
         return [key for key in (slot.name, *where) if key not in ("", None)]
 

@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import finite
-from ..formulas.formula import REACH
+from ..formulas.spaces.space import REACH
 from ..scenarios.batch import Arrays, Batch
 from ..symbolic.pyomo_internals import store_bounds, stored_bounds
 
@@ -90,10 +90,12 @@ def own_bounds(batch: Batch, x: Arrays, reach: float = REACH) -> dict[str, np.nd
     found, formula = {}, batch.formula
     for symbol, size in batch.sizes(x).items():
         size, (least, most) = usable(size * np.ones(x[symbol].shape)), batch.range_of(symbol)
-        if symbol in formula.integers:
+        if symbol in formula.traits.integers:
             near, far = 0.0, np.ceil(size * min(reach, 10)) + 20
         else:
-            near = 2.0 ** np.floor(np.log2(size / reach)) if symbol in formula.open_below else 0.0
+            near = (
+                2.0 ** np.floor(np.log2(size / reach)) if symbol in formula.traits.strictly_positive else 0.0
+            )
             far = 2.0 ** np.ceil(np.log2(size * reach))
         low = np.where(least == 0, near, np.where(least > -np.inf, least, -far))
         found[symbol] = np.array([low, np.where(most < np.inf, most, far)])

@@ -6,7 +6,8 @@ from collections.abc import Callable, Hashable, Iterable
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
-from ..formulas.formula import CASE, OBJECTIVE, Guard, as_given
+from ..formulas.formula import Guard
+from ..formulas.names import CASE, OBJECTIVE, as_given
 from ..numerics.clock import check_time
 from ..numerics.quadrature import Grid
 from ..recording.running import SOFTNESS
@@ -83,13 +84,16 @@ class Writer:
     ) -> None:
         self.batch, self.spread, self.grid, self.leaf, self.names = batch, spread, grid, leaf, names
         formula = batch.formula
-        self.x = {s: leaf(Slot("case" if formula.cases and s == CASE else "x", s)) for s in formula.variables}
+        self.x = {
+            s: leaf(Slot("case" if formula.traits.cases and s == CASE else "x", s))
+            for s in formula.traits.variables
+        }
         if spread.varies:
             with self._within():
                 self.spread = spread.with_edges(
                     [self._share(Slot("edge", "", i)) for i in range(len(spread.edges))]
                 )
-        self._softness = {SOFTNESS: leaf(Slot("softness", "")) if formula.kinked else 0.0}
+        self._softness = {SOFTNESS: leaf(Slot("softness", "")) if formula.traits.has_kink else 0.0}
         self._data = {
             name: [leaf(Slot("data", name, j)) for j in range(shape.size)]
             for name, shape in batch.shapes.items()
@@ -104,9 +108,9 @@ class Writer:
     def _share(self, slot: Slot) -> Num:
         """An edge or a position. Beside a kink, it follows the decisions (see ``drift``)."""
         share = self.leaf(slot)
-        if not self.batch.formula.slides:
+        if not self.batch.traits.has_moving_kink:
             return share
-        for symbol in (symbol for symbol in self.x if symbol not in self.batch.formula.integers):
+        for symbol in (symbol for symbol in self.x if symbol not in self.batch.traits.integers):
             change = self.x[symbol] - self.leaf(Slot("origin", symbol))
             share = share + self.leaf(Slot("slope", symbol, slot)) * change
         share = named("drifted", "an edge or a position, as it follows the decisions", share)
@@ -127,7 +131,7 @@ class Writer:
         if isinstance(output, GapKey):
             return self._outcome(output.case)["gap"]
         assert isinstance(output, Key)
-        output = output._replace(name=self.batch.formula.own_name(output.name))
+        output = output._replace(name=self.batch.formula.result_name(output.name))
         if output.end is not None or not is_fuzzy(output.name):
             return self._end(output)
         levels = range(self.spread.count)
@@ -159,18 +163,18 @@ class Writer:
             return formula.derived(centre, self.x)[key.name]
         assert key.end is not None
         value = self._outcome(Case(key.family, key.end, key.level)).get(PRODUCTS.get(key.name, key.name), 0.0)
-        if formula.factors.get(key.name):
-            value = value * formula.factor(key.name, self._ends(key.cut, key.level)[key.end], self.x)
+        if formula.traits.limit_factors.get(key.name):
+            value = value * formula.use_per_unit(key.name, self._ends(key.cut, key.level)[key.end], self.x)
         return value
 
     def _outcome(self, case: Case) -> dict[str, Num]:
         batch, output = self.batch, case.family.output
         if not batch.fuzzy:
-            case = Case(Family(output if batch.formula.hints and output == "peak_stock" else OBJECTIVE))
-        elif output != OBJECTIVE and (not batch.searched or output in batch.formula.certain):
+            case = Case(Family(output if batch.traits.peak_times and output == "peak_stock" else OBJECTIVE))
+        elif output != OBJECTIVE and (not batch.searched or output in batch.traits.crisp_quantities):
             case = Case(Family(output))
         if case not in self._outcomes:
-            with self._within(*(index_of(case, batch.formula.sense) if batch.fuzzy else ())):
+            with self._within(*(index_of(case, batch.traits.sense) if batch.fuzzy else ())):
                 self._outcomes[case] = self._worked_out(case)
         return self._outcomes[case]
 
@@ -184,15 +188,18 @@ class Writer:
         low, high = self._ends(case.family.cut, case.level)
         v = scenario(formula, low, high, at)
         v = {name: named(f"{name}_at", f"{name} in a scenario", value) for name, value in v.items()}
-        v |= {name: self.leaf(Slot("state", name, state_case(batch, case))) for name in formula.states}
-        for name in formula.hints:
+        v |= {name: self.leaf(Slot("state", name, state_case(batch, case))) for name in formula.traits.states}
+        for name in formula.traits.peak_times:
             v[name] = self.leaf(Slot("hint", name, case)) if output == "peak_stock" else 1.0
         v |= self._softness
-        if output != OBJECTIVE and not formula.states:
+        if output != OBJECTIVE and not formula.traits.states:
             return {output: _named_result(output, formula.quantity(output, v, self.x, self.grid))}
         found = formula.outcome(v, self.x, self.grid)
-        found |= {name: _named_result(name, found[name]) for name in (*formula.parts, *formula.quantities)}
-        return found | {OBJECTIVE: _named_result(formula.sense, formula.total(found))}
+        found |= {
+            name: _named_result(name, found[name])
+            for name in (*formula.traits.parts, *formula.traits.quantities)
+        }
+        return found | {OBJECTIVE: _named_result(formula.traits.sense, formula.total(found))}
 
 
 def _named_result(name: str, value: Num) -> Num:

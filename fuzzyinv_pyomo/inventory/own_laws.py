@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError, one_of
 from ..numerics.quadrature import Grid, crowding_for
 from ..recording.program import TIME
-from ..recording.running import SOFTNESS, Run
+from ..recording.running import SOFTNESS, ProgramRun
 from ..recording.tracing import recorded
 from ..symbolic.algebra import Num, Scenario, is_numeric, minimum
 
@@ -45,7 +45,7 @@ class _Function:
         own = {name: v[name] for name in self.arguments} | {TIME: time}
         if not all(map(is_numeric, own.values())):
             own[SOFTNESS] = v.get(SOFTNESS, 0.0)
-        return Run(self.program, own, _GRID).outputs(["rate"])["rate"]
+        return ProgramRun(self.program, own, _GRID).outputs(["rate"])["rate"]
 
 
 class Law:

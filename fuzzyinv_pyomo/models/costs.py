@@ -3,26 +3,12 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 from ..errors import InputError
-from ..formulas.formula import COST_PARTS, OWN_COST
-from ..inventory.cycle import Flows
-from ..numerics.quadrature import Grid
-from ..recording.program import Program
-from ..recording.running import Curve, Run, rounding
+from ..formulas.mathematics.user_costs import FLOWS, OwnCost
 from ..recording.tracing import recorded
-from ..symbolic.algebra import Num, Scenario
-
-FLOWS = {
-    "order_quantity": "received",
-    "peak_stock": "peak",
-    "held": "area",
-    **{name: name for name in ("sold", "decayed", "backordered", "waited", "lost")},
-}
-"""The names that a cost's function knows, each with its field in ``Flows``."""
 
 SUPPLIED = (*FLOWS, "T", "t1", "stock")
 
@@ -62,36 +48,4 @@ class Cost:
         return f"Cost({getattr(self.function, '__name__', '...')})"
 
 
-class OwnCost(NamedTuple):
-    """A ``Cost`` as its formula has it: without the values of its parameters."""
-
-    name: str
-    program: Program
-    parameters: tuple[str, ...]
-    bend: int
-
-    @property
-    def part(self) -> str:
-        return self.name if self.name in COST_PARTS else OWN_COST + self.name
-
-    @property
-    def reads(self) -> frozenset[str]:
-        return self.program.reads("cost")
-
-
-def runs(
-    costs: Sequence[OwnCost], v: Scenario, flows: Flows, t1: Num, length: Num, stock: Curve, grid: Grid
-) -> Iterator[Run]:
-    known = {**v, "T": length, "t1": t1, **{name: getattr(flows, own) for name, own in FLOWS.items()}}
-    return (Run(cost.program, known, grid, cost.bend, stock) for cost in costs)
-
-
-def amount(run: Run) -> Num:
-    """Per unit time."""
-    return run.outputs(["cost"])["cost"] / run.v["T"]
-
-
-def error(run: Run, value: Num) -> Num:
-    if not run.program.may_cancel:
-        return 0.0
-    return rounding({"cost": value}, {"cost": amount(replace(run, shaken=True))})
+__all__ = ["SUPPLIED", "Cost", "OwnCost"]  # users' pickles name OwnCost in this module

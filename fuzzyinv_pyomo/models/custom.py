@@ -14,10 +14,10 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from ..errors import InputError, one_of, unknown
-from ..formulas.formula import CASE, OWN_QUANTITY
 from ..formulas.mathematics.custom import LENGTHS, CustomFormula
 from ..formulas.mathematics.printed import Printed
-from ..formulas.stated import is_open
+from ..formulas.names import CASE, USER_QUANTITY
+from ..formulas.statement_values import is_undefined_at_zero
 from ..formulas.statements import Statement, record
 from ..formulas.unknowns import Unknown
 from ..fuzzy.reading import as_value
@@ -136,7 +136,9 @@ class Custom(Item):
         # The length of the cycle, where there is one, comes first.
         order = sorted(self._decisions, key=lambda name: name not in LENGTHS)
         unknowns = [
-            Unknown.within(name, own.range, own.integer, own.range[0] >= 0 and is_open(program, name))
+            Unknown.within(
+                name, own.range, own.integer, own.range[0] >= 0 and is_undefined_at_zero(program, name)
+            )
             for name, own in zip(order, map(self._decisions.__getitem__, order))
         ]
         if branches[0].name:
@@ -150,7 +152,8 @@ class Custom(Item):
     def _as_printed(self, printed: Printed) -> CustomFormula:
         self._only(printed.arguments)
         return replace(
-            self._formula, statement=printed.statement(self._formula.variables, self._formula.names)
+            self._formula,
+            statement=printed.statement(self._formula.traits.variables, self._formula.traits.parameters),
         )
 
     @property
@@ -209,7 +212,7 @@ def _with_budget(statement: Statement) -> Statement:
     """Where the unit cost moves the lot, their product has extremes of its own, and so is a quantity."""
     program, branches = statement
     lots = [branch.prefix + "order_quantity" for branch in branches if "order_quantity" in branch.values]
-    budget = OWN_QUANTITY + "budget"
+    budget = USER_QUANTITY + "budget"
     if budget in statement.values or not any("unit_cost" in program.reads(lot) for lot in lots):
         return statement
     for lot in lots:

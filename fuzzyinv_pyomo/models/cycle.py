@@ -8,28 +8,29 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..errors import InputError, one_of
-from ..formulas.formula import QUANTITIES
-from ..formulas.mathematics.cycle import CycleFormula, PrintedCycle, demand_rates
+from ..formulas.mathematics.cycle import CycleFormula, demand_rates
+from ..formulas.mathematics.cycle_terms import Ordering
 from ..formulas.mathematics.lot import LotFormula
-from ..formulas.mathematics.printed import Printed
+from ..formulas.mathematics.printed import Printed, PrintedCycle
+from ..formulas.mathematics.user_costs import OwnCost
+from ..formulas.names import COSTS, QUANTITIES
 from ..inventory.cycle import CycleLaws
 from ..inventory.finance import Finance
 from ..inventory.laws import Backlog, Decay, Demand
 from ..inventory.own_laws import BacklogLaw, DecayLaw, DemandLaw, Law
 from ..recording.running import bend_for
 from . import finance
-from .costs import SUPPLIED, Cost, OwnCost
+from .costs import SUPPLIED, Cost
 from .items import Item
 from .ordering import (
     NUMBERS,
     PLAIN,
-    Ordering,
     breaks_as_parameters,
     check_fixed_lot,
     read_ordering,
     with_changed_breaks,
 )
-from .parameters import COSTS, SETTINGS, TERMS, VOCABULARY
+from .parameters import SETTINGS, TERMS, VOCABULARY
 
 BACKLOGS = ("none", "full", "hyperbolic", "exponential")
 _SLOTS: dict[str, type[Law]] = {"demand": DemandLaw, "decay": DecayLaw, "backlog": BacklogLaw}
@@ -79,15 +80,15 @@ def _formula(form: _Form, printed: Printed | None = None) -> CycleFormula:
     return kind(
         laws,
         sense=form.objective or ("profit" if fixed or form.responds else "cost"),
-        priced=form.responds and not fixed,
+        decides_price=form.responds and not fixed,
         has_price=fixed,
         has_fraction="stock_fraction" in names and laws.backlog is not None,
         has_stock_effect="stock_effect" in names,
         ordering=form.ordering,
         finance=form.finance,
         has_credit_period="credit_period" in names and form.finance.credit,
-        own_costs=form.costs,
-        varies=form.varies,
+        user_costs=form.costs,
+        has_decided_parameters=form.varies,
     )
 
 
@@ -269,19 +270,19 @@ class Cycle(Item):
         self._validate_shortage(formula.laws)
         if not self._decisions:
             self._validate_demand(formula)
-        if formula.own_costs:
+        if formula.user_costs:
             self._validate_costs(formula)
 
     @staticmethod
     def _validate_costs(formula: CycleFormula) -> None:
-        known = {*SUPPLIED, *formula.names, *(["price"] if formula.priced else [])}
-        for cost in formula.own_costs:
+        known = {*SUPPLIED, *formula.traits.parameters, *(["price"] if formula.decides_price else [])}
+        for cost in formula.user_costs:
             for name in sorted(cost.reads - known):
                 raise InputError(
                     f"{cost.name}: the function takes '{name}'; give its value as {name}=..., "
                     f"or use one of {', '.join(SUPPLIED)}"
                 )
-            if "peak_stock" in cost.reads and formula.hints:
+            if "peak_stock" in cost.reads and formula.traits.peak_times:
                 raise InputError(
                     f"{cost.name}: stock may crest at any time in this model, so a cost cannot read "
                     "peak_stock; put m.peak_stock in the objective instead"
@@ -291,16 +292,16 @@ class Cycle(Item):
         values, laws = self._form.names, formula.laws
         if "price_slope" in values and "price_elasticity" in values:
             raise InputError("price_slope and price_elasticity are two laws of demand; give only one")
-        selling = formula.sense == "profit"
+        selling = formula.traits.sense == "profit"
         if "price" in values:
             if "price_elasticity" in values and "price" in self._numbers and self.range_of("price")[0] == 0:
                 raise InputError("price must be above 0 when demand has a price_elasticity")
-        elif selling and not formula.priced:
+        elif selling and not formula.decides_price:
             raise InputError(
                 "price is missing: give it, or give a price_slope or price_elasticity above 0 "
                 "to have it chosen"
             )
-        elif not selling and (formula.priced or laws.demand.response):
+        elif not selling and (formula.decides_price or laws.demand.response):
             raise InputError(
                 "price is missing: demand depends on it, and only the profit objective can choose a price"
             )
@@ -337,7 +338,7 @@ class Cycle(Item):
             return
         capacity = self.range_of("production_rate")[0] if laws.produced else np.inf
         price = None
-        if formula.priced:
+        if formula.decides_price:
             if not slope:
                 return
             price = self.range_of("demand")[0] / self.range_of("price_slope")[1]

@@ -4,31 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from ..errors import InputError
+from ..formulas.mathematics.cycle_terms import RISE_HELPS
 from ..inventory.finance import CREDIT, DISCOUNTING, Finance
-from ..symbolic.algebra import Num
 from .items import Item
 
 NUMBERS = frozenset((*CREDIT, *DISCOUNTING, "salvage_value"))
 NO_FINANCE = Finance()
 
-HELPS = {"credit_period": True, "interest_earned": True, "interest_charged": False, "salvage_value": True}
-"""Whether a rise helps the objective. A rise in the other two may do either."""
-
-_CASES = {
-    (True, False): "credit ends before the stock does",
-    (False, True): "credit outlasts the stock",
-    (False, False): "credit ends with the stock",
-    (True, True): "credit ends before or after the stock, by scenario",
-}
-_ON_THE_SEAM = 1e-5
-
 
 def read_finance(item: Item, terms: Mapping[str, object], priced: bool) -> Finance:
     """``terms`` are those of an item's arguments that no part of the user's has taken for its own."""
-    given = [name for name in HELPS if name in terms]
+    given = [name for name in RISE_HELPS if name in terms]
     for name in given:
         if (low := item.range_of(name)[0]) < 0:
             raise InputError(f"{name} cannot be negative, but goes down to {low:g}; give 0 or more")
@@ -47,11 +34,3 @@ def read_finance(item: Item, terms: Mapping[str, object], priced: bool) -> Finan
                     f"{name} is a term of the trade credit; call your own parameter something else"
                 )
     return Finance(credit, any(map(item._has, DISCOUNTING)), "salvage_value" in given, credit and priced)
-
-
-def credit_case(period: Num, stock_time: Num) -> list[str]:
-    """Which of the literature's cases holds for each item. The times are indexed by scenario and item."""
-    period, stock_time = np.atleast_2d(period, stock_time)
-    before = np.any(period < stock_time * (1 - _ON_THE_SEAM), axis=0)
-    after = np.any(period > stock_time * (1 + _ON_THE_SEAM), axis=0)
-    return [_CASES[pair] for pair in zip(before.tolist(), after.tolist())]

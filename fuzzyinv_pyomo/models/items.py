@@ -114,10 +114,10 @@ class Item(ABC):
     def _written(self, formulation: str) -> Formula:
         formula = self._exact() if formulation == "exact" else self._as_printed(self.printed())
         if not self._decisions or not (
-            decided := [name for name in self._decisions if name in formula.names]
+            decided := [name for name in self._decisions if name in formula.traits.parameters]
         ):
             return formula
-        for name in set(decided).intersection(formula.variables):
+        for name in set(decided).intersection(formula.traits.variables):
             raise InputError(f"'{name}' is a variable of the model already; call the decision something else")
         return _decided(formula, tuple(map(self._unknown, decided)))
 

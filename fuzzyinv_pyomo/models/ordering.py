@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, finite, one_of
+from ..formulas.mathematics.cycle_terms import Ordering
 from ..inventory.cycle import CycleLaws
 from .parameters import COUNTS_OF_STOCK
 
@@ -22,37 +23,6 @@ LOT_TERMS = ("pack_size", "minimum_order", "price_breaks")
 NUMBERS = ("pack_size", "minimum_order", "shelf_life", "holding_rate", "lead_time", *COUNTS_OF_STOCK)
 _CRISP = ("pack_size", "minimum_order", *COUNTS_OF_STOCK)
 _FORM = "price_breaks must be a list of [quantity, unit cost] pairs, such as [[200, 475], [500, 450]]"
-
-
-class Ordering(NamedTuple):
-    """The terms that shape a formula. ``breaks`` is the number of price breaks."""
-
-    fixed_lot: bool = False
-    packs: bool = False
-    minimum: bool = False
-    breaks: int = 0
-    incremental: bool = False
-    shelf_life: bool = False
-    holding_rate: bool = False
-
-    @property
-    def break_quantities(self) -> list[str]:
-        return [f"break_quantity_{number}" for number in range(1, self.breaks + 1)]
-
-    @property
-    def break_costs(self) -> list[str]:
-        return [f"break_cost_{number}" for number in range(1, self.breaks + 1)]
-
-    @property
-    def names(self) -> list[str]:
-        """The parameters that a formula reads for them."""
-        present = {
-            "pack_size": self.packs,
-            "minimum_order": self.minimum,
-            "shelf_life": self.shelf_life,
-            "holding_rate": self.holding_rate,
-        }
-        return [*(name for name in present if present[name]), *self.break_quantities, *self.break_costs]
 
 
 PLAIN = Ordering()

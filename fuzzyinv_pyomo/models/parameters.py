@@ -69,12 +69,6 @@ VOCABULARY: dict[str, Parameter] = {
     "storage_decay_growth": Parameter("rise of the decay rate with time in storage and on sale"),
 }
 
-COSTS = frozenset(
-    ("order_cost", "unit_cost", "holding_cost", "holding_growth")
-    + ("decay_cost", "shortage_cost", "lost_sale_cost")
-)
-"""Raising one of these never helps, and changes no quantity."""
-
 COUNTS_OF_STOCK = ("on_hand", "on_order", "reserved")
 TIMING = frozenset(("lead_time", *COUNTS_OF_STOCK))
 """These say when to order, and no formula reads them."""

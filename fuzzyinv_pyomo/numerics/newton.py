@@ -25,7 +25,14 @@ FEASIBLE = 1e-7
 INFEASIBLE = 1e200
 """Scores from here up mark a point that breaks a constraint, and rank it by how much."""
 
+OVERFLOW = 1e150
+"""A value beyond this counts as infinite, since its square would overflow."""
+
 _STIFFNESS = 1e9
+
+
+def infeasible_score(violation: Any) -> Any:
+    return INFEASIBLE * (1 + np.log1p(violation))
 
 
 def log_excess(small: Any, big: Any) -> Any:

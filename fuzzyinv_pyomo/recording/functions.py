@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..numerics.quadrature import Grid
 from ..symbolic import algebra
 from ..symbolic.algebra import Num, is_numeric
-from .running import SOFTNESS, Run
+from .running import SOFTNESS, ProgramRun
 from .tracing import recorded, recording
 
 _NODES = (32, 32, 20, 12)
@@ -65,7 +65,7 @@ def integral(f: Callable[[Num], Num], a: Num, b: Num, breaks: Iterable[Num] = ()
     with recorded("the integrand") as recorder:
         program = recorder.program({"integral": recorder.integral(f, a, b, breaks)})
     grid = Grid(_NODES[min(program.depth, 3)])
-    return Run(program, {SOFTNESS: 0.0}, grid, bend=3).outputs(["integral"])["integral"]
+    return ProgramRun(program, {SOFTNESS: 0.0}, grid, bend=3).outputs(["integral"])["integral"]
 
 
 def _takes(f: Callable[[Num], Num], time: Num) -> bool:

@@ -25,6 +25,12 @@ SOFTNESS = "softness of kinks"
 
 It is a mutable parameter, or else 0. Its presence is what marks a scenario as one of Pyomo components."""
 
+
+def is_symbolic(v: Scenario) -> bool:
+    """Whether a scenario holds Pyomo components, and not arrays."""
+    return SOFTNESS in v
+
+
 _SHAKE, _ROUNDING = 1e-13, 1e-16
 _MOST_AT_ONCE = 100_000
 _ARITHMETIC: dict[str, Callable[..., Num]] = {
@@ -48,7 +54,7 @@ class Curve(NamedTuple):
 
 
 @dataclass
-class Run:
+class ProgramRun:
     """One scenario ``v`` of a program's arguments. Rough integrals crowd their nodes by ``bend``.
 
     A run that is ``shaken`` puts a small error into every difference, and so shows what rounding may do.
@@ -75,7 +81,7 @@ class Run:
 
     def _work(self, targets: tuple[int, ...], time: int | None, values: dict, axes: int | None) -> dict:
         """Add the targets to ``values``, which holds all that does not vary with ``time``."""
-        steps, symbolic = self.program.steps, SOFTNESS in self.v
+        steps, symbolic = self.program.steps, is_symbolic(self.v)
         schedule = _schedule(self.program, targets, time)
         for number, spent in schedule.order:
             step = steps[number]
@@ -100,17 +106,17 @@ class Run:
         if self.shaken and operation in ("add", "subtract"):
             error = _SHAKE * (1 + math.sin(number) / 2) * (1 if operation == "subtract" else -0.7)
             return _ARITHMETIC[operation](inputs[0] * (1 + error), inputs[1])
-        if operation in KINKS and SOFTNESS in self.v and number in self.program.kinks:
+        if operation in KINKS and is_symbolic(self.v) and number in self.program.kinks:
             return self._rounded(step, inputs, values)
         if operation in _ARITHMETIC:
             return _ARITHMETIC[operation](*inputs)
         if operation == "argument":
             value = self.v[step.detail]
-            return np.float64(value) if type(value) is float and SOFTNESS not in self.v else value
+            return np.float64(value) if type(value) is float and not is_symbolic(self.v) else value
         if operation == "number":
-            return step.detail if SOFTNESS in self.v else np.float64(step.detail)
+            return step.detail if is_symbolic(self.v) else np.float64(step.detail)
         if operation == "component":
-            return step.detail.held if SOFTNESS in self.v else algebra.evaluate(step.detail.held)
+            return step.detail.held if is_symbolic(self.v) else algebra.evaluate(step.detail.held)
         if operation == "curve":
             assert self.curve is not None
             return self.curve.at(*inputs)
@@ -168,7 +174,7 @@ class Run:
 
         total: Num = 0.0
         for panel in panels:
-            if SOFTNESS in self.v:
+            if is_symbolic(self.v):
                 heights = [_at_node(integrand, panel, s) for s in nodes.tolist()]
                 total = total + panel.length * dot(weights.tolist(), heights)
                 continue
@@ -307,7 +313,7 @@ def bend_for(program: Program, v: Scenario) -> int:
             powers.append(0.5 if operation == "sqrt" else 0.0)
             continue
         with np.errstate(all="ignore"):
-            exponents = np.ravel(Run(program, v, Grid(8, numeric=True)).steps(inputs[1:])[0])
+            exponents = np.ravel(ProgramRun(program, v, Grid(8, numeric=True)).steps(inputs[1:])[0])
         if np.ptp(exponents) > 0 or exponents[0] % 1 > 0:
             powers.append(float(np.nanmin(exponents)))
     return crowding_for(max(min(powers), -0.9)) if powers and min(powers) < 3 else 1

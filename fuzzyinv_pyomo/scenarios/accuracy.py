@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulas.formula import FLAW, OBJECTIVE, QUANTITIES
+from ..formulas.names import FLAW, OBJECTIVE, QUANTITIES
 from ..numerics.quadrature import Grid
 from ..symbolic.algebra import Num
-from .alpha_grid import ORDERS, Spread
+from .alpha_grid import GAUSS_ORDERS, Spread
 from .batch_values import FEW, Family, Key, Readings
 from .kinks import switches
 from .policy_values import Valuation
@@ -21,7 +21,7 @@ _MOST_HEIGHTS = 128
 
 def outputs(parts: Iterable[Readings]) -> list[str]:
     """The results that have to be accurate: the objective, and each quantity that any of the items has."""
-    quantities = (name for part in parts for name in part.batch.formula.quantities)
+    quantities = (name for part in parts for name in part.batch.traits.quantities)
     return list(dict.fromkeys([OBJECTIVE, *QUANTITIES, *quantities]))
 
 
@@ -50,7 +50,7 @@ def time_error(readings: Readings, other: Mapping[str, Num]) -> np.ndarray:
         error = abs(own[OBJECTIVE] - formula.total({**other, FLAW: 0.0}))
         error = error / np.maximum(readings.scale, abs(own[OBJECTIVE]) + 1e-300)
         # Stepping gives the peak of the stock, which is checked apart.
-        for name in ("order_quantity",) if formula.steps else formula.quantities:
+        for name in ("order_quantity",) if formula.traits.has_stock_equation else formula.traits.quantities:
             units = readings.full(own[name])
             error = np.maximum(error, abs(units - other[name]) / (abs(units).max(axis=(0, 1)) + 1e-300))
     return readings.full(error).max(axis=(0, 1, 2))
@@ -59,7 +59,7 @@ def time_error(readings: Readings, other: Mapping[str, Num]) -> np.ndarray:
 def finer_grid(readings: Readings) -> int | None:
     """The next order in time, unless the model would take minutes to compile."""
     order = next((step for step in NODES if step > readings.grid.order), None)
-    too_large = order and order**readings.batch.formula.depth * readings.spread.count > 14_000
+    too_large = order and order**readings.batch.traits.integral_depth * readings.spread.count > 14_000
     return None if too_large else order
 
 
@@ -192,7 +192,7 @@ def with_heights_mended(valuation: Valuation, errors: HeightErrors, insist: bool
 
 
 def _finer_order(spread: Spread) -> int | None:
-    order = next((step for step in ORDERS if step > spread.order), None)
+    order = next((step for step in GAUSS_ORDERS if step > spread.order), None)
     return order if order and spread.at_order(order).count <= _MOST_HEIGHTS else None
 
 

@@ -13,7 +13,7 @@ from ..fuzzy.defuzzifiers import NAMED, AgreementIndex, Centroid, Defuzzifier, G
 from ..symbolic.algebra import Num, dot
 from .batch import Batch, Heights, Index, OwnHeights
 
-ORDERS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+GAUSS_ORDERS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 
 Ends = Sequence[Sequence[Num]] | np.ndarray
 """Indexed by end (lower, upper) and then by a spread's ``heights``."""
@@ -45,9 +45,9 @@ class Spread:
         return cls(
             defuzzifier,
             Levels.for_shapes(shapes, 3),
-            profit=batches[0].formula.sense == "profit",
+            profit=batches[0].formula.traits.sense == "profit",
             crisp=not any(batch.fuzzy for batch in batches),
-            corners=straight and all(batch.formula.corners for batch in batches),
+            corners=straight and all(batch.traits.uses_corners for batch in batches),
             alone=alone,
             own_edges=straight and type(defuzzifier) in one_by_one,
         )

@@ -10,7 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..formulas.formula import CASE, Formula
+from ..formulas.formula import Formula
+from ..formulas.names import CASE
+from ..formulas.spaces.lookup import space_of
+from ..formulas.spaces.space import SearchSpace
+from ..formulas.traits import Traits
 from ..fuzzy.shapes import CRISP, Packed, Shape, shape_of, unpacked
 from ..models.items import Item
 from ..models.parameters import VOCABULARY
@@ -61,11 +65,16 @@ class Batch:
     """
 
     formula: Formula
+    space: SearchSpace
     shapes: Mapping[str, Shape]
     data: Arrays
     rows: np.ndarray
     bounds: Arrays
     _cuts: dict[Heights, tuple[Arrays, Arrays]] = field(default_factory=dict, repr=False)
+
+    @property
+    def traits(self) -> Traits:
+        return self.formula.traits
 
     @property
     def size(self) -> int:
@@ -78,13 +87,13 @@ class Batch:
     @cached_property
     def searched(self) -> tuple[str, ...]:
         """The fuzzy parameters whose direction is not known beforehand."""
-        return tuple(name for name in self.fuzzy if name not in self.formula.costs)
+        return tuple(name for name in self.fuzzy if name not in self.formula.traits.cost_parameters)
 
     def take(self, index: Index) -> Batch:
         data = {name: values[:, index] for name, values in self.data.items()}
         bounds = {symbol: ends[:, index] for symbol, ends in self.bounds.items()}
-        taken = Batch(self.formula, self.shapes, data, self.rows[index], bounds)
-        if "natural" in self.__dict__ or self.formula.by_trial:
+        taken = Batch(self.formula, self.space, self.shapes, data, self.rows[index], bounds)
+        if "natural" in self.__dict__ or self.space.is_sized_by_trial:
             taken.__dict__["natural"] = {name: values[index] for name, values in self.natural.items()}
         return taken
 
@@ -95,7 +104,7 @@ class Batch:
         data = {name: np.hstack([batch.data[name] for batch in batches]) for name in first.data}
         bounds = {symbol: np.hstack([batch.bounds[symbol] for batch in batches]) for symbol in first.bounds}
         rows = np.concatenate([batch.rows for batch in batches])
-        joined = Batch(first.formula, first.shapes, data, rows, bounds)
+        joined = Batch(first.formula, first.space, first.shapes, data, rows, bounds)
         if all("natural" in batch.__dict__ for batch in batches):
             joined.__dict__["natural"] = {
                 name: np.concatenate([batch.natural[name] for batch in batches]) for name in first.natural
@@ -108,7 +117,7 @@ class Batch:
 
     def sizes(self, x: Mapping[str, Num]) -> dict[str, Num]:
         """Each variable's order of magnitude near ``x``."""
-        return self.formula.sizes(x, self.natural)
+        return self.space.sizes(x, self.natural)
 
     def chunks(self, scenarios: int) -> Iterator[tuple[slice, Batch]]:
         """Pieces small enough that ``scenarios`` values for each item stay in the processor's cache."""
@@ -148,7 +157,7 @@ class Batch:
             ends | {s: own[side] for s, own in self.bounds.items()} for side, ends in enumerate(self.support)
         )
         with np.errstate(all="ignore"):
-            natural = self.formula.natural_sizes(self.centre, low, high)
+            natural = self.space.natural_sizes(self.centre, low, high)
         return {name: np.broadcast_to(value, self.size) for name, value in natural.items()}
 
 
@@ -180,7 +189,7 @@ def scenario(
         return low[name] + share * (high[name] - low[name])
 
     v = {name: between(name, at[name]) if name in at else value for name, value in low.items()}
-    for name in formula.two_sided.keys() & v.keys():
+    for name in formula.traits.two_sided.keys() & v.keys():
         v[name + "_far"] = between(name, 1 - at[name]) if name in at else v[name]
     return v
 
@@ -203,7 +212,7 @@ def group(items: Sequence[Item], formulas: Sequence[Formula]) -> tuple[list[Batc
     batches = []
     for (sample, own), rows in members.items():
         formula, shapes, data, index = formulas[sample], {}, {}, np.array(rows)
-        for name in formula.names:
+        for name in formula.traits.parameters:
             if name in dict(own):
                 shapes[name], values = dict(own)[name], columns[name].curved
                 data[name] = np.array([shapes[name].coordinates(values[r]) for r in rows]).T.copy()
@@ -211,16 +220,19 @@ def group(items: Sequence[Item], formulas: Sequence[Formula]) -> tuple[list[Batc
                 shapes[name], data[name] = columns[name].shape, columns[name].corners.take(index, axis=1)
             else:
                 shapes[name], data[name] = CRISP, np.full((1, len(rows)), _default(name))
-        batches.append(Batch(formula, shapes, data, index, _bounds(formula, items, rows)))
+        batches.append(Batch(formula, space_of(formula), shapes, data, index, _bounds(formula, items, rows)))
     return batches, {name: column.shape for name, column in columns.items()}
 
 
 def _bounds(formula: Formula, items: Sequence[Item], rows: Sequence[int]) -> Arrays:
-    fixed = {**formula.ranges, **({CASE: (1.0, len(formula.cases))} if formula.cases else {})}
+    fixed = {
+        **formula.traits.ranges,
+        **({CASE: (1.0, len(formula.traits.cases))} if formula.traits.cases else {}),
+    }
     bounds = {symbol: np.repeat(np.array(ends)[:, None], len(rows), 1) for symbol, ends in fixed.items()}
-    for symbol in items[rows[0]]._decisions.keys() & formula.variables:
+    for symbol in items[rows[0]]._decisions.keys() & formula.traits.variables:
         bounds[symbol] = np.array([items[row].range_of(symbol) for row in rows]).T
-        if symbol in formula.integers and symbol in formula.open_below:
+        if symbol in formula.traits.integers and symbol in formula.traits.strictly_positive:
             bounds[symbol][0] = np.maximum(bounds[symbol][0], 1.0)
     return bounds
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulas.formula import OBJECTIVE, PARTS, QUANTITIES, STAKE, is_part, is_quantity
+from ..formulas.names import OBJECTIVE, PARTS, QUANTITIES, is_part, is_quantity
+from ..formulas.spaces.space import OBJECTIVE_SIZE
 from ..numerics.quadrature import Grid
 from ..symbolic.algebra import Num
 from . import extremes
@@ -181,12 +182,12 @@ class Readings:
 
     def ends(self, name: str, cut: Heights | None = None) -> np.ndarray:
         formula = self.batch.formula
-        if not is_fuzzy(name := formula.own_name(name)):
+        if not is_fuzzy(name := formula.result_name(name)):
             return self.full(formula.derived(self.batch.centre, self.x)[name], cut)
         values = self.outcome(Key(name, cut=cut).family).get(PRODUCTS.get(name, name), 0.0)
-        if formula.factors.get(name):
+        if formula.traits.limit_factors.get(name):
             ends = self.batch.ends(cut or self.spread.heights)
-            low, high = (formula.factor(name, own, self.x) for own in ends)
+            low, high = (formula.use_per_unit(name, own, self.x) for own in ends)
             values = values * (low if low is high else np.where(_UPPER, high, low))
         return self.full(values, cut)
 
@@ -200,8 +201,12 @@ class Readings:
         """The sum of the objective's parts without their signs: the size that its errors scale with."""
         outcome, formula = self.outcome(Family(OBJECTIVE)), self.batch.formula
         with np.errstate(all="ignore"):
-            turnover = self.full(sum(abs(outcome[part]) for part in formula.parts)).mean(axis=(0, 1))
-        return np.maximum(turnover, self.batch.natural[STAKE]) if formula.by_trial else turnover
+            turnover = self.full(sum(abs(outcome[part]) for part in formula.traits.parts)).mean(axis=(0, 1))
+        return (
+            np.maximum(turnover, self.batch.natural[OBJECTIVE_SIZE])
+            if self.batch.space.is_sized_by_trial
+            else turnover
+        )
 
     @property
     def scale(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..formulas.formula import OBJECTIVE
+from ..formulas.names import OBJECTIVE
 from ..numerics.clock import check_time
 from ..numerics.quadrature import Grid
 from ..symbolic.algebra import Num
@@ -108,10 +108,10 @@ class _Box:
         positions = {name: np.zeros(self.shape) for name in self.names}
         if 2 ** len(self.names) <= _MOST_CORNERS:
             positions = self._best_of(positions, seams.corners_of(self.names))
-            curved = [name for name in self.names if name not in self.batch.formula.straight]
+            curved = [name for name in self.names if name not in self.batch.traits.linear_parameters]
         else:
             positions, curved = {name: np.full(self.shape, 0.5) for name in self.names}, self.names
-        if inside and self.batch.formula.has_seam and len(self.names) <= seams.MOST_NAMES:
+        if inside and self.batch.traits.has_expiry_kink and len(self.names) <= seams.MOST_NAMES:
             positions = self._with_seam(positions)
         return self._refined(positions, curved, 8) if inside else positions
 
@@ -122,7 +122,7 @@ class _Box:
             v = scenario(self.batch.formula, *self.ends, self.known | at)
             trials = max(own.shape[2] for own in at.values())
             with np.errstate(all="ignore"):
-                values = self.batch.formula.seam(v, self.x, self.grid)
+                values = self.batch.formula.left_at_expiry(v, self.x, self.grid)
             return np.broadcast_to(values, np.broadcast_shapes(values.shape, (1, self.shape[1], trials, 1)))
 
         if (found := seams.crossings(seam, self.names)) is None:
@@ -168,7 +168,11 @@ class _Box:
         formula, steps = self.batch.formula, np.linspace(-1, 1, 9).reshape(1, 1, -1, 1)
         middle, width = np.full(self.shape, 0.5), 0.5
         for _ in range(
-            1 if name in formula.straight else 13 if formula.kinked and not formula.has_seam else 7
+            1
+            if name in formula.traits.linear_parameters
+            else 13
+            if formula.traits.has_kink and not formula.traits.has_expiry_kink
+            else 7
         ):
             trial = np.concatenate([positions[name], np.clip(middle + width * steps, 0, 1)], axis=2)
             positions = self._best_of(positions, {name: trial})

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, one_of, unknown
-from ..formulas.formula import OBJECTIVE, ORDERS, OWN_QUANTITY, QUANTITIES, Formula
+from ..formulas.formula import Formula
+from ..formulas.names import OBJECTIVE, ORDERS, QUANTITIES, USER_QUANTITY
 from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier
 from ..fuzzy.shapes import Shape
 from ..models.catalogue import Catalogue, Unsold
@@ -120,7 +121,7 @@ class Instance:
     @cached_property
     def deciders(self) -> Mapping[str, Formula]:
         """For each variable, a formula that has it."""
-        return {symbol: formula for formula in self.formulas for symbol in formula.variables}
+        return {symbol: formula for formula in self.formulas for symbol in formula.traits.variables}
 
     @cached_property
     def ranges(self) -> Mapping[str, np.ndarray]:
@@ -133,16 +134,16 @@ class Instance:
 
     @property
     def parts(self) -> list[str]:
-        return list(dict.fromkeys(name for formula in self.formulas for name in formula.parts))
+        return list(dict.fromkeys(name for formula in self.formulas for name in formula.traits.parts))
 
     @property
     def quantities(self) -> list[str]:
-        return list(dict.fromkeys(name for formula in self.formulas for name in formula.quantities))
+        return list(dict.fromkeys(name for formula in self.formulas for name in formula.traits.quantities))
 
     def use_of(self, limit: str) -> str:
         """The result that a limit is on. A quantity of the user's with its name comes first."""
-        own = OWN_QUANTITY + limit
-        having = [own in formula.quantities for formula in self.formulas]
+        own = USER_QUANTITY + limit
+        having = [own in formula.traits.quantities for formula in self.formulas]
         if own == ORDERS and any(having):
             having = [has or limit in derived(batch) for has, batch in zip(having, self.batches)]
         return own if all(having) else limit
@@ -208,7 +209,7 @@ class Instance:
         )._checked()
 
     def _checked(self) -> Instance:
-        senses = {batch.formula.sense: batch.rows[0] for batch in self.batches}
+        senses = {batch.traits.sense: batch.rows[0] for batch in self.batches}
         if len(senses) > 1:
             raise InputError(
                 f"{self.name(senses['cost'])} has no price, so its objective is cost, while "
@@ -226,8 +227,8 @@ class Instance:
             if not self.can_limit(limit) or (self.use_of(limit) == "budget" and not self._has_unit_cost):
                 raise InputError(f"limits: {_NEEDS[limit]}")
         for formula in self.formulas if len(self.batches) > 1 else ():
-            for symbol in formula.variables:
-                if (symbol in formula.integers) != (symbol in self.deciders[symbol].integers):
+            for symbol in formula.traits.variables:
+                if (symbol in formula.traits.integers) != (symbol in self.deciders[symbol].traits.integers):
                     raise InputError(f"{symbol} is an integer for some items only; give those another name")
         return self
 
@@ -236,7 +237,7 @@ class Instance:
         if self.use_of(limit) != limit:
             return True
         return all(
-            limit in (derived(batch) if limit == "orders" else batch.formula.factors)
+            limit in (derived(batch) if limit == "orders" else batch.traits.limit_factors)
             for batch in self.batches
         )
 
@@ -248,7 +249,11 @@ class Instance:
 def derived(batch: Batch) -> set[str]:
     """The names that follow from a batch's decisions alone."""
     formula = batch.formula
-    return set(formula.derived(dict.fromkeys(formula.names, 1.0), dict.fromkeys(formula.variables, 1.0)))
+    return set(
+        formula.derived(
+            dict.fromkeys(formula.traits.parameters, 1.0), dict.fromkeys(formula.traits.variables, 1.0)
+        )
+    )
 
 
 @contextmanager
@@ -281,7 +286,7 @@ def _decided(batches: Sequence[Batch], size: int) -> list[tuple]:
     """For each item, what no change of data may alter."""
     found: list[tuple] = [()] * size
     for batch in batches:
-        own = batch.formula.sense, set(batch.formula.variables), set(batch.formula.integers)
+        own = batch.traits.sense, set(batch.traits.variables), set(batch.traits.integers)
         for row in batch.rows.tolist():
             found[row] = own
     return found

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..formulas.formula import OBJECTIVE
+from ..formulas.names import OBJECTIVE
 from ..numerics.quadrature import Grid
 from ..numerics.roots import root_between
 from . import extremes
@@ -29,9 +29,9 @@ _INSET = 3e-5
 def switches(readings: Readings, families: Iterable[Family], zooms: int | None = None) -> np.ndarray:
     """The heights of each item's switches, in rising order and padded with 1: indexed by switch and item."""
     batch = readings.batch
-    zooms = zooms or (6 if batch.formula.slides else 4)
-    outputs = {f.output for f in families if f.cut is None and f.output not in batch.formula.certain}
-    outputs = {output for output in outputs if batch.formula.kinked or extremes.searched(batch, output)}
+    zooms = zooms or (6 if batch.traits.has_moving_kink else 4)
+    outputs = {f.output for f in families if f.cut is None and f.output not in batch.traits.crisp_quantities}
+    outputs = {output for output in outputs if batch.traits.has_kink or extremes.searched(batch, output)}
     if not outputs or not readings.spread.kinked:
         return np.empty((0, batch.size))
     known = seam_heights(batch, readings.x, readings.grid)
@@ -73,7 +73,7 @@ def _switches_of(
         for position in positions.values():
             side = (position[:, :, 0] > 1e-6).astype(np.int8) + (position[:, :, 0] > 1 - 1e-6)
             differs |= (np.diff(side, axis=1) != 0).any(axis=0)
-        if batch.formula.kinked:
+        if batch.traits.has_kink:
             gaps = _gaps(some, heights, x, readings.grid, output, positions)
             if not zoom:
                 # An extreme may lie on a kink, and then has no side but for rounding.
@@ -98,7 +98,7 @@ def worst_corner_heights(batch: Batch, x: Arrays, grid: Grid) -> np.ndarray:
     names, formula = extremes.searched(batch, OBJECTIVE), batch.formula
     if not 0 < len(names) <= MOST_NAMES:
         return np.empty((0, batch.size))
-    corners, end = corners_of(names), int(formula.sense != "profit")
+    corners, end = corners_of(names), int(formula.traits.sense != "profit")
     known = {name: abs(at - end) for name, at in extremes.known_positions(batch, OBJECTIVE).items()}
 
     def gain(some: Batch, point: Arrays, heights: Heights | OwnHeights, at: Arrays) -> np.ndarray:
@@ -130,7 +130,7 @@ def _gaps(
     """How far the extreme scenarios are from each kink: indexed by kink, end, height and item."""
     formula, v = batch.formula, extremes.scenarios(batch, heights, output, positions)
     with np.errstate(all="ignore"):
-        sides = formula.sides(v | formula.auxiliaries(v, x, grid, False), x, grid)
+        sides = formula.kink_distances(v | formula.auxiliaries(v, x, grid, False), x, grid)
     shape = (2, len(heights.alphas), 1, batch.size)
     return np.nan_to_num(
         np.reshape([np.broadcast_to(side, shape) for side in sides], (-1, *shape))[:, :, :, 0]
@@ -218,14 +218,14 @@ class Damper:
 def stale_hints(held: Readings, true: Readings) -> bool:
     """Whether the hints that a model took from ``held`` give another peak stock than those of ``true``."""
     formula = true.batch.formula
-    for family in true.positions if formula.hints else ():
+    for family in true.positions if formula.traits.peak_times else ():
         if family.output == "peak_stock":
             right, hints = true.outcome(family), held.outcome(family)
-            v = true.scenarios(family) | {name: right[name] for name in formula.states}
+            v = true.scenarios(family) | {name: right[name] for name in formula.traits.states}
             with np.errstate(all="ignore"):
-                peak = formula.outcome(v | {n: hints[n] for n in formula.hints}, true.x, true.grid)[
-                    "peak_stock"
-                ]
+                peak = formula.outcome(
+                    v | {n: hints[n] for n in formula.traits.peak_times}, true.x, true.grid
+                )["peak_stock"]
                 if np.any(abs(peak - right["peak_stock"]) > 1e-9 * right["peak_stock"]):
                     return True
     return False

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..formulas.formula import CASE, OBJECTIVE, is_part
+from ..formulas.names import CASE, OBJECTIVE, is_part
 from ..numerics.quadrature import Grid
 from .alpha_grid import Spread
 from .batch import Arrays, Batch, Heights
@@ -35,7 +35,7 @@ class Valuation:
             for kept in _by_case(batch, x, stocked[batch.rows]):
                 own = batch if kept.all() else batch.take(np.flatnonzero(kept))
                 parts.append(
-                    Readings(own, spread, {s: x[s][own.rows] for s in own.formula.variables}, grid, {})
+                    Readings(own, spread, {s: x[s][own.rows] for s in own.formula.traits.variables}, grid, {})
                 )
         return cls(parts, len(stocked))
 
@@ -103,7 +103,7 @@ class Valuation:
     def _read(self, wanted: Key) -> None:
         """Work out all that a key's scenarios give, so that their arrays need not be kept."""
         family, cut = wanted.family, wanted.cut
-        own = (name for part in self.parts for name in part.batch.formula.parts)
+        own = (name for part in self.parts for name in part.batch.traits.parts)
         names = list(dict.fromkeys([*FUZZY_NAMES, *own, *filter(is_fuzzy, [wanted.name])]))
         names = [name for name in names if Key(name, cut=cut).family == family]
         keys = [Key(name, end, cut=cut) for name in names for end in ((0, 1) if cut else (None,))]
@@ -171,7 +171,7 @@ class Valuation:
 
 def _by_case(batch: Batch, x: Arrays, stocked: np.ndarray) -> Iterator[np.ndarray]:
     """Marks the stocked items, apart for each case, since a model is written for one."""
-    if not batch.formula.cases or not stocked.any():
+    if not batch.traits.cases or not stocked.any():
         yield from [stocked] if stocked.any() else []
         return
     cases = x[CASE][batch.rows].round()

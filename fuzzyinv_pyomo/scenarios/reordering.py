@@ -76,7 +76,7 @@ def _times(readings: Readings, items: Sequence[Item], alpha: float) -> tuple[Arr
     has_lead, longest, usual = ~np.isnan(usual), np.nan_to_num(longest), np.nan_to_num(usual)
 
     def need(v: Mapping[str, np.ndarray], time: np.ndarray) -> np.ndarray:
-        return np.where(time > 0, batch.formula.need(v, x, time, _GRID), 0.0)
+        return np.where(time > 0, batch.formula.stock_to_last(v, x, time, _GRID), 0.0)
 
     def lasts(stock: np.ndarray) -> np.ndarray:
         time = time_to_reach(lambda time: need(batch.centre, time), stock, np.maximum(usual, 1.0), _FOR_EVER)

@@ -44,13 +44,13 @@ def crossings(seam: Callable[[Arrays], np.ndarray], names: Sequence[str]) -> Arr
 
 def _names(batch: Batch) -> list[str]:
     """The fuzzy parameters that move the seam, or none if they are too many."""
-    names = [name for name in batch.searched if name in batch.formula.seam_names]
-    return names if batch.formula.has_seam and len(names) <= MOST_NAMES else []
+    names = [name for name in batch.searched if name in batch.traits.expiry_parameters]
+    return names if batch.traits.has_expiry_kink and len(names) <= MOST_NAMES else []
 
 
 def _seam(batch: Batch, x: Mapping[str, Num], grid: Grid, heights: Heights | OwnHeights, at: Arrays) -> Num:
     with np.errstate(all="ignore"):
-        return batch.formula.seam(scenario(batch.formula, *batch.ends(heights), at), x, grid)
+        return batch.formula.left_at_expiry(scenario(batch.formula, *batch.ends(heights), at), x, grid)
 
 
 def _at_corners(batch: Batch, x: Mapping[str, Num], grid: Grid, alpha: float) -> np.ndarray:

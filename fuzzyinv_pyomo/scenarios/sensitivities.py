@@ -34,7 +34,7 @@ def drifts(readings: Readings) -> dict[str, Drift]:
         spread=spread.with_edges(np.where(np.isnan(edges), held, edges)) if held.size else spread
     )
     for symbol, size in batch.sizes(readings.x).items():
-        if symbol in batch.formula.integers:
+        if symbol in batch.traits.integers:
             continue
         x, highest = readings.x[symbol], batch.range_of(symbol)[1]
         step = _STEP * np.where(x + _STEP * size > highest, -size, size)

@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError, finite, one_of
-from ..formulas.formula import OBJECTIVE, as_given
+from ..formulas.names import OBJECTIVE, as_given
 from ..formulation.assembly import ENDS
 from ..formulation.mirror import Mirror, mirror_of
 from ..fuzzy.defuzzifiers import Defuzzifier

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulas.formula import OBJECTIVE, ORDERS
+from ..formulas.names import OBJECTIVE, ORDERS
 from ..inventory.stepping import Ledger
 from ..numerics.quadrature import Grid
 from ..scenarios.accuracy import HeightErrors, height_errors, time_error
@@ -61,7 +61,7 @@ def errors_of(valuation: Valuation, apart: bool = False) -> Errors:
     for part in valuation.parts:
         for _, piece in part.pieces(2):
             errors[:, piece.batch.rows] = _physics_apart(piece)
-    stepped = any(part.batch.formula.steps for part in valuation.parts)
+    stepped = any(part.batch.traits.has_stock_equation for part in valuation.parts)
     return Errors(errors[0], errors[1] if stepped else None, errors[2], height_errors(valuation, apart))
 
 
@@ -78,14 +78,16 @@ def _physics(readings: Readings) -> np.ndarray:
     """Compare a model with its stepped stock equation, or if it has none with finer arithmetic."""
     formula, family = readings.batch.formula, Family(OBJECTIVE)
     own = readings.outcome(family)
-    v = readings.scenarios(family) | {name: own[name] for name in formula.states + formula.hints}
+    v = readings.scenarios(family) | {
+        name: own[name] for name in formula.traits.states + formula.traits.peak_times
+    }
     lot = abs(readings.full(own["order_quantity"])).max(axis=(0, 1)) + 1e-300
 
     def worst(values: Num) -> np.ndarray:
         return readings.full(values).max(axis=(0, 1, 2))
 
     with np.errstate(all="ignore"):
-        if not formula.steps:
+        if not formula.traits.has_stock_equation:
             lowest = np.minimum(own["peak_stock"], own["order_quantity"])
             finer = Grid(max(32, 2 * readings.grid.order), numeric=True)
             error = time_error(readings, formula.outcome(v, readings.x, finer))
@@ -96,7 +98,7 @@ def _physics(readings: Readings) -> np.ndarray:
         ledger = Ledger(readings.full(0.0).shape)
         error = time_error(readings, formula.step(v, readings.x, ledger))
         balance = abs(own["order_quantity"] - ledger.sold - ledger.backordered - ledger.decayed) / lot
-        if formula.hints:
+        if formula.traits.peak_times:
             balance = np.maximum(balance, _peak_error(readings))
         rate = lot * (own[ORDERS] if ORDERS in own else readings.ends("orders"))
         negative = np.maximum(-ledger.lowest / lot, -ledger.lowest_demand / rate)
@@ -107,7 +109,9 @@ def _peak_error(readings: Readings) -> Num:
     """Where stock may crest before its inflow stops: the peak against the highest stepped level."""
     formula, family = readings.batch.formula, Family("peak_stock")
     own = readings.outcome(family)
-    v = readings.scenarios(family) | {name: own[name] for name in formula.states + formula.hints}
+    v = readings.scenarios(family) | {
+        name: own[name] for name in formula.traits.states + formula.traits.peak_times
+    }
     stepped = formula.step(v, readings.x, Ledger(readings.full(0.0).shape))["peak_stock"]
     return abs(own["peak_stock"] - stepped) / (abs(stepped).max(axis=(0, 1)) + 1e-300)
 

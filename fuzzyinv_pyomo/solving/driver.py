@@ -15,7 +15,7 @@ from ..backends.interface import Backend
 from ..backends.profiles import read_profile
 from ..backends.selection import backend_of, route_of
 from ..errors import InputError, SolveError, finite
-from ..formulas.formula import OBJECTIVE
+from ..formulas.names import OBJECTIVE
 from ..numerics.clock import Clock, OutOfTime
 from ..numerics.memory import collection_paused
 from ..symbolic.temporary import saved

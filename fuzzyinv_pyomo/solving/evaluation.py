@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, finite, one_of, unknown
-from ..formulas.formula import CASE, OBJECTIVE
+from ..formulas.names import CASE, OBJECTIVE
 from ..formulation.mirror import Mirror, mirror_of
 from ..numerics.memory import collection_paused
 from ..scenarios.alpha_grid import Spread
@@ -65,15 +65,15 @@ def _policies(mirror: Mirror, given: Mapping[Any, Any]) -> tuple[Arrays, np.ndar
         for i, row in enumerate(batch.rows.tolist()):
             if row in policies:
                 with mirror.instance.naming(row):
-                    now = {symbol: x[symbol][[row]] for symbol in batch.formula.variables}
+                    now = {symbol: x[symbol][[row]] for symbol in batch.traits.variables}
                     for symbol, value in _read(mirror, batch.take(np.array([i])), now, policies[row]).items():
                         x[symbol][row] = value[0]
     return x, np.array([row in policies for row in range(mirror.instance.size)])
 
 
 def _above_zero(batch: Batch) -> list[str]:
-    whole = (symbol for symbol in batch.formula.integers if batch.range_of(symbol)[0, 0] > 0)
-    return [*batch.formula.open_below, *whole]
+    whole = (symbol for symbol in batch.traits.integers if batch.range_of(symbol)[0, 0] > 0)
+    return [*batch.traits.strictly_positive, *whole]
 
 
 def _case(batch: Batch, spread: Spread, x: Arrays, name: Any) -> np.ndarray:
@@ -81,9 +81,9 @@ def _case(batch: Batch, spread: Spread, x: Arrays, name: Any) -> np.ndarray:
     formula = batch.formula
     if name is not None:
         # A regime follows from the policy.
-        chosen = str(name).partition("; ")[0] if formula.has_regimes else name
-        return np.array([1.0 + formula.cases.index(one_of("case", chosen, formula.cases))])
-    numbers = 1.0 + np.arange(len(formula.cases))[:, None]
+        chosen = str(name).partition("; ")[0] if formula.traits.has_regimes else name
+        return np.array([1.0 + formula.traits.cases.index(one_of("case", chosen, formula.traits.cases))])
+    numbers = 1.0 + np.arange(len(formula.traits.cases))[:, None]
     trials = (Readings(batch, spread, x | {CASE: number}, SEARCH_GRID, {}) for number in numbers)
     scores = [Terms().score(own.extreme([Family(OBJECTIVE)]), slack=FEASIBLE) for own in trials]
     return numbers[int(np.argmin(scores))]
@@ -92,14 +92,14 @@ def _case(batch: Batch, spread: Spread, x: Arrays, name: Any) -> np.ndarray:
 def _read(mirror: Mirror, batch: Batch, now: Arrays, policy: Any) -> Arrays:
     if not isinstance(policy, Mapping):
         raise InputError(f"a policy is a mapping such as {{'cycle_length': 0.5}}, not {policy!r}")
-    formula, labels = batch.formula, batch.formula.labels
+    formula, labels = batch.formula, batch.traits.labels
     names = {
         **dict(zip(formula.decisions(batch.centre, now), formula.decisions(batch.centre, now))),
         **{s: n for n, s in labels.items()},
-        **({"Q": "order_quantity"} if formula.lot else {}),
+        **({"Q": "order_quantity"} if formula.traits.lot else {}),
     }
     values, policy = {}, dict(policy)
-    case = policy.pop(CASE, None) if formula.cases else None
+    case = policy.pop(CASE, None) if formula.traits.cases else None
     for name, value in policy.items():
         if name not in names:
             raise unknown("decision", name, names)
@@ -109,17 +109,21 @@ def _read(mirror: Mirror, batch: Batch, now: Arrays, policy: Any) -> Arrays:
             raise InputError(f"{name} must be above 0, not {value}")
     x = {symbol: np.array([values[name]]) for name, symbol in labels.items() if name in values}
     others = {name: np.array([value]) for name, value in values.items() if name not in labels}
-    x = {s: own for s, own in formula.suggest(batch.centre, others | x).items() if s in formula.variables}
+    x = {
+        s: own
+        for s, own in formula.with_obvious_decisions(batch.centre, others | x).items()
+        if s in formula.traits.variables
+    }
     for name, symbol in labels.items():
         if symbol not in x and mirror.variables[symbol][batch.rows[0]].fixed:
             x[symbol] = now[symbol]
-        if symbol not in x and symbol not in formula.dependents:
+        if symbol not in x and symbol not in formula.traits.dependents:
             raise InputError(f"{name} is missing from the policy; give {name}=...")
         if symbol in x and mirror.variables[symbol][batch.rows[0]].is_integer() and x[symbol] % 1:
             raise InputError(f"{name} must be a whole number, not {x[symbol][0]:g}")
-    if formula.cases:
+    if formula.traits.cases:
         x[CASE] = _case(batch, mirror.instance.spread, x, case)
-    if formula.variables != tuple(s for s in formula.variables if s in x):
+    if formula.traits.variables != tuple(s for s in formula.traits.variables if s in x):
         with np.errstate(all="ignore"):
             x = formula.complete(batch.centre, x, SEARCH_GRID) | x
     for name, value in formula.decisions(batch.centre, x).items():

@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..backends.interface import Attempt
-from ..formulas.formula import CASE, MARGIN, OBJECTIVE, PRICED_AWAY, brink
+from ..formulas.names import CASE, OBJECTIVE
+from ..formulas.spaces.space import CEILING_MARGIN, just_past
 from ..formulation import variables
 from ..scenarios.batch import Arrays
 from ..scenarios.batch_values import Key, Readings
 from ..scenarios.policy_values import Valuation
-from ..searching.item.grid import how_far, rots, runaways
+from ..searching.item.grid import PRICED_AWAY, how_far, rots, runaways
 from ..searching.item.subproblem import SEARCH_GRID, Terms
 from ..symbolic.algebra import Num
 from .tabulating.tabulation import rebalanced
@@ -109,9 +110,9 @@ def _still_gaining(task: Task, plan: Plan, number: int, part: Readings, terms: T
 
 def _left_to_decay(part: Readings, terms: Terms, far: np.ndarray) -> np.ndarray:
     """The policies that lose money on a lot which they have priced out of the market."""
-    if not part.batch.formula.price:
+    if not part.batch.traits.can_price_demand_away:
         return np.zeros(part.batch.size, dtype=bool)
-    if (top := part.batch.formula.ceilings(part.batch.natural).get("p")) is not None:
+    if (top := part.batch.space.ceilings(part.batch.natural).get("p")) is not None:
         unsold = (how_far(part.batch, terms, dict(part.x), 3.0) != "") & (part.x["p"] > top * (1 - 1e-3))
     else:
         # No price ends this demand, so the price runs off with the cycle.
@@ -123,17 +124,19 @@ def _further(task: Task, plan: Plan, number: int, part: Readings, marked: np.nda
     """With the cycles of the marked items twice and half as long, and likewise their shortages and prices."""
     formula, policies = part.batch.formula, []
     for factor in (np.where(marked, 2.0, 1.0), np.where(marked, 0.5, 1.0)):
-        policies.append(formula.stretched(part.x, factor))
-        if len(part.x) > 1 or not formula.length:
+        policies.append(part.batch.space.stretched(part.x, factor))
+        if len(part.x) > 1 or not formula.traits.length:
             own = (
-                s for s in part.x if s in ("T", "p") or (s in part.batch.bounds and s not in formula.ranges)
+                s
+                for s in part.x
+                if s in ("T", "p") or (s in part.batch.bounds and s not in formula.traits.ranges)
             )
             policies += [{**part.x, symbol: part.x[symbol] * factor} for symbol in own if symbol != CASE]
-    for symbol, top in formula.ceilings(part.batch.natural).items():
+    for symbol, top in part.batch.space.ceilings(part.batch.natural).items():
         # The trace of demand that the ceiling leaves may be all that holds a cycle back.
-        past = marked & (part.x[symbol] > top * (1 - 1e3 * MARGIN))
-        longer = formula.stretched(part.x, np.where(past, 1.05, 1.0))
-        policies.append({**longer, symbol: np.where(past, brink(top), part.x[symbol])})
+        past = marked & (part.x[symbol] > top * (1 - 1e3 * CEILING_MARGIN))
+        longer = part.batch.space.stretched(part.x, np.where(past, 1.05, 1.0))
+        policies.append({**longer, symbol: np.where(past, just_past(top), part.x[symbol])})
     for x in policies:
         x = _on_domains(task.blocks[number], part, x)
         moved, valuations = part.at(Terms().admit(part.batch, x, clip=True)), list(plan.valuations)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyomo.environ as pyo
 
-from ..formulas.formula import OBJECTIVE
+from ..formulas.names import OBJECTIVE
 from ..models.limits import Soft
 from ..scenarios.accuracy import loses_digits
 from ..scenarios.batch_values import Key
@@ -120,7 +120,7 @@ def _runaway(task: Task, plan: Plan, how: str, solver: str, starts: Sequence[Pla
 
 def _is_rounding(plan: Plan) -> bool:
     """Whether a function of the user's gives some policy a value that is largely rounding error."""
-    parts = (part for own in plan.valuations for part in own.parts if part.batch.formula.by_trial)
+    parts = (part for own in plan.valuations for part in own.parts if part.batch.space.is_sized_by_trial)
     return any(loses_digits(part, part.batch.centre, 0.1) for part in parts)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError, one_of
-from ..formulas.formula import CASE, OBJECTIVE
+from ..formulas.names import CASE, OBJECTIVE
 from ..formulation.mirror import Mirror, mirror_of
 from ..inventory.stepping import Ledger
 from ..numerics.newton import INFEASIBLE
@@ -44,7 +44,7 @@ def stock_path(mirror: Mirror, item: Hashable | None) -> StockPath:
     x = {
         symbol: values[[row]]
         for symbol, values in mirror.components.point().items()
-        if symbol in batch.formula.variables
+        if symbol in batch.traits.variables
     }
     formula, names = batch.formula, batch.searched
     corners = np.array([(0.5,) * len(names), *islice(product((0.0, 1.0), repeat=len(names)), 256)])
@@ -54,7 +54,7 @@ def stock_path(mirror: Mirror, item: Hashable | None) -> StockPath:
     with np.errstate(all="ignore"):
         formula.step(v | formula.auxiliaries(v, x, SEARCH_GRID, peak=True), x, ledger)
     times, levels = (np.array([sample[i] for sample in ledger.path])[..., 0] for i in (0, 1))
-    if formula.lot:
+    if formula.traits.lot:
         return _one_lot(times, levels)
     length = float(np.ravel(1 / formula.derived(batch.centre, x)["orders"])[0])
     # Stock jumps at a delivery, so each stretch is drawn in a hair from its ends.
@@ -147,20 +147,23 @@ def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landsc
     task, valuation = read(model), mirror.valued()
     own = valuation.parts[0]
     formula, here = own.batch.formula, {s: float(v[0]) for s, v in own.x.items()}
-    free = {name: s for name, s in formula.labels.items() if s not in formula.dependents}
-    harvest, cycle = formula.labels.get("sale_end") == "t4", formula.labels.get("stock_time") == "t1"
+    free = {name: s for name, s in formula.traits.labels.items() if s not in formula.traits.dependents}
+    harvest, cycle = (
+        formula.traits.labels.get("sale_end") == "t4",
+        formula.traits.labels.get("stock_time") == "t1",
+    )
     if harvest:
         idle = ["harvest_start"] if "growing_time_max" not in own.batch.data else []
         free = {"harvest_end": "t2"} | {name: s for name, s in free.items() if name not in idle}
     if names is None:
         names = [*free][:1] + [*free][1:][-1:]
     names = sorted(
-        (one_of("decision", name, free) for name in names), key=lambda n: free[n] in formula.integers
+        (one_of("decision", name, free) for name in names), key=lambda n: free[n] in formula.traits.integers
     )
     if len(set(names)) != len(names) or len(names) not in (1, 2):
         raise InputError(f"decisions must be one or two of {', '.join(free)}")
     count = 161 if len(names) == 1 else 81
-    whole = free[names[-1]] if free[names[-1]] in formula.integers else None
+    whole = free[names[-1]] if free[names[-1]] in formula.traits.integers else None
     axes = [_axis(own.batch, name, here, 5 if i and whole else count) for i, name in enumerate(names)]
     mesh = list(np.meshgrid(*axes))
     if cycle and {"cycle_length", "stock_time"} == set(names):
@@ -208,7 +211,7 @@ def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landsc
 
 def _in_best_case(readings: Readings, terms: Terms) -> Readings:
     """In their extreme scenarios, and each in the best case that it fits."""
-    numbers = np.arange(1.0, 1 + len(readings.batch.formula.cases))
+    numbers = np.arange(1.0, 1 + len(readings.batch.traits.cases))
     if numbers.size:
         trials = (
             readings.at({**readings.x, CASE: np.full(readings.batch.size, number)}) for number in numbers
@@ -220,9 +223,9 @@ def _in_best_case(readings: Readings, terms: Terms) -> Readings:
 
 def _axis(batch: Batch, name: str, here: dict[str, float], count: int) -> np.ndarray:
     """Values of one decision around its optimum."""
-    symbol = batch.formula.labels[name]
+    symbol = batch.traits.labels[name]
     at, (low, high) = here[symbol], batch.range_of(symbol)[:, 0]
-    if symbol in batch.formula.integers:
+    if symbol in batch.traits.integers:
         count = min(count, 11)
         first = max(min(at - count // 2, high - count + 1), low)
         return np.arange(first, min(first + count, high + 1))

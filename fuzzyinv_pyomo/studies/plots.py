@@ -10,7 +10,7 @@ import numpy as np
 
 from ..drawing import BLUE, GREEN, ORANGE, PURPLE, RED, as_file, new_figure
 from ..errors import InputError, missing_extra, one_of
-from ..formulas.formula import OBJECTIVE
+from ..formulas.names import OBJECTIVE
 from ..formulation.mirror import mirror_of
 from ..models.limits import LIMITS
 from ..scenarios.batch_values import Key
@@ -61,7 +61,7 @@ def _label(name: str, instance: Instance) -> str:
 
 def _amount(instance: Instance) -> str:
     """The profit or the cost, with its unit."""
-    words, per_time, _ = instance.formulas[0].amount.partition(" per unit time")
+    words, per_time, _ = instance.formulas[0].traits.objective_label.partition(" per unit time")
     return f"{words} (money per {instance.time_unit or 'time unit'})" if per_time else f"{words} (money)"
 
 

@@ -19,7 +19,7 @@ _MOST_VALUES = 10_000
 def restrict(model: Any, decisions: Mapping[str, Any]) -> None:
     """Each decision goes by its name in results or by its symbol, and holds for every item that has it."""
     mirror = mirror_of(model)
-    symbols = {name: s for batch in mirror.instance.batches for name, s in batch.formula.labels.items()}
+    symbols = {name: s for batch in mirror.instance.batches for name, s in batch.traits.labels.items()}
     given: dict[str, Any] = {}
     for name, rule in decisions.items():
         symbol = (
@@ -46,7 +46,9 @@ def _amount(field: str, value: Any) -> float:
 
 
 def _narrow(model: Any, variable: Any, field: str, rule: Mapping[str, Any]) -> None:
-    integers = [symbol for formula in mirror_of(model).instance.formulas for symbol in formula.integers]
+    integers = [
+        symbol for formula in mirror_of(model).instance.formulas for symbol in formula.traits.integers
+    ]
     for key in rule:
         one_of(f"key of {field}", key, _KEYS)
     low, high = (_amount(f"{field}.{key}", rule[key]) if key in rule else None for key in ("min", "max"))

@@ -293,7 +293,9 @@ class _Reader:
         unpriced = [row for row in items if row.item is not None and not row.item._has("price")]
         if "price" not in self.layout.fields or len(unpriced) == len(items):
             return
-        senses = {row.number: row.item._exact().sense for row in items if row.item is not None and unpriced}
+        senses = {
+            row.number: row.item._exact().traits.sense for row in items if row.item is not None and unpriced
+        }
         if "profit" in senses.values():
             for row in unpriced:
                 if senses[row.number] == "cost":

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formulas.formula import PRICED_AWAY
 from ...numerics.clock import OutOfTime, allow_finishing, out_of_time
-from ..item.grid import Basins, other_basins, runaways
+from ..item.grid import PRICED_AWAY, Basins, other_basins, runaways
 from ..item.multistart import MANY, first_of_each
 from .branching import choose
 from .prices import Dual, best_prices
@@ -193,11 +192,11 @@ class Decomposition:
         for offers, reasons in found:
             runaway[offers] = reasons
         # Beside a seam, two tracks in one basin differ by their quadratures.
-        noise = 1e-6 if any(group.tracks.batch.formula.has_seam for group in market.groups) else 1e-8
+        noise = 1e-6 if any(group.tracks.batch.traits.has_expiry_kink for group in market.groups) else 1e-8
         gains = (market.merit + prices @ market.uses)[count:] < (best - noise * abs(best))[
             market.item[count:]
         ]
-        kept = market.size <= MANY or any(group.tracks.batch.formula.cases for group in market.groups)
+        kept = market.size <= MANY or any(group.tracks.batch.traits.cases for group in market.groups)
         market.open[count:] &= gains | (runaway[count:] != "") | kept
         return self._screen(prices, runaway) | bool((gains & (runaway[count:] == "")).any())
 

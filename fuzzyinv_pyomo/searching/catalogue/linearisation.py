@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
 from ...numerics.clock import OutOfTime, allow_finishing, out_of_time
 from ...scenarios import accuracy
 from ...scenarios.batch import Batch
@@ -35,7 +35,7 @@ def along_tangents(
     The merits of these are the true totals', less a margin for what polishing may gain.
     """
     found: dict[bytes, Choice] = {}
-    integers = sorted({symbol for batch in batches for symbol in batch.formula.integers})
+    integers = sorted({symbol for batch in batches for symbol in batch.traits.integers})
     for _ in range(4):
         slopes, rate = _slopes(near, terms, index)
         sloped = replace(terms, slopes=slopes)

@@ -69,7 +69,7 @@ class Market:
         """The offers that always start from the same point."""
         self.pending = np.zeros(self.size, dtype=bool)
         """The offers that have not been worked out at any prices."""
-        self.is_fractional = any(found.tracks.batch.formula.integers for found in basins)
+        self.is_fractional = any(found.tracks.batch.traits.integers for found in basins)
         """Whether some whole numbers are still allowed to be fractions."""
         self.incumbent: Choice | None = None
         """The best choice met so far, for a search that is abandoned."""

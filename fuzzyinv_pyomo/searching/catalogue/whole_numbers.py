@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from ...formulas.formula import CASE
+from ...formulas.names import CASE
 from ...scenarios.batch import Batch
 from ..item.multistart import first_of_each
 from .relaxation import Group, Market, Response
@@ -27,7 +27,7 @@ def room_for_packs(batches: Sequence[Batch], storage: float) -> float:
     """
     thousandths = []
     for batch in batches:
-        if batch.formula.lot != "packs" or "space" not in batch.data or "space" in batch.fuzzy:
+        if batch.traits.lot != "packs" or "space" not in batch.data or "space" in batch.fuzzy:
             return storage
         thousandths += np.unique(1000 * batch.data["pack_size"][0] * batch.data["space"][0]).tolist()
     if not np.allclose(thousandths, np.round(thousandths), rtol=1e-13, atol=0):
@@ -94,7 +94,7 @@ def add_neighbours(market: Market, response: Response, within: float, round_: in
 
 
 def _symbols(group: Group) -> tuple[str, ...]:
-    return group.tracks.batch.formula.integers
+    return group.tracks.batch.traits.integers
 
 
 def _numbers(group: Group) -> np.ndarray:

@@ -49,7 +49,7 @@ class Tracks:
 
     @property
     def box(self) -> np.ndarray:
-        axes = self.batch.formula.axes(True)
+        axes = self.batch.space.axes(True)
         return np.array([[axis.min() for axis in axes], [axis.max() for axis in axes]])[:, :, None]
 
     @property
@@ -57,7 +57,8 @@ class Tracks:
         """Whether every decision is held at a whole number, so that no price moves anything."""
         formula, bounds = self.batch.formula, self.terms.bounds
         return all(
-            s in formula.integers and s in bounds and np.array_equal(*bounds[s]) for s in formula.variables
+            s in formula.traits.integers and s in bounds and np.array_equal(*bounds[s])
+            for s in formula.traits.variables
         )
 
     def policies(self, z: np.ndarray | None = None) -> Arrays:
@@ -105,13 +106,13 @@ class Tracks:
                 block = going[first : first + _BLOCK]
                 descend = partial(tracks._descend, prices=prices, precision=precision, rival=rival)
                 found.put(block, descend(block, found.z[:, block]))
-                if self.batch.formula.has_seam:
+                if self.batch.traits.has_expiry_kink:
                     stuck, z = tracks._stuck(block, found, prices)
                     if stuck.size:
                         found.put(stuck, descend(stuck, z))
             if not tracks.readings.spread.kinked or not self.batch.searched:
                 break
-            if round_ and self.batch.formula.has_seam:
+            if round_ and self.batch.traits.has_expiry_kink:
                 # Those that the seam crosses have descended in their true scenarios.
                 some = tracks.take(going)
                 going = going[~_crossed(some.batch, some.policies(found.z[:, going]))[1]]
@@ -159,7 +160,7 @@ class Tracks:
     def _evaluate(self, block: np.ndarray, problems: np.ndarray, z: np.ndarray) -> np.ndarray:
         index = block[problems]
         values = self._in_held_scenarios(index, z)
-        if self.batch.formula.has_seam and self.batch.searched:
+        if self.batch.traits.has_expiry_kink and self.batch.searched:
             self._mend_at_seam(index, z, values)
         return values
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formulas.formula import FAR, OBJECTIVE, STAKE
+from ...formulas.names import OBJECTIVE
+from ...formulas.spaces.space import FAR, OBJECTIVE_SIZE
 from ...numerics.newton import INFEASIBLE, Minima
 from ...scenarios.alpha_grid import Spread
 from ...scenarios.batch import Arrays, Batch
@@ -23,6 +24,7 @@ from .boundary import crossings, lowest, rim_starts
 from .descents import Tracks
 from .subproblem import Terms
 
+PRICED_AWAY = "it is better not stocked: the best policy prices demand away and never orders"
 PRECISION = 1e-3
 _MOST_GRIDDED = 3
 _MOST_PROMISES = 128
@@ -58,7 +60,7 @@ class _Promises(NamedTuple):
 
 def natural_tracks(batch: Batch, spread: Spread, terms: Terms) -> Tracks:
     """Each decision at its natural size."""
-    return Tracks.at(batch, spread, terms, np.zeros((len(batch.formula.axes(False)), batch.size)))
+    return Tracks.at(batch, spread, terms, np.zeros((len(batch.space.axes(False)), batch.size)))
 
 
 def descend(tracks: Tracks, prices: np.ndarray, rival: np.ndarray | None = None) -> Basins:
@@ -71,12 +73,12 @@ def descend(tracks: Tracks, prices: np.ndarray, rival: np.ndarray | None = None)
 def other_basins(known: Tracks, prices: np.ndarray, best: np.ndarray) -> Basins | None:
     """The minima that a wide search finds besides each item's ``known`` track, whose merit is ``best``."""
     formula = known.batch.formula
-    if len(known.z) - bool(formula.cases) <= _MOST_GRIDDED:
+    if len(known.z) - bool(formula.traits.cases) <= _MOST_GRIDDED:
         first, promises = _grid_starts(known, prices, best)
     else:
         first, promises = _scattered_starts(known, prices, best), None
     found_starts = [first]
-    for start in formula.starts(known.batch.natural):
+    for start in known.batch.space.known_starts(known.batch.natural):
         start = np.clip(np.where(np.isnan(start), known.z, start), *known.box)
         apart = np.flatnonzero(abs(start - known.z).max(axis=0) > 0.1)
         found_starts.append((apart, start[:, apart]))
@@ -122,10 +124,9 @@ def _grid_starts(
     known: Tracks, prices: np.ndarray, best: np.ndarray
 ) -> tuple[tuple[np.ndarray, np.ndarray], _Promises]:
     """Items, and for each a point. The fewer the items, the finer the grid, and the more points it gives."""
-    formula = known.batch.formula
-    points = prod(map(len, formula.axes(True)))
+    points = prod(map(len, known.batch.space.axes(True)))
     thorough = known.size == 1 or known.size * points <= 60_000
-    axes = formula.axes(thorough or len(known.z) == 1)
+    axes = known.batch.space.axes(thorough or len(known.z) == 1)
     mesh = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
     items, picks, crossed, promised = [], [], [], []
     for at, piece in known.readings.pieces(min(mesh.shape[1], 32)):
@@ -149,7 +150,7 @@ def _grid_starts(
 
 def _scattered_starts(known: Tracks, prices: np.ndarray, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The best of the points that are drawn from the axes: near the natural sizes, further, and anywhere."""
-    rng, axes = np.random.default_rng(0), known.batch.formula.axes(True)
+    rng, axes = np.random.default_rng(0), known.batch.space.axes(True)
     count = int(np.clip(20_000 / known.size, 20, 400))
     items, points = [], []
     for radius in (1.6, 4.7, np.inf):
@@ -233,19 +234,19 @@ def _distinct(found: Basins, items: np.ndarray, known: np.ndarray) -> np.ndarray
 def how_far(batch: Batch, terms: Terms, x: Arrays, far: Num = FAR) -> np.ndarray:
     """For each policy, the first way in which it has run off, or an empty string."""
     reasons, unset = np.full(batch.size, "", dtype=object), np.ones(batch.size, dtype=bool)
-    for symbol in terms.bounds.keys() & {batch.formula.length or batch.formula.variables[0]}:
+    for symbol in terms.bounds.keys() & {batch.traits.length or batch.traits.variables[0]}:
         for end in terms.bounds[symbol]:
             # A policy that rests on the user's own bound is where the user wants it.
             unset &= ~np.isclose(x[symbol], end, rtol=1e-3, atol=0)
-    for reason, gone in batch.formula.runaways(x, batch.natural, far).items():
-        reasons[unset & gone] = reason
+    for reason, gone in batch.space.runaways(x, batch.natural, far).items():
+        reasons[unset & gone] = reason.text
         unset &= ~np.asarray(gone)
     return reasons
 
 
 def rots(readings: Readings) -> np.ndarray:
     """Whether a policy's lot is a hundred times what it sells, and yet no mere trace of the usual lot."""
-    if not readings.batch.formula.price:
+    if not readings.batch.traits.can_price_demand_away:
         return np.zeros(readings.points, dtype=bool)
     with np.errstate(all="ignore"):
         sold = readings.read(Key("revenue")) / readings.x["p"] * readings.x["T"]
@@ -255,7 +256,7 @@ def rots(readings: Readings) -> np.ndarray:
 def usual_lots(readings: Readings) -> np.ndarray:
     """With each decision at its natural size."""
     batch = readings.batch
-    x = Terms().locate(batch, np.zeros((len(batch.formula.axes(False)), batch.size)))
+    x = Terms().locate(batch, np.zeros((len(batch.space.axes(False)), batch.size)))
     return readings.at(x).read(Key("order_quantity"))
 
 
@@ -272,9 +273,9 @@ def runaways(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray
     for at, piece in readings.pieces(8, suspects) if suspects.size else ():
         own = terms.take(suspects[at])
         reasons[suspects[at]] = how_far(piece.batch, own, dict(piece.x), _too_far(piece, own, prices))
-        if batch.formula.by_trial and batch.formula.sense == "profit" and not terms.index:
+        if batch.space.is_sized_by_trial and batch.traits.sense == "profit" and not terms.index:
             with np.errstate(all="ignore"):
-                loses = piece.read(Key(OBJECTIVE))[0] <= 1e-6 * piece.batch.natural[STAKE]
+                loses = piece.read(Key(OBJECTIVE))[0] <= 1e-6 * piece.batch.natural[OBJECTIVE_SIZE]
             fading = suspects[at][loses & (reasons[suspects[at]] != "")]
             reasons[fading] = [why if "not stocked" in why else _EARNS_NOTHING for why in reasons[fading]]
     return reasons
@@ -285,7 +286,7 @@ def _too_far(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray
     batch, x = readings.batch, dict(readings.x)
     cycle: list[str] = [symbol for symbol in ("T", "t1") if symbol in x] if "T" in x else []
     moves = [dict.fromkeys(cycle, factor) for factor in (1.0, 1.02, 2.0, 1.1, 0.98)]
-    moves += [{symbol: 1.1} for symbol in x if symbol not in batch.formula.dependents]
+    moves += [{symbol: 1.1} for symbol in x if symbol not in batch.traits.dependents]
     trials = {
         symbol: np.array([move.get(symbol, 1.0) for move in moves])[:, None] * x[symbol] for symbol in x
     }

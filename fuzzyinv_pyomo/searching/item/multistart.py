@@ -39,7 +39,7 @@ def idle_merits(batches: Sequence[Batch], size: int) -> np.ndarray:
     """For each item, the merit of not stocking it, or infinity where that is no alternative."""
     idle = np.full(size, np.inf)
     for batch in batches:
-        if (profit := batch.formula.unstocked(batch.centre)) is not None:
+        if (profit := batch.formula.unstocked_profit(batch.centre)) is not None:
             idle[batch.rows] = 0.0 - profit
     return idle
 
@@ -59,7 +59,7 @@ def explore(batch: Batch, spread: Spread, terms: Terms, everywhere: bool = True)
 def explore_all(batches: Sequence[Batch], spread: Spread, terms: Terms) -> list[Basins]:
     everywhere = sum(batch.size for batch in batches) <= MANY
     return [
-        explore(batch, spread, terms.for_batch(batch), everywhere or bool(batch.formula.cases))
+        explore(batch, spread, terms.for_batch(batch), everywhere or bool(batch.traits.cases))
         for batch in batches
     ]
 
@@ -100,7 +100,7 @@ def natural_policies(batches: Sequence[Batch], terms: Terms, stretch: float = 0.
     x: Arrays = {}
     size = sum(batch.size for batch in batches)
     for batch in batches:
-        z = np.zeros((len(batch.formula.axes(False)), batch.size))
+        z = np.zeros((len(batch.space.axes(False)), batch.size))
         z[0] = stretch
         for symbol, values in terms.for_batch(batch).locate(batch, z, clip=True).items():
             x.setdefault(symbol, np.full(size, np.nan))[batch.rows] = values
@@ -110,7 +110,7 @@ def natural_policies(batches: Sequence[Batch], terms: Terms, stretch: float = 0.
 
 def _round(batches: Sequence[Batch], x: Arrays) -> None:
     for batch in batches:
-        for symbol in batch.formula.integers:
+        for symbol in batch.traits.integers:
             x[symbol][batch.rows] = np.clip(np.round(x[symbol][batch.rows]), *batch.range_of(symbol))
 
 

@@ -34,7 +34,7 @@ def gains_nearby(valuation: Valuation, terms: Terms, prices: np.ndarray, free: n
 
 def _gains(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:
     """Without and with the charge for a change of use."""
-    if readings.batch.formula.integers == readings.batch.formula.variables:
+    if readings.batch.traits.integers == readings.batch.traits.variables:
         return np.zeros((2, readings.batch.size))
     trials = terms.admit(readings.batch, _neighbours(readings), clip=True)
     values = terms.values(readings.at(trials), located=False)
@@ -44,7 +44,7 @@ def _gains(readings: Readings, terms: Terms, prices: np.ndarray) -> np.ndarray:
         own = terms.score(readings, prices, slack=np.inf)[0]
         gains = np.nan_to_num(np.where(feasible, own - values[0] - charged, 0.0), posinf=0.0, neginf=0.0)
         hopeful = np.asarray((gains > 1e-8 * (1.0 if terms.index else abs(own))).any(axis=1))
-        if kinked := readings.batch.searched and readings.batch.formula.slides:
+        if kinked := readings.batch.searched and readings.batch.traits.has_moving_kink:
             # A scenario that is held on a kink of the user's makes every neighbour look worse.
             hopeful[1:], gains[1:] = True, np.inf
         if readings.batch.searched:
@@ -62,13 +62,17 @@ def _neighbours(readings: Readings) -> Arrays:
     """The policy itself, then small steps either way in each continuous decision and in the whole cycle."""
     formula, x = readings.batch.formula, readings.x
     sizes = readings.batch.sizes(x)
-    free = [s for s in formula.variables if s not in formula.integers and s not in formula.dependents]
+    free = [
+        s
+        for s in formula.traits.variables
+        if s not in formula.traits.integers and s not in formula.traits.dependents
+    ]
     moves: list[Mapping[str, Num]] = [{}]
     # A solver may stop just short of a kink that lies in an equation.
-    slight = (-3e-5, 3e-5) if formula.kinked and formula.states else ()
+    slight = (-3e-5, 3e-5) if formula.traits.has_kink and formula.traits.states else ()
     for step in (-2e-2, -1e-3, 1e-3, 2e-2, *slight):
         moves += [{symbol: step * sizes[symbol]} for symbol in free]
-        if len(times := [symbol for symbol in formula.times if symbol in free]) > 1:
+        if len(times := [symbol for symbol in formula.traits.times if symbol in free]) > 1:
             moves.append({symbol: step * x[symbol] for symbol in times})
     return {
         s: np.maximum([x[s] + move.get(s, 0.0) for move in moves], readings.batch.range_of(s)[0]) for s in x

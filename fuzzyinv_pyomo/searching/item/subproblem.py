@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
 from ...numerics.newton import INFEASIBLE, log_excess
 from ...numerics.quadrature import Grid
 from ...scenarios.batch import Batch, Index
@@ -72,7 +72,7 @@ class Terms:
 
     def for_batch(self, batch: Batch) -> Terms:
         """From terms for all the items of a block."""
-        bounds = {symbol: ends for symbol, ends in self.bounds.items() if symbol in batch.formula.variables}
+        bounds = {symbol: ends for symbol, ends in self.bounds.items() if symbol in batch.traits.variables}
         return replace(self, bounds=bounds).take(batch.rows)
 
     def admit(self, batch: Batch, x: Mapping[str, Num], clip: bool = False) -> dict[str, Num]:
@@ -87,11 +87,11 @@ class Terms:
             low, high = self.bounds[symbol]
             x[symbol] = np.clip(x[symbol], low, high) if clip else np.where(low == high, low, x[symbol])
         with np.errstate(all="ignore"):
-            return batch.formula.complete(batch.centre if batch.formula.dependents else {}, x, SEARCH_GRID)
+            return batch.formula.complete(batch.centre if batch.traits.dependents else {}, x, SEARCH_GRID)
 
     def locate(self, batch: Batch, z: np.ndarray, clip: bool = False) -> dict[str, Num]:
         with np.errstate(all="ignore"):
-            return self.admit(batch, batch.formula.locate(list(z), batch.natural), clip)
+            return self.admit(batch, batch.space.locate(list(z), batch.natural), clip)
 
     def read(self, readings: Readings, key: Key) -> np.ndarray:
         if key in self.slopes:
@@ -124,7 +124,7 @@ class Terms:
         batch, x, located = readings.batch, readings.x, placed and not self.bounds
         guards = batch.formula.guards(*batch.support, x, readings.grid).values()
         pairs = [(g.small, g.big) for g in guards if not g.equal and not (g.implied and located)]
-        pairs += [(low, x[s]) for s, (low, _) in batch.formula.ranges.items() if s in batch.formula.integers]
+        pairs += [(low, x[s]) for s, (low, _) in batch.traits.ranges.items() if s in batch.traits.integers]
         for symbol, (low, high) in () if placed else batch.bounds.items():
             pairs += [(low, x[symbol]), (x[symbol], high)]
         for symbol, (low, high) in self.bounds.items():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
 from ...scenarios.accuracy import loses_digits
 from ...scenarios.batch_values import Family
 from ...scenarios.guards import guard_excess

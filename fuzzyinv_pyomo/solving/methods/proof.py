@@ -11,7 +11,8 @@ import numpy as np
 
 from ...backends.compact import Compact
 from ...backends.interface import Attempt
-from ...formulas.formula import FAR, OBJECTIVE
+from ...formulas.names import OBJECTIVE
+from ...formulas.spaces.space import FAR
 from ...numerics.clock import OutOfTime
 from ...scenarios import extremes
 from ...scenarios.batch_values import Key

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...backends.interface import Bundled
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
 from ...numerics.newton import INFEASIBLE
 from ...scenarios.batch import Batch
 from ...scenarios.batch_values import Key, Readings
@@ -53,7 +53,7 @@ class Series:
         self.task, self.mirror, self.terms = task, task.lone.mirror, task.terms(task.lone)
         self.limits, self.shown = list(task.lone.limits), self.mirror.shown
         self.variables = {
-            s: self.mirror.variables[s][0] for s in self.mirror.instance.batches[0].formula.variables
+            s: self.mirror.variables[s][0] for s in self.mirror.instance.batches[0].formula.traits.variables
         }
         self.runs: list[Run] = []
         self._solver, self._again = Bundled("ipopt", WARM, False, engine_of(task)), False
@@ -63,7 +63,7 @@ class Series:
         """Whether the model is one that a single run solves, and that can be checked on arrays."""
         if task.lone is None or task.lone.instance.codes or task.lone.instance.spread.goal:
             return False
-        if any(formula.kinked or formula.cases for formula in task.lone.instance.formulas):
+        if any(formula.traits.has_kink or formula.traits.cases for formula in task.lone.instance.formulas):
             return False
         return task.decomposes and not (task.additions.variables or task.choices() or task.lone.narrowed)
 

@@ -81,7 +81,7 @@ def run_whole(task: Task, plan: Plan, runner: Runner, branch: bool = True, again
 def _packs_are_bounded(task: Task) -> bool:
     """Whether the integers are all packs and price breaks, for whose choice the result gives a bound."""
     instance = task.blocks[0].instance
-    lots = all(formula.lot for formula in instance.formulas if formula.integers)
+    lots = all(formula.traits.lot for formula in instance.formulas if formula.traits.integers)
     return task.decomposes and instance.spread.linear and not task.index and lots
 
 
@@ -171,7 +171,7 @@ class _Trials:
     def _true_merit(self) -> float:
         task, plan = self.task, self.plan
         if task.decomposes:
-            kinked = any(formula.has_seam for formula in task.blocks[0].instance.formulas)
+            kinked = any(formula.traits.has_expiry_kink for formula in task.blocks[0].instance.formulas)
             if kinked and task.blocks[0].size <= MOST_CLIMBED:
                 return task.merit(task.afresh(plan))
             return task.merit_now(plan)

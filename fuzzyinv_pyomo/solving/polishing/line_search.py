@@ -19,7 +19,7 @@ _STRICTLY = 1e-9
 
 def needs_line_search(plan: Plan) -> bool:
     parts = (part for valuation in plan.valuations for part in valuation.parts)
-    return any(part.batch.formula.slides and part.batch.fuzzy for part in parts)
+    return any(part.batch.traits.has_moving_kink and part.batch.fuzzy for part in parts)
 
 
 def stepped(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:
@@ -73,7 +73,9 @@ def _along(task: Task, start: Plan, end: Plan, share: float) -> Plan:
     pairs = zip(start.valuations, end.valuations)
     points = [{s: old.x[s] + share * (new.x[s] - old.x[s]) for s in old.x} for old, new in pairs]
     for block, x in zip(task.blocks, points):
-        closed = x.keys() - {s for formula in block.instance.formulas for s in formula.open_below}
+        closed = x.keys() - {
+            s for formula in block.instance.formulas for s in formula.traits.strictly_positive
+        }
         x |= {s: np.clip(x[s], *block.instance.ranges[s]) for s in closed}
     values = {key: _between(start.values[key], value, share) for key, value in end.values.items()}
     with np.errstate(all="ignore"):
@@ -87,7 +89,7 @@ def _between(start: float | None, end: float | None, share: float) -> float | No
 def _integers(task: Task, plan: Plan) -> list[float | None]:
     own = [plan.values[key] for key, domain in task.domains.items() if domain.discrete]
     for block, valuation in zip(task.blocks, plan.valuations):
-        symbols = {s for formula in block.instance.formulas for s in formula.integers} | {
+        symbols = {s for formula in block.instance.formulas for s in formula.traits.integers} | {
             s for s, _ in block.domains
         }
         for symbol in sorted(symbols & valuation.x.keys()):

@@ -15,7 +15,7 @@ from itertools import count
 import numpy as np
 
 from ...backends.interface import Attempt
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
 from ...numerics.clock import out_of_time
 from ...scenarios import accuracy
 from ...scenarios.batch_values import Family

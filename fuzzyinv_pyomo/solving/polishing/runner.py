@@ -79,7 +79,10 @@ class Runner:
         self.report(f"Solving with {self.backend.name}")
         left = _time_left()
         formulas = (formula for block in task.blocks for formula in block.instance.formulas)
-        cramped, cautious = bool(task.additions.constraints), any(f.kinked and f.states for f in formulas)
+        cramped, cautious = (
+            bool(task.additions.constraints),
+            any(f.traits.has_kink and f.traits.states for f in formulas),
+        )
         hints = Hints(duals, cramped, cautious)
         if isinstance(self.backend, Bundled):
             attempt = self.backend.run(task.model, left, branch, hints)
@@ -188,7 +191,9 @@ def _ever_sharper(task: Task, run: Callable[[], Attempt], once: bool, warm: bool
     widths = [
         own for block in task.blocks if (own := block.mirror.block.inner.component("softness")) is not None
     ]
-    moves = once or any(formula.slides for block in task.blocks for formula in block.instance.formulas)
+    moves = once or any(
+        formula.traits.has_moving_kink for block in task.blocks for formula in block.instance.formulas
+    )
     if not widths or not moves:
         return run()
     best, restore = None, saved(task.all_variables)

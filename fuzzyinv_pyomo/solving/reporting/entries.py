@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formulas.formula import CASE, OBJECTIVE, as_given
+from ...formulas.names import CASE, OBJECTIVE, as_given
 from ...numerics.quadrature import Grid
 from ...scenarios.batch import SUPPORT, scenario
 from ...scenarios.batch_values import Family, Key, Readings
@@ -29,15 +29,15 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
         formula, rows = piece.batch.formula, piece.batch.rows
         with np.errstate(all="ignore"):
             decisions = formula.decisions(piece.batch.centre, piece.x)
-        whole = [name for name, symbol in formula.labels.items() if symbol in formula.integers]
+        whole = [name for name, symbol in formula.traits.labels.items() if symbol in formula.traits.integers]
         decisions |= {
             name: np.array([plain(n) for n in decisions[name].tolist()], dtype=object) for name in whole
         }
         support = _support(piece, OBJECTIVE)
-        amounts = {as_given(name): valuation.column(Key(name))[rows] for name in formula.quantities}
-        if formula.lot:
+        amounts = {as_given(name): valuation.column(Key(name))[rows] for name in formula.traits.quantities}
+        if formula.traits.lot:
             # A weighted mean of one number would differ from it in the last digit.
-            amounts |= dict.fromkeys(formula.certain, decisions[_LOT])
+            amounts |= dict.fromkeys(formula.traits.crisp_quantities, decisions[_LOT])
         objectives = valuation.column(Key(OBJECTIVE))[rows]
         columns = (
             rows.tolist(),
@@ -52,11 +52,15 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
                 "decisions": policy,
                 "quantities": quantities,
             }
-        if piece.batch.searched and _LOT in formula.quantities and _LOT not in formula.certain:
+        if (
+            piece.batch.searched
+            and _LOT in formula.traits.quantities
+            and _LOT not in formula.traits.crisp_quantities
+        ):
             for row, (low, high) in zip(rows.tolist(), _support(piece, _LOT).tolist()):
                 if high - low > 1e-9 * abs(high):
                     found[row]["order_quantity_support"] = [low, high]  # type: ignore[index]
-        if "budget" in formula.factors and _LOT in formula.quantities:
+        if "budget" in formula.traits.limit_factors and _LOT in formula.traits.quantities:
             for row, value in zip(rows.tolist(), valuation.column(Key("budget"))[rows].tolist()):
                 found[row] |= {"order_value": value} if value > 0 else {}  # type: ignore[operator]
         for row, case in zip(rows.tolist(), _cases(piece)):
@@ -67,9 +71,9 @@ def policies(valuation: Valuation) -> list[dict[str, Any] | None]:
 def _cases(piece: Readings) -> list[str]:
     """The name of each item's case, and of the regime that its policy is in. Empty if it has neither."""
     batch, formula, names = piece.batch, piece.batch.formula, []
-    if formula.cases:
-        names.append([formula.cases[round(number) - 1] for number in piece.x[CASE].tolist()])
-    if formula.has_regimes:
+    if formula.traits.cases:
+        names.append([formula.traits.cases[round(number) - 1] for number in piece.x[CASE].tolist()])
+    if formula.traits.has_regimes:
         corners = {
             name: at.reshape(-1, 1) for name, at in corners_of(batch.searched[:_MOST_CORNERED]).items()
         }
@@ -82,7 +86,7 @@ def _cases(piece: Readings) -> list[str]:
 
 def _support(piece: Readings, name: str) -> np.ndarray:
     """Indexed by item and end. Under a fixed lot, a slow scenario's cycle may outlast the model's nodes."""
-    if piece.batch.formula.lot:
+    if piece.batch.traits.lot:
         piece = piece.on(Grid(32, numeric=True))
     return piece.extreme([Family(name, SUPPORT)]).ends(name, SUPPORT)[:, 0, 0].T
 

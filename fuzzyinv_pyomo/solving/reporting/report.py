@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formulas.formula import OBJECTIVE, as_given
+from ...formulas.names import OBJECTIVE, as_given
 from ...models.custom import Custom
 from ...scenarios.batch_values import Key
 from ...scenarios.guards import guard_excess
@@ -175,7 +175,7 @@ def _notes(
         if note:
             rows.setdefault(note, []).extend(np.flatnonzero(over > -1e-5).tolist())
     for part in valuation.parts:
-        for note, applies in part.batch.formula.caveats(part.batch.natural, part.batch.fuzzy).items():
+        for note, applies in part.batch.space.caveats(part.batch.natural, part.batch.fuzzy).items():
             rows.setdefault(note, []).extend(
                 part.batch.rows[np.broadcast_to(applies, part.batch.size)].tolist()
             )

@@ -12,7 +12,7 @@ from itertools import chain
 
 import numpy as np
 
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
 from ...scenarios.batch_values import Key
 from ...searching.catalogue.decomposition import CROWDED_OUT
 from ...searching.item.multistart import Survey

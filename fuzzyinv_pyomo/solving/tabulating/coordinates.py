@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
+from ...formulas.spaces.cycle import CEILING_ENDS_DEMAND
 from ...formulation.variables import usable
 from ...scenarios.batch import Arrays, Batch
 from ...scenarios.batch_values import Family, Key, Readings
@@ -69,20 +70,20 @@ class Items:
 
     def _add(self, batch: Batch, i: int, coordinate: Callable[[Domain, float], int]) -> None:
         formula, row = batch.formula, int(batch.rows[i])
-        for symbol in formula.variables:
+        for symbol in formula.traits.variables:
             seed, allowed = float(self.x[symbol][row]), self._allowed(batch, symbol, row)
-            if symbol in formula.dependents:
+            if symbol in formula.traits.dependents:
                 self.at[symbol][row] = at = coordinate(Domain(0.0), seed)
                 if allowed != Domain(0.0):
                     self.dependents.append((self.mirror.variables[symbol][row], at, allowed))
             else:
                 far = _REACH * max(abs(seed), 1.0)
-                least = seed / _REACH if symbol in formula.open_below else -far
+                least = seed / _REACH if symbol in formula.traits.strictly_positive else -far
                 most = np.inf if self.stocking[0, row] == 0 else far
-                if (ceiling := formula.ceilings(batch.natural).get(symbol)) is not None:
+                if (ceiling := batch.space.ceilings(batch.natural).get(symbol)) is not None:
                     most = self._below_ceiling(row, allowed, float(ceiling[i]))
                 self.at[symbol][row] = at = coordinate(_within(allowed, least, most), seed)
-            if symbol in formula.times and not allowed.discrete:
+            if symbol in formula.traits.times and not allowed.discrete:
                 self.timelike.append(at)
         if self.stocking[0, row] == 0:
             self.at[_STOCKED][row] = coordinate(
@@ -105,7 +106,7 @@ class Items:
 
     def _decisions(self, x: np.ndarray, batch: Batch) -> Arrays:
         """Indexed by trial and item."""
-        return {symbol: x[self.at[symbol][batch.rows]].T for symbol in batch.formula.variables}
+        return {symbol: x[self.at[symbol][batch.rows]].T for symbol in batch.traits.variables}
 
     def _put(self, x: np.ndarray, batch: Batch, decisions: Arrays) -> None:
         for symbol, values in decisions.items():
@@ -122,16 +123,16 @@ class Items:
         for batch in self.batches:
             z = [
                 np.interp(rng.uniform(-0.02, 1.02, (count, batch.size)), np.linspace(0, 1, len(axis)), axis)
-                for axis in batch.formula.axes(True)
+                for axis in batch.space.axes(True)
             ]
             wide = Terms().locate(batch, np.array(z))
             stretch = np.exp(rng.normal(size=(count, batch.size)))
             near = rng.random((count, batch.size)) < 0.3
             for symbol, values in wide.items():
                 own = np.exp(rng.normal(size=near.shape) * 10 ** rng.uniform(-2.5, 0, near.shape))
-                moved = self.x[symbol][batch.rows] * own * (stretch if symbol in batch.formula.times else 1.0)
+                moved = self.x[symbol][batch.rows] * own * (stretch if symbol in batch.traits.times else 1.0)
                 wide[symbol] = np.where(near | ~np.isfinite(values), moved, values)
-            for symbol, top in batch.formula.ceilings(batch.natural).items():
+            for symbol, top in batch.space.ceilings(batch.natural).items():
                 close = top * (1 - 10 ** rng.uniform(-9, -1, near.shape))
                 wide[symbol] = np.where(rng.random(near.shape) < 0.08, close, wide[symbol])
             for name, values in self._left_to_decay(rng, batch, count // 20).items():
@@ -147,19 +148,22 @@ class Items:
         They meet a least lot at next to no cost, and lie in a valley too narrow to be found by chance.
         """
         formula, shape = batch.formula, (count, batch.size)
-        if formula.states or not formula.price:
+        if formula.traits.states or not formula.traits.can_price_demand_away:
             return {}
-        if (price := formula.ceilings(batch.natural).get("p")) is None:
+        if (price := batch.space.ceilings(batch.natural).get("p")) is None:
             price = batch.natural["p"] * 10 ** rng.uniform(0.5, 3, shape)
-        elif not batch.natural["chokes"].any():
+        elif not batch.natural[CEILING_ENDS_DEMAND].any():
             return {}
 
         def policy(length: np.ndarray) -> Arrays:
-            return {symbol: length for symbol in formula.variables} | {"p": np.broadcast_to(price, shape)}
+            return {symbol: length for symbol in formula.traits.variables} | {
+                "p": np.broadcast_to(price, shape)
+            }
 
         with np.errstate(all="ignore"):
             usual = {
-                s: np.broadcast_to(batch.natural["p" if s == "p" else "T"], shape) for s in formula.variables
+                s: np.broadcast_to(batch.natural["p" if s == "p" else "T"], shape)
+                for s in formula.traits.variables
             }
             lots = formula.quantity("order_quantity", batch.centre, usual, SEARCH_GRID) * 10 ** rng.uniform(
                 -2.5, 3, shape
@@ -174,7 +178,7 @@ class Items:
     def measure(self, x: np.ndarray, sizes: np.ndarray) -> None:
         for batch in self.batches:
             decisions = self._decisions(x, batch)
-            own = batch.formula.under_ceilings(batch.sizes(decisions), decisions, batch.natural)
+            own = batch.space.sizes_under_ceilings(batch.sizes(decisions), decisions, batch.natural)
             self._put(sizes, batch, {symbol: usable(np.asarray(values)) for symbol, values in own.items()})
 
     def complete(self, x: np.ndarray) -> None:
@@ -184,10 +188,10 @@ class Items:
             for symbol in decisions if out.any() else ():
                 seed = self.x[symbol][batch.rows]
                 decisions[symbol] = np.where(out & ~self._read[batch.rows], seed, decisions[symbol])
-                if symbol == batch.formula.length:
+                if symbol == batch.traits.length:
                     endless = np.maximum(np.round(ENDLESS * batch.natural[symbol]), decisions[symbol])
                     decisions[symbol] = np.where(out & self._endless[batch.rows], endless, decisions[symbol])
-            for symbol, top in batch.formula.ceilings(batch.natural).items():
+            for symbol, top in batch.space.ceilings(batch.natural).items():
                 capped = self._capped_if_stocked[batch.rows] & ~out
                 decisions[symbol] = np.where(capped, np.minimum(decisions[symbol], top), decisions[symbol])
             self._put(x, batch, Terms().admit(batch, decisions))
@@ -252,12 +256,12 @@ class Items:
                 decisions, stocked = self._decisions(x, batch), self._is_stocked(x, rows)
                 readings = _in_own_scenarios(piece, decisions) if thorough else piece.at(decisions)
                 bounds = {
-                    s: ends for s, ends in self.block.bounds.items() if s not in batch.formula.dependents
+                    s: ends for s, ends in self.block.bounds.items() if s not in batch.traits.dependents
                 }
                 own = Terms(bounds=bounds).for_batch(readings.batch).values(readings, located=False)
                 own = own.reshape(-1, *stocked.shape)
                 valid = np.isfinite(own[0]) & (own[1:] <= 1e-9).all(axis=0)
-                invalid[self.at[batch.formula.variables[0]][rows]] = np.where(stocked & ~valid, np.nan, 0.0).T
+                invalid[self.at[batch.traits.variables[0]][rows]] = np.where(stocked & ~valid, np.nan, 0.0).T
                 for key, values in found.items():
                     at = [self.position[row] for row in rows.tolist()]
                     values[:, at] = np.where(stocked, self._value(readings, key).reshape(stocked.shape), 0.0)
@@ -281,7 +285,7 @@ def _within(domain: Domain, low: float, high: float) -> Domain:
 
 def _may_switch(batch: Batch) -> bool:
     """Whether the extreme scenarios depend on the policy, and are quick enough to find for every trial."""
-    return 0 < len(searched(batch, OBJECTIVE)) <= 3 and not batch.formula.states
+    return 0 < len(searched(batch, OBJECTIVE)) <= 3 and not batch.traits.states
 
 
 def _in_own_scenarios(readings: Readings, x: Arrays) -> Readings:

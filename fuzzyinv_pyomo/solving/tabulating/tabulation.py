@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
 from ...scenarios.batch import Arrays
 from ...scenarios.batch_values import Key
 from ...scenarios.policy_values import Valuation

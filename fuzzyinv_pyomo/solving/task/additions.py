@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 
 from ...errors import InputError
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
 from ...formulation.assembly import ENDS
 from ...formulation.mirror import Mirror
 from ...scenarios.batch import Heights

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...formulas.formula import CASE, Formula, brink
+from ...formulas.formula import Formula
+from ...formulas.names import CASE
+from ...formulas.spaces.space import just_past
 from ...formulation.mirror import Mirror
 from ...formulation.variables import user_bounds
 from ...scenarios.batch_values import Key
@@ -52,14 +54,14 @@ class Block:
         if (symbol, row) in self.domains:
             return self.domains[symbol, row]
         low, high = _meaningful(self.instance, symbol, row, self.bounds.get(symbol))
-        return Domain.stepped(low, high) if symbol in formula.integers else Domain(low, high)
+        return Domain.stepped(low, high) if symbol in formula.traits.integers else Domain(low, high)
 
     @cached_property
     def discrete(self) -> list[tuple[Any, int, Domain]]:
         """The discrete decisions that a solver may move, each with its item and its domain."""
         domains = dict(self.domains)
         for batch in self.instance.batches:
-            for symbol in batch.formula.integers:
+            for symbol in batch.traits.integers:
                 domains |= {(symbol, r): self.domain(batch.formula, symbol, r) for r in batch.rows.tolist()}
         found = ((self.mirror.variables[symbol][row], row, own) for (symbol, row), own in domains.items())
         held = set(map(id, self.cases))
@@ -72,7 +74,7 @@ class Block:
     @cached_property
     def cases(self) -> list[Any]:
         """Each item's case number. The model is written for one case, so only a search moves them."""
-        rows = (row for batch in self.instance.batches if batch.formula.cases for row in batch.rows.tolist())
+        rows = (row for batch in self.instance.batches if batch.traits.cases for row in batch.rows.tolist())
         return [self.mirror.variables[CASE][row] for row in rows]
 
     @cached_property
@@ -81,7 +83,7 @@ class Block:
         the bounds that a solver should get."""
         found = []
         for batch in self.instance.batches:
-            for symbol in self.bounds.keys() & batch.formula.variables:
+            for symbol in self.bounds.keys() & batch.traits.variables:
                 (low, high), (least, most) = self.bounds[symbol], self.instance.ranges[symbol]
                 odd = (
                     (low == high)
@@ -99,9 +101,9 @@ class Block:
     def ceilings(self) -> list[tuple[Any, int, float]]:
         """The decisions that a guard holds below a value of their own, each with its item and that value."""
         return [
-            (self.mirror.variables[symbol][row], row, brink(top))
+            (self.mirror.variables[symbol][row], row, just_past(top))
             for batch in self.instance.batches
-            for symbol, tops in batch.formula.ceilings(batch.natural).items()
+            for symbol, tops in batch.space.ceilings(batch.natural).items()
             for row, top in zip(batch.rows.tolist(), tops.tolist())
         ]
 
@@ -139,14 +141,14 @@ def _read_variables(mirror: Mirror) -> tuple[dict[str, np.ndarray], dict[tuple[s
         ends = bounds[symbol] = user_bounds(members, usual)
         for row in [row for row, var in enumerate(members) if var is not None and var.domain is not usual]:
             var, (low, high) = members[row], _meaningful(mirror.instance, symbol, row, ends)
-            if not var.is_continuous() and symbol in formula.open_below:
+            if not var.is_continuous() and symbol in formula.traits.strictly_positive:
                 low = max(low, _ABOVE_ZERO)
             domain = read_domain(var, low, high)
-            if not (var.is_integer() if symbol in formula.integers else var.is_continuous()):
+            if not (var.is_integer() if symbol in formula.traits.integers else var.is_continuous()):
                 domains[symbol, row] = domain
             if domain.discrete and not var.fixed:
                 ends[:, row] = domain.low, domain.high
-        if symbol in formula.integers:
+        if symbol in formula.traits.integers:
             whole = [
                 row
                 for row, var in enumerate(members)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulas.formula import ORDERS, QUANTITIES
+from ...formulas.names import ORDERS, QUANTITIES
 from ...scenarios.batch_values import PRODUCTS, Key
 from ...scenarios.policy_values import Valuation
 from ...searching.item.subproblem import Terms

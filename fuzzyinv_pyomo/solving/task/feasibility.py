@@ -76,7 +76,7 @@ def feasibility(task: Task, plan: Plan, tolerance: float = FEASIBLE) -> list[Che
 
 def _fractions(block: Block, valuation: Valuation) -> Iterator[tuple[str, np.ndarray]]:
     """For each decision that is discrete, how far each item's value is from one that it may take."""
-    integers = {symbol for formula in block.instance.formulas for symbol in formula.integers}
+    integers = {symbol for formula in block.instance.formulas for symbol in formula.traits.integers}
     for symbol in valuation.x.keys() & {*integers, *(symbol for symbol, _ in block.domains)}:
         values = valuation.x[symbol]
         allowed = values.round() if symbol in integers else values.copy()
@@ -100,10 +100,10 @@ def contradiction(task: Task) -> str:
         for symbol, (low, high) in block.bounds.items():
             members = block.mirror.variables[symbol]
             for batch in block.instance.batches:
-                if symbol in batch.formula.variables:
+                if symbol in batch.traits.variables:
                     least, most = block.instance.ranges[symbol]
                     void = (np.maximum(low, least) > np.minimum(high, most)) | (
-                        (high <= 0) & (symbol in batch.formula.open_below)
+                        (high <= 0) & (symbol in batch.traits.strictly_positive)
                     )
                     empty += [members[row] for row in batch.rows[void[batch.rows]]]
             empty += [members[row] for row in np.flatnonzero(low == high) if not _fixed_within(members[row])]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
 from ...scenarios.batch_values import Key
 from ...scenarios.policy_values import Valuation
 from ...searching.catalogue.decomposition import Freedom
@@ -80,10 +80,10 @@ def _rewarded(task: Task, block: Block) -> np.ndarray:
 def _required(task: Task, block: Block) -> np.ndarray:
     required = np.zeros(block.size, dtype=bool)
     for batch in block.instance.batches:
-        if (length := batch.formula.length) and length in block.ranges:
+        if (length := batch.traits.length) and length in block.ranges:
             # Not stocking is an endless cycle, which only an upper bound on its length rules out.
             required[batch.rows] = np.isfinite(block.ranges[length][1, batch.rows])
-        if (lot := batch.formula.lot) and lot in block.ranges:
+        if (lot := batch.traits.lot) and lot in block.ranges:
             required[batch.rows] = block.ranges[lot][0, batch.rows] > 0
     required[list(tied(task, block)[0])] = True
     return required
@@ -93,7 +93,7 @@ def tied(task: Task, block: Block) -> tuple[set[int], set[int]]:
     """The items whose decisions stand beside other items, or in the objective: those for which that goes on
     counting when they are left out, and those for which it vanishes with an endless cycle, as 1/T does."""
     additions, mirror = task.additions, block.mirror
-    lengths = {formula.length for formula in block.instance.formulas}
+    lengths = {formula.traits.length for formula in block.instance.formulas}
     lasting: set[int] = set()
     vanishing: set[int] = set()
 

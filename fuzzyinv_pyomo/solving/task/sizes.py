@@ -26,9 +26,9 @@ def _room(valuation: Valuation) -> dict[str, np.ndarray]:
     """
     room = {symbol: np.array(x, dtype=float) for symbol, x in valuation.x.items()}
     for part in valuation.parts:
-        formula, natural = part.batch.formula, part.batch.natural
-        for symbol in formula.ceilings(natural):
-            distance = formula.under_ceilings(part.x, part.x, natural)[symbol]
+        batch, natural = part.batch, part.batch.natural
+        for symbol in batch.space.ceilings(natural):
+            distance = batch.space.sizes_under_ceilings(part.x, part.x, natural)[symbol]
             with np.errstate(all="ignore"):
                 shortfall = np.fmax(usual_lots(part) / abs(part.read(Key("order_quantity"))), 1.0)[0]
             room[symbol][part.batch.rows] = np.minimum(part.x[symbol], distance * shortfall)

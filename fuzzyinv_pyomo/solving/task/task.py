@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...formulas.formula import OBJECTIVE
+from ...formulas.names import OBJECTIVE
 from ...formulation import variables
 from ...formulation.assembly import goal_margins
 from ...formulation.mirror import mirrors_in
