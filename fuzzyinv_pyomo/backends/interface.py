@@ -68,7 +68,8 @@ _refusals: dict[str, str] = {}
 class Attempt:
     """One run. If ``loaded``, the variables hold its point. ``duals`` go by the constraint's id.
 
-    ``limit`` is one of the user's that cut it short, and ``note`` is for the reader of its answer.
+    ``limit`` is one of the user's that cut it short, and ``note`` is for the reader of its answer. If
+    ``is_heuristic``, that note says that a heuristic chose the integers.
     """
 
     converged: bool
@@ -81,6 +82,7 @@ class Attempt:
     diverged: bool = False
     limit: str = ""
     note: str = ""
+    is_heuristic: bool = False
 
 
 class Hints(NamedTuple):
@@ -206,8 +208,8 @@ class Bundled(Backend):
         if time_limit is not None and not branch:
             # Ipopt is set up anew for each different limit, so it is rounded up to half a second.
             time_limit = math.ceil(2 * time_limit) / 2
-        own_limit = branch and not given and (time_limit or math.inf) > BRANCHING_SECONDS
-        time_limit = BRANCHING_SECONDS if own_limit else time_limit
+        uses_default_limit = branch and not given and (time_limit or math.inf) > BRANCHING_SECONDS
+        time_limit = BRANCHING_SECONDS if uses_default_limit else time_limit
         streams = [sys.stdout] if self.tee else []
         for loose in (False, True) if cramped and not branch else (False,):
             try:
@@ -216,7 +218,7 @@ class Bundled(Backend):
                 raise refused_options(method, list(given), str(error)) from None
             except IncompatibleModelError as error:
                 raise InputError(str(error)) from None
-            limit = "" if own_limit else self._limit_met(found.ending, given, branch)
+            limit = "" if uses_default_limit else self._limit_met(found.ending, given, branch)
             hopeless = (found.ending in _INFEASIBLE or self.hasty) and not found.feasible
             if limit or hopeless or found.ending is TerminationCondition.convergenceCriteriaSatisfied:
                 break

@@ -11,10 +11,10 @@ import pyomo.environ as pyo
 
 from ..formulas.names import OBJECTIVE, as_given, is_part
 from ..models.limits import LIMITS
-from ..scenarios.batch import Heights
+from ..scenarios.batch import AlphaLevels
 from ..scenarios.batch_values import PRODUCTS, Key, defuzzify, is_fuzzy
 from ..scenarios.instance import Instance, derived
-from ..scenarios.policy_values import Valuation
+from ..scenarios.policy_values import PolicyValues
 from ..symbolic.deferred import EveryRow, RowConstraints, defer, fill_later, remember
 from ..symbolic.inlining import inlined
 from ..symbolic.naming import named, naming
@@ -27,7 +27,7 @@ from .template import SOFTNESS, BatchTemplate
 from .writer import HELD, GapKey, GuardKey, Slot
 
 ENDS = ("lower", "upper")
-_INNER = "scenarios and helpers, by result, end of its cut and height; rewritten when the structure changes"
+_INNER = "scenarios and helpers, by result, end of its cut and α-level; rewritten when the structure changes"
 _MEANINGS = {
     OBJECTIVE: "the objective in money, defuzzified",
     "order_quantity": "units received in a cycle",
@@ -38,7 +38,7 @@ _MEANINGS = {
 }
 
 Auxiliaries = dict[str, tuple[Any, Any]]
-"""By result, the variables for the middle and the width of its total at each height."""
+"""By result, the variables for the middle and the width of its total at each α-level."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def _labelled(components: Components, instance: Instance, earlier: Mapping[str, 
 
 
 def assemble(
-    components: Components, instance: Instance, shown: Valuation, earlier: Written | None
+    components: Components, instance: Instance, shown: PolicyValues, earlier: Written | None
 ) -> Written:
     """Write the expressions anew. Variables and named expressions keep their identity, so that the user's
     constraints on them stay valid."""
@@ -139,7 +139,7 @@ def _declare_named(block: Any, instance: Instance, keys: Mapping[str, Key]) -> N
 class _Assembly:
     block: Any
     instance: Instance
-    shown: Valuation
+    shown: PolicyValues
     templates: Sequence[BatchTemplate]
     keys: Mapping[str, Key]
     auxiliaries: Auxiliaries
@@ -176,7 +176,7 @@ class _Assembly:
 
     def fill_named(self) -> None:
         ends: dict[tuple, Key] = {
-            (name, alpha, word): Key(name, end, cut=Heights((alpha,)))
+            (name, alpha, word): Key(name, end, cut=AlphaLevels((alpha,)))
             for name, alpha in self.instance.cuts
             for end, word in enumerate(ENDS)
         }
@@ -203,11 +203,11 @@ class _Assembly:
         return sum(subtotal[index] for index in range(first, len(subtotal)))
 
     def _ends(self, name: str) -> list[list[Any]]:
-        levels = range(self.shown.spread.count)
+        levels = range(self.shown.alpha_grid.count)
         return [[self._sum(Key(name, end, level)) for level in levels] for end in (0, 1)]
 
     def auxiliary_ends(self, name: str) -> list[list[Any]]:
-        """The ends of a total through variables for its middle and width at each height.
+        """The ends of a total through variables for its middle and width at each α-level.
 
         A defuzzifier that is not linear would otherwise couple every item with every other in the Hessian.
         """
@@ -232,28 +232,28 @@ class _Assembly:
     def _total(self, key: Key, auxiliary: bool) -> Any:
         if self.shown.adds_up(key):
             return self._sum(key)
-        if self.shown.is_sharp(key.name):
-            return self.shown.spread.share(self._ends(key.name), False)
+        if self.shown.has_no_width(key.name):
+            return self.shown.alpha_grid.part_value(self._ends(key.name), False)
         return defuzzify(
-            self.shown.spread, key.name, (self.auxiliary_ends if auxiliary else self._ends)(key.name)
+            self.shown.alpha_grid, key.name, (self.auxiliary_ends if auxiliary else self._ends)(key.name)
         )
 
     def link(self) -> None:
         """Write the totals, the objective and the limits."""
-        block, instance, spread = self.block, self.instance, self.shown.spread
+        block, instance, alpha_grid = self.block, self.instance, self.shown.alpha_grid
         solved_for = [Key(OBJECTIVE), *map(instance.limit_key, instance.limits.levels)]
         for label, key in self.keys.items():
             if instance.codes and (is_fuzzy(key.name) or key.name == "orders"):
                 block.total[label] = self._total(key, auxiliary=key in solved_for)
         label = next(label for label, key in self.keys.items() if key == Key(OBJECTIVE))
         measure = block.total[label] if instance.codes else block.component(label)
-        if not spread.goal:
+        if not alpha_grid.goal:
             block.objective_value.set_value(measure)
-        elif self.shown.is_sharp(OBJECTIVE):
-            block.objective_value.set_value(spread.goal.of_crisp(measure, spread.profit))
+        elif self.shown.has_no_width(OBJECTIVE):
+            block.objective_value.set_value(alpha_grid.goal.of_crisp(measure, alpha_grid.is_profit))
         else:
             with self.names.within() if self.names else naming(None):
-                index = spread.objective(self.auxiliary_ends(OBJECTIVE))
+                index = alpha_grid.objective(self.auxiliary_ends(OBJECTIVE))
             block.objective_value.set_value(self.names.kept(index) if self.names else index)
         self._write_limits()
 
@@ -287,10 +287,12 @@ def _point_members(
             defer(component, template, key, ((indices[row], (i,)) for i, row in rows))
 
 
-def goal_margins(block: Any, instance: Instance, shown: Valuation, written: Written) -> list[Any]:
+def goal_margins(block: Any, instance: Instance, shown: PolicyValues, written: Written) -> list[Any]:
     """Expressions that are all 0 or more exactly where the agreement index is 1."""
     assembly = _Assembly(block, instance, shown, written.templates, written.keys, written.auxiliaries, None)
-    spread = shown.spread
-    assert spread.goal is not None
-    _, worse = spread.goal.margins(spread.cuts(assembly.auxiliary_ends(OBJECTIVE), spread.profit))
-    return [margin / (abs(spread.goal.accept) + abs(spread.goal.reject) or 1) for margin in worse]
+    alpha_grid = shown.alpha_grid
+    assert alpha_grid.goal is not None
+    _, worse = alpha_grid.goal.margins(
+        alpha_grid.cuts(assembly.auxiliary_ends(OBJECTIVE), alpha_grid.is_profit)
+    )
+    return [margin / (abs(alpha_grid.goal.accept) + abs(alpha_grid.goal.reject) or 1) for margin in worse]

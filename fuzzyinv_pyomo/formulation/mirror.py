@@ -12,9 +12,10 @@ from pyomo.common.collections import ComponentMap
 
 from ..errors import InputError
 from ..formulas.names import CASE, OBJECTIVE
-from ..scenarios.batch_values import Key, Readings
+from ..formulas.reasons import Reason
+from ..scenarios.batch_values import BatchValues, Key
 from ..scenarios.instance import Instance
-from ..scenarios.policy_values import Valuation
+from ..scenarios.policy_values import PolicyValues
 from . import assembly, edits, scaling, variables
 from .components import Components
 
@@ -50,16 +51,18 @@ class Mirror:
         shown: the policy in the model, with the ``reasons`` why any item is left out of it.
         guesses: for each of the user's variables, the value that they gave it and the one that a solve left.
         compiled: what solvers keep of the written model from one solve to the next.
+        kept_search: what the last multistart on the block's data found, which only ``solving`` reads.
     """
 
-    def __init__(self, block: Any, instance: Instance, valuation: Valuation) -> None:
+    def __init__(self, block: Any, instance: Instance, policy_values: PolicyValues) -> None:
         self.block, self.instance = block, instance
         self.components = Components.declare(block, instance)
         self.guesses, self.compiled = ComponentMap(), _Transient()
         self._suffix, self._scaled_objective = scaling.suffix_of(block), None
-        self.shown, self.reasons = valuation, dict[int, str]()
-        self.written = assembly.assemble(self.components, instance, valuation, None)
-        self._structure, self._maximises = _structure(instance, valuation), _maximises(instance)
+        self.shown, self.reasons = policy_values, dict[int, Reason]()
+        self.written = assembly.assemble(self.components, instance, policy_values, None)
+        self._structure, self._maximises = _structure(instance, policy_values), _maximises(instance)
+        self.kept_search: Any = None
         self._pickled_bounds: list[variables.PlacedBound] = []
         self._place()
         setattr(block, _ATTRIBUTE, self)
@@ -107,7 +110,7 @@ class Mirror:
                 return objective
             if (
                 objective.expr is self.measure
-                and (objective.sense == pyo.maximize) == self.instance.spread.profit
+                and (objective.sense == pyo.maximize) == self.instance.alpha_grid.is_profit
             ):
                 return objective
         return None
@@ -115,10 +118,10 @@ class Mirror:
     @property
     def seeks_index(self) -> bool:
         """Whether the model's objective is this block's agreement index."""
-        objective = self.own_objective if self.instance.spread.goal else None
+        objective = self.own_objective if self.instance.alpha_grid.goal else None
         return objective is not None and objective.expr is self.block.objective_value
 
-    def valued(self) -> Valuation:
+    def valued(self) -> PolicyValues:
         """The policy that the variables hold now."""
         # Pyomo lets a variable's value be taken away.
         x = {s: np.where(np.isnan(v), self.shown.x.get(s, v), v) for s, v in self.components.point().items()}
@@ -126,15 +129,15 @@ class Mirror:
             x[CASE] = np.clip(x[CASE], *self.instance.ranges[CASE])
         return self.instance.valued(x, self.shown.stocked)
 
-    def show(self, valuation: Valuation, reasons: Mapping[int, str] | None = None) -> None:
+    def show(self, policy_values: PolicyValues, reasons: Mapping[int, Reason] | None = None) -> None:
         """Put a policy into the model, with its scenarios, scaling and bounds.
 
         The expressions are written anew only if the items, their cases or their nodes have changed.
         """
-        self.shown, self.reasons = valuation, self.reasons if reasons is None else dict(reasons)
-        structure = _structure(self.instance, valuation)
+        self.shown, self.reasons = policy_values, self.reasons if reasons is None else dict(reasons)
+        structure = _structure(self.instance, policy_values)
         if structure == self._structure:
-            for template, part in zip(self.written.templates, valuation.parts):
+            for template, part in zip(self.written.templates, policy_values.parts):
                 template.adopt(part)
         else:
             self._rewrite(structure)
@@ -167,7 +170,7 @@ class Mirror:
     def take(self, instance: Instance) -> bool:
         """Show other data, and say whether the expressions had to be written anew."""
         old, self.instance = self.instance, instance
-        if instance.spread is not old.spread:
+        if instance.alpha_grid is not old.alpha_grid:
             self._structure = ()
         self.components.follow(old, instance)
         if not self.is_written or instance.cuts != old.cuts:
@@ -215,23 +218,23 @@ class Mirror:
 
 
 def _maximises(instance: Instance) -> bool:
-    return instance.spread.profit or instance.spread.goal is not None
+    return instance.alpha_grid.is_profit or instance.alpha_grid.goal is not None
 
 
-def _structure(instance: Instance, valuation: Valuation) -> tuple:
+def _structure(instance: Instance, policy_values: PolicyValues) -> tuple:
     """All that the form of the expressions depends on."""
     totals = [Key(OBJECTIVE), *map(instance.limit_key, instance.limits.levels)]
-    sharp = [valuation.is_sharp(key.name) for key in totals if not valuation.adds_up(key)]
-    if instance.spread.goal:
-        sharp.append(valuation.is_sharp(OBJECTIVE))
-    return instance.defuzzifier, totals, instance.cuts, sharp, [_layout(part) for part in valuation.parts]
+    sharp = [policy_values.has_no_width(key.name) for key in totals if not policy_values.adds_up(key)]
+    if instance.alpha_grid.goal:
+        sharp.append(policy_values.has_no_width(OBJECTIVE))
+    return instance.defuzzifier, totals, instance.cuts, sharp, [_layout(part) for part in policy_values.parts]
 
 
-def _layout(part: Readings) -> tuple:
-    batch, spread = part.batch, part.spread
-    edges = len(spread.edges) if spread.own_edges else spread.edges
+def _layout(part: BatchValues) -> tuple:
+    batch, alpha_grid = part.batch, part.alpha_grid
+    breakpoints = len(alpha_grid.breakpoints) if alpha_grid.has_item_breakpoints else alpha_grid.breakpoints
     case = round(part.x[CASE][0]) if batch.traits.cases else None
-    return batch.formula, batch.shapes, batch.rows.tobytes(), part.grid, spread.order, edges, case
+    return batch.formula, batch.shapes, batch.rows.tobytes(), part.grid, alpha_grid.order, breakpoints, case
 
 
 class _Transient(dict):

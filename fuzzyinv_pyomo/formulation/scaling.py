@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from ..formulas.names import USER_COST
 from ..scenarios.batch_values import Key
-from ..scenarios.policy_values import TURNOVER, Valuation
+from ..scenarios.policy_values import TURNOVER, PolicyValues
 from .assembly import Auxiliaries
 from .variables import usable
 
@@ -23,25 +23,27 @@ def suffix_of(block: Any) -> Any:
     return block.scaling_factor
 
 
-def typical_stake(valuation: Valuation) -> float:
+def typical_stake(policy_values: PolicyValues) -> float:
     """The part of a typical item's objective that its policy trades off.
 
     Purchases and revenue can dwarf it, and would hide the optimum if they set the scale.
     """
-    own = {name for part in valuation.parts for name in part.batch.traits.parts if name.startswith(USER_COST)}
+    own = {
+        name for part in policy_values.parts for name in part.batch.traits.parts if name.startswith(USER_COST)
+    }
     traded = sum(
-        abs(valuation.column(Key(name))) for name in ("ordering", "holding", "shortage", *sorted(own))
+        abs(policy_values.column(Key(name))) for name in ("ordering", "holding", "shortage", *sorted(own))
     )
-    stakes = usable(np.maximum(traded, 1e-5 * valuation.column(TURNOVER)))
-    return math.exp(np.log(stakes[valuation.stocked]).mean())
+    stakes = usable(np.maximum(traded, 1e-5 * policy_values.column(TURNOVER)))
+    return math.exp(np.log(stakes[policy_values.stocked]).mean())
 
 
-def _crowd(valuation: Valuation) -> float:
+def _crowd(policy_values: PolicyValues) -> float:
     """A sum over many items is scaled between one item and the whole: rounding grows with the sum."""
-    return math.sqrt(valuation.stocked.sum())
+    return math.sqrt(policy_values.stocked.sum())
 
 
-def rescale(block: Any, shown: Valuation, levels: Mapping[str, float], auxiliaries: Auxiliaries) -> None:
+def rescale(block: Any, shown: PolicyValues, levels: Mapping[str, float], auxiliaries: Auxiliaries) -> None:
     suffix, crowd = block.scaling_factor, _crowd(shown)
     for name, level in levels.items():
         suffix[block.within_limit[name]] = crowd / level
@@ -56,6 +58,6 @@ def rescale(block: Any, shown: Valuation, levels: Mapping[str, float], auxiliari
             suffix[tie] = 1 / size
 
 
-def objective_factor(shown: Valuation, index: bool) -> float:
+def objective_factor(shown: PolicyValues, index: bool) -> float:
     """For the block's profit or cost, or for its agreement ``index``."""
     return _crowd(shown) / max(shown.objective, 1e-6) if index else 1 / typical_stake(shown)

@@ -13,9 +13,9 @@ from ..formulas.formula import Guard
 from ..formulas.names import CASE
 from ..formulas.spaces.space import REACH
 from ..scenarios.batch import Arrays, Batch
-from ..scenarios.batch_values import Family, Readings
+from ..scenarios.batch_values import BatchValues, Family
 from ..scenarios.guards import guard_sizes
-from ..scenarios.sensitivities import drifts
+from ..scenarios.refining.sensitivities import drifts
 from ..symbolic.deferred import Prototype
 from . import variables
 from .components import Components
@@ -29,13 +29,13 @@ SOFTNESS = 1e-8
 class BatchTemplate:
     """Writes its items' expressions on request (see ``deferred.Template``). Rows count within it."""
 
-    def __init__(self, components: Components, readings: Readings, names: Names | Numbered) -> None:
+    def __init__(self, components: Components, batch_values: BatchValues, names: Names | Numbered) -> None:
         self.components, self.names = components, names
         self.states: dict[Slot, list[Any]] = {}
         self._params: dict[tuple[Slot, int], Any] = {}
         self.factors: Arrays = {}
         self._writer: tuple[int, Writer] | None = None
-        self.adopt(readings)
+        self.adopt(batch_values)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_writer": None}
@@ -44,12 +44,12 @@ class BatchTemplate:
     def size(self) -> int:
         return self.batch.size
 
-    def adopt(self, readings: Readings) -> None:
+    def adopt(self, batch_values: BatchValues) -> None:
         """Take the scenarios, edges and sizes of another policy with the same structure."""
-        self.readings, self.batch = readings, readings.batch
-        self._scales = {name: 1 / variables.usable(size) for name, size in guard_sizes(readings).items()}
+        self.batch_values, self.batch = batch_values, batch_values.batch
+        self._scales = {name: 1 / variables.usable(size) for name, size in guard_sizes(batch_values).items()}
         follows = self.batch.traits.has_moving_kink and self.batch.fuzzy
-        self._drifts = drifts(readings) if follows else {}
+        self._drifts = drifts(batch_values) if follows else {}
         for (slot, row), param in self._params.items():
             param.set_value(float(self.values(slot)[row]))
 
@@ -61,7 +61,7 @@ class BatchTemplate:
 
     def place_variables(self, reach: float = REACH) -> None:
         """Move the decisions, their bounds and scaling factors, and the states to the adopted policy."""
-        formula, x = self.batch.formula, dict(self.readings.x)
+        formula, x = self.batch.formula, dict(self.batch_values.x)
         bounds, sizes = variables.own_bounds(self.batch, x, reach), self.batch.sizes(x)
         for symbol in formula.traits.variables:
             members = self.variables(Slot("x", symbol))
@@ -83,27 +83,29 @@ class BatchTemplate:
     @property
     def case(self) -> int | None:
         """The number of the case that all its items are in."""
-        return round(self.readings.x[CASE][0]) if self.batch.traits.cases else None
+        return round(self.batch_values.x[CASE][0]) if self.batch.traits.cases else None
 
     def guards(self) -> dict[str, Guard]:
         """Those that a solver has to see."""
         with np.errstate(all="ignore"):
-            guards = self.batch.formula.guards(*self.batch.support, self.readings.x, self.readings.grid)
+            guards = self.batch.formula.guards(
+                *self.batch.support, self.batch_values.x, self.batch_values.grid
+            )
         return {
             name: own for name, own in guards.items() if not own.constant and own.case in (None, self.case)
         }
 
     def state_cases(self, family: Family) -> list[Case]:
-        levels = range(1 if family.cut else self.readings.spread.count)
+        levels = range(1 if family.cut else self.batch_values.alpha_grid.count)
         cases = (state_case(self.batch, Case(family, end, level)) for end in (0, 1) for level in levels)
         return list(dict.fromkeys(cases)) if self.batch.traits.states else []
 
     def expression(self, output: Hashable, row: int) -> Any:
         if self._writer is None or self._writer[0] != row:
-            spread, grid = self.readings.spread, self.readings.grid
+            alpha_grid, grid = self.batch_values.alpha_grid, self.batch_values.grid
             self._writer = (
                 row,
-                Writer(self.batch, spread, grid, partial(self._component, row=row), self.names),
+                Writer(self.batch, alpha_grid, grid, partial(self._component, row=row), self.names),
             )
         return self._writer[1].write(output)
 
@@ -156,7 +158,7 @@ class BatchTemplate:
                 known[slot].construct()
             return known[slot]
 
-        writer = Writer(self.batch, self.readings.spread, self.readings.grid, leaf)
+        writer = Writer(self.batch, self.batch_values.alpha_grid, self.batch_values.grid, leaf)
         return Prototype([writer.write(output) for output in outputs], unknowns, parameters)
 
     def variables(self, slot: Any) -> Sequence[Any]:
@@ -166,24 +168,24 @@ class BatchTemplate:
         return members if len(rows) == len(members) else [members[row] for row in rows.tolist()]
 
     def values(self, slot: Any) -> np.ndarray:
-        readings = self.readings
+        batch_values = self.batch_values
         if slot.kind == "data":
             return self.components.data.column(self.batch, slot.name, slot.where)
         if slot.kind == "softness":
             return np.full(self.size, self.components.block.inner.softness.value)
         if slot.kind == "origin":
-            return readings.x[slot.name]
+            return batch_values.x[slot.name]
         if slot.kind == "slope":
             drift, moving = self._drifts[slot.name], slot.where
             if moving.kind == "edge":
-                return drift.edges[moving.where]
+                return drift.breakpoints[moving.where]
             return drift.positions[moving.where.family][moving.name][moving.where.end, moving.where.level, 0]
         if slot.kind == "edge":
-            return readings.spread.edges[slot.where]
+            return batch_values.alpha_grid.breakpoints[slot.where]
         if slot.kind == "scale":
             return self._scales[slot.name]
         family, end, level = slot.where
         if slot.kind == "position":
-            return readings.positions[family][slot.name][end, level, 0]
-        solved = readings.full(readings.outcome(family)[slot.name], family.cut)[end, level, 0]
+            return batch_values.positions[family][slot.name][end, level, 0]
+        solved = batch_values.full(batch_values.outcome(family)[slot.name], family.cut)[end, level, 0]
         return np.nan_to_num(solved, nan=0.5)

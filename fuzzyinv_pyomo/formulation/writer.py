@@ -11,8 +11,8 @@ from ..formulas.names import CASE, OBJECTIVE, as_given
 from ..numerics.clock import check_time
 from ..numerics.quadrature import Grid
 from ..recording.running import SOFTNESS
-from ..scenarios.alpha_grid import Spread
-from ..scenarios.batch import SUPPORT, Batch, Heights, bases, scenario, straight_cut
+from ..scenarios.alpha_grid import AlphaGrid
+from ..scenarios.batch import SUPPORT, AlphaLevels, Batch, bases, scenario, straight_cut
 from ..scenarios.batch_values import PRODUCTS, Family, Key, defuzzify, is_fuzzy
 from ..scenarios.extremes import known_positions, searched
 from ..symbolic.algebra import Num, difference
@@ -21,7 +21,7 @@ from .names import Names, Numbered
 
 
 class Case(NamedTuple):
-    """One scenario: an end of a family at one height."""
+    """One scenario: an end of a family at one α-level."""
 
     family: Family
     end: int = 0
@@ -38,7 +38,7 @@ class Slot(NamedTuple):
 
 HELD = {
     "position": "where in its cut a parameter is in a scenario, from 0 at the lower end to 1 at the upper",
-    "edge": "a height at which the extreme scenario switches",
+    "edge": "an α-level at which the extreme scenario switches",
     "hint": "how far through its phase the stock is highest",
     "scale": "the factor that brings a condition to a size of about 1",
     "slope": "how an edge or a position moves with a decision",
@@ -51,11 +51,11 @@ _RESULTS = {"order_quantity": "lot", "peak_stock": "peak"}
 
 
 def index_of(case: Case, sense: str) -> tuple[Hashable, ...]:
-    """How a scenario is named: by the result that is extreme in it, the end of that, and the height."""
+    """How a scenario is named: by the result that is extreme in it, the end of that, and the α-level."""
     output, cut = case.family
     result = sense if output == OBJECTIVE else _RESULTS.get(output, as_given(output))
-    height = case.level if cut is None else f"{'above' if cut.hull else 'at'} {cut.alphas[0]!r}"
-    return result, ("low", "high")[case.end], height
+    alpha_level = case.level if cut is None else f"{'above' if cut.hull else 'at'} {cut.alphas[0]!r}"
+    return result, ("low", "high")[case.end], alpha_level
 
 
 class GuardKey(NamedTuple):
@@ -77,28 +77,28 @@ class Writer:
     def __init__(
         self,
         batch: Batch,
-        spread: Spread,
+        alpha_grid: AlphaGrid,
         grid: Grid,
         leaf: Callable[[Slot], Any],
         names: Names | Numbered | None = None,
     ) -> None:
-        self.batch, self.spread, self.grid, self.leaf, self.names = batch, spread, grid, leaf, names
+        self.batch, self.alpha_grid, self.grid, self.leaf, self.names = batch, alpha_grid, grid, leaf, names
         formula = batch.formula
         self.x = {
             s: leaf(Slot("case" if formula.traits.cases and s == CASE else "x", s))
             for s in formula.traits.variables
         }
-        if spread.varies:
+        if alpha_grid.differs_by_item:
             with self._within():
-                self.spread = spread.with_edges(
-                    [self._share(Slot("edge", "", i)) for i in range(len(spread.edges))]
+                self.alpha_grid = alpha_grid.with_breakpoints(
+                    [self._share(Slot("edge", "", i)) for i in range(len(alpha_grid.breakpoints))]
                 )
         self._softness = {SOFTNESS: leaf(Slot("softness", "")) if formula.traits.has_kink else 0.0}
         self._data = {
             name: [leaf(Slot("data", name, j)) for j in range(shape.size)]
             for name, shape in batch.shapes.items()
         }
-        self._cuts: dict[tuple[Heights | None, int], list[dict[str, Num]]] = {}
+        self._cuts: dict[tuple[AlphaLevels | None, int], list[dict[str, Num]]] = {}
         self._outcomes: dict[Case, dict[str, Num]] = {}
         self._guards: dict[str, Guard] | None = None
 
@@ -134,14 +134,14 @@ class Writer:
         output = output._replace(name=self.batch.formula.result_name(output.name))
         if output.end is not None or not is_fuzzy(output.name):
             return self._end(output)
-        levels = range(self.spread.count)
+        levels = range(self.alpha_grid.count)
         ends = [[self._end(output._replace(end=end, level=level)) for level in levels] for end in (0, 1)]
         if all(value is ends[0][0] for side in ends for value in side):
             return ends[0][0]
-        return defuzzify(self.spread, output.name, ends)
+        return defuzzify(self.alpha_grid, output.name, ends)
 
-    def _ends(self, cut: Heights | None, level: int) -> list[dict[str, Num]]:
-        """The parameters' lower and upper ends, at ``cut`` or else at one of the model's heights."""
+    def _ends(self, cut: AlphaLevels | None, level: int) -> list[dict[str, Num]]:
+        """The parameters' lower and upper ends, at ``cut`` or else at one of the model's α-levels."""
         if (cut, level) not in self._cuts:
             low, high = ({name: leaves[0] for name, leaves in self._data.items()} for _ in (0, 1))
             for name in self.batch.fuzzy:
@@ -149,16 +149,16 @@ class Writer:
             self._cuts[cut, level] = [low, high]
         return self._cuts[cut, level]
 
-    def _cut(self, name: str, cut: Heights | None, level: int) -> Iterable[Num]:
-        if cut is None and self.spread.varies:
-            return straight_cut(self._data[name], self.spread.levels.alphas[level])
-        rows = bases(self.batch.shapes[name], cut or self.spread.heights)[:, level].tolist()
+    def _cut(self, name: str, cut: AlphaLevels | None, level: int) -> Iterable[Num]:
+        if cut is None and self.alpha_grid.differs_by_item:
+            return straight_cut(self._data[name], self.alpha_grid.quadrature.alphas[level])
+        rows = bases(self.batch.shapes[name], cut or self.alpha_grid.alpha_levels)[:, level].tolist()
         return [sum(weight * c for weight, c in zip(row, self._data[name]) if weight) for row in rows]
 
     def _end(self, key: Key) -> Num:
         formula = self.batch.formula
         if not is_fuzzy(key.name):
-            low, high = self._ends(Heights((1.0,), True), 0)
+            low, high = self._ends(AlphaLevels((1.0,), True), 0)
             centre = low | {name: (low[name] + high[name]) / 2 for name in self.batch.fuzzy}
             return formula.derived(centre, self.x)[key.name]
         assert key.end is not None

@@ -10,25 +10,36 @@ from numbers import Real
 from typing import Any
 
 from ..errors import InputError, finite
+from ..numerics.roots import bisect
 
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class FuzzyNumber(ABC):
-    """A roughly known number. To make your own, subclass this and write ``cut``.
-
-    List in ``breaks`` the heights at which the cuts have a kink. Integrals over the height are split
-    there, which keeps the model small.
+    """A roughly known number, and the base of all fuzzy numbers. For a new shape, subclass it and write ``cut``.
 
     ``+``, ``-``, ``*`` and ``/`` work between fuzzy numbers and with plain ones, cut by cut. The operands are
     independent, so ``a - a`` is not 0.
+
+    Attributes:
+        breaks: the α-levels at which the cuts have a kink. Integrals over α are split there, which keeps the
+            model small.
+
+    Examples:
+        >>> class Dome(fi.FuzzyNumber):
+        ...     def cut(self, alpha):
+        ...         return 100 - 20 * (1 - alpha**2), 100 + 20 * (1 - alpha**2)
+        >>> Dome().support
+        (80.0, 120.0)
+        >>> (fi.Triangle(1, 2, 4) * fi.Triangle(2, 3, 4)).cut(0.5)
+        (3.75, 10.5)
     """
 
     breaks: tuple[float, ...] = ()
 
     @abstractmethod
     def cut(self, alpha: float) -> tuple[float, float]:
-        """The interval that the number spans at height ``alpha`` in [0, 1]."""
+        """The interval that the number spans at the level ``alpha``, from 0 to 1."""
 
     def hull(self, alpha: float) -> tuple[float, float]:
         """The interval that holds every cut at or above ``alpha``: the cut itself when cuts are nested."""
@@ -46,7 +57,7 @@ class FuzzyNumber(ABC):
         return (low + high) / 2
 
     def membership(self, x: float) -> float:
-        """The greatest height whose cut holds ``x``, or 0 outside the support."""
+        """The greatest α-level whose cut holds ``x``, or 0 outside the support."""
 
         def holds(alpha: float) -> bool:
             low, high = self.hull(alpha)
@@ -54,11 +65,8 @@ class FuzzyNumber(ABC):
 
         if holds(1.0):
             return 1.0
-        inside, outside = 0.0, 1.0
-        for _ in range(50):
-            middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if holds(middle) else (inside, middle)
-        return round(inside, 14)
+        inside, _ = bisect(lambda alpha: holds(float(alpha)), 0.0, 1.0, steps=50)
+        return round(float(inside), 14)
 
     def _moved(self, shift: float, scale: float) -> FuzzyNumber | None:
         """``shift + scale * self``, if that has this number's shape."""
@@ -105,7 +113,7 @@ class FuzzyNumber(ABC):
 
 @dataclass(frozen=True, repr=False)
 class Combined(FuzzyNumber):
-    """At each height, the range of ``left sign right`` while each takes any value in its own cut."""
+    """At each α-level, the range of ``left sign right`` while each takes any value in its own cut."""
 
     left: FuzzyNumber | float
     sign: str

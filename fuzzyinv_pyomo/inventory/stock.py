@@ -10,6 +10,7 @@ import numpy as np
 
 from ..numerics.panels import Panel, named_span, split
 from ..numerics.quadrature import Grid
+from ..numerics.roots import bisect
 from ..symbolic.algebra import Num, dot, exp, maximum, minimum, positive
 from ..symbolic.naming import named
 
@@ -237,8 +238,5 @@ class Stock:
         edges = np.array([np.broadcast_to(share, climbing[0].shape) for share in (0.0, *shares)])
         fall = np.argmin(climbing, axis=0)[None]
         low, high = (np.take_along_axis(edges, fall + side, 0)[0] for side in (0, 1))
-        for _ in range(28):
-            middle = (low + high) / 2
-            up = rising(middle)
-            low, high = np.where(up, middle, low), np.where(up, high, middle)
+        _, high = bisect(rising, low, high, steps=28)
         return np.where(level(high) <= level(1.0), 1.0, high)

@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 import os
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from functools import partial
 from typing import Any, NamedTuple
@@ -31,12 +31,25 @@ _LIMIT_REACHED = 1
 """SciPy's status for a run that has met a limit on time or iterations."""
 
 
-def milp(cost: Any, *, options: Mapping[str, Any], **arguments: Any) -> Any:
-    """As ``scipy.optimize.milp``."""
+class Rows(NamedTuple):
+    """The constraints ``lower <= matrix @ x <= upper``. The matrix may be dense or sparse."""
+
+    matrix: Any
+    lower: Any
+    upper: Any
+
+
+def milp(
+    cost: Any, rows: Sequence[Rows], lower: Any, upper: Any, is_integer: Any, options: Mapping[str, Any]
+) -> Any:
+    """Minimise ``cost @ x`` with x within its bounds. The result is that of ``scipy.optimize.milp``."""
     from scipy import optimize
 
+    constraints = [optimize.LinearConstraint(*some) for some in rows]
+    bounds = optimize.Bounds(lower, upper)
+    solve = partial(optimize.milp, cost, constraints=constraints, integrality=is_integer, bounds=bounds)
     with muted():
-        return _run(partial(optimize.milp, cost, **arguments), options)
+        return _run(solve, options)
 
 
 def linprog(cost: Any, *sides: Any, options: Mapping[str, Any], **arguments: Any) -> Any:
@@ -89,8 +102,10 @@ class Answer(NamedTuple):
 def solve_program(
     program: LinearProgram, options: Mapping[str, Any], start: np.ndarray | None = None, tee: bool = False
 ) -> Answer:
-    own_limit = finite("options: time_limit", options["time_limit"]) if "time_limit" in options else math.inf
-    options = {**options, "time_limit": min(max(seconds_left(), _LEAST_SECONDS), own_limit)}
+    given_limit = (
+        finite("options: time_limit", options["time_limit"]) if "time_limit" in options else math.inf
+    )
+    options = {**options, "time_limit": min(max(seconds_left(), _LEAST_SECONDS), given_limit)}
     return _in_a_new_thread(partial(_solve_program, program, options, start, tee))
 
 

@@ -1,4 +1,8 @@
-"""At which heights a model takes its cuts, and how it turns them into one value."""
+"""Composite Gauss–Legendre quadrature over α: the α-levels of a model, and the value of the cuts at them.
+
+In go the two ends of a result's cut at each α-level, as arrays or as Pyomo expressions. Out comes the
+defuzzified value.
+"""
 
 from __future__ import annotations
 
@@ -11,90 +15,122 @@ import numpy as np
 from ..fuzzy.cuts import Cuts, Levels
 from ..fuzzy.defuzzifiers import NAMED, AgreementIndex, Centroid, Defuzzifier, GradedMean, SignedDistance
 from ..symbolic.algebra import Num, dot
-from .batch import Batch, Heights, Index, OwnHeights
+from .batch import AlphaLevels, Batch, Index, ItemAlphaLevels
 
 GAUSS_ORDERS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+"""The numbers of nodes in a panel that a refinement goes through."""
+
+_FIRST_ORDER = 3
+
+_REMOTE = 1e6
+"""A result that misses the goal by this many times the goal's size is ranked by that distance alone."""
 
 Ends = Sequence[Sequence[Num]] | np.ndarray
-"""Indexed by end (lower, upper) and then by a spread's ``heights``."""
+"""Indexed by end (lower, upper), and then by α-level."""
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
-    """The integral over the height is split into panels at ``edges``, where the extreme scenario switches.
+class AlphaGrid:
+    """The integral over α, split into panels at the ``breakpoints``, where the cuts have kinks.
 
-    With ``own_edges`` each item has its own, as arrays padded with 1, which a model holds as parameters.
-    That needs straight sides, and items whose values are worked out one by one. Otherwise the edges are
-    numbers that all items share. ``alone`` marks a single item, whose total is just itself.
+    Attributes:
+        base: the quadrature without those breakpoints.
+        uses_corners: whether a result is the trapezoid through its values at α = 0 and α = 1.
+        has_item_breakpoints: whether each item has its own breakpoints. They are then arrays padded with 1,
+            which a model holds as parameters. That needs straight sides, and items that are defuzzified one
+            by one. Otherwise the breakpoints are numbers that all items share.
     """
 
     defuzzifier: Defuzzifier
     base: Levels
-    profit: bool
-    crisp: bool
-    corners: bool
-    alone: bool
-    own_edges: bool
-    edges: tuple[Num, ...] = ()
+    is_profit: bool
+    is_crisp: bool
+    uses_corners: bool
+    is_single_item: bool
+    has_item_breakpoints: bool
+    breakpoints: tuple[Num, ...] = ()
 
     @classmethod
-    def of(cls, batches: Sequence[Batch], defuzzifier: Defuzzifier, alone: bool) -> Spread:
+    def of(cls, batches: Sequence[Batch], defuzzifier: Defuzzifier, is_single_item: bool) -> AlphaGrid:
         shapes = dict.fromkeys(shape for batch in batches for shape in batch.shapes.values())
-        straight = all(shape.straight for shape in shapes)
-        one_by_one = (GradedMean, SignedDistance, Centroid) if alone else (GradedMean, SignedDistance)
+        is_straight = all(shape.straight for shape in shapes)
+        is_additive = type(defuzzifier) in (GradedMean, SignedDistance)
+        is_item_by_item = is_additive or (is_single_item and type(defuzzifier) is Centroid)
         return cls(
             defuzzifier,
-            Levels.for_shapes(shapes, 3),
-            profit=batches[0].formula.traits.sense == "profit",
-            crisp=not any(batch.fuzzy for batch in batches),
-            corners=straight and all(batch.traits.uses_corners for batch in batches),
-            alone=alone,
-            own_edges=straight and type(defuzzifier) in one_by_one,
+            Levels.for_shapes(shapes, _FIRST_ORDER),
+            is_profit=batches[0].traits.sense == "profit",
+            is_crisp=not any(batch.fuzzy for batch in batches),
+            uses_corners=is_straight and all(batch.traits.uses_corners for batch in batches),
+            is_single_item=is_single_item,
+            has_item_breakpoints=is_straight and is_item_by_item,
         )
+
+    # The α-levels
 
     @property
     def order(self) -> int:
+        """The number of nodes in each panel."""
         return self.base.order
 
-    def at_order(self, order: int) -> Spread:
-        return self if order == self.order else replace(self, base=replace(self.base, order=order))
+    def at_order(self, order: int) -> AlphaGrid:
+        if order == self.order:
+            return self
+        return replace(self, base=replace(self.base, order=order))
 
-    def with_edges(self, edges: Sequence[Num] | np.ndarray) -> Spread:
-        return replace(self, edges=tuple(edges)) if len(edges) or self.edges else self
+    def with_breakpoints(self, breakpoints: Sequence[Num] | np.ndarray) -> AlphaGrid:
+        if len(breakpoints) == 0 and not self.breakpoints:
+            return self
+        return replace(self, breakpoints=tuple(breakpoints))
 
     @property
-    def varies(self) -> bool:
-        """Whether the heights differ from item to item."""
-        return self.own_edges and bool(self.edges)
+    def differs_by_item(self) -> bool:
+        return self.has_item_breakpoints and bool(self.breakpoints)
 
-    def take(self, index: Index) -> Spread:
-        return self.with_edges([edge[index] for edge in self.edges]) if self.varies else self
+    def take(self, index: Index) -> AlphaGrid:
+        if not self.differs_by_item:
+            return self
+        return self.with_breakpoints([alphas[index] for alphas in self.breakpoints])
 
     @cached_property
-    def levels(self) -> Levels:
-        breaks = self.edges if self.own_edges else sorted({*self.base.breaks, *self.edges})
-        return replace(self.base, breaks=tuple(breaks)) if self.edges else self.base
+    def quadrature(self) -> Levels:
+        if not self.breakpoints:
+            return self.base
+        if self.has_item_breakpoints:
+            return replace(self.base, breaks=self.breakpoints)
+        return replace(self.base, breaks=tuple(sorted({*self.base.breaks, *self.breakpoints})))
 
     @property
-    def kinked(self) -> bool:
-        """Whether a switch of the extreme scenario would show in the cuts."""
-        return not (self.crisp or self.corners)
+    def shows_kinks(self) -> bool:
+        """Whether a change of the extreme scenario between two α-levels would show in the cuts."""
+        return not (self.is_crisp or self.uses_corners)
 
     @property
-    def refinable(self) -> bool:
-        """Whether more heights could change a value. The built-in integrals are exact on straight sides."""
-        return not self.crisp and not (self.corners and type(self.defuzzifier) in NAMED.values())
+    def is_refinable(self) -> bool:
+        """Whether more α-levels could change a value. The built-in integrals are exact on a trapezoid."""
+        is_exact = self.uses_corners and type(self.defuzzifier) in NAMED.values()
+        return not (self.is_crisp or is_exact)
 
     @property
     def count(self) -> int:
-        """The number of heights."""
-        return 1 if self.crisp else 2 if self.corners else self.order * (1 + len(self.levels.breaks))
+        """The number of α-levels."""
+        if self.is_crisp:
+            return 1
+        if self.uses_corners:
+            return 2
+        return self.order * (1 + len(self.quadrature.breaks))
 
     @cached_property
-    def heights(self) -> Heights | OwnHeights:
-        if self.varies:
-            return OwnHeights(np.array(self.levels.alphas))
-        return Heights((1.0,) if self.crisp else (0.0, 1.0) if self.corners else tuple(self.levels.alphas))
+    def alpha_levels(self) -> AlphaLevels | ItemAlphaLevels:
+        if self.differs_by_item:
+            return ItemAlphaLevels(np.array(self.quadrature.alphas))
+        if self.is_crisp:
+            return AlphaLevels((1.0,))
+        if self.uses_corners:
+            return AlphaLevels((0.0, 1.0))
+        return AlphaLevels(tuple(self.quadrature.alphas))
+
+    # Defuzzification
 
     @property
     def goal(self) -> AgreementIndex | None:
@@ -106,55 +142,59 @@ class Spread:
         return SignedDistance() if self.goal else self.defuzzifier
 
     @property
-    def linear(self) -> bool:
-        return self.crisp or self.measure.linear
+    def is_linear(self) -> bool:
+        return self.is_crisp or self.measure.linear
 
     def cuts(self, ends: Ends, higher_is_better: bool) -> Cuts:
-        alphas = self.levels.alphas
-        if self.crisp:
+        alphas = self.quadrature.alphas
+        if self.is_crisp:
             lower = upper = [ends[0][0]] * len(alphas)
-        elif self.corners:
-            lower, upper = ([(1 - a) * side[0] + a * side[1] for a in alphas] for side in ends)
+        elif self.uses_corners:
+            lower, upper = ([(1 - alpha) * end[0] + alpha * end[1] for alpha in alphas] for end in ends)
         else:
             lower, upper = list(ends[0]), list(ends[1])
-        return Cuts(self.levels, lower, upper, higher_is_better)
+        return Cuts(self.quadrature, lower, upper, higher_is_better)
+
+    @property
+    def _linear_measure(self) -> Defuzzifier:
+        return self.measure if self.measure.linear else SignedDistance()
 
     @cached_property
     def _weights(self) -> dict[bool, list[float]]:
         """A linear defuzzifier's weight on each end, so that a model holds each scenario once."""
-        units = np.eye(2 * self.count).reshape(2, self.count, -1)
-        return {up: np.asarray(self._additive.reduce(self.cuts(units, up))).tolist() for up in (False, True)}
-
-    @property
-    def _additive(self) -> Defuzzifier:
-        return self.measure if self.measure.linear else SignedDistance()
+        unit_ends = np.eye(2 * self.count).reshape(2, self.count, -1)
+        weights = {}
+        for higher_is_better in (False, True):
+            values = self._linear_measure.reduce(self.cuts(unit_ends, higher_is_better))
+            weights[higher_is_better] = np.asarray(values).tolist()
+        return weights
 
     def value(self, ends: Ends, higher_is_better: bool = False) -> Num:
-        if self.linear:
-            return self.share(ends, higher_is_better)
+        if self.is_linear:
+            return self.part_value(ends, higher_is_better)
         if isinstance(ends, np.ndarray):
             # Far from where its scenarios were found, a cut may be upside down, and its centroid anywhere.
             ends = np.array([ends.min(axis=0), ends.max(axis=0)])
         return self.measure.reduce(self.cuts(ends, higher_is_better))
 
-    def share(self, ends: Ends, higher_is_better: bool) -> Num:
+    def part_value(self, ends: Ends, higher_is_better: bool) -> Num:
         """A part of the objective, from its values in the objective's scenarios.
 
         These are not ordered, so a defuzzifier that is not linear gives way to the signed distance.
         """
-        if self.crisp:
+        if self.is_crisp:
             return ends[0][0]
-        if self.varies:
-            return self._additive.reduce(self.cuts(ends, higher_is_better))
+        if self.differs_by_item:
+            return self._linear_measure.reduce(self.cuts(ends, higher_is_better))
         return dot(self._weights[higher_is_better], [*ends[0], *ends[1]])
 
     def objective(self, ends: Ends) -> Num:
         """The defuzzified profit or cost, or the agreement index."""
         if not self.goal:
-            return self.value(ends, self.profit)
-        if self.crisp:
-            return self.goal.of_crisp(ends[0][0], self.profit)
-        return self.goal.reduce(self.cuts(ends, self.profit))
+            return self.value(ends, self.is_profit)
+        if self.is_crisp:
+            return self.goal.of_crisp(ends[0][0], self.is_profit)
+        return self.goal.reduce(self.cuts(ends, self.is_profit))
 
     def shortfall(self, ends: Ends) -> Num:
         """What a search for the highest agreement index minimises. Arrays only.
@@ -162,10 +202,10 @@ class Spread:
         It is minus the index. Where that is flat at 0, the distance to the goal shows the way.
         """
         assert self.goal is not None
-        better, _ = self.goal.margins(self.cuts(ends, self.profit))
-        size = abs(self.goal.accept) + abs(self.goal.reject) or 1.0
-        distance = np.maximum(-better.max(axis=-1), 0) / size
-        # Margins are interpolated between the heights, and that is mere noise once every end dwarfs the goal.
-        worsening = -np.asarray(ends[1]) if self.profit else np.asarray(ends[0])
-        remote = worsening.min(axis=0) / size - 1e6
-        return np.maximum(distance, remote) - self.objective(ends)
+        margins, _ = self.goal.margins(self.cuts(ends, self.is_profit))
+        goal_size = abs(self.goal.accept) + abs(self.goal.reject) or 1.0
+        distance = np.maximum(-margins.max(axis=-1), 0) / goal_size
+        # Margins are interpolated between α-levels, and that is mere noise once every end dwarfs the goal.
+        best_case_cost = -np.asarray(ends[1]) if self.is_profit else np.asarray(ends[0])
+        remote_distance = best_case_cost.min(axis=0) / goal_size - _REMOTE
+        return np.maximum(distance, remote_distance) - self.objective(ends)

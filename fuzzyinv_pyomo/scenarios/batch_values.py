@@ -1,4 +1,8 @@
-"""A model's named quantities as arrays, at one policy or at many."""
+"""``BatchValues``: the results of a batch of items, at one policy or at many.
+
+In go a policy, the α-levels, the nodes in time and the positions of the extreme scenarios. Out come the cuts
+of any named result, and its defuzzified value. A ``Key`` names one such number.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +16,24 @@ from ..formulas.spaces.space import OBJECTIVE_SIZE
 from ..numerics.quadrature import Grid
 from ..symbolic.algebra import Num
 from . import extremes
-from .alpha_grid import Spread
-from .batch import Arrays, Batch, Heights, Index
+from .alpha_grid import AlphaGrid
+from .batch import AlphaLevels, Arrays, Batch, Index, take_items
 
 PRODUCTS = {"budget": "order_quantity", "storage": "peak_stock"}
 """Each is a quantity times a parameter that does not affect it, so it has that quantity's extremes."""
 
 FUZZY_NAMES = (OBJECTIVE, *PARTS, *QUANTITIES, *PRODUCTS)
+
+FEW_ITEMS = 64
+"""Up to this many items are not worth sorting by the work that each needs."""
+
+TURNOVER_TO_SCALE = 100
+"""Where revenue and costs nearly cancel, tolerances refer to their sum over this, not to the objective."""
+
+VALUES_PER_PIECE = 24_000
+"""Arrays of this many values stay in the processor's cache."""
+
+_IS_UPPER_END = np.array([False, True]).reshape(2, 1, 1, 1)
 
 
 def is_fuzzy(name: str) -> bool:
@@ -27,23 +42,23 @@ def is_fuzzy(name: str) -> bool:
 
 
 class Family(NamedTuple):
-    """The scenarios in which ``output`` is extreme: at the model's heights, or at the one ``cut``."""
+    """The scenarios in which ``output`` is extreme: at the model's α-levels, or at the one level ``cut``."""
 
     output: str
-    cut: Heights | None = None
+    cut: AlphaLevels | None = None
 
 
 class Key(NamedTuple):
     """One number that a model can express.
 
     It is the defuzzified ``name``, or with ``end`` (0 lower, 1 upper) one end of its cut: at the model's
-    height number ``level``, or at the single height ``cut``.
+    α-level number ``level``, or at the single α-level ``cut``.
     """
 
     name: str
     end: int | None = None
     level: int = 0
-    cut: Heights | None = None
+    cut: AlphaLevels | None = None
 
     @property
     def family(self) -> Family:
@@ -51,184 +66,225 @@ class Key(NamedTuple):
         return Family(output if is_quantity(output) else OBJECTIVE, self.cut)
 
 
-_UPPER = np.array([False, True]).reshape(2, 1, 1, 1)
-
 Positions = dict[Family, Arrays]
+"""For each family, the position of each searched parameter within its cut. See ``extremes``."""
 
 
-FEW = 64
-"""Up to this many items are not worth sorting by the work that each needs."""
+class BatchValues:
+    """Some items at a policy ``x``. It evaluates on demand, and never changes.
 
-
-class Readings:
-    """Some items at a policy ``x``, with the heights, time grid and scenarios by which they are valued.
-
-    It evaluates on demand and never changes. Each value is indexed by trial point and item, after any end
-    and height.
+    Each value is indexed by trial point and item, after any end and α-level.
     """
 
     def __init__(
-        self, batch: Batch, spread: Spread, x: Mapping[str, Num], grid: Grid, positions: Positions
+        self, batch: Batch, alpha_grid: AlphaGrid, x: Mapping[str, Num], grid: Grid, positions: Positions
     ) -> None:
-        self.batch, self.spread, self.x, self.grid, self.positions = batch, spread, x, grid, positions
+        self.batch = batch
+        self.alpha_grid = alpha_grid
+        self.x = x
+        self.grid = grid
+        self.positions = positions
         self.points = np.broadcast_shapes((1, batch.size), *(np.shape(values) for values in x.values()))
         self._scenarios: dict[Family, dict[str, Num]] = {}
         self._outcomes: dict[Family, dict[str, Num]] = {}
 
-    def at(self, x: Mapping[str, Num]) -> Readings:
+    # The same items, valued otherwise
+
+    def at(self, x: Mapping[str, Num]) -> BatchValues:
         """At other policies, in the same scenarios."""
-        moved = Readings(self.batch, self.spread, x, self.grid, self.positions)
+        moved = BatchValues(self.batch, self.alpha_grid, x, self.grid, self.positions)
         moved._scenarios = self._scenarios
         return moved
 
-    def holding(self, positions: Positions) -> Readings:
-        return Readings(self.batch, self.spread, self.x, self.grid, positions)
+    def in_scenarios(self, positions: Positions) -> BatchValues:
+        return BatchValues(self.batch, self.alpha_grid, self.x, self.grid, positions)
 
-    def on(self, grid: Grid) -> Readings:
-        return self if grid == self.grid else Readings(self.batch, self.spread, self.x, grid, self.positions)
-
-    def extreme(self, families: Iterable[Family] | None = None, spread: Spread | None = None) -> Readings:
-        """In the scenarios that are in fact extreme at this policy, at the heights of ``spread`` if given."""
-        spread = spread or self.spread
-        positions = {
-            family: extremes.find(self.batch, family.cut or spread.heights, self.x, self.grid, family.output)
-            for family in (self.positions if families is None else families)
-        }
-        if spread is self.spread and _same(positions, self.positions):
+    def on_grid(self, grid: Grid) -> BatchValues:
+        if grid == self.grid:
             return self
-        return Readings(self.batch, spread, self.x, self.grid, positions)
+        return BatchValues(self.batch, self.alpha_grid, self.x, grid, self.positions)
+
+    def in_extreme_scenarios(
+        self, families: Iterable[Family] | None = None, alpha_grid: AlphaGrid | None = None
+    ) -> BatchValues:
+        """In the scenarios that are in fact extreme at this policy, on another ``alpha_grid`` if given."""
+        alpha_grid = alpha_grid or self.alpha_grid
+        if families is None:
+            families = self.positions
+        positions = {}
+        for family in families:
+            alpha_levels = family.cut or alpha_grid.alpha_levels
+            positions[family] = extremes.find(self.batch, alpha_levels, self.x, self.grid, family.output)
+        if alpha_grid is self.alpha_grid and _are_equal(positions, self.positions):
+            return self
+        return BatchValues(self.batch, alpha_grid, self.x, self.grid, positions)
+
+    # Splitting and joining
 
     @property
-    def edge_counts(self) -> np.ndarray:
-        """For each item, how many edges of its own it uses."""
-        own = self.spread.edges if self.spread.varies else ()
-        return sum((edge < 1 for edge in own), np.zeros(self.batch.size, dtype=int))
+    def breakpoint_counts(self) -> np.ndarray:
+        """For each item, how many breakpoints it has that the others do not share."""
+        counts = np.zeros(self.batch.size, dtype=int)
+        if self.alpha_grid.differs_by_item:
+            for alphas in self.alpha_grid.breakpoints:
+                counts += alphas < 1
+        return counts
 
-    def take(self, index: Index) -> Readings:
+    def take(self, index: Index) -> BatchValues:
         """Some of the items, without the panels that none of them uses."""
-        spread = self.spread.take(index)
-        if spread.varies:
-            spread = spread.with_edges([edge for edge in spread.edges if (edge < 1).any()])
-        positions = {
-            family: {
-                name: position[:, : 1 if family.cut else spread.count, :, index]
-                for name, position in own.items()
-            }
-            for family, own in self.positions.items()
-        }
-        x = {symbol: values[..., index] for symbol, values in self.x.items()}
-        taken = Readings(self.batch.take(index), spread, x, self.grid, positions)
-        for family, known in () if self.spread.varies else self._scenarios.items():
-            taken._scenarios[family] = {name: values[..., index] for name, values in known.items()}
+        alpha_grid = self.alpha_grid.take(index)
+        if alpha_grid.differs_by_item:
+            used = [alphas for alphas in alpha_grid.breakpoints if (alphas < 1).any()]
+            alpha_grid = alpha_grid.with_breakpoints(used)
+        positions = {}
+        for family, by_name in self.positions.items():
+            levels = _level_count(family, alpha_grid)
+            positions[family] = {name: position[:, :levels, :, index] for name, position in by_name.items()}
+        taken = BatchValues(
+            self.batch.take(index), alpha_grid, take_items(self.x, index), self.grid, positions
+        )
+        if not self.alpha_grid.differs_by_item:
+            taken._scenarios = {family: take_items(v, index) for family, v in self._scenarios.items()}
         return taken
 
-    def pieces(self, trials: int = 1, index: np.ndarray | None = None) -> Iterator[tuple[Index, Readings]]:
+    def pieces(self, trials: int = 1, index: np.ndarray | None = None) -> Iterator[tuple[Index, BatchValues]]:
         """The items, or those at ``index``, in pieces that are quick to work on at ``trials`` points each.
 
-        Each comes with its positions among them.
+        Each piece comes with its place among them.
         """
-        size = self.batch.size if index is None else len(index)
-        counts = self.edge_counts[slice(None) if index is None else index] if self.spread.varies else None
-        groups: list[np.ndarray | None] = [None]
-        if counts is not None and size > FEW:
-            groups = [np.flatnonzero(counts == count) for count in np.unique(counts)]
-        for group in groups:
-            heights = self.spread.count if group is None else self.spread.order * (1 + counts[group[0]])  # type: ignore[index]
-            step = max(1, 24_000 // (2 * heights * trials))
-            if group is None and size == self.batch.size <= step:
-                yield slice(None), self
-                return
-            for start in range(0, size if group is None else len(group), step):
-                at = slice(start, start + step) if group is None else group[start : start + step]
-                yield at, self.take(at if index is None or size == self.batch.size else index[at])
+        items = np.arange(self.batch.size) if index is None else index
+        are_all = len(items) == self.batch.size
+
+        def items_per_piece(levels: int) -> int:
+            return max(1, VALUES_PER_PIECE // (2 * levels * trials))
+
+        def piece_at(place: Index) -> tuple[Index, BatchValues]:
+            return place, self.take(place if are_all else items[place])
+
+        if self.alpha_grid.differs_by_item and len(items) > FEW_ITEMS:
+            # Items with few breakpoints go together, so that they are spared the others' panels.
+            counts = self.breakpoint_counts[items]
+            for count in np.unique(counts):
+                alike = np.flatnonzero(counts == count)
+                step = items_per_piece(self.alpha_grid.order * (1 + count))
+                for start in range(0, len(alike), step):
+                    yield piece_at(alike[start : start + step])
+            return
+        step = items_per_piece(self.alpha_grid.count)
+        if are_all and len(items) <= step:
+            yield slice(None), self
+            return
+        for start in range(0, len(items), step):
+            yield piece_at(slice(start, start + step))
 
     @staticmethod
-    def joined(parts: Sequence[Readings]) -> Readings:
-        """Parts that differ only in their items and in those items' own edges, as one."""
-        first, spread = parts[0], max((part.spread for part in parts), key=lambda own: len(own.edges))
-        if spread.varies:
-            edges = [np.reshape(part.spread.edges, (-1, part.batch.size)) for part in parts]
-            spread = spread.with_edges(np.hstack([_padded(own, 0, len(spread.edges)) for own in edges]))
-        positions = {
-            family: {
-                name: np.concatenate(
-                    [_padded(p.positions[family][name], 1, 1 if family.cut else spread.count) for p in parts],
-                    3,
-                )
-                for name in own
-            }
-            for family, own in first.positions.items()
-        }
+    def joined(parts: Sequence[BatchValues]) -> BatchValues:
+        """Parts that differ only in their items and in those items' breakpoints, as one."""
+        first = parts[0]
+        alpha_grid = max((part.alpha_grid for part in parts), key=lambda grid: len(grid.breakpoints))
+        if alpha_grid.differs_by_item:
+            columns = []
+            for part in parts:
+                breakpoints = np.reshape(part.alpha_grid.breakpoints, (-1, part.batch.size))
+                columns.append(_padded(breakpoints, axis=0, length=len(alpha_grid.breakpoints)))
+            alpha_grid = alpha_grid.with_breakpoints(np.hstack(columns))
+        positions: Positions = {family: {} for family in first.positions}
+        for family, names in first.positions.items():
+            levels = _level_count(family, alpha_grid)
+            for name in names:
+                padded = [_padded(part.positions[family][name], axis=1, length=levels) for part in parts]
+                positions[family][name] = np.concatenate(padded, axis=-1)
         x = {symbol: np.concatenate([part.x[symbol] for part in parts]) for symbol in first.x}
-        return Readings(Batch.joined([part.batch for part in parts]), spread, x, first.grid, positions)
+        return BatchValues(Batch.joined([part.batch for part in parts]), alpha_grid, x, first.grid, positions)
+
+    # Values
 
     def scenarios(self, family: Family) -> dict[str, Num]:
+        """The parameters in a family's scenarios."""
         if family not in self._scenarios:
-            heights = family.cut or self.spread.heights
-            self._scenarios[family] = extremes.scenarios(
-                self.batch, heights, family.output, self.positions[family]
-            )
+            alpha_levels = family.cut or self.alpha_grid.alpha_levels
+            positions = self.positions[family]
+            self._scenarios[family] = extremes.scenarios(self.batch, alpha_levels, family.output, positions)
         return self._scenarios[family]
 
     def outcome(self, family: Family) -> dict[str, Num]:
+        """The formula's results in a family's scenarios."""
         if family not in self._outcomes:
-            self._outcomes[family] = extremes.outcome(
-                self.batch, self.scenarios(family), self.x, self.grid, family.output
-            )
+            v = self.scenarios(family)
+            self._outcomes[family] = extremes.outcome(self.batch, v, self.x, self.grid, family.output)
         return self._outcomes[family]
 
-    def full(self, values: Num, cut: Heights | None = None) -> np.ndarray:
-        return np.broadcast_to(values, (2, len(cut.alphas) if cut else self.spread.count, *self.points))
+    def full(self, values: Num, cut: AlphaLevels | None = None) -> np.ndarray:
+        """Values with all four axes at their full length."""
+        levels = len(cut.alphas) if cut else self.alpha_grid.count
+        return np.broadcast_to(values, (2, levels, *self.points))
 
-    def ends(self, name: str, cut: Heights | None = None) -> np.ndarray:
+    def ends(self, name: str, cut: AlphaLevels | None = None) -> np.ndarray:
+        """The ends of a result's cuts."""
         formula = self.batch.formula
-        if not is_fuzzy(name := formula.result_name(name)):
+        name = formula.result_name(name)
+        if not is_fuzzy(name):
             return self.full(formula.derived(self.batch.centre, self.x)[name], cut)
         values = self.outcome(Key(name, cut=cut).family).get(PRODUCTS.get(name, name), 0.0)
         if formula.traits.limit_factors.get(name):
-            ends = self.batch.ends(cut or self.spread.heights)
-            low, high = (formula.use_per_unit(name, own, self.x) for own in ends)
-            values = values * (low if low is high else np.where(_UPPER, high, low))
+            parameters = self.batch.ends(cut or self.alpha_grid.alpha_levels)
+            low, high = (formula.use_per_unit(name, v, self.x) for v in parameters)
+            use_per_unit = low if low is high else np.where(_IS_UPPER_END, high, low)
+            values = values * use_per_unit
         return self.full(values, cut)
 
     def read(self, key: Key) -> np.ndarray:
         with np.errstate(all="ignore"):
             ends = self.ends(key.name, key.cut)
-            return ends[key.end, key.level] if key.end is not None else defuzzify(self.spread, key.name, ends)
+            if key.end is not None:
+                return ends[key.end, key.level]
+            return defuzzify(self.alpha_grid, key.name, ends)
 
     @property
     def turnover(self) -> np.ndarray:
         """The sum of the objective's parts without their signs: the size that its errors scale with."""
-        outcome, formula = self.outcome(Family(OBJECTIVE)), self.batch.formula
+        outcome = self.outcome(Family(OBJECTIVE))
         with np.errstate(all="ignore"):
-            turnover = self.full(sum(abs(outcome[part]) for part in formula.traits.parts)).mean(axis=(0, 1))
-        return (
-            np.maximum(turnover, self.batch.natural[OBJECTIVE_SIZE])
-            if self.batch.space.is_sized_by_trial
-            else turnover
-        )
+            by_scenario = sum(abs(outcome[part]) for part in self.batch.traits.parts)
+            turnover = self.full(by_scenario).mean(axis=(0, 1))
+        if self.batch.space.is_sized_by_trial:
+            return np.maximum(turnover, self.batch.natural[OBJECTIVE_SIZE])
+        return turnover
 
     @property
     def scale(self) -> np.ndarray:
         """What relative tolerances on the objective refer to, also where it happens to be near 0."""
-        return np.maximum(abs(self.read(Key(OBJECTIVE))), self.turnover / 100)
+        return np.maximum(abs(self.read(Key(OBJECTIVE))), self.turnover / TURNOVER_TO_SCALE)
 
 
-def _same(a: Positions, b: Positions) -> bool:
-    return a.keys() == b.keys() and all(
-        np.array_equal(position, b[family][name]) for family in a for name, position in a[family].items()
+def _level_count(family: Family, alpha_grid: AlphaGrid) -> int:
+    return 1 if family.cut else alpha_grid.count
+
+
+def _are_equal(these: Positions, those: Positions) -> bool:
+    if these.keys() != those.keys():
+        return False
+    return all(
+        np.array_equal(position, those[family][name])
+        for family in these
+        for name, position in these[family].items()
     )
 
 
 def _padded(values: np.ndarray, axis: int, length: int) -> np.ndarray:
-    widths = [(0, length - size if i == axis else 0) for i, size in enumerate(values.shape)]
-    return np.pad(values, widths, constant_values=1.0) if widths[axis][1] else values
+    """With ones added at the end of an axis, up to a length."""
+    missing = length - values.shape[axis]
+    if missing == 0:
+        return values
+    widths = [(0, 0)] * values.ndim
+    widths[axis] = (0, missing)
+    return np.pad(values, widths, constant_values=1.0)
 
 
-def defuzzify(spread: Spread, name: str, ends: Num) -> Num:
-    """One value from a named quantity's ends, as arrays or as Pyomo expressions."""
+def defuzzify(alpha_grid: AlphaGrid, name: str, ends: Num) -> Num:
+    """One value from the ends of a named result's cuts, as arrays or as Pyomo expressions."""
     if not is_fuzzy(name):
         return ends[0][0]
     if is_part(name):
-        return spread.share(ends, spread.profit)
-    return spread.value(ends, spread.profit and name == OBJECTIVE)
+        return alpha_grid.part_value(ends, alpha_grid.is_profit)
+    return alpha_grid.value(ends, higher_is_better=alpha_grid.is_profit and name == OBJECTIVE)

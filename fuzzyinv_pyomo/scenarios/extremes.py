@@ -1,7 +1,11 @@
-"""The extension principle: where in the box of the parameters' cuts a result is lowest and highest.
+"""Zadeh's extension principle: where in the box of the parameters' cuts a result is least and greatest.
 
-A model holds only those two scenarios at each height. Their positions, shares from 0 (a parameter's lower
-end) to 1 (its upper end), are found here on arrays and become the model's mutable parameters.
+In go a batch, a policy and the α-levels. Out come the *positions* of the two extreme scenarios at each level:
+for each parameter, a share from 0 (its lower end) to 1 (its upper end). A Pyomo model holds only those two
+scenarios, with the positions as mutable parameters.
+
+The vertex method tries every corner of the box. An extreme may also lie inside, so a coordinate search goes
+on from the best corner.
 """
 
 from __future__ import annotations
@@ -14,14 +18,33 @@ import numpy as np
 
 from ..formulas.names import OBJECTIVE
 from ..numerics.clock import check_time
+from ..numerics.newton import OVERFLOW
 from ..numerics.quadrature import Grid
 from ..symbolic.algebra import Num
-from . import seams
-from .batch import Arrays, Batch, Heights, OwnHeights, scenario
+from . import expiry
+from .batch import AnyAlphaLevels, Arrays, Batch, scenario, take_items
 
 _MOST_CORNERS = 256
-_LOW_HIGH = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
-_SIGN = 1 - 2 * _LOW_HIGH
+"""With more corners than this, the coordinate search starts from the middle of the box."""
+
+_MOST_SWEEPS = 8
+"""Of the coordinate search. It mostly ends after the first."""
+
+_PROBE_STEP = 1e-3
+"""The share of a cut by which a parameter is moved, to see whether a search along it would gain."""
+
+_TIE, _LEAST_GAIN = 1e-13, 1e-11
+"""As shares of a result: a difference that is rounding, and one that is worth a search."""
+
+_LINE_POINTS = np.linspace(-1, 1, 9).reshape(1, 1, -1, 1)
+_ZOOM = 4
+"""A line search tries these points, and then those between the best one's neighbours."""
+
+_SMOOTH_ZOOMS, _KINKED_ZOOMS = 7, 13
+"""A smooth extreme's error is the square of its position's. That of an extreme on a kink is not."""
+
+_END = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
+_SIGN_OF_END = np.array([1.0, -1.0]).reshape(2, 1, 1, 1)
 
 
 def known_positions(batch: Batch, output: str) -> dict[str, float]:
@@ -29,19 +52,20 @@ def known_positions(batch: Batch, output: str) -> dict[str, float]:
     return {name: end for name, end in batch.formula.known_ends(output).items() if name in batch.fuzzy}
 
 
+def _known_at_both_ends(batch: Batch, output: str) -> Arrays:
+    return {name: abs(position - _END) for name, position in known_positions(batch, output).items()}
+
+
 def searched(batch: Batch, output: str) -> list[str]:
     return [name for name in batch.searched if name not in known_positions(batch, output)]
 
 
 def scenarios(
-    batch: Batch, heights: Heights | OwnHeights, output: str, positions: Mapping[str, np.ndarray]
+    batch: Batch, alpha_levels: AnyAlphaLevels, output: str, positions: Mapping[str, np.ndarray]
 ) -> dict[str, Num]:
-    """The parameters in the output's lower and upper scenario at each height."""
-    return scenario(batch.formula, *batch.ends(heights), {**_known(batch, output), **positions})
-
-
-def _known(batch: Batch, output: str) -> Arrays:
-    return {name: abs(end - _LOW_HIGH) for name, end in known_positions(batch, output).items()}
+    """The parameters in the output's lower and upper scenario at each α-level."""
+    low, high = batch.ends(alpha_levels)
+    return scenario(batch.formula, low, high, {**_known_at_both_ends(batch, output), **positions})
 
 
 def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, output: str) -> dict[str, Num]:
@@ -49,7 +73,7 @@ def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, o
     check_time()  # every search and every check comes through here, many times a second
     formula = batch.formula
     with np.errstate(all="ignore"):
-        auxiliaries = formula.auxiliaries(v, x, grid, output == "peak_stock")
+        auxiliaries = formula.auxiliaries(v, x, grid, peak=output == "peak_stock")
         if output != OBJECTIVE:
             return auxiliaries | {output: formula.quantity(output, v | auxiliaries, x, grid)}
         values = formula.outcome(v | auxiliaries, x, grid)
@@ -58,123 +82,154 @@ def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, o
 
 def find(
     batch: Batch,
-    heights: Heights | OwnHeights,
+    alpha_levels: AnyAlphaLevels,
     x: Mapping[str, Num],
     grid: Grid,
     output: str,
     inside: bool = True,
 ) -> Arrays:
-    """Each searched parameter's position, by end, height, 0 and item: at a corner unless ``inside``."""
-    shape = (2, len(heights.alphas), 1, batch.size)
-    positions = {name: np.empty(shape) for name in searched(batch, output)}
-    trials = min(2 ** len(positions), _MOST_CORNERS)
-    for part, chunk in batch.chunks(2 * shape[1] * trials) if positions else ():
-        point = {symbol: values[part] for symbol, values in x.items()}
-        for name, position in _Box(chunk, heights.take(part), point, grid, output).extremes(inside).items():
-            positions[name][..., part] = position
+    """Each searched parameter's position, by end, α-level, 0 and item: at a corner unless ``inside``."""
+    names = searched(batch, output)
+    if not names:
+        return {}
+    levels = len(alpha_levels.alphas)
+    positions = {name: np.empty((2, levels, 1, batch.size)) for name in names}
+    corners = min(2 ** len(names), _MOST_CORNERS)
+    for place, chunk in batch.chunks(2 * levels * corners):
+        policy = {symbol: values[place] for symbol, values in x.items()}
+        box = _Box(chunk, alpha_levels.take(place), policy, grid, output)
+        for name, position in box.extremes(inside).items():
+            positions[name][..., place] = position
     return positions
 
 
 class _Box:
+    """The boxes of some items at all α-levels, in which both ends are sought at once."""
+
     def __init__(
-        self, batch: Batch, heights: Heights | OwnHeights, x: Arrays, grid: Grid, output: str
+        self, batch: Batch, alpha_levels: AnyAlphaLevels, x: Arrays, grid: Grid, output: str
     ) -> None:
         self.batch, self.x, self.grid, self.output = batch, x, grid, output
-        self.heights, self.ends, self.known = heights, batch.ends(heights), _known(batch, output)
+        self.alpha_levels = alpha_levels
+        self.ends = batch.ends(alpha_levels)
+        self.known = _known_at_both_ends(batch, output)
         self.names = searched(batch, output)
-        self.shape = (2, len(heights.alphas), 1, batch.size)
-
-    def _signed(self, positions: Arrays) -> np.ndarray:
-        """The output with the upper end's sign turned, so that both ends are minima."""
-        v = scenario(self.batch.formula, *self.ends, self.known | positions)
-        found = outcome(self.batch, v, self.x, self.grid, self.output)
-        values, trials = _SIGN * found[self.output], max(position.shape[2] for position in positions.values())
-        if (undefined := np.isnan(values)).any():
-            # A scenario that overflows must not be passed over, or the policy would look harmless.
-            overflows = reduce(np.logical_or, (abs(own) > 1e150 for own in found.values()))
-            values = np.where(undefined, np.where(overflows, -np.inf, np.inf), values)
-        return np.broadcast_to(values, (*self.shape[:2], trials, self.shape[3]))
-
-    def _best_of(self, positions: Arrays, trials: Arrays) -> Arrays:
-        """The best trial. A tie within rounding keeps the earlier one."""
-        values = self._signed(positions | trials)
-        least = values.min(axis=2, keepdims=True)
-        with np.errstate(invalid="ignore"):
-            pick = np.argmax(values <= np.fmax(least + 1e-13 * abs(least), least), axis=2, keepdims=True)
-        chosen = {n: np.take_along_axis(np.broadcast_to(t, values.shape), pick, 2) for n, t in trials.items()}
-        return positions | chosen
+        self.shape = (2, len(alpha_levels.alphas), 1, batch.size)
 
     def extremes(self, inside: bool) -> Arrays:
-        positions = {name: np.zeros(self.shape) for name in self.names}
+        traits = self.batch.traits
         if 2 ** len(self.names) <= _MOST_CORNERS:
-            positions = self._best_of(positions, seams.corners_of(self.names))
-            curved = [name for name in self.names if name not in self.batch.traits.linear_parameters]
+            positions = self._best_of({}, expiry.corners_of(self.names))
+            doubtful = [name for name in self.names if name not in traits.linear_parameters]
         else:
-            positions, curved = {name: np.full(self.shape, 0.5) for name in self.names}, self.names
-        if inside and self.batch.traits.has_expiry_kink and len(self.names) <= seams.MOST_NAMES:
-            positions = self._with_seam(positions)
-        return self._refined(positions, curved, 8) if inside else positions
-
-    def _with_seam(self, positions: Arrays) -> Arrays:
-        """The best of these positions and of the points where the seam crosses the edges of the box."""
-
-        def seam(at: Arrays) -> np.ndarray:
-            v = scenario(self.batch.formula, *self.ends, self.known | at)
-            trials = max(own.shape[2] for own in at.values())
-            with np.errstate(all="ignore"):
-                values = self.batch.formula.left_at_expiry(v, self.x, self.grid)
-            return np.broadcast_to(values, np.broadcast_shapes(values.shape, (1, self.shape[1], trials, 1)))
-
-        if (found := seams.crossings(seam, self.names)) is None:
+            positions = {name: np.full(self.shape, 0.5) for name in self.names}
+            doubtful = self.names
+        if not inside:
             return positions
-        both_ends = {name: np.broadcast_to(at, (2, *at.shape[1:])) for name, at in found.items()}
-        return self._best_of(
-            {}, {n: np.concatenate([positions[n], at], axis=2) for n, at in both_ends.items()}
-        )
+        if traits.has_expiry_kink and len(self.names) <= expiry.MOST_PARAMETERS:
+            positions = self._best_with_expiry_kink(positions)
+        return self._coordinate_search(positions, doubtful, _MOST_SWEEPS)
 
-    def _refined(self, positions: Arrays, names: list[str], sweeps: int) -> Arrays:
-        """After sweeps over those of ``names`` in which a step gains, and then over any in which one does."""
-        if not (names and sweeps and (gains := self._can_improve(positions, names)).any()):
+    def _scenario(self, positions: Arrays) -> dict[str, Num]:
+        return scenario(self.batch.formula, *self.ends, self.known | positions)
+
+    def _signed_output(self, positions: Arrays) -> np.ndarray:
+        """The output with the upper end's sign turned, so that both ends are minima."""
+        results = outcome(self.batch, self._scenario(positions), self.x, self.grid, self.output)
+        values = _SIGN_OF_END * results[self.output]
+        is_undefined = np.isnan(values)
+        if is_undefined.any():
+            # A scenario that overflows must not be passed over, or the policy would look harmless.
+            overflows = reduce(np.logical_or, (abs(result) > OVERFLOW for result in results.values()))
+            values = np.where(is_undefined, np.where(overflows, -np.inf, np.inf), values)
+        return np.broadcast_to(values, (*self.shape[:2], _trial_count(positions), self.batch.size))
+
+    def _best_of(self, held: Arrays, trials: Arrays) -> Arrays:
+        """The best trial, with the other parameters as ``held``. A tie keeps the earlier trial."""
+        values = self._signed_output(held | trials)
+        least = values.min(axis=2, keepdims=True)
+        with np.errstate(invalid="ignore"):
+            ties = values <= np.fmax(least + _TIE * abs(least), least)
+        first_best = np.argmax(ties, axis=2, keepdims=True)
+        best = dict(held)
+        for name, tried in trials.items():
+            best[name] = np.take_along_axis(np.broadcast_to(tried, values.shape), first_best, axis=2)
+        return best
+
+    def _best_with_expiry_kink(self, positions: Arrays) -> Arrays:
+        """The best of these positions and of the points where the kink crosses the edges of the box."""
+
+        def left_at_expiry(trials: Arrays) -> np.ndarray:
+            v = self._scenario(trials)
+            with np.errstate(all="ignore"):
+                left = self.batch.formula.left_at_expiry(v, self.x, self.grid)
+            shape = np.broadcast_shapes(left.shape, (1, self.shape[1], _trial_count(trials), 1))
+            return np.broadcast_to(left, shape)
+
+        crossings = expiry.crossings(left_at_expiry, self.names)
+        if crossings is None:
+            return positions
+        trials = {}
+        for name, crossing in crossings.items():
+            for_both_ends = np.broadcast_to(crossing, (2, *crossing.shape[1:]))
+            trials[name] = np.concatenate([positions[name], for_both_ends], axis=2)
+        return self._best_of({}, trials)
+
+    def _coordinate_search(self, positions: Arrays, names: list[str], sweeps: int) -> Arrays:
+        """Search along those of ``names`` in which a step gains, and then along any in which one does."""
+        if not names or sweeps == 0:
+            return positions
+        gains = self._can_improve(positions, names)
+        if not gains.any():
             return positions
         items = np.flatnonzero(gains.any(axis=0))
-        box, own = self, {name: position[..., items] for name, position in positions.items()}
-        if len(items) < self.batch.size:
-            x = {symbol: values[..., items] for symbol, values in self.x.items()}
-            box = _Box(self.batch.take(items), self.heights.take(items), x, self.grid, self.output)
+        box, improved = self._take(items), take_items(positions, items)
         for name in compress(names, np.ravel(gains.any(axis=1))):
-            own = box._along(own, name)
+            improved = box._line_search(improved, name)
         positions = {name: position.copy() for name, position in positions.items()}
-        for name, position in box._refined(own, self.names, sweeps - 1).items():
+        for name, position in box._coordinate_search(improved, self.names, sweeps - 1).items():
             positions[name][..., items] = position
         return positions
 
+    def _take(self, items: np.ndarray) -> _Box:
+        if len(items) == self.batch.size:
+            return self
+        x = take_items(self.x, items)
+        return _Box(self.batch.take(items), self.alpha_levels.take(items), x, self.grid, self.output)
+
     def _can_improve(self, positions: Arrays, names: list[str]) -> np.ndarray:
-        """By name and item: whether a small step, or a jump to the middle, is more extreme."""
-        trials = {
-            name: np.repeat(position, 1 + 2 * len(names), axis=2) for name, position in positions.items()
-        }
+        """By name and item: whether a small step, or a jump from an end to the middle, is more extreme."""
+        count = 1 + 2 * len(names)  # the present point, and two trials for each name
+        trials = {name: np.repeat(position, count, axis=2) for name, position in positions.items()}
         for i, name in enumerate(names):
             position = positions[name][:, :, 0]
-            inward = np.where(position < 0.5, 1e-3, -1e-3)
+            inward = np.where(position < 0.5, _PROBE_STEP, -_PROBE_STEP)
+            is_at_an_end = position % 1 == 0
             trials[name][:, :, 1 + 2 * i] = position + inward
-            trials[name][:, :, 2 + 2 * i] = np.where(position % 1 == 0, 0.5, np.clip(position - inward, 0, 1))
-        values = self._signed(trials)
+            trials[name][:, :, 2 + 2 * i] = np.where(is_at_an_end, 0.5, np.clip(position - inward, 0, 1))
+        values = self._signed_output(trials)
+        present, tried = values[:, :, :1], values[:, :, 1:]
         with np.errstate(invalid="ignore"):
-            gains = np.any(values[:, :, 1:] < values[:, :, :1] - 1e-11 * abs(values[:, :, :1]), axis=(0, 1))
+            gains = np.any(tried < present - _LEAST_GAIN * abs(present), axis=(0, 1))
         return gains.reshape(len(names), 2, -1).any(axis=1)
 
-    def _along(self, positions: Arrays, name: str) -> Arrays:
-        """The best place of one parameter with the others held, on grids that close in on it."""
-        formula, steps = self.batch.formula, np.linspace(-1, 1, 9).reshape(1, 1, -1, 1)
-        middle, width = np.full(self.shape, 0.5), 0.5
-        for _ in range(
-            1
-            if name in formula.traits.linear_parameters
-            else 13
-            if formula.traits.has_kink and not formula.traits.has_expiry_kink
-            else 7
-        ):
-            trial = np.concatenate([positions[name], np.clip(middle + width * steps, 0, 1)], axis=2)
-            positions = self._best_of(positions, {name: trial})
-            middle, width = positions[name], width / 4
+    def _line_search(self, positions: Arrays, name: str) -> Arrays:
+        """The best position of one parameter with the others held, on grids that close in on it."""
+        middle, half_width = np.full(self.shape, 0.5), 0.5
+        for _ in range(self._zooms(name)):
+            points = np.clip(middle + half_width * _LINE_POINTS, 0, 1)
+            positions = self._best_of(positions, {name: np.concatenate([positions[name], points], axis=2)})
+            middle, half_width = positions[name], half_width / _ZOOM
         return positions
+
+    def _zooms(self, name: str) -> int:
+        traits = self.batch.traits
+        if name in traits.linear_parameters:
+            return 1
+        if traits.has_kink and not traits.has_expiry_kink:  # the kink at expiry is found as a root
+            return _KINKED_ZOOMS
+        return _SMOOTH_ZOOMS
+
+
+def _trial_count(positions: Arrays) -> int:
+    return max(position.shape[2] for position in positions.values())

@@ -1,4 +1,8 @@
-"""The data of one block of a model: its items, defuzzifier and limits, and their arrays."""
+"""``Instance``: the data of one block of a model.
+
+In go an item or a catalogue, a defuzzifier and the limits, which are checked against each other here. The
+instance holds them with their batches and α-levels, and values any policy.
+"""
 
 from __future__ import annotations
 
@@ -13,18 +17,22 @@ import numpy as np
 from ..errors import InputError, one_of, unknown
 from ..formulas.formula import Formula
 from ..formulas.names import OBJECTIVE, ORDERS, QUANTITIES, USER_QUANTITY
-from ..fuzzy.defuzzifiers import AgreementIndex, Defuzzifier
+from ..fuzzy.defuzzifiers import Defuzzifier
 from ..fuzzy.shapes import Shape
 from ..models.catalogue import Catalogue, Unsold
 from ..models.items import FORMULATIONS, Item
 from ..models.limits import LIMITS, NOT_WITH_INDEX, Limits, Soft
-from . import accuracy
-from .alpha_grid import Spread
-from .batch import Arrays, Batch, Heights, group
+from .alpha_grid import AlphaGrid
+from .batch import AlphaLevels, Arrays, Batch
 from .batch_values import Family, Key, is_fuzzy
-from .policy_values import Valuation
+from .grouping import group
+from .policy_values import PolicyValues
+from .refining import accuracy
 
-_NEEDS = {
+_CODES_FOR_A_HINT = 50
+"""A mistyped code is compared with this many of the catalogue's."""
+
+_WHAT_A_LIMIT_NEEDS = {
     "storage": "storage is a limit on peak_stock, so the function has to return that",
     "budget": "budget is unit_cost times the order, so it needs a unit_cost above 0 and an order_quantity",
     "orders": "orders is 1/T, so it needs a decision named T, or orders=fi.Quantity(...) from the function",
@@ -36,8 +44,9 @@ class Instance:
     """It never changes: new data make a new one. ``codes`` is None for a single item.
 
     Attributes:
+        columns: for each parameter, the straight shape in which a model holds its values.
         limited: each limit that the model has had, since the user's constraints may go on reading its use.
-        cuts: the results and heights whose ends the user has asked for.
+        cuts: the results and α-levels whose ends the user has asked for.
         extra, notes: a catalogue's other columns and its reader's notes, which pass through to results.
         unsold: its rows with no demand, which are in the results and not in the model.
         goal: that of the profit or the cost, beside soft limits.
@@ -50,7 +59,7 @@ class Instance:
     limits: Limits
     batches: Sequence[Batch]
     columns: Mapping[str, Shape]
-    spread: Spread
+    alpha_grid: AlphaGrid
     limited: tuple[str, ...]
     cuts: tuple[tuple[str, float], ...] = ()
     extra: Sequence[Mapping[str, Any]] = ()
@@ -69,22 +78,36 @@ class Instance:
         time_unit: str | None = None,
         goal: Soft | None = None,
     ) -> Instance:
-        items, codes = (
-            ([given], None) if isinstance(given, Item) else (list(given._items.values()), list(given))
-        )
+        items = [given] if isinstance(given, Item) else list(given._items.values())
+        codes = None if isinstance(given, Item) else list(given)
         batches, columns = _grouped(items, codes, one_of("formulation", formulation, FORMULATIONS))
-        spread = Spread.of(batches, defuzzifier, alone=not codes)
-        made = cls(
-            items, codes, formulation, defuzzifier, limits, batches, columns, spread, tuple(limits.levels)
+        instance = cls(
+            items=items,
+            codes=codes,
+            formulation=formulation,
+            defuzzifier=defuzzifier,
+            limits=limits,
+            batches=batches,
+            columns=columns,
+            alpha_grid=AlphaGrid.of(batches, defuzzifier, is_single_item=not codes),
+            limited=tuple(limits.levels),
+            time_unit=time_unit,
+            goal=goal,
         )
         if isinstance(given, Catalogue):
             if time_unit and given._time_unit not in (None, time_unit):
                 raise InputError(
                     f"time_unit: the catalogue was read in {given._time_unit}s; leave it out here"
                 )
-            made = replace(made, extra=given._columns, notes=given._notes, unsold=given._unsold)
-            time_unit = time_unit or given._time_unit
-        return replace(made, time_unit=time_unit, goal=goal)._checked()
+            instance = replace(
+                instance,
+                extra=given._columns,
+                notes=given._notes,
+                unsold=given._unsold,
+                time_unit=time_unit or given._time_unit,
+            )
+        instance._check()
+        return instance
 
     def __deepcopy__(self, memo: Any) -> Instance:
         return self
@@ -94,17 +117,21 @@ class Instance:
         return len(self.items)
 
     @property
+    def is_catalogue(self) -> bool:
+        return bool(self.codes)
+
+    @property
     def sense(self) -> str:
-        return "profit" if self.spread.profit else "cost"
+        return "profit" if self.alpha_grid.is_profit else "cost"
 
     @cached_property
     def row_of(self) -> Mapping[Hashable, int]:
         return {code: row for row, code in enumerate(self.codes or ())}
 
     def row(self, code: Hashable) -> int:
-        """That of an item which the user names."""
+        """The row of an item which the user names."""
         if code not in self.row_of:
-            raise unknown("item", code, map(str, (self.codes or [])[:50]))
+            raise unknown("item", code, map(str, (self.codes or [])[:_CODES_FOR_A_HINT]))
         return self.row_of[code]
 
     def name(self, row: int) -> str:
@@ -112,6 +139,7 @@ class Instance:
         return f"item {self.codes[row]}" if self.codes else "the item"
 
     def naming(self, row: int) -> Any:
+        """A context in which input errors say that they are about this item."""
         return _naming(self.codes, row)
 
     @property
@@ -142,27 +170,33 @@ class Instance:
 
     def use_of(self, limit: str) -> str:
         """The result that a limit is on. A quantity of the user's with its name comes first."""
-        own = USER_QUANTITY + limit
-        having = [own in formula.traits.quantities for formula in self.formulas]
-        if own == ORDERS and any(having):
-            having = [has or limit in derived(batch) for has, batch in zip(having, self.batches)]
-        return own if all(having) else limit
+        quantity = USER_QUANTITY + limit
+        lacking = [batch for batch in self.batches if quantity not in batch.traits.quantities]
+        if not lacking:
+            return quantity
+        # Lots state their orders as a quantity. Beside them, a fixed cycle's go by the same name.
+        is_mixed = quantity == ORDERS and len(lacking) < len(self.batches)
+        if is_mixed and all(limit in derived(batch) for batch in lacking):
+            return quantity
+        return limit
 
     def limit_key(self, limit: str) -> Key:
+        """What a limit bounds: the defuzzified use, or with a necessity the upper end of one cut."""
         name = self.use_of(limit)
         if self.limits.necessity is None or not is_fuzzy(name):
             return Key(name)
-        return Key(name, end=1, cut=Heights((1 - self.limits.necessity,), True))
+        return Key(name, end=1, cut=AlphaLevels((1 - self.limits.necessity,), hull=True))
 
     @cached_property
     def families(self) -> list[Family]:
+        """Those of every number that the model or its result needs."""
         keys = [*map(Key, (OBJECTIVE, *QUANTITIES, *self.quantities)), *map(self.limit_key, self.limited)]
-        keys += [Key(name, cut=Heights((alpha,))) for name, alpha in self.cuts]
+        keys += [Key(name, cut=AlphaLevels((alpha,))) for name, alpha in self.cuts]
         return list(dict.fromkeys(key.family for key in keys))
 
-    def valued(self, x: Arrays, stocked: np.ndarray) -> Valuation:
+    def valued(self, x: Arrays, stocked: np.ndarray) -> PolicyValues:
         """A policy in its extreme scenarios, accurately."""
-        return accuracy.fit(Valuation.of(self.batches, self.spread, x, stocked), self.families)
+        return accuracy.fit(PolicyValues.of(self.batches, self.alpha_grid, x, stocked), self.families)
 
     # Other data
 
@@ -175,10 +209,13 @@ class Instance:
         levels = {name: value for name, value in changes.items() if self.is_limit(name)}
         values = {name: value for name, value in changes.items() if name not in levels}
         items = list(self.items)
-        for i in () if not values else range(len(items)) if row is None else (row,):
-            with self.naming(i):
-                items[i] = items[i].replace(**values)
-        return items, replace(self.limits, **levels) if levels else self.limits
+        if values:
+            rows = range(len(items)) if row is None else [row]
+            for changed_row in rows:
+                with self.naming(changed_row):
+                    items[changed_row] = items[changed_row].replace(**values)
+        limits = replace(self.limits, **levels) if levels else self.limits
+        return items, limits
 
     def with_data(
         self, items: Sequence[Item], limits: Limits | None = None, defuzzifier: Defuzzifier | None = None
@@ -192,68 +229,85 @@ class Instance:
                 "this change alters what is decided (a price, a stock time, the policy, packs, a Decision or "
                 "the objective); build a new model, or to hold a decision, fix its variable"
             )
-        alike &= (limits.levels.keys(), limits.necessity) == (
-            self.limits.levels.keys(),
-            self.limits.necessity,
-        )
-        keeps = alike and defuzzifier is self.defuzzifier
-        return replace(
+        same_limits = limits.levels.keys() == self.limits.levels.keys()
+        same_necessity = limits.necessity == self.limits.necessity
+        if alike and same_limits and same_necessity and defuzzifier is self.defuzzifier:
+            alpha_grid = self.alpha_grid
+        else:
+            alpha_grid = AlphaGrid.of(batches, defuzzifier, is_single_item=not self.is_catalogue)
+        instance = replace(
             self,
             items=list(items),
             defuzzifier=defuzzifier,
             limits=limits,
             batches=batches,
             columns=columns,
-            spread=self.spread if keeps else Spread.of(batches, defuzzifier, alone=not self.codes),
+            alpha_grid=alpha_grid,
             limited=tuple(dict.fromkeys([*self.limited, *limits.levels])),
-        )._checked()
+        )
+        instance._check()
+        return instance
 
-    def _checked(self) -> Instance:
-        senses = {batch.traits.sense: batch.rows[0] for batch in self.batches}
-        if len(senses) > 1:
+    # Checks of the input
+
+    def _check(self) -> None:
+        self._check_one_sense()
+        self._check_goal()
+        self._check_limits()
+        self._check_integers()
+
+    def _check_one_sense(self) -> None:
+        row_of_sense = {batch.traits.sense: batch.rows[0] for batch in self.batches}
+        if len(row_of_sense) > 1:
             raise InputError(
-                f"{self.name(senses['cost'])} has no price, so its objective is cost, while "
-                f"{self.name(senses['profit'])} is for profit; give every price, or set objective to 'cost'"
+                f"{self.name(row_of_sense['cost'])} has no price, so its objective is cost, while "
+                f"{self.name(row_of_sense['profit'])} is for profit; "
+                "give every price, or set objective to 'cost'"
             )
-        if self.limits.soft and isinstance(self.defuzzifier, AgreementIndex):
+
+    def _check_goal(self) -> None:
+        if self.limits.soft and self.alpha_grid.goal:
             raise InputError(NOT_WITH_INDEX)
-        goal = self.defuzzifier if isinstance(self.defuzzifier, AgreementIndex) else self.goal
-        if goal and goal.accept != goal.reject:
-            profit = "profit" in senses
-            if (goal.accept > goal.reject) != profit:
-                side = "above reject for a profit" if profit else "below reject for a cost"
-                raise InputError(f"goal: accept ({goal.accept:g}) must be {side}; swap the two")
+        goal = self.alpha_grid.goal or self.goal
+        if not goal or goal.accept == goal.reject:
+            return
+        is_profit = self.alpha_grid.is_profit
+        if (goal.accept > goal.reject) != is_profit:
+            side = "above reject for a profit" if is_profit else "below reject for a cost"
+            raise InputError(f"goal: accept ({goal.accept:g}) must be {side}; swap the two")
+
+    def _check_limits(self) -> None:
         for limit in self.limits.levels:
-            if not self.can_limit(limit) or (self.use_of(limit) == "budget" and not self._has_unit_cost):
-                raise InputError(f"limits: {_NEEDS[limit]}")
-        for formula in self.formulas if len(self.batches) > 1 else ():
+            lacks_a_cost = self.use_of(limit) == "budget" and not self._has_unit_cost
+            if lacks_a_cost or not self.can_limit(limit):
+                raise InputError(f"limits: {_WHAT_A_LIMIT_NEEDS[limit]}")
+
+    def _check_integers(self) -> None:
+        """Items share one Pyomo variable for each name, and it has one domain."""
+        for formula in self.formulas:
             for symbol in formula.traits.variables:
                 if (symbol in formula.traits.integers) != (symbol in self.deciders[symbol].traits.integers):
                     raise InputError(f"{symbol} is an integer for some items only; give those another name")
-        return self
 
     def can_limit(self, limit: str) -> bool:
         """Whether every item has a use of this limit."""
         if self.use_of(limit) != limit:
             return True
-        return all(
-            limit in (derived(batch) if limit == "orders" else batch.traits.limit_factors)
-            for batch in self.batches
-        )
+        if limit == "orders":
+            return all(limit in derived(batch) for batch in self.batches)
+        return all(limit in batch.traits.limit_factors for batch in self.batches)
 
     @property
     def _has_unit_cost(self) -> bool:
-        return "unit_cost" in self.deciders or any(np.any(b.data.get("unit_cost", 0)) for b in self.batches)
+        is_given = any(np.any(batch.data.get("unit_cost", 0)) for batch in self.batches)
+        return is_given or "unit_cost" in self.deciders
 
 
 def derived(batch: Batch) -> set[str]:
     """The names that follow from a batch's decisions alone."""
-    formula = batch.formula
-    return set(
-        formula.derived(
-            dict.fromkeys(formula.traits.parameters, 1.0), dict.fromkeys(formula.traits.variables, 1.0)
-        )
-    )
+    any_scenario = dict.fromkeys(batch.traits.parameters, 1.0)
+    any_policy = dict.fromkeys(batch.traits.variables, 1.0)
+    return set(batch.formula.derived(any_scenario, any_policy))
 
 
 @contextmanager
@@ -286,7 +340,7 @@ def _decided(batches: Sequence[Batch], size: int) -> list[tuple]:
     """For each item, what no change of data may alter."""
     found: list[tuple] = [()] * size
     for batch in batches:
-        own = batch.traits.sense, set(batch.traits.variables), set(batch.traits.integers)
+        decided = batch.traits.sense, set(batch.traits.variables), set(batch.traits.integers)
         for row in batch.rows.tolist():
-            found[row] = own
+            found[row] = decided
     return found

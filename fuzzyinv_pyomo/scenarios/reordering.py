@@ -1,4 +1,9 @@
-"""When to order: the reorder point, the safety stock and the time left. They leave the policy alone."""
+"""The reorder point, the safety stock and the time until the next order. They leave the policy alone.
+
+In go a valued policy, and the items' lead times and stocks. The reorder point is the most stock that the lead
+time can use up, over the corners of the parameters' cuts. The safety stock is its excess over the likeliest
+use.
+"""
 
 from __future__ import annotations
 
@@ -8,19 +13,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fuzzy.arithmetic import FuzzyNumber
-from ..fuzzy.numbers import Value
 from ..fuzzy.shapes import unpacked
 from ..models.items import Item
 from ..models.parameters import COUNTS_OF_STOCK, TIMING
 from ..numerics.quadrature import Grid
 from ..numerics.roots import time_to_reach
-from .batch import Arrays, Heights, scenario
-from .batch_values import Readings
-from .policy_values import Valuation
-from .seams import corners_of
+from .batch import AlphaLevels, Arrays, scenario
+from .batch_values import BatchValues
+from .expiry import corners_of
+from .policy_values import PolicyValues
 
 _GRID = Grid(24, numeric=True)
+"""No model is written from these integrals, so they can afford many nodes."""
+
 _FOR_EVER = 1e12
+"""A stock that is never used up lasts this long."""
+
+_STOCK_ROUNDING, _TIME_ROUNDING = 1e-12, 1e-9
+"""Relative differences of stocks, and of times that are roots, below which they count as equal."""
+
+_TYPICAL_CORNERS = 4
+"""For the size of the pieces that are worked on."""
 
 
 def timed(items: Sequence[Item]) -> np.ndarray:
@@ -37,30 +50,36 @@ class Reordering(NamedTuple):
     ageing: list[int]
 
 
-def reordering(valuation: Valuation, items: Sequence[Item], necessity: float | None) -> Reordering:
+def reordering(policy: PolicyValues, items: Sequence[Item], necessity: float | None) -> Reordering:
     """For the stocked items that are ``timed``."""
-    found, alpha = Reordering({}, []), 0.0 if necessity is None else 1 - necessity
-    for part in valuation.only(timed(items)).parts:
-        for _, piece in part.pieces(4):
+    found = Reordering({}, [])
+    alpha = 0.0 if necessity is None else 1 - necessity
+    for part in policy.only(timed(items)).parts:
+        for _, piece in part.pieces(_TYPICAL_CORNERS):
             rows = piece.batch.rows.tolist()
             with np.errstate(all="ignore"):
-                columns, ageing = _times(piece, [items[row] for row in rows], alpha)
-            found.ageing.extend(piece.batch.rows[ageing].tolist())
+                columns, is_ageing = _reorder_columns(piece, [items[row] for row in rows], alpha)
+            found.ageing.extend(piece.batch.rows[is_ageing].tolist())
             for row, *values in zip(rows, *(column.tolist() for column in columns.values())):
-                found.quantities[row] = {n: value for n, value in zip(columns, values) if not np.isnan(value)}
+                named = zip(columns, values)
+                found.quantities[row] = {name: value for name, value in named if not np.isnan(value)}
     return found
 
 
 def _cuts(items: Sequence[Item], name: str, alpha: float) -> np.ndarray:
     """The two ends of a term for each item, or NaN where it has none."""
 
-    def cut(value: Value) -> tuple[float, float]:
+    def cut(item: Item) -> tuple[float, float]:
+        if name not in item._terms or name not in item._numbers:
+            return np.nan, np.nan
+        value = unpacked(item._numbers[name])
         return value.hull(alpha) if isinstance(value, FuzzyNumber) else (value, value)
 
-    given = (name in item._terms and name in item._numbers for item in items)
-    return np.array(
-        [cut(unpacked(item._numbers[name]) if has else np.nan) for item, has in zip(items, given)]
-    ).T
+    return np.array([cut(item) for item in items]).T
+
+
+def _likeliest(items: Sequence[Item], name: str) -> np.ndarray:
+    return _cuts(items, name, 1.0).mean(axis=0)
 
 
 def _stock_position(items: Sequence[Item]) -> np.ndarray:
@@ -69,31 +88,41 @@ def _stock_position(items: Sequence[Item]) -> np.ndarray:
     return on_hand + np.nan_to_num(on_order) - np.nan_to_num(reserved)
 
 
-def _times(readings: Readings, items: Sequence[Item], alpha: float) -> tuple[Arrays, np.ndarray]:
-    """The highest draw is that of the cuts at the height ``alpha``."""
-    batch, x = readings.batch, readings.x
-    longest, usual = _cuts(items, "lead_time", alpha)[1], _cuts(items, "lead_time", 1.0).mean(axis=0)
-    has_lead, longest, usual = ~np.isnan(usual), np.nan_to_num(longest), np.nan_to_num(usual)
+def _reorder_columns(part: BatchValues, items: Sequence[Item], alpha: float) -> tuple[Arrays, np.ndarray]:
+    """The columns of a result, and whether each item is ageing. The worst case is that of the α-cuts."""
+    batch, x = part.batch, part.x
+    usual_lead = _likeliest(items, "lead_time")
+    has_lead = ~np.isnan(usual_lead)
+    usual_lead = np.nan_to_num(usual_lead)
+    longest_lead = np.nan_to_num(_cuts(items, "lead_time", alpha)[1])
 
-    def need(v: Mapping[str, np.ndarray], time: np.ndarray) -> np.ndarray:
+    def stock_to_last(v: Mapping[str, np.ndarray], time: np.ndarray) -> np.ndarray:
         return np.where(time > 0, batch.formula.stock_to_last(v, x, time, _GRID), 0.0)
 
-    def lasts(stock: np.ndarray) -> np.ndarray:
-        time = time_to_reach(lambda time: need(batch.centre, time), stock, np.maximum(usual, 1.0), _FOR_EVER)
+    def likeliest_cover(stock: np.ndarray) -> np.ndarray:
+        guess = np.maximum(usual_lead, 1.0)
+        time = time_to_reach(lambda time: stock_to_last(batch.centre, time), stock, guess, _FOR_EVER)
         return np.where(stock > 0, time, 0.0)
 
-    corners = scenario(batch.formula, *batch.ends(Heights((alpha,), True)), corners_of(batch.searched))
-    likeliest = need(batch.centre, usual)
-    point = np.maximum(need(corners, longest).reshape(-1, batch.size).max(axis=0), likeliest)
-    position, cover = _stock_position(items), lasts(point)
+    low, high = batch.ends(AlphaLevels((alpha,), hull=True))
+    corners = scenario(batch.formula, low, high, corners_of(batch.searched))
+    likeliest_use = stock_to_last(batch.centre, usual_lead)
+    greatest_use = stock_to_last(corners, longest_lead).reshape(-1, batch.size).max(axis=0)
+    reorder_point = np.maximum(greatest_use, likeliest_use)
+
+    position, reorder_cover = _stock_position(items), likeliest_cover(reorder_point)
     # What is on hand now is binned within one shelf life, however much of it there is.
-    wait = np.fmin(lasts(position) - cover, _cuts(items, "shelf_life", alpha)[0] - longest)
-    wait = np.where(position > point * (1 + 1e-12), np.maximum(wait, 0.0), 0.0)
-    decisions, spare = batch.formula.decisions(batch.centre, x), cover - usual
-    held = decisions.get("stock_time", decisions["cycle_length"]) + spare
-    ageing = (point > likeliest) & (held > _cuts(items, "shelf_life", 1.0).mean(axis=0) * (1 + 1e-9))
-    return {
-        "reorder_point": np.where(has_lead, point, np.nan),
-        "safety_stock": np.where(has_lead, point - likeliest, np.nan),
+    shortest_life = _cuts(items, "shelf_life", alpha)[0]
+    wait = np.fmin(likeliest_cover(position) - reorder_cover, shortest_life - longest_lead)
+    can_wait = position > reorder_point * (1 + _STOCK_ROUNDING)
+    wait = np.where(can_wait, np.maximum(wait, 0.0), 0.0)
+
+    decisions = batch.formula.decisions(batch.centre, x)
+    time_held = decisions.get("stock_time", decisions["cycle_length"]) + (reorder_cover - usual_lead)
+    outlasts_its_life = time_held > _likeliest(items, "shelf_life") * (1 + _TIME_ROUNDING)
+    columns = {
+        "reorder_point": np.where(has_lead, reorder_point, np.nan),
+        "safety_stock": np.where(has_lead, reorder_point - likeliest_use, np.nan),
         "order_in": np.where(np.isnan(position), np.nan, wait),
-    }, ageing
+    }
+    return columns, (reorder_point > likeliest_use) & outlasts_its_life

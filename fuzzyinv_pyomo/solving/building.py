@@ -1,7 +1,12 @@
-"""From items to Pyomo models and blocks, and changes to those."""
+"""From items to Pyomo models and blocks, and changes to those.
+
+A model is built at each item's best policy on its own, from a multistart. So it is scaled and started well
+enough to go straight to any solver.
+"""
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -19,11 +24,15 @@ from ..models.catalogue import Catalogue
 from ..models.items import Item
 from ..models.limits import Limits, as_aims, as_limits
 from ..numerics.memory import collection_paused
+from ..phrases import plural
 from ..scenarios.batch_values import PRODUCTS
 from ..scenarios.instance import Instance
-from ..searching.item.multistart import natural_policies, plain_survey
-from ..searching.item.subproblem import Terms
+from ..searching.item.multistart import natural_policies, optima_within_own_limits
+from ..searching.item.subproblem import Subproblem
 from ..units import as_time_unit
+from .starts.kept_search import KeptSearch
+
+logger = logging.getLogger(__name__)
 
 _searches: ContextVar[bool] = ContextVar("searches", default=True)
 
@@ -55,7 +64,22 @@ def block(
     goal: Mapping[str, float] | None = None,
     time_unit: str | None = None,
 ) -> Any:
-    """A ``Block`` for your own model, with all that ``build`` makes except the objective."""
+    """A ``Block`` for a Pyomo model of your own, with all that ``build`` makes except the objective.
+
+    Args:
+        item: an item or a catalogue.
+        defuzzifier, formulation, limits, goal, time_unit: as for ``build``.
+
+    Returns:
+        The block. Its ``objective_value`` is the expression for your objective.
+
+    Examples:
+        >>> m = pyo.ConcreteModel()
+        >>> m.shop = fi.block(fi.Cycle(demand=1000, order_cost=80, holding_cost=4))
+        >>> m.objective = pyo.Objective(expr=m.shop.objective_value + 6 * m.shop.peak_stock)
+        >>> round(fi.solve(m).objective, 3)
+        1600.0
+    """
     made = pyo.Block(concrete=True)
     _fill(made, item, defuzzifier, formulation, limits, goal, time_unit)
     return made
@@ -80,10 +104,16 @@ def _fill(
     chosen, goal = as_aims(defuzzifier, goal, first.default_defuzzifier, limits)
     with collection_paused():
         instance = Instance.of(item, formulation, chosen, limits, as_time_unit(time_unit), goal)
-        if _searches.get():
-            return Mirror(target, instance, plain_survey(instance).valuation)
-        natural = natural_policies(instance.batches, Terms())
-        return Mirror(target, instance, instance.valued(natural, np.ones(instance.size, dtype=bool)))
+        logger.info(
+            "build: %s, defuzzified by the %s", plural(instance.size, "item"), chosen.name.replace("_", " ")
+        )
+        if not _searches.get():
+            natural = natural_policies(instance.batches, Subproblem())
+            return Mirror(target, instance, instance.valued(natural, np.ones(instance.size, dtype=bool)))
+        optima = optima_within_own_limits(instance)
+        mirror = Mirror(target, instance, optima.best)
+        mirror.kept_search = KeptSearch(instance, optima)
+        return mirror
 
 
 @contextmanager
@@ -100,35 +130,60 @@ def without_search() -> Iterator[None]:
 
 
 def update(model: Any, item: Hashable | None = None, /, **changes: Any) -> None:
-    """Change parameters or limits of a built model, keeping your own constraints.
+    """Change parameters or limits of a built model in place, keeping your own constraints.
 
-    In a catalogue the parameters change for the one ``item``, or else for all. None removes a parameter
-    or a limit. The model is rewritten only if its structure changes, as when a crisp number turns fuzzy.
+    The model is rewritten only if its structure changes, as when a crisp number turns fuzzy.
+
+    Args:
+        model: one from ``build``, or a ``block``.
+        item: in a catalogue, the code of the one item whose parameters change. The default is all.
+        changes: new values of parameters or limits. None removes one.
+
+    Examples:
+        >>> m = fi.build(fi.Cycle(demand=1000, order_cost=80, holding_cost=4))
+        >>> fi.update(m, order_cost=20)
+        >>> round(fi.solve(m).objective, 3)
+        400.0
     """
     mirror = mirror_of(model)
     instance = mirror.refresh()
-    mirror.take(instance.with_data(*instance.changed(changes, None if item is None else instance.row(item))))
+    items, limits = instance.changed(changes, row=None if item is None else instance.row(item))
+    mirror.take(instance.with_data(items, limits))
     mirror.show(mirror.valued())
 
 
 def cut(model: Any, name: str, alpha: float, item: Hashable | None = None) -> tuple[Any, Any]:
-    """The lower and the upper end of a fuzzy result at height ``alpha``, as expressions for constraints.
+    """The two ends of a fuzzy result's α-cut, as expressions for constraints.
 
-    ``name`` is "profit" or "cost", "order_quantity", "peak_stock", "budget", "storage" or a ``Quantity``.
-    In a catalogue they are the ends for the one ``item``, or else for the total.
+    Args:
+        model: one from ``build``, or a ``block``.
+        name: "profit" or "cost", "order_quantity", "peak_stock", "budget", "storage" or a ``Quantity``.
+        alpha: from 0, for all that is possible, to 1, for the most plausible values.
+        item: in a catalogue, the code of an item. The default is the total.
+
+    Returns:
+        The lower and the upper end.
+
+    Examples:
+        >>> m = fi.build(fi.Cycle(demand=[800, 1000, 1200], order_cost=80, holding_cost=4))
+        >>> lower, upper = fi.cut(m, "peak_stock", 0)
+        >>> m.always_fits = pyo.Constraint(expr=upper <= 120)
+        >>> round(fi.solve(m).decisions["cycle_length"], 4)
+        0.1
     """
     mirror = mirror_of(model)
     instance = mirror.instance
-    names = {instance.sense: OBJECTIVE} | {as_given(own): own for own in instance.quantities}
-    names |= {own: instance.use_of(own) for own in PRODUCTS if instance.can_limit(own)}
+    names = {instance.sense: OBJECTIVE} | {as_given(quantity): quantity for quantity in instance.quantities}
+    names |= {limit: instance.use_of(limit) for limit in PRODUCTS if instance.can_limit(limit)}
     key = names[one_of("result", name, names)], finite("alpha", alpha)
     if not 0 <= alpha <= 1:
         raise InputError(f"alpha must be between 0 and 1, not {alpha}")
+    members: list[tuple] = [()]
     if item is not None:
-        instance.row(item)
+        instance.row(item)  # refuses a code that is not there
+        members = [(item,)]
+    elif instance.codes:
+        members = [(code,) for code in instance.codes]
     mirror.add_cut(*key)
-    members = (
-        [()] if not instance.codes else [(code,) for code in (instance.codes if item is None else [item])]
-    )
     lower, upper = (sum(mirror.block.cut_end[(*key, end, *member)] for member in members) for end in ENDS)
     return lower, upper

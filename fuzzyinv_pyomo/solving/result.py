@@ -1,10 +1,11 @@
-"""What a solve or an evaluation gives back."""
+"""``Result``: what a solve or an evaluation gives back, as plain data, as a table and as a short report."""
 
 from __future__ import annotations
 
 import copy
 import html
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
-_MOST_VARIABLES = 12
+
+_MOST_VARIABLES, _MOST_ITEMS = 12, 20
+"""So many are shown in a short report."""
+
+_TWO_DECIMALS = (1e4, 1e15)
+"""Below this range six digits are more, and above it a float has no decimals."""
+
+_ROUNDINGS, _LARGEST_NUDGE = 4, 1e-4
+"""A number is shown as so many roundings larger, but by less than its last decimal could show."""
+
+_Lines = Iterator[tuple[str, str]]
+"""The label and the value of each."""
+
 _OPTIONAL = (
     "items",
     "variables",
@@ -59,6 +72,13 @@ class Result:
         goal: its ``accept``, ``reject`` and ``satisfaction``, whether it was given or taken from the optima.
         today: for a morning's orders, its date.
         suppliers: for a morning's orders, an entry for each purchase order.
+
+    Examples:
+        >>> result = fi.solve(fi.build(fi.Cycle(demand=1000, order_cost=80, holding_cost=4)))
+        >>> result.status, round(result.objective, 3)
+        ('optimal', 800.0)
+        >>> fi.Result.from_dict(result.to_dict()) == result
+        True
     """
 
     status: str
@@ -89,8 +109,12 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """A copy that is valid JSON: a number that is not finite becomes None."""
-        data = {f.name: getattr(self, f.name) for f in fields(self)}
-        data = {name: value for name, value in data.items() if value or value == 0 or name not in _OPTIONAL}
+        data = {}
+        for name in (one.name for one in fields(self)):
+            value = getattr(self, name)
+            is_given = bool(value) or value == 0
+            if is_given or name not in _OPTIONAL:
+                data[name] = value
         return _plain(data) | {"format_version": FORMAT_VERSION}
 
     @classmethod
@@ -113,106 +137,135 @@ class Result:
     def _entries(self) -> list[dict[str, Any]]:
         return self.items or [self.to_dict()]
 
+    # As a table
+
     def _records(self) -> list[dict[str, Any]]:
-        records, entries = [], self._entries()
-        named = {
-            part: dict.fromkeys(name for entry in entries for name in entry[part])
-            for part in ("decisions", "quantities")
-        }
-        keys = ("case", "order_quantity_support", "order_value")
-        cases, varies, valued = (any(key in entry for entry in entries) for key in keys)
-        for entry in entries:
-            low, high = entry["objective_support"] or (None, None)
-            values = {"status": entry["status"], **({"case": entry.get("case")} if cases else {})}
-            values |= {
-                **named["decisions"],
-                **named["quantities"],
-                **entry["decisions"],
-                **entry["quantities"],
-            }
-            values |= {"objective": entry["objective"], "objective_low": low, "objective_high": high}
-            values |= {"message": entry["message"]}
-            if varies:
-                ends = entry.get("order_quantity_support", (None, None))
-                values |= dict(zip(("order_quantity_low", "order_quantity_high"), ends))
-            if "satisfaction" in entry:
-                values["satisfaction"] = entry["satisfaction"]
-            if valued:
-                values["order_value"] = entry.get("order_value")
-            # A column of the user's keeps its values under another name if a result has taken its own.
-            own = {
-                k + "_input" * (k in values or k in ("item", "order_date")): v
-                for k, v in entry.get("columns", {}).items()
-            }
-            records.append(({"item": entry["item"]} if self.items else {}) | own | values)
-        return records
+        """A flat row for each item. Every row has every column that any item has."""
+        entries = self._entries()
+        names = [name for part in ("decisions", "quantities") for entry in entries for name in entry[part]]
+        keys = {key for entry in entries for key in entry}
+        blank = dict.fromkeys(names)
+        return [self._record(entry, blank, keys) for entry in entries]
+
+    def _record(self, entry: dict[str, Any], blank: dict[str, None], keys: set[str]) -> dict[str, Any]:
+        values = {"status": entry["status"]}
+        if "case" in keys:
+            values["case"] = entry.get("case")
+        values |= blank | entry["decisions"] | entry["quantities"]
+        values["objective"] = entry["objective"]
+        values["objective_low"], values["objective_high"] = entry["objective_support"] or (None, None)
+        values["message"] = entry["message"]
+        if "order_quantity_support" in keys:
+            ends = entry.get("order_quantity_support", (None, None))
+            values["order_quantity_low"], values["order_quantity_high"] = ends
+        if "satisfaction" in entry:
+            values["satisfaction"] = entry["satisfaction"]
+        if "order_value" in keys:
+            values["order_value"] = entry.get("order_value")
+
+        record = {"item": entry["item"]} if self.items else {}
+        # A column of the user's keeps its values under another name if a result has taken its own.
+        for name, value in entry.get("columns", {}).items():
+            is_taken = name in values or name in ("item", "order_date")
+            record[f"{name}_input" if is_taken else name] = value
+        return record | values
+
+    # As a short report
 
     def _summary(self) -> list[tuple[str, str, str]]:
-        """Section, label and value of each line of the short report."""
-        index = self.defuzzifier == "agreement_index" and self.sense is not None
-        lines = [("result", "status", self.status + (f": {self.message}" if self.message else ""))]
-        is_morning = self.model == REPLENISHMENT
+        """Section, label and value of each line."""
+        sections = {
+            "result": self._result_lines(),
+            "policy": self._policy_lines(),
+            "quantities": self._quantity_lines(),
+            "breakdown": _lines({name: value for name, value in self.breakdown.items() if value}),
+            "variables": self._variable_lines(),
+            "limits": self._limit_lines(),
+            "checks": self._check_lines(),
+            "solver": self._solver_lines(),
+            "notes": (("", note) for note in self.notes),
+        }
+        return [(section, label, value) for section, lines in sections.items() for label, value in lines]
+
+    def _objective_label(self) -> str:
+        if self.sense is None:
+            return "objective"
+        if self.model == REPLENISHMENT:
+            return "gain over no order"
+        return "agreement index" if self.defuzzifier == "agreement_index" else self.sense
+
+    def _result_lines(self) -> _Lines:
+        yield "status", f"{self.status}: {self.message}" if self.message else self.status
         if self.objective is not None:
-            label = "agreement index" if index else self.sense or "objective"
-            lines.append(
-                ("result", "gain over no order" if is_morning and self.sense else label, show(self.objective))
-            )
+            yield self._objective_label(), show(self.objective)
         if self.objective_support and self.objective_support[0] != self.objective_support[1]:
-            lines.append(("result", f"{self.sense} range", " to ".join(map(show, self.objective_support))))
+            yield f"{self.sense} range", " to ".join(map(show, self.objective_support))
         if self.goal:
-            lines.append(("result", "satisfaction", show(self.satisfaction)))
-            lines.append(("result", "goal", _softly(self.goal)))
+            yield "satisfaction", show(self.satisfaction)
+            yield "goal", _softly(self.goal)
         if self.time_unit:
-            lines.append(("result", "time unit", self.time_unit))
-        if self.items and is_morning:
+            yield "time unit", self.time_unit
+        if self.items and self.model == REPLENISHMENT:
             ordered = sum(entry["status"] == "ordered" for entry in self.items)
-            lines.append(("result", "items", f"{ordered} to order, of {len(self.items)}"))
-            lines.append(("result", "order value", show(self.order_value or 0.0)))
+            yield "items", f"{ordered} to order, of {len(self.items)}"
+            yield "order value", show(self.order_value or 0.0)
         elif self.items:
-            kept = sum(entry["status"] == "stocked" for entry in self.items)
-            lines.append(("result", "items", f"{kept} stocked, {len(self.items) - kept} left out"))
+            stocked = sum(entry["status"] == "stocked" for entry in self.items)
+            yield "items", f"{stocked} stocked, {len(self.items) - stocked} left out"
+
+    def _policy_lines(self) -> _Lines:
         if self.case:
-            lines.append(("policy", "case", self.case))
-        parts = {name: value for name, value in self.breakdown.items() if value}
-        amounts = {name: value for name, value in self.quantities.items() if name not in self.decisions}
-        lines += _lines("policy", self.decisions) + _lines("quantities", amounts)
+            yield "case", self.case
+        yield from _lines(self.decisions)
+
+    def _quantity_lines(self) -> _Lines:
+        yield from _lines(
+            {name: value for name, value in self.quantities.items() if name not in self.decisions}
+        )
         if self.order_quantity_support:
             ends = " to ".join(map(show, self.order_quantity_support))
-            words = f"from {ends} in all" if self.items else f"from {ends}"
-            lines.append(("quantities", "the lot varies", f"{words}, as the cycle is fixed"))
-        lines += _lines("breakdown", parts)
-        own = [("variables", name, show(value)) for name, value in self.variables.items()]
-        lines += own[:_MOST_VARIABLES]
-        if len(own) > _MOST_VARIABLES:
-            lines.append(("variables", "and more", str(len(own) - _MOST_VARIABLES)))
+            in_all = " in all" if self.items else ""
+            yield "the lot varies", f"from {ends}{in_all}, as the cycle is fixed"
+
+    def _variable_lines(self) -> _Lines:
+        for name, value in list(self.variables.items())[:_MOST_VARIABLES]:
+            yield name, show(value)
+        if len(self.variables) > _MOST_VARIABLES:
+            yield "and more", str(len(self.variables) - _MOST_VARIABLES)
+
+    def _limit_lines(self) -> _Lines:
         for name, limit in self.limits.items():
-            used = f"{show(limit['use'])} of " if limit["use"] is not None else ""
-            labels = {"shadow_price": "shadow price", "least": "least that would do"}
-            extras = [
-                f"{label} {show(limit[key])}" for key, label in labels.items() if limit.get(key) is not None
-            ]
-            lines.append(("limits", name, ", ".join([used + show(limit["limit"]), *extras])))
+            text = show(limit["limit"])
+            if limit["use"] is not None:
+                text = f"{show(limit['use'])} of {text}"
+            if limit.get("shadow_price") is not None:
+                text += f", shadow price {show(limit['shadow_price'])}"
+            if limit.get("least") is not None:
+                text += f", least that would do {show(limit['least'])}"
+            yield name, text
             if "accept" in limit:
-                lines.append(("limits", f"soft {name}", _softly(limit)))
-        if self.checks:
-            failed = [f"{c['name']}: {c['detail']}" for c in self.checks if not c["passed"]]
-            lines.append(("checks", "passed", f"{len(self.checks) - len(failed)} of {len(self.checks)}"))
-            lines += [("checks", "failed", text) for text in failed]
-        if self.solver and self.objective is not None:
-            words = (
-                f"{self.solver['optimality']} optimum"
-                if self.solver["optimality"]
-                else "not shown to be optimal"
-            )
-            bound, proven = self.solver.get("bound"), "incumbent" in self.solver
-            if bound is not None and proven:
-                words += f", proven bound {show(bound)}, gap {self.solver['gap']:.2g}"
-            lines.append(("solver", self.solver["name"], words))
-            if bound is not None and not proven:
-                beyond = "earns more" if self.sense == "profit" else "costs less"
-                words = f"no plan {beyond} than {show(bound)} (gap {self.solver['gap']:.4%})"
-                lines.append(("solver", "bound", words))
-        return lines + [("notes", "", note) for note in self.notes]
+                yield f"soft {name}", _softly(limit)
+
+    def _check_lines(self) -> _Lines:
+        if not self.checks:
+            return
+        failed = [check for check in self.checks if not check["passed"]]
+        yield "passed", f"{len(self.checks) - len(failed)} of {len(self.checks)}"
+        for check in failed:
+            yield "failed", f"{check['name']}: {check['detail']}"
+
+    def _solver_lines(self) -> _Lines:
+        if not self.solver or self.objective is None:
+            return
+        optimality, bound = self.solver["optimality"], self.solver.get("bound")
+        claim = f"{optimality} optimum" if optimality else "not shown to be optimal"
+        is_from_a_global_solver = "incumbent" in self.solver
+        if bound is not None and is_from_a_global_solver:
+            claim += f", proven bound {show(bound)}, gap {self.solver['gap']:.2g}"
+        yield self.solver["name"], claim
+        if bound is not None and not is_from_a_global_solver:
+            beyond = "earns more" if self.sense == "profit" else "costs less"
+            yield "bound", f"no plan {beyond} than {show(bound)} (gap {self.solver['gap']:.4%})"
 
     def __str__(self) -> str:
         return "\n".join(f"{label or 'note':<19} {value}" for _, label, value in self._summary())
@@ -223,14 +276,15 @@ class Result:
             cells = "".join(
                 f'<td style="text-align:left">{html.escape(text)}</td>' for text in (label, value)
             )
-            rows.append(f'<tr><th style="text-align:left">{section * (section != last)}</th>{cells}</tr>')
+            heading = "" if section == last else section
+            rows.append(f'<tr><th style="text-align:left">{heading}</th>{cells}</tr>')
             last = section
-        items = self.to_frame().to_html(index=False, max_rows=20) if self.items else ""
+        items = self.to_frame().to_html(index=False, max_rows=_MOST_ITEMS) if self.items else ""
         return f"<table>{''.join(rows)}</table>{items}"
 
 
-def _lines(section: str, values: dict[str, float]) -> list[tuple[str, str, str]]:
-    return [(section, name.replace("_", " "), show(value)) for name, value in values.items()]
+def _lines(values: dict[str, float]) -> _Lines:
+    return ((name.replace("_", " "), show(value)) for name, value in values.items())
 
 
 def _softly(soft: dict[str, Any]) -> str:
@@ -242,10 +296,11 @@ def show(value: float | None) -> str:
     """A number to six digits, or to two decimals if that is more."""
     if value is None:
         return "-"
-    decimals = 1e4 <= abs(value) < 1e15 and not isinstance(value, int)
-    # A tie such as 1327.675 rounds up, whichever side of it the arithmetic has landed on.
-    value += math.copysign(min(4 * math.ulp(value), 1e-4), value) if value else 0.0
-    return f"{value:.2f}" if decimals else f"{value:.6g}"
+    has_decimals = _TWO_DECIMALS[0] <= abs(value) < _TWO_DECIMALS[1] and not isinstance(value, int)
+    if value != 0:
+        # A tie such as 1327.675 rounds up, whichever side of it the arithmetic has landed on.
+        value += math.copysign(min(_ROUNDINGS * math.ulp(value), _LARGEST_NUDGE), value)
+    return f"{value + 0.0:.2f}" if has_decimals else f"{value + 0.0:.6g}"
 
 
 def _plain(value: Any) -> Any:

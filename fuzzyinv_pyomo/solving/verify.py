@@ -1,248 +1,313 @@
-"""Stage 4, verify: the checks of a plan, and the status that follows from them."""
+"""Stage 4, verify: in goes a polished plan, and out comes the ``Verdict`` that its checks allow.
+
+A solver's "converged" is never enough. A plan is optimal only if it passes three rounds of checks, all on the
+arrays: it is feasible and rightly valued; no small change does better; and no start of the search does.
+"""
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 
+from ..backends.interface import Attempt
 from ..formulas.names import OBJECTIVE
-from ..models.limits import Soft
-from ..scenarios.accuracy import loses_digits
+from ..formulas.reasons import Reason
 from ..scenarios.batch_values import Key
+from ..scenarios.policy_values import PolicyValues
+from ..scenarios.refining.accuracy import loses_digits
 from ..searching.item.neighbours import gains_nearby
 from .checks import ACCURATE, ACCURATE_INTEGRAL, BEATEN, FEASIBLE, Check, Errors, measured
 from .polishing.polish import Polished
 from .tabulating.tabulation import plans_nearby
-from .task.feasibility import ROUGHLY_FEASIBLE, Worst, by_item, feasibility, is_feasible, largest
+from .task.feasibility import (
+    NEARLY_FEASIBLE,
+    ROUGHLY_FEASIBLE,
+    Fault,
+    check_largest,
+    feasibility,
+    is_feasible,
+    worst_item,
+)
+from .task.plan import Plan
+from .task.route import Route
 from .task.sizes import Sizes
-from .task.task import Plan, Task
+from .task.task import Task
+from .verdict import Verdict
 
-_NEARLY_FEASIBLE = 1e-4
+logger = logging.getLogger(__name__)
 
+Duals = Mapping[int, float]
+"""By the id of a constraint."""
 
-@dataclass(frozen=True)
-class Verdict:
-    """How a task ended. Lower ``merit`` is better, and no plan has one lower by more than ``gap``.
+_SAME_OBJECTIVE = 1e-6
+"""The largest relative difference between the solver's objective and that of the arrays."""
 
-    ``prices`` (the gain from one more unit) and ``least`` go by the id of a limit's constraint, and
-    ``duals`` by the name of any. ``better`` is a plan that has refuted this one. If every decision is a
-    ``whole`` number, a limit that has a price binds, even though a little of it is left. Under soft
-    limits, ``goal`` is what the objective's satisfaction is measured by.
-    """
+_LARGELY_ROUNDING = 0.1
+"""A value with this share of rounding error in it shows nothing."""
 
-    status: str
-    message: str = ""
-    merit: float = np.inf
-    plan: Plan | None = None
-    checks: Sequence[Check] = ()
-    prices: Mapping[int, float] = field(default_factory=dict)
-    least: Mapping[int, float] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    gap: float | None = None
-    duals: Mapping[str, float] = field(default_factory=dict)
-    better: Plan | None = None
-    whole: bool = False
-    goal: Soft | None = None
+_PENALTY_ON_EXCESS = 2
+"""A rival pays this many times the shadow price for the trace by which it breaks a constraint."""
 
-    @property
-    def optimal(self) -> bool:
-        return self.status == "optimal"
-
-    @property
-    def is_failure(self) -> bool:
-        """Whether polishing ended with no answer at all."""
-        return self.status in ("failed", "infeasible")
-
-    def noting(self, *notes: str) -> Verdict:
-        return replace(self, notes=(*self.notes, *notes))
+_CLOSE_POLICY = 0.02
+"""A rival within this share of a plan can be valued on that plan's nodes."""
 
 
 def verify(task: Task, polished: Polished, solver: str, starts: Sequence[Plan] = ()) -> Verdict:
-    """``starts`` are the plans from the wide search. An optimum is no worse than any that is feasible."""
+    """``starts`` are the plans from the search. An optimum is no worse than any that is feasible."""
     plan, attempt = polished.plan, polished.attempt
     if plan is None:
-        return Verdict(
+        verdict = Verdict(
             "infeasible" if attempt.infeasible else "failed", f"{solver} stopped: {attempt.message}"
         )
-    if polished.runaway:
-        return _runaway(task, plan, polished.runaway, solver, starts)
-    merit = task.merit(plan)
-    checks, better = value_checks(task, plan, polished.errors, attempt.objective), None
-    if _passed(checks):
-        gain, better = _nearby(task, plan, attempt.duals)
-        checks += _beaten(
-            "no_better_neighbour", task, plan, gain, "relative gain from a small change of policy"
+    elif polished.runaway:
+        verdict = _verify_runaway(task, plan, polished.runaway, solver, starts)
+    else:
+        verdict = _verify_optimum(task, plan, polished, starts)
+    if verdict.optimal:
+        logger.info("verify: it passes %s", ", ".join(check.name for check in verdict.checks))
+    else:
+        logger.info("verify: %s: %s", verdict.status, verdict.message)
+    return verdict
+
+
+def _verify_optimum(task: Task, plan: Plan, polished: Polished, starts: Sequence[Plan]) -> Verdict:
+    attempt = polished.attempt
+    checks = value_checks(task, plan, polished.errors, attempt.objective)
+    if not _all_pass(checks):
+        return _failed(checks)
+
+    gain, neighbour = _gain_nearby(task, plan, attempt.duals)
+    if gain is not None:
+        checks.append(
+            _not_beaten(
+                "no_better_neighbour", task, plan, gain, "relative gain from a small change of policy"
+            )
         )
-    if _passed(checks):
-        gain = _far_and_wide(task, plan, starts, attempt.duals)
-        checks += _beaten(
-            "global_search", task, plan, gain, "relative gain of the best policy in a wide search"
+    if not _all_pass(checks):
+        return replace(_failed(checks), better_plan=neighbour)
+
+    gain = _gain_of_best_start(task, plan, starts, attempt.duals)
+    if gain is not None:
+        checks.append(
+            _not_beaten(
+                "global_search", task, plan, gain, "relative gain of the best policy in a wide search"
+            )
         )
-    if failed := [check for check in checks if not check.passed]:
-        message = f"the check {failed[0].name} failed ({failed[0].detail})"
-        return Verdict(
-            "failed",
-            message,
-            checks=checks,
-            better=better if failed[0].name == "no_better_neighbour" else None,
-        )
-    prices = {id(c): abs(attempt.duals[id(c)]) for c in task.limits if id(c) in attempt.duals}
-    constraints = (
-        task.model.component_data_objects(pyo.Constraint, active=True) if task.dual_suffix is not None else ()
-    )
-    duals = {c.name: attempt.duals[id(c)] for c in constraints if id(c) in attempt.duals}
-    return Verdict(
-        "optimal", "", merit, plan, checks, prices, notes=tuple(filter(None, [attempt.note])), duals=duals
-    )
+    if not _all_pass(checks):
+        return _failed(checks)
+    return _optimal(task, plan, attempt, checks)
 
 
-def _runaway(task: Task, plan: Plan, how: str, solver: str, starts: Sequence[Plan]) -> Verdict:
-    """Under the user's parts it counts against other plans only if it is feasible, and truly better.
-
-    The solver has left the scenarios and the scaling of its start far behind.
-    """
-    if _is_rounding(plan):
-        return Verdict("failed", f"{solver} ran off to a policy whose value is rounding error")
-    if not task.decomposes:
-        if not is_feasible(task, plan := plan.in_true_scenarios(), ROUGHLY_FEASIBLE):
-            if np.isfinite(task.merit(plan)):
-                return Verdict("failed", f"{solver} ran off to a policy that breaks the constraints")
-            return Verdict("unbounded", how)
-        gain = _far_and_wide(task, plan, starts, {}) or 0.0
-        if gain > 0 and gain > BEATEN * Sizes(task, starts[0]).scale:
-            return Verdict("failed", f"{solver} ran off to a policy that is worse than the search's own")
-    merit = task.merit(plan)
-    return Verdict("unbounded", how, merit if np.isfinite(merit) else np.inf)
-
-
-def _is_rounding(plan: Plan) -> bool:
-    """Whether a function of the user's gives some policy a value that is largely rounding error."""
-    parts = (part for own in plan.valuations for part in own.parts if part.batch.space.is_sized_by_trial)
-    return any(loses_digits(part, part.batch.centre, 0.1) for part in parts)
-
-
-def _passed(checks: Sequence[Check]) -> bool:
+def _all_pass(checks: Sequence[Check]) -> bool:
     return all(check.passed for check in checks)
 
 
-def _beaten(name: str, task: Task, plan: Plan, gain: float | None, what: str) -> list[Check]:
-    return [] if gain is None else [measured(name, max(gain, 0.0) / Sizes(task, plan).scale, BEATEN, what)]
+def _not_beaten(name: str, task: Task, plan: Plan, gain: float, what: str) -> Check:
+    return measured(name, max(gain, 0.0) / Sizes(task, plan).scale, BEATEN, what)
+
+
+def _failed(checks: Sequence[Check]) -> Verdict:
+    first = next(check for check in checks if not check.passed)
+    return Verdict("failed", f"the check {first.name} failed ({first.detail})", checks=checks)
+
+
+def _optimal(task: Task, plan: Plan, attempt: Attempt, checks: Sequence[Check]) -> Verdict:
+    duals = {}
+    if task.dual_suffix is not None:
+        for constraint in task.model.component_data_objects(pyo.Constraint, active=True):
+            if id(constraint) in attempt.duals:
+                duals[constraint.name] = attempt.duals[id(constraint)]
+    return Verdict(
+        "optimal",
+        merit=task.merit(plan),
+        plan=plan,
+        checks=checks,
+        prices={
+            id(limit): abs(attempt.duals[id(limit)]) for limit in task.limits if id(limit) in attempt.duals
+        },
+        duals=duals,
+        notes=(attempt.note,) if attempt.note else (),
+        heuristic_note=attempt.note if attempt.is_heuristic else None,
+    )
+
+
+def _verify_runaway(task: Task, plan: Plan, reason: Reason, solver: str, starts: Sequence[Plan]) -> Verdict:
+    """Under the user's parts a runaway counts against other plans only if it is feasible, and truly better.
+
+    The solver has left the scenarios and the scaling of its start far behind.
+    """
+    users_parts = (part for part in plan.parts() if part.batch.space.is_sized_by_trial)
+    if any(loses_digits(part, part.batch.centre, _LARGELY_ROUNDING) for part in users_parts):
+        return Verdict("failed", f"{solver} ran off to a policy whose value is rounding error")
+    if task.route is Route.GENERAL:
+        plan = plan.in_true_scenarios()
+        if not is_feasible(task, plan, ROUGHLY_FEASIBLE):
+            if np.isfinite(task.merit(plan)):
+                return Verdict("failed", f"{solver} ran off to a policy that breaks the constraints")
+            return Verdict.without_optimum(reason)
+        gain = _gain_of_best_start(task, plan, starts, {})
+        if gain is not None and gain > BEATEN * Sizes(task, starts[0]).scale:
+            return Verdict("failed", f"{solver} ran off to a policy that is worse than the search's own")
+    merit = task.merit(plan)
+    return Verdict.without_optimum(reason, merit if np.isfinite(merit) else np.inf)
+
+
+# Feasible, and rightly valued
 
 
 def value_checks(
-    task: Task, plan: Plan, errors: Sequence[Errors], claimed: float | None = None
+    task: Task, plan: Plan, errors: Sequence[Errors], solver_objective: float | None = None
 ) -> list[Check]:
-    """Whether a plan is feasible and rightly valued. ``claimed`` is the solver's value of the objective."""
     instances, value = [block.instance for block in task.blocks], task.value(plan)
 
-    def worst(name: str) -> Worst:
-        columns = ((own, getattr(found, name)) for own, found in zip(instances, errors))
-        return [pair for own, column in columns if column is not None for pair in by_item(own, column)]
+    def worst(columns: Sequence[np.ndarray | None]) -> list[Fault]:
+        return [
+            worst_item(instance, column) for instance, column in zip(instances, columns) if column is not None
+        ]
 
     checks = feasibility(task, plan)
     checks.append(Check("finite_objective", bool(np.isfinite(value)), f"the objective is {value:.6g}"))
-    if claimed is not None:
-        apart = abs(claimed - value) / Sizes(task, plan).scale
+    if solver_objective is not None:
+        difference = abs(solver_objective - value) / Sizes(task, plan).scale
         checks.append(
-            measured("solver_objective", apart, 1e-6, "relative difference from the solver's value")
+            measured(
+                "solver_objective", difference, _SAME_OBJECTIVE, "relative difference from the solver's value"
+            )
         )
+    negative = worst([found.negative for found in errors])
     checks.append(
-        largest("no_negative_stock_or_demand", worst("negative"), FEASIBLE, "lowest, relative to the lot")
+        check_largest("no_negative_stock_or_demand", negative, FEASIBLE, "lowest, relative to the lot")
     )
-    name, against = "arithmetic", "finer arithmetic"
-    if balance := worst("balance"):
-        checks.append(largest("stock_balance", balance, ACCURATE, "relative error in the units or the peak"))
-        name, against = "stepped_objective", "the stepped stock equation"
-    checks.append(largest(name, worst("value"), ACCURATE, f"relative difference from {against}"))
-    if any(instance.spread.refinable for instance in instances):
-        error = float(np.max([found.heights.total for found in errors]))
+    balances, values = worst([found.balance for found in errors]), worst([found.value for found in errors])
+    if balances:
         checks.append(
-            measured("fuzzy_integral", error, ACCURATE_INTEGRAL, "relative change with twice the heights")
+            check_largest("stock_balance", balances, ACCURATE, "relative error in the units or the peak")
+        )
+        checks.append(
+            check_largest(
+                "stepped_objective", values, ACCURATE, "relative difference from the stepped stock equation"
+            )
+        )
+    else:
+        checks.append(
+            check_largest("arithmetic", values, ACCURATE, "relative difference from finer arithmetic")
+        )
+    if any(instance.alpha_grid.is_refinable for instance in instances):
+        error = float(np.max([found.alpha.total for found in errors]))
+        checks.append(
+            measured("fuzzy_integral", error, ACCURATE_INTEGRAL, "relative change with twice the cuts")
         )
     return checks
 
 
-def _nearby(task: Task, plan: Plan, duals: Mapping[int, float]) -> tuple[float | None, Plan | None]:
+# Locally optimal
+
+
+def _gain_nearby(task: Task, plan: Plan, duals: Duals) -> tuple[float | None, Plan | None]:
     """What a small change of policy gains, if that can be judged, and the changed plan if it is at hand."""
-    if task.within_goal and (task.blocks[0].instance.codes or not task.decomposes):
-        return None, None
+    if task.within_goal and task.route is not Route.ONE_ITEM:
+        return None, None  # only the subproblem of one item holds the goal
     gain = _gain_item_by_item(task, plan, duals)
-    if gain is not None and task.decomposes:
+    if gain is not None and task.route is not Route.GENERAL:
         return gain, None
-    priced = task.lone is not None and all(id(c) in duals for c in task.limits)
-    prices = (
-        {name: abs(duals[id(c)]) for name, c in zip(task.blocks[0].limits, task.limits)} if priced else None
-    )
-    rivals = plans_nearby(task, plan, prices)
-    gains = [_gain(task, plan, rival, duals) or 0.0 for rival in rivals]
-    return max(gain or 0.0, *gains), rivals[int(np.argmax(gains))] if max(gains) > 0 else None
+    prices = None
+    if task.priced_block and all(id(limit) in duals for limit in task.limits):
+        prices = {
+            name: abs(duals[id(task.priced_block.constraint_of(name))]) for name in task.priced_block.limits
+        }
+    neighbours = plans_nearby(task, plan, prices)
+    gains = [_gain(task, plan, neighbour, duals) or 0.0 for neighbour in neighbours]
+    best_neighbour = neighbours[int(np.argmax(gains))] if max(gains) > 0 else None
+    return max(gain or 0.0, *gains), best_neighbour
 
 
-def _gain_item_by_item(task: Task, plan: Plan, duals: Mapping[int, float]) -> float | None:
-    """For the items of which ``terms`` holds all that constrains them."""
-    block, valuation = task.lone, plan.valuations[0]
-    if block is None or not (block.instance.codes or task.decomposes):
+def _gain_item_by_item(task: Task, plan: Plan, duals: Duals) -> float | None:
+    """For the items whose subproblem holds all that constrains them. None if that cannot be judged."""
+    block, policy = task.priced_block, plan.policies[0]
+    if block is None:
         return None
-    terms, charges, free = task.terms(block), np.zeros(len(block.limits)), valuation.stocked.copy()
-    if block.instance.codes:
-        # Each item is judged at the limits' prices, and by its weight in a total that does not add up.
-        charges = np.array([abs(duals.get(id(constraint), np.nan)) for constraint in task.shared(block)])
-        unseen = () if task.decomposes else task.additions.constraints
-        touched = {row for _, row in block.domains}.union(
-            *(task.additions.rows(block.mirror, c) for c in unseen)
+    if task.route is Route.ONE_ITEM:
+        return float(
+            gains_nearby(policy, task.subproblem(block), np.zeros(len(block.limits)), policy.stocked).sum()
         )
-        if np.isnan(charges).any() or None in touched:
-            return None
-        free[[row for row in touched if row is not None]] = False
-        slopes = {k: valuation.slopes(k) for k in (Key(OBJECTIVE), *terms.limits) if not valuation.adds_up(k)}
-        if task.index:
-            slopes[Key(OBJECTIVE)] = valuation.slopes(Key(OBJECTIVE), True) * (
-                -1 if valuation.spread.profit else 1
-            )
-        terms = replace(terms, slopes=slopes)
-    return float(gains_nearby(valuation, terms, charges, free).sum())
+    if not block.instance.is_catalogue:
+        return None
+
+    # Each item is judged at the limits' prices, and by its weight in a total that does not add up.
+    prices = np.array([abs(duals.get(id(shared), np.nan)) for shared in task.shared_constraints(block)])
+    otherwise_constrained: set[int | None] = {row for _, row in block.domains}
+    if task.route is Route.GENERAL:
+        for constraint in task.additions.constraints:
+            otherwise_constrained |= task.additions.rows_read(block.mirror, constraint)
+    if np.isnan(prices).any() or None in otherwise_constrained:
+        return None
+    is_judged = policy.stocked.copy()
+    is_judged[[row for row in otherwise_constrained if row is not None]] = False
+    subproblem = task.subproblem(block)
+    subproblem = replace(subproblem, end_weights=_end_weights(task, policy, subproblem.limits))
+    return float(gains_nearby(policy, subproblem, prices, is_judged).sum())
 
 
-def _gain(task: Task, plan: Plan, rival: Plan, duals: Mapping[int, float]) -> float | None:
-    """What a rival gains, or None if it is not feasible.
+def _end_weights(task: Task, policy: PolicyValues, limits: Sequence[Key]) -> dict[Key, np.ndarray]:
+    weights = {key: policy.slopes(key) for key in (Key(OBJECTIVE), *limits) if not policy.adds_up(key)}
+    if task.seeks_index:
+        of_shortfall = policy.slopes(Key(OBJECTIVE), index=True)
+        # The subproblem turns the sign of a profit.
+        weights[Key(OBJECTIVE)] = -of_shortfall if policy.alpha_grid.is_profit else of_shortfall
+    return weights
 
-    Interpolation leaves one a trace outside a constraint, for which it pays twice the shadow price.
-    """
-    rival = rival if task.decomposes else _on_the_same_nodes(plan, rival)
-    if not is_feasible(task, rival, _NEARLY_FEASIBLE if duals and not task.decomposes else FEASIBLE):
+
+# No worse than a rival
+
+
+def _gain_of_best_start(task: Task, plan: Plan, starts: Sequence[Plan], duals: Duals) -> float | None:
+    """A start is no rival if it has an item that has since run off, or failed its checks."""
+    lost = {item for item, reason in plan.reasons.items() if task.must_stock or not reason.is_not_stocked}
+    gains = [_gain(task, plan, start, duals) for start in starts if start.reasons.keys() >= lost]
+    return max((gain for gain in gains if gain is not None), default=None)
+
+
+def _gain(task: Task, plan: Plan, rival: Plan, duals: Duals) -> float | None:
+    """What a rival gains, or None if it is not feasible."""
+    if task.route is not Route.GENERAL:
+        return task.merit(plan) - task.merit(rival) if is_feasible(task, rival) else None
+
+    # Interpolation leaves a table's plan a trace outside a constraint.
+    rival = _on_the_same_nodes(plan, rival)
+    if not is_feasible(task, rival, NEARLY_FEASIBLE if duals else FEASIBLE):
         return None
     gain = task.merit(plan) - task.merit(rival)
-    if gain > 0 and not task.decomposes:
-        sizes = Sizes(task, rival)
-        for constraint in (*task.limits, *task.additions.constraints):
-            if (over := sizes.excess(constraint)) > 0:
-                gain -= 2 * over * abs(duals.get(id(constraint), 0.0))
-        if gain > 0 and not is_feasible(task, rival):
-            return 0.0
+    if not gain > 0:
+        return gain
+    sizes = Sizes(task, rival)
+    for constraint in (*task.limits, *task.additions.constraints):
+        excess = sizes.excess(constraint)
+        if excess > 0:
+            gain -= _PENALTY_ON_EXCESS * excess * abs(duals.get(id(constraint), 0.0))
+    if gain > 0 and not is_feasible(task, rival):
+        return 0.0
     return gain
 
 
 def _on_the_same_nodes(plan: Plan, rival: Plan) -> Plan:
     """A rival close by must not win by the difference between two quadratures."""
-    pairs = list(zip(plan.valuations, rival.valuations))
-    for own, other in pairs:
-        if not np.array_equal(own.stocked, other.stocked):
-            return rival
-        if not all(
-            np.allclose(other.x.get(s, np.nan), x, rtol=0.02, atol=0, equal_nan=True)
-            for s, x in own.x.items()
-            if s != "t1"
-        ):
-            return rival
-    return replace(rival, valuations=tuple(own.at(other.x) for own, other in pairs)).in_true_scenarios()
+    if not all(map(_are_close, plan.policies, rival.policies)):
+        return rival
+    policies = tuple(policy.at(other.x) for policy, other in zip(plan.policies, rival.policies))
+    return replace(rival, policies=policies).in_true_scenarios()
 
 
-def _far_and_wide(task: Task, plan: Plan, starts: Sequence[Plan], duals: Mapping[int, float]) -> float | None:
-    """A start is no rival if it has an item that has since run off, or failed its checks."""
-    lost = {item for item, reason in plan.reasons.items() if "not stocked" not in reason or task.must_stock}
-    rivals = [start for start in starts if start.reasons.keys() >= lost]
-    gains = [_gain(task, plan, rival, duals) for rival in rivals]
-    return max((gain for gain in gains if gain is not None), default=None)
+def _are_close(policy: PolicyValues, other: PolicyValues) -> bool:
+    """The stock time is passed over, since it may be next to 0 and lies within the cycle in any case."""
+    if not np.array_equal(policy.stocked, other.stocked):
+        return False
+    stock_times = {part.batch.traits.stock_time for part in policy.parts}
+    return all(
+        np.allclose(other.x.get(symbol, np.nan), values, rtol=_CLOSE_POLICY, atol=0, equal_nan=True)
+        for symbol, values in policy.x.items()
+        if symbol not in stock_times
+    )

@@ -14,12 +14,12 @@ from ..formulas.names import CASE, OBJECTIVE
 from ..formulation.mirror import Mirror, mirror_of
 from ..inventory.stepping import Ledger
 from ..numerics.newton import INFEASIBLE
-from ..scenarios.batch import Batch, Heights, scenario
-from ..scenarios.batch_values import Family, Readings
-from ..scenarios.policy_values import Valuation
-from ..searching.item.subproblem import SEARCH_GRID, Terms
+from ..scenarios.batch import AlphaLevels, Batch, scenario
+from ..scenarios.batch_values import BatchValues, Family
+from ..scenarios.policy_values import PolicyValues
+from ..searching.item.subproblem import SEARCH_GRID, Subproblem
 from ..solving.driver import solve
-from ..solving.task.task import read
+from ..solving.task.reading import read
 from .points import solve_points
 
 _SAMPLES = 60
@@ -27,7 +27,7 @@ _MOST_CYCLES = 12
 
 
 class StockPath(NamedTuple):
-    """``bands`` holds the lowest and highest stock over the cuts at heights 0 and ½."""
+    """``bands`` holds the lowest and highest stock over the cuts at α = 0 and α = ½."""
 
     time: np.ndarray
     centre: np.ndarray
@@ -49,7 +49,7 @@ def stock_path(mirror: Mirror, item: Hashable | None) -> StockPath:
     formula, names = batch.formula, batch.searched
     corners = np.array([(0.5,) * len(names), *islice(product((0.0, 1.0), repeat=len(names)), 256)])
     at = {name: corners[:, i, None] for i, name in enumerate(names)}
-    v = scenario(formula, *batch.ends(Heights((0.0, 0.5, 1.0), True)), at)
+    v = scenario(formula, *batch.ends(AlphaLevels((0.0, 0.5, 1.0), True)), at)
     ledger = Ledger((3, len(corners), 1), samples=_SAMPLES)
     with np.errstate(all="ignore"):
         formula.step(v | formula.auxiliaries(v, x, SEARCH_GRID, peak=True), x, ledger)
@@ -79,7 +79,7 @@ def stock_path(mirror: Mirror, item: Hashable | None) -> StockPath:
 
 
 def _one_lot(times: np.ndarray, levels: np.ndarray) -> StockPath:
-    """A single cycle, since each scenario's ends in its own time. By sample, height and corner."""
+    """A single cycle, since each scenario's ends in its own time. By sample, α-level and corner."""
     end = times[:, 2, 0].max()
     time = np.union1d(np.linspace(0, 1.05 * min(times.max(), 3 * end), 400), [end, end * (1 + 1e-9)])
     each = zip(*(values.reshape(len(values), -1).T for values in (times, levels)))
@@ -87,15 +87,20 @@ def _one_lot(times: np.ndarray, levels: np.ndarray) -> StockPath:
     return StockPath(time, paths[2, 0], [(paths[i].min(axis=0), paths[i].max(axis=0)) for i in (0, 1)])
 
 
-def outline(valuation: Valuation) -> tuple[np.ndarray, np.ndarray]:
-    """Closely spaced heights, and the two ends of the total profit or cost at each."""
-    alphas = np.linspace(0, 1, 81 if valuation.size <= 100 else 11)
-    heights = Heights((0.0, 1.0) if valuation.spread.corners else tuple(alphas.tolist()))
-    pieces = (piece for part in valuation.parts for _, piece in part.pieces(4))
-    ends = sum(
-        p.extreme([Family(OBJECTIVE, heights)]).ends(OBJECTIVE, heights)[:, :, 0].sum(axis=-1) for p in pieces
+def outline(policy_values: PolicyValues) -> tuple[np.ndarray, np.ndarray]:
+    """Closely spaced α-levels, and the two ends of the total profit or cost at each."""
+    alphas = np.linspace(0, 1, 81 if policy_values.size <= 100 else 11)
+    alpha_levels = AlphaLevels(
+        (0.0, 1.0) if policy_values.alpha_grid.uses_corners else tuple(alphas.tolist())
     )
-    return alphas, np.array([np.interp(alphas, heights.alphas, side) for side in np.asarray(ends)])
+    pieces = (piece for part in policy_values.parts for _, piece in part.pieces(4))
+    ends = sum(
+        p.in_extreme_scenarios([Family(OBJECTIVE, alpha_levels)])
+        .ends(OBJECTIVE, alpha_levels)[:, :, 0]
+        .sum(axis=-1)
+        for p in pieces
+    )
+    return alphas, np.array([np.interp(alphas, alpha_levels.alphas, side) for side in np.asarray(ends)])
 
 
 class Trade(NamedTuple):
@@ -144,8 +149,8 @@ class Landscape(NamedTuple):
 
 
 def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landscape:
-    task, valuation = read(model), mirror.valued()
-    own = valuation.parts[0]
+    task, policy_values = read(model), mirror.valued()
+    own = policy_values.parts[0]
     formula, here = own.batch.formula, {s: float(v[0]) for s, v in own.x.items()}
     free = {name: s for name, s in formula.traits.labels.items() if s not in formula.traits.dependents}
     harvest, cycle = (
@@ -174,24 +179,26 @@ def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landsc
     if cycle and "stock_time" not in names:
         x["t1"] = x["T"] * here["t1"] / here["T"]
     copies = np.zeros(mesh[0].size, dtype=int)
-    terms = task.terms(task.blocks[0]).take(copies)
+    terms = task.subproblem(task.blocks[0]).take(copies)
     with np.errstate(all="ignore"):
         if harvest:
             x = formula.complete(own.batch.centre, x | {"t3": x["t2"] + here["t3"] - here["t2"]}, SEARCH_GRID)
         # As the items of one batch, the points each get their own extreme scenarios.
         x = {symbol: values[:, 0] for symbol, values in x.items()}
-        readings = _in_best_case(own.take(copies).on(SEARCH_GRID).at(x), terms)
-        batch = readings.batch
+        batch_values = _in_best_case(own.take(copies).on_grid(SEARCH_GRID).at(x), terms)
+        batch = batch_values.batch
         shape = (-1, len(axes[0]))
-        guards = formula.guards(*batch.support, readings.x, SEARCH_GRID).values()
+        guards = formula.guards(*batch.support, batch_values.x, SEARCH_GRID).values()
         valid = np.all(
             [g.small <= g.big + 1e-9 * abs(g.big) + 0 * x[free[names[0]]] for g in guards if not g.equal],
             axis=0,
         )
-        values = np.where(valid, readings.spread.objective(readings.ends(OBJECTIVE)), np.nan).reshape(shape)
-        score = terms.score(readings, slack=1e-6)
+        values = np.where(
+            valid, batch_values.alpha_grid.objective(batch_values.ends(OBJECTIVE)), np.nan
+        ).reshape(shape)
+        score = terms.score(batch_values, slack=1e-6)
         limits = {
-            n: (readings.read(mirror.instance.limit_key(n)) - level).reshape(shape)
+            n: (batch_values.read(mirror.instance.limit_key(n)) - level).reshape(shape)
             for n, level in mirror.active_limits.items()
         }
     allowed = (np.reshape(score, shape) < INFEASIBLE) | np.isnan(values)
@@ -204,21 +211,22 @@ def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landsc
         allowed,
         limits,
         [here[free[n]] for n in names],
-        valuation.objective,
+        policy_values.objective,
         mirror.sense == pyo.maximize,
     )
 
 
-def _in_best_case(readings: Readings, terms: Terms) -> Readings:
+def _in_best_case(batch_values: BatchValues, terms: Subproblem) -> BatchValues:
     """In their extreme scenarios, and each in the best case that it fits."""
-    numbers = np.arange(1.0, 1 + len(readings.batch.traits.cases))
+    numbers = np.arange(1.0, 1 + len(batch_values.batch.traits.cases))
     if numbers.size:
         trials = (
-            readings.at({**readings.x, CASE: np.full(readings.batch.size, number)}) for number in numbers
+            batch_values.at({**batch_values.x, CASE: np.full(batch_values.batch.size, number)})
+            for number in numbers
         )
-        scores = [terms.score(own.extreme(terms.needed))[0] for own in trials]
-        readings = readings.at({**readings.x, CASE: numbers[np.argmin(scores, axis=0)]})
-    return readings.extreme(terms.needed)
+        scores = [terms.score(own.in_extreme_scenarios(terms.families_needed))[0] for own in trials]
+        batch_values = batch_values.at({**batch_values.x, CASE: numbers[np.argmin(scores, axis=0)]})
+    return batch_values.in_extreme_scenarios(terms.families_needed)
 
 
 def _axis(batch: Batch, name: str, here: dict[str, float], count: int) -> np.ndarray:

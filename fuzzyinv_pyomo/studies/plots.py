@@ -66,13 +66,26 @@ def _amount(instance: Instance) -> str:
 
 
 def _objective(instance: Instance) -> str:
-    return "agreement index" if instance.spread.goal else _amount(instance)
+    return "agreement index" if instance.alpha_grid.goal else _amount(instance)
 
 
 def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = None) -> Axes:
-    """Stock over time under the model's policy, with its range over the fuzzy parameters.
+    """Draw the stock over time under the model's policy, with its range over the fuzzy parameters.
 
-    Backorders count as negative stock. In a catalogue, name the ``item``.
+    Backorders count as negative stock.
+
+    Args:
+        model: a built model, mostly one that has been solved.
+        ax: the Matplotlib axes to draw on. The default is those of a new figure.
+        item: in a catalogue, the code of the item.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> m = fi.load("data/pricing.toml").build()
+        >>> result = fi.solve(m)
+        >>> fi.plot_stock(m).figure.savefig("stock.png")
     """
     mirror = mirror_of(model)
     path = curves.stock_path(mirror, item)
@@ -96,22 +109,35 @@ def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = No
 
 
 def plot_membership(model: Any, ax: Axes | None = None) -> Axes:
-    """The membership function of the profit or cost, with its defuzzified value and any goal."""
+    """Draw the membership function of the profit or cost, with its defuzzified value and any goal.
+
+    Args:
+        model: a built model, mostly one that has been solved.
+        ax: the Matplotlib axes to draw on. The default is those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> m = fi.load("data/pricing.toml").build()
+        >>> result = fi.solve(m)
+        >>> fi.plot_membership(m).figure.savefig("profit.png")
+    """
     mirror = mirror_of(model)
-    ax, spread, valuation = _axes(ax), mirror.instance.spread, mirror.valued()
-    alphas, (low, high) = curves.outline(valuation)
+    ax, alpha_grid, policy_values = _axes(ax), mirror.instance.alpha_grid, mirror.valued()
+    alphas, (low, high) = curves.outline(policy_values)
     ax.fill_betweenx(alphas, low, high, color=BLUE, alpha=0.18, linewidth=0)
     ax.plot([*low, *high[::-1]], [*alphas, *alphas[::-1]], color=BLUE, label=f"fuzzy {mirror.instance.sense}")
-    value = valuation.total(Key(OBJECTIVE))
+    value = policy_values.total(Key(OBJECTIVE))
     ax.axvline(
-        value, color=RED, linestyle="--", label=f"{spread.measure.name.replace('_', ' ')} {show(value)}"
+        value, color=RED, linestyle="--", label=f"{alpha_grid.measure.name.replace('_', ' ')} {show(value)}"
     )
-    if goal := spread.goal:
+    if goal := alpha_grid.goal:
         line = goal.reject - alphas * (goal.reject - goal.accept)
-        inside = (np.clip(line, low, high), high) if spread.profit else (low, np.clip(line, low, high))
-        label = f"within the goal: index {valuation.objective:.4f}"
+        inside = (np.clip(line, low, high), high) if alpha_grid.is_profit else (low, np.clip(line, low, high))
+        label = f"within the goal: index {policy_values.objective:.4f}"
         ax.fill_betweenx(alphas, *inside, color=GREEN, alpha=0.35, linewidth=0, label=label)
-        far = max(high.max(), goal.accept) if spread.profit else min(low.min(), goal.accept)
+        far = max(high.max(), goal.accept) if alpha_grid.is_profit else min(low.min(), goal.accept)
         ax.plot([*line, far], [*alphas, 1], color=GREEN, label="goal")
     title = f"How plausible each {mirror.instance.sense} is"
     ax.set(title=title, xlabel=_amount(mirror.instance), ylabel="membership α", ylim=(0, 1.04))
@@ -120,9 +146,22 @@ def plot_membership(model: Any, ax: Axes | None = None) -> Axes:
 
 
 def plot_objective(model: Any, ax: Axes | None = None, *, decisions: Sequence[str] | None = None) -> Axes:
-    """The objective over two ``decisions``, or over the only one, with the optimum and the limits marked.
+    """Draw one item's objective over its decisions, with the optimum and the limits marked.
 
     An integer gets a curve for each of five values. Any further decisions stay at their optimum.
+
+    Args:
+        model: a built model, mostly one that has been solved.
+        ax: the Matplotlib axes to draw on. The default is those of a new figure.
+        decisions: the names of the two to draw over, if there are more.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> m = fi.load("data/pricing.toml").build()
+        >>> result = fi.solve(m)
+        >>> fi.plot_objective(m).figure.savefig("objective.png")
     """
     mirror = mirror_of(model)
     if mirror.instance.codes:
@@ -152,18 +191,29 @@ def default_limits(model: Any) -> list[str]:
 
 
 def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, **settings: Any) -> Axes:
-    """The best profit or cost at each of several levels of a limit, for which a copy is solved again.
-
-    The default ``limit`` is the model's first, or else the storage. ``settings`` are passed on to ``sweep``.
+    """Draw the best profit or cost at each of several levels of a limit, for which a copy is solved again.
 
     A soft limit is drawn from accept to reject, with the goal's line. Other soft limits move along with it.
+
+    Args:
+        model: a built model.
+        ax: the Matplotlib axes to draw on. The default is those of a new figure.
+        limit: "storage", "budget" or "orders". The default is the model's first, or else the storage.
+        settings: passed on to ``sweep``.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> m = fi.load("data/pricing.toml", limits={"storage": 15}).build()
+        >>> fi.plot_limit(m).figure.savefig("storage.png")
     """
     from .sensitivity import sweep
 
     mirror = mirror_of(model)
-    valuation, instance = mirror.valued(), mirror.instance
+    policy_values, instance = mirror.valued(), mirror.instance
     limit = one_of("limit", limit or next(iter(default_limits(model)), "storage"), LIMITS)
-    if not instance.can_limit(limit) or not (use := valuation.total(instance.limit_key(limit))) > 0:
+    if not instance.can_limit(limit) or not (use := policy_values.total(instance.limit_key(limit))) > 0:
         raise InputError(f"this model makes no use of a limit on {limit}; name another as limit=...")
     if limit in instance.limits.soft:
         return _plot_trade(model, ax, limit, settings)
@@ -173,7 +223,9 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
     solved = table[table["status"] == "optimal"]
     ax = _axes(ax)
     ax.plot(solved[limit], solved["objective"], color=BLUE, marker="o", markersize=4, label="best plan")
-    ax.plot(here, valuation.objective, "*", color="black", markersize=11, label="this plan", clip_on=False)
+    ax.plot(
+        here, policy_values.objective, "*", color="black", markersize=11, label="this plan", clip_on=False
+    )
     if len(solved) < len(table):
         unsolved = table[limit][table["status"] != "optimal"]
         ax.plot(
@@ -243,7 +295,20 @@ def _draw_map(ax: Axes, view: curves.Landscape, title: str) -> None:
 
 
 def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, output: str = "objective") -> Axes:
-    """From a ``sensitivity`` table, how far each parameter moves ``output``, the strongest at the top."""
+    """Draw how far each parameter moves a result, the strongest at the top.
+
+    Args:
+        table: from ``sensitivity``.
+        ax: the Matplotlib axes to draw on. The default is those of a new figure.
+        output: the table's column to show.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> table = fi.sensitivity(fi.Cycle(demand=1000, order_cost=80, holding_cost=4))
+        >>> fi.plot_tornado(table).figure.savefig("tornado.png")
+    """
     if "percent" not in getattr(table, "columns", ()) or table.empty:
         raise InputError("plot_tornado takes the table that fi.sensitivity gives")
     outputs = [name.removesuffix("_change") for name in table.columns if name.endswith("_change")]

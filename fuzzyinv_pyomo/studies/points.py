@@ -18,7 +18,7 @@ from ..scenarios.reordering import timed
 from ..solving.driver import solve
 from ..solving.methods.series import Series
 from ..solving.result import Result
-from ..solving.task.task import read
+from ..solving.task.reading import read
 
 Point = Mapping[str, Any]
 """New values by name: of parameters, of limits, or of the user's own mutable ``Param``s."""

@@ -52,16 +52,23 @@ def sweep(
     progress: Callable[[str], None] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Solve at every combination of the values in ``grid``, and give a row for each.
+    """Solve at every combination of some values.
 
     Args:
         model: a built model, whose constraints are kept, or an item.
         grid: crisp or fuzzy values by the name of a parameter, a limit or a mutable ``Param`` of your own.
         executor: any ``concurrent.futures.Executor``, to share the points out.
+        progress: called with a few words after each point.
         settings: passed on to ``solve``.
 
-    A point without an optimum is a row with its ``status``, which is "invalid" for data that are refused.
-    After Ctrl-C the table holds the points solved so far, and ``attrs["interrupted"]`` is true.
+    Returns:
+        A row for each point. One without an optimum has its ``status``, which is "invalid" for data that are
+        refused. After Ctrl-C the table holds the points solved so far, and ``attrs["interrupted"]`` is true.
+
+    Examples:
+        >>> item = fi.Cycle(demand=1000, order_cost=80, holding_cost=4)
+        >>> fi.sweep(item, {"holding_cost": [1, 4, 16]})["order_quantity"].round(3).tolist()
+        [400.0, 200.0, 100.0]
     """
     model, mirror = _copy(model)
     if not isinstance(grid, Mapping) or not grid:
@@ -95,14 +102,23 @@ def sensitivity(
     progress: Callable[[str], None] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Change one parameter at a time by each percentage, and give a row for each.
+    """Change one parameter at a time by each percentage.
 
     Args:
+        model: a built model, whose constraints are kept, or an item.
         parameters: names of parameters or limits. The default is all that are given and not 0.
+        percentages: the changes to make in each.
         mode: "scale" multiplies a fuzzy number; "shift" moves it by that share of its centre.
+        executor, progress, settings: as for ``sweep``.
 
-    The other arguments are as for ``sweep``. Each column ending in ``_change`` is in percent of the
-    unchanged model's value, and ``attrs["base"]`` holds that model's row.
+    Returns:
+        A row for each change. Each column ending in ``_change`` is in percent of the unchanged model's value,
+        and ``attrs["base"]`` holds that model's row.
+
+    Examples:
+        >>> item = fi.Cycle(demand=1000, order_cost=80, holding_cost=4)
+        >>> fi.sensitivity(item, ["order_cost"], percentages=[-19, 21])["objective_change"].round(3).tolist()
+        [-10.0, 10.0]
     """
     move = {"scale": scaled, "shift": shifted}[one_of("mode", mode, ("scale", "shift"))]
     percentages = [finite("each percentage", percent) for percent in percentages]
@@ -155,9 +171,21 @@ def compare(
 ) -> pd.DataFrame:
     """The optimum of the crisp model, with each fuzzy number at its centre, and under each defuzzifier.
 
-    The default is the four built-in ones and the model's own. The agreement index takes ``goal``, or the
-    model's, or else one that runs from the best to the worst end of the first fuzzy row's range. Under
-    soft limits it is left out.
+    Args:
+        model: a built model, whose constraints are kept, or an item.
+        defuzzifiers: instances or names. The default is the four built-in ones and the model's own. Under
+            soft limits the agreement index is left out.
+        goal: that of the agreement index. The default is the model's, or else one that runs from the best to
+            the worst end of the first fuzzy row's range.
+        settings: passed on to ``solve``.
+
+    Returns:
+        A row for each.
+
+    Examples:
+        >>> item = fi.Cycle(demand=[700, 1000, 1900], order_cost=80, holding_cost=4)
+        >>> fi.compare(item, ["graded_mean", "centroid"])["objective"].round(1).tolist()
+        [800.0, 839.0, 876.4]
     """
     model, mirror = _copy(model)
     items, own = mirror.instance.items, mirror.instance.defuzzifier
@@ -175,7 +203,7 @@ def compare(
         if given == "agreement_index" and goal is None:
             ranges = [(row["objective_low"], row["objective_high"]) for row in rows[1:] + rows[:1]]
             low, high = next((ends for ends in ranges if ends[0] is not None), (0.0, 0.0))
-            assumed = AgreementIndex(*((high, low) if mirror.instance.spread.profit else (low, high)))
+            assumed = AgreementIndex(*((high, low) if mirror.instance.alpha_grid.is_profit else (low, high)))
             chosen = own if isinstance(own, AgreementIndex) else assumed
             note = f"goal: accept {chosen.accept:.6g}, reject {chosen.reject:.6g}"
         defuzzifier = as_defuzzifier(chosen, goal if chosen == "agreement_index" else None, "graded_mean")

@@ -95,10 +95,10 @@ def test_each_item_of_a_catalogue_has_its_own_switches():
 
 @pytest.mark.slow
 def test_an_item_that_cannot_be_checked_is_left_out_by_name(monkeypatch):
-    physics = checks._physics
+    physics = checks._errors_over_time
 
-    def spoilt(readings):
-        return physics(readings) * (np.nan if 1 in readings.batch.rows else 1)
+    def spoilt(batch_values):
+        return physics(batch_values) * (np.nan if 1 in batch_values.batch.rows else 1)
 
     monkeypatch.setattr(checks, "_physics", spoilt)
     result = solved(fi.Catalogue({code: fi.Cycle(**THIN) for code in "abc"}))
@@ -119,5 +119,7 @@ def test_a_scenario_that_overflows_is_not_passed_over():
     part = fi.build(item)._fuzzyinv.shown.parts[0]
     for length in np.arange(31_000.0, 33_000.0, 50):
         x = {"T": np.array([length])}
-        positions = extremes.find(part.batch, part.spread.heights, x, part.grid, "objective", inside=False)
+        positions = extremes.find(
+            part.batch, part.alpha_grid.alpha_levels, x, part.grid, "objective", inside=False
+        )
         assert (positions["demand"][1] == 1).all()

@@ -39,7 +39,7 @@ def test_a_gap_that_is_left_open_is_noted_and_still_bounds(monkeypatch):
     closed = solved(items, limits={"storage": 130})
     assert closed.objective == pytest.approx(1500 - 80_000 / 130 - 260)
     assert closed.solver["gap"] < 1e-6 and not closed.notes
-    monkeypatch.setattr(branching._Branching, "run", lambda self: branching.Chosen(self.best, self.root))
+    monkeypatch.setattr(branching._Benders, "run", lambda self: branching.Outcome(self.best, self.root_bound))
     unclosed = solved(items, limits={"storage": 130})
     assert unclosed.solver["bound"] > closed.objective * (1 + 1e-4)
     assert unclosed.solver["gap"] == pytest.approx(unclosed.solver["bound"] / unclosed.objective - 1)

@@ -1,14 +1,16 @@
-"""Which option each marginal item takes, chosen exactly.
+"""Generalised Benders decomposition, which closes the duality gap by choosing each marginal item's option.
 
-At the best prices few items are marginal, and reduced costs fix nearly all the others. Among the rest, a
-small integer program picks the options with the lowest bound over all the prices tried so far. The best
-prices for that pick give a plan and one more such cut: Benders' decomposition. An option within which the
-use jumps as the price moves is split in two.
+In goes the Lagrangian dual at its best prices. Few items are marginal there, and reduced-cost fixing settles
+nearly all the others. Among the rest, a small integer program, the *master*, chooses the options with the
+lowest bound over all the prices tried so far. The best prices for that choice give a plan and one more such
+cut. An option within which the use jumps as the price moves is split in two, as in spatial branch and bound.
+Out come the best selection and a bound.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,95 +18,77 @@ import numpy as np
 from scipy import sparse
 
 from ...numerics.clock import out_of_time
-from ...numerics.highs import milp
-from ..item.grid import PRECISION
-from ..item.multistart import first_of_each
-from .prices import Dual, best_prices, better
-from .relaxation import Choice, Market, Response
+from ...numerics.highs import Rows, milp
+from .prices import Dual, best_prices
+from .relaxation import Relaxation, Response, Selection, better
+from .rounding import any_feasible_selection, greedy_roundings
 from .whole_numbers import add_neighbours
+
+logger = logging.getLogger(__name__)
 
 CLOSED = 2e-7
 """The relative gap at which the search stops."""
 
-_MOST_MARGINAL, _MOST_ADDED, _MOST_ROUNDS = 200, 20_000, 16
+_MOST_MARGINAL_ITEMS = 200
+"""The master chooses for so many items. The others keep their best option."""
+
+_MOST_ADDED, _MOST_ADDING_ROUNDS = 20_000, 16
+"""Bounds on the further whole numbers that become candidates."""
+
+_SMALL, _MEDIUM = 100, 500
+_ROUNDS_IF_SMALL, _ROUNDS_IF_MEDIUM, _ROUNDS_IF_LARGE = 100, 25, 4
+"""By the number of items. A round costs more with many, and one item matters less, so the gap is small."""
+
+_FIRST_CUTS = (1.0, 0.97, 1.03, 0.8, 1.25)
+"""Multiples of the best prices at which the master has cuts from the start, unless the catalogue is large."""
+
+_MASTER_OPTIONS = {"node_limit": 500, "mip_rel_gap": 1e-6}
+"""A master that stops early still gives a valid bound."""
+
+_HOPELESS = 2
+"""A cut is capped at this many times the gap above the root's bound, which keeps the master well scaled."""
+
+_SHRINKING_PRICES = 50
+"""At this multiple of the best prices, an item shrinks as far as it can."""
+
+_TIE_WEIGHT = 100
+"""Two candidates tie if their uses differ, in money, by more than this many times their Lagrangians."""
 
 
-class Chosen(NamedTuple):
-    """The ``best`` choice found, and a ``bound`` below the merit of all.
+class Outcome(NamedTuple):
+    """The ``best`` selection found, and a ``bound`` below the merit of all.
 
-    ``unsettled`` choices might be better, but no prices made them fit. Each has its own bound as its merit.
+    ``unsettled`` selections might be better, but no prices made them fit. Each has its bound as its merit.
     """
 
-    best: Choice | None
+    best: Selection | None
     bound: float
-    unsettled: Sequence[Choice] = ()
+    unsettled: Sequence[Selection] = ()
 
 
-def choose(market: Market, root: Dual) -> Chosen:
-    best, prices = root.choice, root.response.prices
-    if root.exact or root.bound == np.inf:
-        return Chosen(best, root.bound)
-    for picks in _roundings(market, root.response):
-        if not _closed(best, root.bound):
-            best = better(best, best_prices(market, prices, market.marked(picks), _cutoff(best)).choice)
+def best_selection(relaxation: Relaxation, root: Dual) -> Outcome:
+    best = root.selection
+    if root.is_exact or root.bound == np.inf:
+        return Outcome(best, root.bound)
+    for chosen in greedy_roundings(relaxation, root.response):
+        if not _is_closed(best, root.bound):
+            rounded = best_prices(relaxation, root.prices, relaxation.mask_of(chosen), _cutoff(best))
+            best = better(best, rounded.selection)
     if best is None:
-        best = _squeezed(market, prices)
-    if _closed(best, root.bound) or out_of_time():
-        return Chosen(best, root.bound)
-    return _Branching(market, root, best).run()
+        best = any_feasible_selection(relaxation, root.prices)
+    if _is_closed(best, root.bound) or out_of_time():
+        return Outcome(best, root.bound)
+    logger.info("decomposition: rounding leaves a duality gap, so Benders' method chooses the marginal items")
+    return _Benders(relaxation, root, best).run()
 
 
-def _cutoff(best: Choice | None) -> float:
+def _cutoff(best: Selection | None) -> float:
+    """The merit that a selection has to beat."""
     return np.inf if best is None else best.merit - CLOSED * abs(best.merit)
 
 
-def _closed(best: Choice | None, bound: float) -> bool:
+def _is_closed(best: Selection | None, bound: float) -> bool:
     return bound >= _cutoff(best)
-
-
-def _roundings(market: Market, response: Response) -> Iterator[np.ndarray]:
-    """Switch the items that lose least by it until the limits are just met, or just not."""
-    picks = market.picks(response.priced)
-    excess = response.prices @ (response.uses[:, picks].sum(axis=1) - market.levels)
-    own = picks[market.item]
-    relief = np.sign(excess) * (response.prices @ (response.uses[:, own] - response.uses))
-    offers = np.flatnonzero(np.isfinite(response.priced) & (relief > 0))
-    loss = (response.priced[offers] - response.priced[own[offers]]) / relief[offers]
-    best = first_of_each(market.item[offers], loss)
-    offers = offers[best[np.argsort(loss[best], kind="stable")]]
-    count = int(np.searchsorted(np.cumsum(relief[offers]), abs(excess)))
-    for taken in (count + 1, count) if excess > 0 else (count, count + 1):
-        switched = picks.copy()
-        switched[market.item[offers[:taken]]] = offers[:taken]
-        yield _topped_up(market, response, switched) if market.is_rigid else switched
-
-
-def _topped_up(market: Market, response: Response, picks: np.ndarray) -> np.ndarray:
-    """Where no policy can grow a little, the room that is left goes to the best offers that fit it."""
-    own, picks = picks[market.item], picks.copy()
-    room = market.levels - response.uses[:, picks].sum(axis=1)
-    more = response.uses - response.uses[:, own]
-    worth = response.prices @ more
-    with np.errstate(invalid="ignore"):
-        loss = response.priced - response.priced[own]
-    offers = np.flatnonzero((loss < worth) & (worth > 0) & (more <= room[:, None]).all(axis=0))
-    for offer in offers[np.argsort(loss[offers] / worth[offers], kind="stable")].tolist():
-        item = market.item[offer]
-        if picks[item] == own[offer] and (more[:, offer] <= room).all():
-            picks[item], room = offer, room - more[:, offer]
-    return picks
-
-
-def _squeezed(market: Market, prices: np.ndarray) -> Choice | None:
-    """Any choice that fits, by raising the price of whatever limit is exceeded."""
-    for step in 1e-4 * 2.0 ** np.arange(20):
-        response = market.respond(prices)
-        picks = market.picks(response.priced)
-        over = response.uses[:, picks].sum(axis=1) > market.levels
-        if not over.any():
-            return best_prices(market, prices, market.marked(picks)).choice
-        prices = prices + over * step * (prices @ market.levels) / market.levels
-    return None
 
 
 class _Cut(NamedTuple):
@@ -114,164 +98,217 @@ class _Cut(NamedTuple):
     values: np.ndarray
 
 
-class _Branching:
-    def __init__(self, market: Market, root: Dual, best: Choice | None) -> None:
-        self.market, self.best, self.prices, self.root = market, best, root.response.prices, root.bound
+class _Benders:
+    """The rounds of master and subproblem.
+
+    Attributes:
+        is_live: for each candidate, whether a better plan could use it.
+        set_aside_bound: a bound on the plans that the search does not look at.
+    """
+
+    def __init__(self, relaxation: Relaxation, root: Dual, best: Selection | None) -> None:
+        self.relaxation, self.best = relaxation, best
+        self.prices, self.root_bound = root.prices, root.bound
         self.cuts: list[_Cut] = []
-        self.unexplored = np.inf
-        """A bound on the plans that the search has set aside."""
-        for group in market.groups:
-            least = np.full((len(market.levels), group.tracks.size), -np.inf)
-            group.tracks = replace(group.tracks, terms=replace(group.tracks.terms, least=least))
+        self.set_aside_bound = np.inf
+        for group in relaxation.groups:  # ready for splitting
+            least_use = np.full((len(relaxation.levels), group.descents.size), -np.inf)
+            group.descents = group.descents.with_subproblem(least_use=least_use)
 
     @property
-    def top(self) -> float:
-        return self.root + abs(self.root) if self.best is None else self.best.merit
+    def upper_bound(self) -> float:
+        return self.root_bound + abs(self.root_bound) if self.best is None else self.best.merit
 
-    def run(self) -> Chosen:
-        market, small = self.market, self.market.size <= 500
-        self.live = self._marginal_offers()
-        for factor in (1.0, 0.97, 1.03, 0.8, 1.25) if small else (1.0,):
-            self._cut_at(factor * self.prices)
-        bound, unsettled = self.root, []
-        for _ in range(100 if market.size <= 100 else 25 if small else 4):
-            options, lowest = self._master()
-            bound = max(bound, lowest)
-            if options is None or _closed(self.best, bound) or out_of_time():
+    @property
+    def root_gap(self) -> float:
+        return self.upper_bound - self.root_bound
+
+    def run(self) -> Outcome:
+        relaxation = self.relaxation
+        self.is_live = self._live_candidates()
+        factors = _FIRST_CUTS if relaxation.size <= _MEDIUM else _FIRST_CUTS[:1]
+        for factor in factors:
+            self._add_cut_at(factor * self.prices)
+        bound, unsettled = self.root_bound, []
+        for _ in range(_most_rounds(relaxation.size)):
+            options, master_bound = self._solve_master()
+            bound = max(bound, master_bound)
+            if options is None or _is_closed(self.best, bound) or out_of_time():
                 break
-            among = self.live & np.isin(market.option, options)
-            dual = best_prices(market, self.prices, among, _cutoff(self.best))
-            self.best = better(self.best, dual.choice)
-            self._cut_at(dual.response.prices)
+            among = self.is_live & np.isin(relaxation.option, options)
+            dual = best_prices(relaxation, self.prices, among, _cutoff(self.best))
+            self.best = better(self.best, dual.selection)
+            self._add_cut_at(dual.prices)
             if dual.bound == np.inf:
                 self._exclude(options, dual.bound)
-            elif not (_closed(self.best, dual.bound) or self._split(dual.response)):
+            elif not _is_closed(self.best, dual.bound) and not self._split_an_option(dual.response):
                 self._exclude(options, dual.bound)
-                picks, prices = market.picks(dual.response.priced), dual.response.prices
-                unsettled.append(Choice(dual.bound, picks, market.policies(picks, prices), prices))
-        unsettled = [choice for choice in unsettled if not _closed(self.best, choice.merit)]
-        unsettled.sort(key=lambda choice: choice.merit)
-        return Chosen(self.best, min(bound, self.unexplored), unsettled)
+                chosen = relaxation.best_candidates(dual.response.lagrangian)
+                unsettled.append(relaxation.selection(dual.bound, chosen, dual.prices))
+        unsettled = [selection for selection in unsettled if not _is_closed(self.best, selection.merit)]
+        unsettled.sort(key=lambda selection: selection.merit)
+        return Outcome(self.best, min(bound, self.set_aside_bound), unsettled)
 
-    def _marginal_offers(self) -> np.ndarray:
-        """The offers of those options that a better plan could use."""
-        market, gap = self.market, self.top - self.root
-        response = market.respond(self.prices, market.open)
-        most = len(market.item) + _MOST_ADDED
-        for round_ in range(_MOST_ROUNDS + 1):
-            known = len(market.item)
-            if not add_neighbours(market, response, gap, round_):
+    # Reduced-cost fixing
+
+    def _live_candidates(self) -> np.ndarray:
+        relaxation = self.relaxation
+        response = self._with_numbers_within_the_gap()
+        marginal_items = np.argsort(self._margins(response), kind="stable")[:_MOST_MARGINAL_ITEMS]
+        self._add_smallest_policies(np.isin(relaxation.item, marginal_items))
+
+        lagrangian = relaxation.respond(self.prices, relaxation.is_open).lagrangian
+        leaders = relaxation.leaders(lagrangian)
+        reduced_costs = self._least_by_option(lagrangian)[relaxation.option] - lagrangian[leaders]
+        is_best_option = relaxation.option == relaxation.option[leaders]
+        is_set_aside = ~is_best_option & ~np.isin(relaxation.item, marginal_items)
+        least_set_aside = reduced_costs[is_set_aside].min(initial=np.inf)
+        self.set_aside_bound = min(self.set_aside_bound, self.root_bound + least_set_aside)
+        return relaxation.is_open & ~is_set_aside & (reduced_costs <= self.root_gap)
+
+    def _with_numbers_within_the_gap(self) -> Response:
+        """Add the whole numbers that a better plan could use, and give the response of all candidates."""
+        relaxation = self.relaxation
+        response = relaxation.respond(self.prices, relaxation.is_open)
+        most_candidates = relaxation.count + _MOST_ADDED
+        for round_number in range(_MOST_ADDING_ROUNDS + 1):
+            latest = slice(relaxation.count, None)
+            if not add_neighbours(relaxation, response, self.root_gap, round_number):
                 break
-            response = market.respond(self.prices, market.open)
-            if round_ == _MOST_ROUNDS or len(market.item) > most:
-                # The numbers that are not on offer lie beyond the latest, and lose more than those do.
-                own = market.picks(response.priced)[market.item[known:]]
-                self.unexplored = self.root + (response.priced[known:] - response.priced[own]).min()
+            response = relaxation.respond(self.prices, relaxation.is_open)
+            if round_number == _MOST_ADDING_ROUNDS or relaxation.count > most_candidates:
+                # The numbers that are no candidates lie beyond the latest, and lose more than those do.
+                leaders = relaxation.leaders(response.lagrangian)[latest]
+                reduced_costs = response.lagrangian[latest] - response.lagrangian[leaders]
+                self.set_aside_bound = self.root_bound + reduced_costs.min()
                 break
-        marginal = np.argsort(self._margins(response), kind="stable")[:_MOST_MARGINAL]
-        self._add_smallest(np.isin(market.item, marginal))
-        response = market.respond(self.prices, market.open)
-        own = market.picks(response.priced)[market.item]
-        reduced = self._by_option(response.priced)[market.option] - response.priced[own]
-        fixed = ~np.isin(market.item, marginal) & (market.option != market.option[own])
-        self.unexplored = min(self.unexplored, self.root + reduced[fixed].min(initial=np.inf))
-        return market.open & ~fixed & (reduced <= gap)
+        return response
 
     def _margins(self, response: Response) -> np.ndarray:
-        """For each item, what its second best offer loses against its best."""
-        picks, rest = self.market.picks(response.priced), response.priced.copy()
-        rest[picks] = np.inf
-        return rest[self.market.picks(rest)] - response.priced[picks]
+        """For each item, what its second best candidate loses against its best."""
+        best, others = self.relaxation.best_candidates(response.lagrangian), response.lagrangian.copy()
+        others[best] = np.inf
+        return others[self.relaxation.best_candidates(others)] - response.lagrangian[best]
 
-    def _add_smallest(self, wanted: np.ndarray) -> None:
+    def _add_smallest_policies(self, is_wanted: np.ndarray) -> None:
         """An item that chooses its price or its shortage can shrink until it only just beats being left out.
-        That is a minimum of its own, which the search follows from there."""
-        market = self.market
-        wanted = wanted & market.open & np.isfinite(market.idle)[market.item]
-        for group, index in list(market.tracks_of(wanted)):
-            if len(group.tracks.z) > 1:
-                tracks, found = group.tracks.take(index).follow(50 * self.prices, PRECISION)
-                reached = np.flatnonzero(np.isfinite(found.merit))
-                if reached.size:
-                    tracks = replace(tracks, z=found.z).take(reached)
-                    offers = market.add(group, tracks, market.option[group.offers[index[reached]]])
-                    market.rooted[offers] = True
 
-    def _by_option(self, priced: np.ndarray) -> np.ndarray:
-        values = np.full(len(priced), np.inf)
-        np.minimum.at(values, self.market.option, priced)
+        That is another minimum, which the search follows from there.
+        """
+        relaxation = self.relaxation
+        can_be_left_out = np.isfinite(relaxation.unstocked_merits)[relaxation.item]
+        for group, index in list(relaxation.by_group(is_wanted & relaxation.is_open & can_be_left_out)):
+            if group.descents.batch.space.dimensions == 1:
+                continue
+            descents, minima = group.descents.take(index).run(_SHRINKING_PRICES * self.prices)
+            reached = np.flatnonzero(np.isfinite(minima.merit))
+            if reached.size:
+                options = relaxation.option[group.candidates[index[reached]]]
+                added = relaxation.add(group, replace(descents, z=minima.z).take(reached), options)
+                relaxation.is_anchored[added] = True
+
+    # The master
+
+    def _least_by_option(self, lagrangian: np.ndarray) -> np.ndarray:
+        values = np.full(len(lagrangian), np.inf)
+        np.minimum.at(values, self.relaxation.option, lagrangian)
         return values
 
-    def _cut_at(self, prices: np.ndarray) -> None:
-        response = self.market.respond(prices, self.live)
-        self.cuts.append(_Cut(-prices @ self.market.levels, self._by_option(response.priced)))
+    def _add_cut_at(self, prices: np.ndarray) -> None:
+        response = self.relaxation.respond(prices, self.is_live)
+        self.cuts.append(_Cut(-prices @ self.relaxation.levels, self._least_by_option(response.lagrangian)))
 
     def _exclude(self, options: np.ndarray, bound: float) -> None:
-        """Keep the master from a pick that can be taken no further."""
-        self.unexplored, step = min(self.unexplored, bound), 2 * (self.top - self.root)
-        self.cuts.append(_Cut(self.root - step * (len(options) - 1), step * self.market.marked(options)))
+        """A no-good cut, which keeps the master from a choice that can be taken no further."""
+        self.set_aside_bound = min(self.set_aside_bound, bound)
+        penalty = _HOPELESS * self.root_gap
+        values = np.where(self.relaxation.mask_of(options), penalty, 0.0)
+        self.cuts.append(_Cut(self.root_bound - penalty * (len(options) - 1), values))
 
-    def _master(self) -> tuple[np.ndarray | None, float]:
-        """The options whose highest cut is lowest, and a bound on that for any options."""
-        from scipy.optimize import Bounds, LinearConstraint
+    def _solve_master(self) -> tuple[np.ndarray | None, float]:
+        """The options whose highest cut is lowest, and a bound on that for any options.
 
-        market, unit = self.market, self.top - self.root
-        options = np.unique(market.option[self.live])
-        options = options[np.argsort(market.item[options], kind="stable")]
-        items = market.item[options]
-        starts, free = np.flatnonzero(np.diff(items, prepend=-1)), np.bincount(items)[items] > 1
-        rows, floors = [], []
+        There is a binary for each option of an item that has several, and one variable for the highest cut.
+        That is measured from the root's bound, in units of the gap.
+        """
+        relaxation, unit = self.relaxation, self.root_gap
+        options = np.unique(relaxation.option[self.is_live])
+        options = options[np.argsort(relaxation.item[options], kind="stable")]
+        items = relaxation.item[options]
+        first_of_item = np.flatnonzero(np.diff(items, prepend=-1))
+        is_free = np.bincount(items)[items] > 1
+
+        floors, coefficients = [], []
         for constant, values in self.cuts:
-            least = np.minimum.reduceat(values[options], starts)
+            least = np.minimum.reduceat(values[options], first_of_item)
             if np.isfinite(least).all():
-                floors.append((constant + least.sum() - self.root) / unit)
-                rows.append(np.minimum((values[options] - least[items])[free] / unit, max(2 - floors[-1], 0)))
-        if not free.any():
-            return options, self.root + unit * max(floors, default=0.0)
-        count, groups = int(free.sum()), np.unique(items[free], return_inverse=True)[1]
-        one_each = sparse.csr_matrix(
-            (np.ones(count), (groups, np.arange(count))), (groups.max() + 1, count + 1)
-        )
-        cuts = np.hstack([-np.array(rows), np.ones((len(rows), 1))])
-        found = milp(
-            np.append(np.zeros(count), 1.0),
-            constraints=[LinearConstraint(one_each, 1, 1), LinearConstraint(cuts, np.minimum(floors, 2))],
-            integrality=np.append(np.ones(count), 0),
-            bounds=Bounds(0, np.append(np.ones(count), np.inf)),
-            options={"node_limit": 500, "mip_rel_gap": 1e-6},
-        )
-        if found.x is None:
-            return None, self.root
-        return np.append(
-            options[~free], options[free][found.x[:-1] > 0.5]
-        ), self.root + unit * found.mip_dual_bound
+                floor = (constant + least.sum() - self.root_bound) / unit
+                reduced_costs = (values[options] - least[items])[is_free] / unit
+                floors.append(floor)
+                coefficients.append(np.minimum(reduced_costs, max(_HOPELESS - floor, 0)))
+        if not is_free.any():
+            return options, self.root_bound + unit * max(floors, default=0.0)
 
-    def _split(self, response: Response) -> bool:
-        """Split the option with two offers that tie at the widest apart uses, and say if there was one."""
-        market = self.market
-        own = market.picks(response.priced)[market.item]
-        jumps = response.prices[:, None] * abs(response.uses - response.uses[:, own])
+        count = int(is_free.sum())
+        _, free_items = np.unique(items[is_free], return_inverse=True)
+        one_each = sparse.csr_matrix(
+            (np.ones(count), (free_items, np.arange(count))), (free_items.max() + 1, count + 1)
+        )
+        above_cuts = np.hstack([-np.array(coefficients), np.ones((len(floors), 1))])
+        solution = milp(
+            cost=np.append(np.zeros(count), 1.0),
+            rows=[Rows(one_each, 1, 1), Rows(above_cuts, np.minimum(floors, _HOPELESS), np.inf)],
+            lower=0,
+            upper=np.append(np.ones(count), np.inf),
+            is_integer=np.append(np.ones(count), 0),
+            options=_MASTER_OPTIONS,
+        )
+        if solution.x is None:
+            return None, self.root_bound
+        chosen = np.append(options[~is_free], options[is_free][solution.x[:-1] > 0.5])
+        return chosen, self.root_bound + unit * solution.mip_dual_bound
+
+    # Spatial branching
+
+    def _split_an_option(self, response: Response) -> bool:
+        """Split the option with two candidates that tie at the most different uses. Say if there was one."""
+        relaxation, lagrangian = self.relaxation, response.lagrangian
+        leaders = relaxation.leaders(lagrangian)
+        jumps = response.prices[:, None] * abs(response.uses - response.uses[:, leaders])
         with np.errstate(invalid="ignore"):
-            width = np.nan_to_num(
-                jumps.sum(axis=0) - 100 * (response.priced - response.priced[own]), nan=-np.inf
-            )
-        offer = int(width.argmax())
-        if width[offer] <= CLOSED * abs(self.top):
+            widths = jumps.sum(axis=0) - _TIE_WEIGHT * (lagrangian - lagrangian[leaders])
+        widths = np.nan_to_num(widths, nan=-np.inf)
+        widest = int(widths.argmax())
+        if widths[widest] <= CLOSED * abs(self.upper_bound):
             return False
-        limit, parent = int(jumps[:, offer].argmax()), market.option[offer]
-        middle = response.uses[limit, [offer, own[offer]]].mean()
-        old = self.live & (market.option == parent)
-        group, index = next(market.tracks_of(old))
-        tracks, rooted = group.tracks.take(index), market.rooted[group.offers[index]]
-        for side in ("most", "least"):
-            ends = np.array(getattr(tracks.terms, side))
-            ends[limit] = middle
-            terms = replace(tracks.terms, most=ends) if side == "most" else replace(tracks.terms, least=ends)
-            offers = market.add(group, replace(tracks, terms=terms), len(market.item))
-            market.rooted[offers] = rooted
-        added = np.ones(2 * len(index), dtype=bool)
-        self.live = np.append(self.live & ~old, added)
-        self.cuts = [
-            _Cut(constant, np.append(values, added * values[parent])) for constant, values in self.cuts
-        ]
+        limit = int(jumps[:, widest].argmax())
+        self._split(relaxation.option[widest], limit, response.uses[limit, [widest, leaders[widest]]].mean())
         return True
+
+    def _split(self, option: int, limit: int, use: float) -> None:
+        """Replace an option by one that uses at most so much of a limit, and one that uses at least that."""
+        relaxation = self.relaxation
+        is_replaced = self.is_live & (relaxation.option == option)
+        group, index = next(relaxation.by_group(is_replaced))
+        descents, is_anchored = group.descents.take(index), relaxation.is_anchored[group.candidates[index]]
+        most_use, least_use = np.array(descents.subproblem.most_use), np.array(descents.subproblem.least_use)
+        most_use[limit] = least_use[limit] = use
+        for half in (
+            descents.with_subproblem(most_use=most_use),
+            descents.with_subproblem(least_use=least_use),
+        ):
+            added = relaxation.add(group, half, options=relaxation.count)
+            relaxation.is_anchored[added] = is_anchored
+
+        count = 2 * len(index)
+        self.is_live = np.append(self.is_live & ~is_replaced, np.ones(count, dtype=bool))
+        self.cuts = [
+            _Cut(constant, np.append(values, np.full(count, values[option])))
+            for constant, values in self.cuts
+        ]
+
+
+def _most_rounds(items: int) -> int:
+    if items <= _SMALL:
+        return _ROUNDS_IF_SMALL
+    return _ROUNDS_IF_MEDIUM if items <= _MEDIUM else _ROUNDS_IF_LARGE

@@ -1,8 +1,8 @@
-"""A quick plan that meets the limits, for a solve whose search may not finish in time.
+"""A Lagrangian heuristic for the multiple-choice knapsack: a quick plan, for a search that may not finish.
 
 Each item has a few candidates: the policy that the model shows, and its natural policy made longer and
-shorter. One price on the limits that are exceeded is then found by bisection, and each item takes its best
-candidate at that price, or is left out. This is a Lagrangian heuristic for the multiple-choice knapsack.
+shorter. One price on the limits that are exceeded is found by bisection, and each item takes its best
+candidate at that price, or is left out. Out comes a plan that meets the limits.
 """
 
 from __future__ import annotations
@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics.roots import bisect
 from ...scenarios.batch import Arrays
 from ...scenarios.instance import Instance
-from ...scenarios.policy_values import Valuation
+from ...scenarios.policy_values import PolicyValues
 from ..item.multistart import natural_policies
-from ..item.subproblem import Terms
+from ..item.subproblem import Subproblem
 
 _STRETCHES = (1.0, 0.5, 0.25, 0.1, 0.01, 3.0)
 """The candidates' cycles or lots, as multiples of the natural ones."""
@@ -27,10 +28,11 @@ _ROUGH_ORDER = 2
 _MARGIN = 0.005
 """The share of each limit that is left free, since the candidates' uses are only rough."""
 
-_PRICE_RANGE, _BISECTIONS = (1e-6, 1e9), 40
+_LOWEST_PRICE, _HIGHEST_PRICE, _BISECTIONS = 1e-6, 1e9, 40
 """The price of all the limits, as a multiple of the money at stake."""
 
 _TOLERANCE = 1e-7
+"""The relative excess at which a constraint still holds. The checks after a solve allow more."""
 
 
 class _Candidate(NamedTuple):
@@ -41,74 +43,84 @@ class _Candidate(NamedTuple):
     uses: np.ndarray
 
 
-def quick_valuation(instance: Instance, terms: Terms, idle: np.ndarray, x: Arrays) -> Valuation | None:
-    """None if no choice of candidates fits.
-
-    ``x`` is the first candidate, and ``idle`` the merit of leaving each item out, or infinity.
-    """
-    assert terms.most is not None
-    levels, candidates = terms.most[:, 0], [_rough(instance, terms, x)]
-    if np.isfinite(candidates[0].merits).all() and (candidates[0].uses.sum(axis=1) <= levels).all():
-        room = levels
-    else:
+def quick_plan(
+    instance: Instance, subproblem: Subproblem, unstocked_merits: np.ndarray, x: Arrays
+) -> PolicyValues | None:
+    """``x`` is the first candidate. None if no choice of candidates fits."""
+    assert subproblem.most_use is not None
+    levels, shown = subproblem.most_use[:, 0], _roughly_valued(instance, subproblem, x)
+    candidates, room = [shown], levels
+    shown_fits = np.isfinite(shown.merits).all() and (shown.uses.sum(axis=1) <= levels).all()
+    if not shown_fits:
         room = (1 - _MARGIN) * levels
-        stretched = (natural_policies(instance.batches, terms, np.log(factor)) for factor in _STRETCHES)
-        candidates += [_rough(instance, terms, own) for own in stretched]
-    picks = _choose(candidates, idle, room)
-    if picks is None:
+        for factor in _STRETCHES:
+            stretched = natural_policies(instance.batches, subproblem, np.log(factor))
+            candidates.append(_roughly_valued(instance, subproblem, stretched))
+    chosen = _choose(candidates, unstocked_merits, room)
+    if chosen is None:
         return None
-    stocked, rows = picks < len(candidates), np.arange(instance.size)
-    among = np.where(stocked, picks, 0)
-    x = {symbol: np.array([own.x[symbol] for own in candidates])[among, rows] for symbol in x}
-    valuation = instance.valued(x, stocked)
+
+    stocked, rows = chosen < len(candidates), np.arange(instance.size)
+    chosen = np.where(stocked, chosen, 0)
+    x = {symbol: np.array([candidate.x[symbol] for candidate in candidates])[chosen, rows] for symbol in x}
+    policy = instance.valued(x, stocked)
     # In accurate figures, an item may turn out to lose money or to take too much.
-    picks = _choose([_candidate(valuation, terms)], idle, levels)
-    return None if picks is None else valuation.only(picks == 0)
+    chosen = _choose([_as_candidate(policy, subproblem)], unstocked_merits, levels)
+    return None if chosen is None else policy.only(chosen == 0)
 
 
-def _rough(instance: Instance, terms: Terms, x: Arrays) -> _Candidate:
-    spread = instance.spread.at_order(_ROUGH_ORDER) if instance.spread.refinable else instance.spread
-    bare = Valuation.of(instance.batches, spread, x, np.ones(instance.size, dtype=bool))
-    return _candidate(bare.map(lambda part: part.extreme(terms.needed)), terms)
-
-
-def _candidate(valuation: Valuation, terms: Terms) -> _Candidate:
-    limits = len(terms.limits)
-    merits, uses = np.full(valuation.size, np.inf), np.zeros((limits, valuation.size))
-    for part in valuation.parts:
-        for _, piece in part.pieces():
-            values = terms.for_batch(piece.batch).values(piece, located=False)[:, 0]
-            figures, excesses = values[: 1 + limits], values[1 + limits :]
-            valid = np.isfinite(figures).all(axis=0) & (excesses <= _TOLERANCE).all(axis=0)
-            rows = piece.batch.rows[valid]
-            merits[rows], uses[:, rows] = figures[0, valid], figures[1:, valid]
-    return _Candidate(valuation.x, merits, uses)
-
-
-def _choose(candidates: Sequence[_Candidate], idle: np.ndarray, levels: np.ndarray) -> np.ndarray | None:
-    """Each item's candidate, or their count if it is left out. None if no plan with an item fits."""
-    merits = np.array([*(own.merits for own in candidates), idle])
-    shares = (
-        np.array([*(own.uses for own in candidates), np.zeros_like(candidates[0].uses)]) / levels[:, None]
+def _roughly_valued(instance: Instance, subproblem: Subproblem, x: Arrays) -> _Candidate:
+    alpha_grid = instance.alpha_grid
+    if alpha_grid.is_refinable:
+        alpha_grid = alpha_grid.at_order(_ROUGH_ORDER)
+    policy = PolicyValues.of(instance.batches, alpha_grid, x, np.ones(instance.size, dtype=bool))
+    return _as_candidate(
+        policy.map(lambda part: part.in_extreme_scenarios(subproblem.families_needed)), subproblem
     )
+
+
+def _as_candidate(policy: PolicyValues, subproblem: Subproblem) -> _Candidate:
+    candidate = _Candidate(
+        policy.x, np.full(policy.size, np.inf), np.zeros((len(subproblem.limits), policy.size))
+    )
+    for part in policy.parts:
+        for _, piece in part.pieces():
+            values = subproblem.for_batch(piece.batch).evaluate(piece, located=False)
+            merit, uses, excesses = subproblem.split(values[:, 0])
+            is_valid = (
+                np.isfinite(merit) & np.isfinite(uses).all(axis=0) & (excesses <= _TOLERANCE).all(axis=0)
+            )
+            rows = piece.batch.rows[is_valid]
+            candidate.merits[rows] = merit[is_valid]
+            candidate.uses[:, rows] = uses[:, is_valid]
+    return candidate
+
+
+def _choose(
+    candidates: Sequence[_Candidate], unstocked_merits: np.ndarray, levels: np.ndarray
+) -> np.ndarray | None:
+    """Each item's candidate, or their count if it is left out. None if no plan with an item fits."""
+    merits = np.array([*(candidate.merits for candidate in candidates), unstocked_merits])
+    uses = np.array([*(candidate.uses for candidate in candidates), np.zeros_like(candidates[0].uses)])
+    shares, rows = uses / levels[:, None], np.arange(len(unstocked_merits))
     if np.isinf(merits).all(axis=0).any():
         return None
-    rows = np.arange(len(idle))
 
-    def exceeded(picks: np.ndarray) -> np.ndarray:
-        return shares[picks, :, rows].sum(axis=0) > 1 + _TOLERANCE
+    def is_exceeded(chosen: np.ndarray) -> np.ndarray:
+        return shares[chosen, :, rows].sum(axis=0) > 1 + _TOLERANCE
 
-    picks = merits.argmin(axis=0)
-    if exceeded(picks).any():
-        charges = shares[:, exceeded(picks)].sum(axis=1) * abs(merits[picks, rows]).sum()
-        low, high = _PRICE_RANGE
-        for _ in range(_BISECTIONS):
-            price = np.sqrt(low * high)
-            trial = (merits + price * charges).argmin(axis=0)
-            if exceeded(trial).any():
-                low = price
-            else:
-                high, picks = price, trial
-    if exceeded(picks).any() or (picks == len(candidates)).all():
+    chosen = merits.argmin(axis=0)
+    if is_exceeded(chosen).any():
+        charges = shares[:, is_exceeded(chosen)].sum(axis=1) * abs(merits[chosen, rows]).sum()
+
+        def chosen_at(price: float) -> np.ndarray:
+            return (merits + price * charges).argmin(axis=0)
+
+        def fits(price: float) -> bool:
+            return not is_exceeded(chosen_at(price)).any()
+
+        price, _ = bisect(fits, _HIGHEST_PRICE, _LOWEST_PRICE, _BISECTIONS, geometric=True)
+        chosen = chosen_at(price)
+    if is_exceeded(chosen).any() or (chosen == len(candidates)).all():
         return None
-    return picks
+    return chosen

@@ -1,4 +1,8 @@
-"""What the items of a catalogue would each do at given prices of the shared limits."""
+"""The Lagrangian relaxation of a catalogue's shared limits: what each item would do at given prices.
+
+In go the items' local optima, which become the candidates. For any prices λ, out comes each candidate's least
+``merit + λ · uses``, found by Newton's method from where the candidate last stood.
+"""
 
 from __future__ import annotations
 
@@ -10,202 +14,258 @@ import numpy as np
 
 from ...numerics.newton import Minima
 from ...scenarios.batch import Arrays
-from ..item.descents import Tracks
-from ..item.grid import PRECISION, Basins
-from ..item.multistart import first_of_each
+from ..item.descents import Descents
+from ..item.local_optima import LocalOptima
+from ..ranking import lowest_of_each
+
+_LONGEST_MOVE = 5
+"""A candidate whose cycle grows by more than this in z, a factor of 150, has left its local optimum."""
+
+_PREDICTED_MOVES = (-3.0, 0.35)
+"""The range of first-order moves in z that is trusted. The square-root law has a pole at 0.5."""
 
 
 class Response(NamedTuple):
-    """By offer: its merit with its uses charged (infinite if it is not on offer), its uses, and how those
-    fall with the prices."""
+    """The candidates at some prices. The Lagrangian is infinite for one that was not asked for."""
 
     prices: np.ndarray
-    priced: np.ndarray
+    lagrangian: np.ndarray
     uses: np.ndarray
-    give: np.ndarray
+    d_use_d_price: np.ndarray
 
 
-class Choice(NamedTuple):
-    """An offer for each item, and policies with which they meet the limits."""
+class Selection(NamedTuple):
+    """The candidate ``chosen`` for each item, and the policies ``x`` with which they meet the limits."""
 
     merit: float
-    picks: np.ndarray
+    chosen: np.ndarray
     x: Arrays
     prices: np.ndarray
+
+    @property
+    def stocked(self) -> np.ndarray:
+        return self.chosen >= len(self.chosen)
+
+
+def better(first: Selection | None, second: Selection | None) -> Selection | None:
+    """The first, in a tie."""
+    if first is None or second is None:
+        return first or second
+    return first if first.merit <= second.merit else second
 
 
 @dataclass
 class Group:
-    """The tracks of one batch. ``tracks.z`` is where each starts, and ``found`` where it last ended."""
+    """The candidates of one batch. ``descents.z`` is where each starts, and ``minima`` where it last ended.
 
-    tracks: Tracks
-    found: Minima
-    offers: np.ndarray
-    allowed: np.ndarray | None = None
-    """The bounds of each item's integer decisions, once each track is held at one value of them."""
+    Attributes:
+        integer_bounds: by side, integer and item, once each descent is held at one value of its integers.
+    """
+
+    descents: Descents
+    minima: Minima
+    candidates: np.ndarray
+    integer_bounds: np.ndarray | None = None
 
     @property
     def is_rigid(self) -> bool:
-        return self.allowed is not None and self.tracks.is_rigid
+        return self.integer_bounds is not None and self.descents.is_rigid
 
 
-class Market:
-    """A list of offers, which grows as the search goes on. The first ones leave each item out, for the merit
-    ``idle``. Each of the others is a track.
+class Relaxation:
+    """A list of candidates, which grows as the search goes on.
 
-    An item's offers are grouped into options, which are what a choice of items chooses among. An option has
-    the number of its first offer.
+    The first ``size`` candidates leave each item out. Each of the others is a descent. An item's candidates
+    are grouped into *options*, which are what ``branching`` chooses among. An option has the number of its
+    first candidate.
+
+    Attributes by candidate:
+        item, option: those that it belongs to.
+        merit, uses, d_use_d_price: as they were at its ``last_prices``.
+        peak_uses: the most that it has used at any prices.
+        is_open: whether it may still be chosen.
+        is_anchored: whether its descent always starts from the same point.
+        is_pending: whether it has not been worked out at any prices.
+
+    Other attributes:
+        levels: of the limits.
+        is_fractional: whether some integers are still allowed to be fractions.
+        incumbent: the best selection met so far, for a search that runs out of time.
     """
 
-    def __init__(self, basins: Sequence[Basins], idle: np.ndarray, levels: np.ndarray) -> None:
-        self.size, self.levels, limits = len(idle), levels, len(levels)
-        self.item, self.option = np.arange(self.size), np.arange(self.size)
-        self.merit, self.open = idle.copy(), np.isfinite(idle)
-        self.uses, self.give = np.zeros((limits, self.size)), np.zeros((limits, limits, self.size))
-        self.asked = np.zeros((limits, self.size))
-        """The prices at which each offer was last worked out."""
-        self.most_used = np.zeros((limits, self.size))
-        self.rooted = np.zeros(self.size, dtype=bool)
-        """The offers that always start from the same point."""
-        self.pending = np.zeros(self.size, dtype=bool)
-        """The offers that have not been worked out at any prices."""
-        self.is_fractional = any(found.tracks.batch.traits.integers for found in basins)
-        """Whether some whole numbers are still allowed to be fractions."""
-        self.incumbent: Choice | None = None
-        """The best choice met so far, for a search that is abandoned."""
+    def __init__(
+        self, optima: Sequence[LocalOptima], unstocked_merits: np.ndarray, levels: np.ndarray
+    ) -> None:
+        size, limits = len(unstocked_merits), len(levels)
+        self.size, self.levels = size, levels
+        self.item = np.arange(size)
+        self.option = np.arange(size)
+        self.merit = unstocked_merits.copy()
+        self.uses = np.zeros((limits, size))
+        self.d_use_d_price = np.zeros((limits, limits, size))
+        self.last_prices = np.zeros((limits, size))
+        self.peak_uses = np.zeros((limits, size))
+        self.is_open = np.isfinite(unstocked_merits)
+        self.is_anchored = np.zeros(size, dtype=bool)
+        self.is_pending = np.zeros(size, dtype=bool)
+        self.is_fractional = any(found.descents.batch.traits.integers for found in optima)
+        self.incumbent: Selection | None = None
         self.groups: list[Group] = []
-        for found in basins:
-            offers = self._list(found.tracks, found.minima, np.zeros(limits))
-            self.groups.append(
-                Group(found.tracks, Minima(*(values.copy() for values in found.minima)), offers)
+        for found in optima:
+            candidates = self._append(found.descents, found.minima, np.zeros(limits))
+            minima = Minima(*(values.copy() for values in found.minima))
+            self.groups.append(Group(found.descents, minima, candidates))
+            _, first_of_item, item_number = np.unique(
+                self.item[candidates], return_index=True, return_inverse=True
             )
-            self._one_option_each(offers)
+            self.option[candidates] = candidates[first_of_item][item_number]
 
     @property
-    def idle(self) -> np.ndarray:
+    def count(self) -> int:
+        """The number of candidates."""
+        return len(self.item)
+
+    @property
+    def unstocked_merits(self) -> np.ndarray:
         return self.merit[: self.size]
 
     @property
     def is_rigid(self) -> bool:
-        """Whether every offer is held at whole numbers, and has no other decision."""
+        """Whether every candidate is held at whole numbers, and has no other decision."""
         return all(group.is_rigid for group in self.groups)
 
-    def _list(self, tracks: Tracks, found: Minima, prices: np.ndarray) -> np.ndarray:
-        offers = len(self.item) + np.arange(tracks.size)
-        columns = {
-            **{"item": tracks.batch.rows, "option": offers, "merit": found.merit, "uses": found.uses},
-            **{"give": found.give, "most_used": found.uses, "open": np.ones(tracks.size, dtype=bool)},
-            **{
-                "asked": np.repeat(prices[:, None], tracks.size, 1),
-                "rooted": np.zeros(tracks.size, dtype=bool),
-                "pending": np.zeros(tracks.size, dtype=bool),
-            },
-        }
-        for name, values in columns.items():
-            setattr(self, name, np.concatenate([getattr(self, name), values], axis=-1))
-        return offers
-
-    def _one_option_each(self, offers: np.ndarray) -> None:
-        _, first, position = np.unique(self.item[offers], return_index=True, return_inverse=True)
-        self.option[offers] = offers[first][position]
+    # Adding candidates
 
     def add(
         self,
         group: Group,
-        tracks: Tracks,
+        descents: Descents,
         options: np.ndarray | int | None = None,
-        found: Minima | None = None,
+        minima: Minima | None = None,
     ) -> np.ndarray:
-        """Offer further tracks, within existing ``options`` or each as its own. Gives their numbers."""
-        pending, found = found is None, found or Minima.blank(tracks.z, len(self.levels))
-        offers = self._list(tracks, found, np.full(len(self.levels), np.nan))
-        self.pending[offers] = pending
-        self.option[offers] = offers if options is None else options
-        group.tracks, group.offers = group.tracks.plus(tracks), np.append(group.offers, offers)
-        group.found = Minima(*(np.concatenate(pair, axis=-1) for pair in zip(group.found, found)))
-        return offers
+        """Add candidates, within existing ``options`` or each as an option. Gives their numbers."""
+        is_pending = minima is None
+        if minima is None:
+            minima = Minima.blank(descents.z, len(self.levels))
+        candidates = self._append(descents, minima, np.full(len(self.levels), np.nan))
+        self.is_pending[candidates] = is_pending
+        if options is not None:
+            self.option[candidates] = options
+        group.descents = group.descents.joined_with(descents)
+        group.minima = group.minima.joined_with(minima)
+        group.candidates = np.append(group.candidates, candidates)
+        return candidates
 
-    def remember(self, choice: Choice) -> None:
-        if not self.is_fractional and (self.incumbent is None or choice.merit < self.incumbent.merit):
-            self.incumbent = choice
+    def _append(self, descents: Descents, minima: Minima, prices: np.ndarray) -> np.ndarray:
+        count = descents.size
+        candidates = self.count + np.arange(count)
+        self.item = np.append(self.item, descents.batch.rows)
+        self.option = np.append(self.option, candidates)
+        self.merit = np.append(self.merit, minima.merit)
+        self.uses = np.append(self.uses, minima.uses, axis=-1)
+        self.d_use_d_price = np.append(self.d_use_d_price, minima.d_use_d_price, axis=-1)
+        self.last_prices = np.append(self.last_prices, np.repeat(prices[:, None], count, axis=1), axis=-1)
+        self.peak_uses = np.append(self.peak_uses, minima.uses, axis=-1)
+        self.is_open = np.append(self.is_open, np.ones(count, dtype=bool))
+        self.is_anchored = np.append(self.is_anchored, np.zeros(count, dtype=bool))
+        self.is_pending = np.append(self.is_pending, np.zeros(count, dtype=bool))
+        return candidates
 
-    def tracks_of(self, wanted: np.ndarray) -> Iterator[tuple[Group, np.ndarray]]:
-        """The positions in each group of the offers that are marked."""
-        for group in self.groups:
-            if (index := np.flatnonzero(wanted[group.offers])).size:
-                yield group, index
+    # Finding candidates
 
-    def marked(self, offers: np.ndarray) -> np.ndarray:
-        mask = np.zeros(len(self.item), dtype=bool)
-        mask[offers] = True
+    def mask_of(self, candidates: np.ndarray) -> np.ndarray:
+        mask = np.zeros(self.count, dtype=bool)
+        mask[candidates] = True
         return mask
 
-    def picks(self, priced: np.ndarray) -> np.ndarray:
-        """Each item's best offer."""
-        return first_of_each(self.item, priced)
+    def by_group(self, mask: np.ndarray) -> Iterator[tuple[Group, np.ndarray]]:
+        """Each group that has marked candidates, with their positions in it."""
+        for group in self.groups:
+            index = np.flatnonzero(mask[group.candidates])
+            if index.size:
+                yield group, index
+
+    def best_candidates(self, values: np.ndarray) -> np.ndarray:
+        """For each item, its candidate with the lowest value."""
+        return lowest_of_each(self.item, values)
+
+    def leaders(self, values: np.ndarray) -> np.ndarray:
+        """For each candidate, the one of the same item with the lowest value."""
+        return self.best_candidates(values)[self.item]
+
+    # Solving the subproblems
+
+    def lagrangians(self, prices: np.ndarray) -> np.ndarray:
+        """With each candidate's policy as it last was."""
+        return self.merit + prices @ self.uses
 
     def respond(self, prices: np.ndarray, among: np.ndarray | None = None) -> Response:
-        """Work out the offers that are marked. By default that is all which could beat leaving out."""
-        wanted = self.open if among is None else among
-        due, rival = wanted & (self.asked != prices[:, None]).any(axis=0), np.full(len(self.item), np.inf)
-        due |= wanted & np.isnan(self.asked).any(axis=0)
+        """Work out the marked candidates. By default, all the open ones that could beat leaving out."""
+        is_wanted = self.is_open if among is None else among
+        is_due = is_wanted & (self.last_prices != prices[:, None]).any(axis=0)
+        rival = np.full(self.count, np.inf)
         if among is None:
-            # Lower prices help an item by no more than on all that it would use if they were 0.
-            relief = (self.most_used * np.maximum(self.asked - prices[:, None], 0)).sum(axis=0)
-            rival = self.idle[self.item]
-            due &= ~(self.merit + (self.asked * self.uses).sum(axis=0) - relief > rival)
+            rival = self.unstocked_merits[self.item]
+            is_due &= ~(self._least_lagrangians(prices) > rival)
         for group in self.groups:
             if group.is_rigid:
-                due[group.offers] = False
-        due |= wanted & self.pending
-        self.pending &= ~due
-        for group, index in self.tracks_of(due):
-            self._follow(group, index, prices, rival[group.offers])
-        return Response(
-            prices,
-            np.where(wanted, self.merit + prices @ self.uses, np.inf),
-            self.uses.copy(),
-            self.give.copy(),
-        )
+                is_due[group.candidates] = False
+        is_due |= is_wanted & self.is_pending
+        self.is_pending &= ~is_due
+        for group, index in self.by_group(is_due):
+            self._descend(group, index, prices, rival[group.candidates])
+        lagrangian = np.where(is_wanted, self.lagrangians(prices), np.inf)
+        return Response(prices, lagrangian, self.uses.copy(), self.d_use_d_price.copy())
 
-    def _follow(self, group: Group, index: np.ndarray, prices: np.ndarray, rival: np.ndarray) -> None:
-        standing = (group.tracks.z == group.found.z).all(axis=0) & ~self.rooted[group.offers]
-        start = group.tracks.z + np.where(standing, _as_root_law(self._drift(group, prices)), 0.0)
-        tracks, found = group.tracks.follow(prices, PRECISION, rival, index, start)
-        offers = group.offers[index]
-        group.found.put(index, found)
-        self.merit[offers], self.uses[:, offers], self.give[:, :, offers] = (
-            found.merit,
-            found.uses,
-            found.give,
-        )
-        self.asked[:, offers], self.most_used[:, offers] = (
-            prices[:, None],
-            np.maximum(self.most_used[:, offers], found.uses),
-        )
-        # A track that no longer pays slides towards not stocking the item, and could not climb back.
-        pays = found.merit + prices @ found.uses < self.idle[self.item[offers]]
-        stays = pays & ~self.rooted[offers] & (found.z[0] < tracks.z[0, index] + 5)
-        z = tracks.z.copy()
-        z[:, index[stays]] = found.z[:, stays]
-        group.tracks = replace(tracks, z=z)
+    def _least_lagrangians(self, prices: np.ndarray) -> np.ndarray:
+        """Lower prices help a candidate by no more than they save on the most that it uses."""
+        saving = (self.peak_uses * np.maximum(self.last_prices - prices[:, None], 0)).sum(axis=0)
+        return self.merit + (self.last_prices * self.uses).sum(axis=0) - saving
 
-    def _drift(self, group: Group, prices: np.ndarray) -> np.ndarray:
-        change = np.nan_to_num(prices[:, None] - self.asked[:, group.offers])
-        return (group.found.drift * change).sum(axis=1)
+    def _descend(self, group: Group, index: np.ndarray, prices: np.ndarray, rival: np.ndarray) -> None:
+        is_at_minimum = (group.descents.z == group.minima.z).all(axis=0) & ~self.is_anchored[group.candidates]
+        predicted = _by_square_root_law(self._first_order_move(group, prices))
+        start = group.descents.z + np.where(is_at_minimum, predicted, 0.0)
+        descents, minima = group.descents.run(prices, rival, index, start)
 
-    def policies(self, picks: np.ndarray, prices: np.ndarray) -> Arrays:
-        """The decisions of the picked offers, at prices next to those last asked. NaN where left out."""
+        candidates = group.candidates[index]
+        group.minima.put(index, minima)
+        self.merit[candidates] = minima.merit
+        self.uses[:, candidates] = minima.uses
+        self.d_use_d_price[:, :, candidates] = minima.d_use_d_price
+        self.last_prices[:, candidates] = prices[:, None]
+        self.peak_uses[:, candidates] = np.maximum(self.peak_uses[:, candidates], minima.uses)
+
+        # A candidate that no longer pays slides towards not stocking the item, and could not climb back. So
+        # its next descent starts where this one did.
+        pays = minima.merit + prices @ minima.uses < self.unstocked_merits[self.item[candidates]]
+        is_near = minima.z[0] < descents.z[0, index] + _LONGEST_MOVE
+        moves_on = pays & is_near & ~self.is_anchored[candidates]
+        z = descents.z.copy()
+        z[:, index[moves_on]] = minima.z[:, moves_on]
+        group.descents = replace(descents, z=z)
+
+    def _first_order_move(self, group: Group, prices: np.ndarray) -> np.ndarray:
+        change = np.nan_to_num(prices[:, None] - self.last_prices[:, group.candidates])
+        return (group.minima.d_z_d_price * change).sum(axis=1)
+
+    # Selections
+
+    def selection(self, merit: float, chosen: np.ndarray, prices: np.ndarray) -> Selection:
+        """With the chosen candidates' decisions at prices next to their last ones, and NaN where left out."""
         x: Arrays = {}
-        for group, index in self.tracks_of(self.marked(picks)):
-            z = np.clip(group.found.z + self._drift(group, prices), *group.tracks.box)
-            for symbol, values in group.tracks.policies(z).items():
-                x.setdefault(symbol, np.full(self.size, np.nan))[self.item[group.offers[index]]] = values[
-                    index
-                ]
-        return x
+        for group, index in self.by_group(self.mask_of(chosen)):
+            z = np.clip(group.minima.z + self._first_order_move(group, prices), *group.descents.box)
+            items = self.item[group.candidates[index]]
+            for symbol, values in group.descents.policies(z).items():
+                x.setdefault(symbol, np.full(self.size, np.nan))[items] = values[index]
+        return Selection(merit, chosen, x, prices)
+
+    def remember(self, selection: Selection) -> None:
+        if not self.is_fractional:
+            self.incumbent = better(self.incumbent, selection)
 
 
-def _as_root_law(drift: np.ndarray) -> np.ndarray:
-    """A drift in a logarithm, bent to follow the textbook cycle, which falls with the root of a price."""
-    return -np.log1p(-2 * drift.clip(-3.0, 0.35)) / 2
+def _by_square_root_law(move: np.ndarray) -> np.ndarray:
+    """A first-order move in a logarithm, bent to follow the textbook cycle, T ∝ 1/√(holding cost + price)."""
+    return -np.log1p(-2 * move.clip(*_PREDICTED_MOVES)) / 2

@@ -1,47 +1,82 @@
-"""Local optima of items, followed as the prices of the limits change."""
+"""Newton descents of many items' Lagrangians, alternating with updates of their extreme scenarios.
+
+In go the starting points and the prices of the limits. Out come the minima. A descent holds its scenarios
+fixed, which keeps its function smooth. Where others turn out to be extreme at its end, it goes on in those.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...numerics.newton import Minima, minimise
-from ...scenarios.alpha_grid import Spread
+from ...scenarios.alpha_grid import AlphaGrid
 from ...scenarios.batch import Arrays, Batch
-from ...scenarios.batch_values import Readings
-from ...scenarios.kinks import Damper, misjudged, switches, worst_corner_heights
-from ...scenarios.seams import crosses_core, seam_heights
-from .subproblem import SEARCH_GRID, Terms
+from ...scenarios.batch_values import BatchValues
+from ...scenarios.expiry import crosses_core, expiry_breakpoints
+from ...scenarios.refining.breakpoints import find_breakpoints, worst_corner_breakpoints
+from ...scenarios.refining.damping import Damper, scenario_errors
+from .subproblem import SEARCH_GRID, Subproblem
 
-_BLOCK = 20_000
-_OFF_KINK = 3e-3
+PRECISION = 1e-3
+"""A descent ends with a step shorter than this in z, which leaves an error near 1e-6."""
+
+_MOST_ROUNDS, _UNDAMPED_ROUNDS = 16, 3
+"""Rounds of a descent and an update of its scenarios. Those that have not settled early are going in
+circles."""
+
+_MOST_AT_ONCE, _MOST_COMPARED_AT_ONCE = 20_000, 2000
+"""So many descents are worked on together, which bounds the memory."""
+
+_FEW_DESCENTS = 8
+"""Taking so few descents apart costs more than evaluating them all."""
+
+_SEARCH_ZOOMS = 3
+"""A search needs the breakpoints less exactly than a model does."""
+
+_MOVED, _MOVED_AMONG_MANY, _MANY_DESCENTS = 1e-3, 2e-2, 1000
+"""Scenarios are sought again after a move this long in z. Many items without breakpoints may move further."""
+
+_SAME_VALUE, _SAME_SCENARIOS = 1e-8, 2e-7
+"""Relative differences below which new scenarios change nothing: of one descent, and of damped ones in
+total."""
+
+_BESIDE_KINK, _LEAST_GAIN_BESIDE_KINK = 3e-3, 1e-7
+"""A minimum that may be a kink is compared with points this far off in z, which must gain this share."""
+
+_FEASIBLE = 1e-9
+"""The relative excess that a policy in whole numbers may have, for rounding."""
 
 
 @dataclass(frozen=True)
-class Tracks:
-    """Each track is one item, in one basin of its merit. An item may have several.
+class Descents:
+    """Each descent follows one local minimum of one item. An item may have several.
 
-    ``z`` is where each stands in the search's coordinates. ``readings`` holds its scenarios, which were the
-    extreme ones at ``seen``.
+    Attributes:
+        values: the items, in the scenarios that the descents hold.
+        z: where each stands, by coordinate and descent.
+        scenarios_from: the z at which its scenarios were the extreme ones, or infinity.
     """
 
-    readings: Readings
-    terms: Terms
+    values: BatchValues
+    subproblem: Subproblem
     z: np.ndarray
-    seen: np.ndarray
+    scenarios_from: np.ndarray
 
     @classmethod
-    def at(cls, batch: Batch, spread: Spread, terms: Terms, z: np.ndarray) -> Tracks:
-        """With no edges yet, so that the scenarios count as seen nowhere."""
-        readings = Readings(batch, spread, terms.locate(batch, z, clip=True), SEARCH_GRID, {})
-        return cls(readings.extreme(terms.needed), terms, z, np.full(z.shape, np.inf))
+    def at(cls, batch: Batch, alpha_grid: AlphaGrid, subproblem: Subproblem, z: np.ndarray) -> Descents:
+        """With no breakpoints yet, so the scenarios will be sought again after the first descent."""
+        values = BatchValues(batch, alpha_grid, subproblem.locate(batch, z, clip=True), SEARCH_GRID, {})
+        return cls(
+            values.in_extreme_scenarios(subproblem.families_needed), subproblem, z, np.full(z.shape, np.inf)
+        )
 
     @property
     def batch(self) -> Batch:
-        return self.readings.batch
+        return self.values.batch
 
     @property
     def size(self) -> int:
@@ -49,208 +84,255 @@ class Tracks:
 
     @property
     def box(self) -> np.ndarray:
-        axes = self.batch.space.axes(True)
+        """The least and the greatest z."""
+        axes = self.batch.space.axes(fine=True)
         return np.array([[axis.min() for axis in axes], [axis.max() for axis in axes]])[:, :, None]
 
     @property
     def is_rigid(self) -> bool:
         """Whether every decision is held at a whole number, so that no price moves anything."""
-        formula, bounds = self.batch.formula, self.terms.bounds
-        return all(
-            s in formula.traits.integers and s in bounds and np.array_equal(*bounds[s])
-            for s in formula.traits.variables
-        )
+        traits, bounds = self.batch.traits, self.subproblem.bounds
+        if traits.continuous:
+            return False
+        return all(symbol in bounds and np.array_equal(*bounds[symbol]) for symbol in traits.variables)
 
     def policies(self, z: np.ndarray | None = None) -> Arrays:
-        x = self.terms.locate(self.batch, self.z if z is None else z, clip=True)
+        x = self.subproblem.locate(self.batch, self.z if z is None else z, clip=True)
         return {symbol: np.broadcast_to(values, self.size) for symbol, values in x.items()}
 
-    def take(self, index: np.ndarray) -> Tracks:
+    def values_here(self) -> BatchValues:
+        """At the points where the descents stand, in the scenarios that they hold."""
+        return self.values.at(self.policies())
+
+    # Other descents
+
+    def take(self, index: np.ndarray) -> Descents:
         if np.array_equal(index, np.arange(self.size)):
             return self
-        return Tracks(
-            self.readings.take(index), self.terms.take(index), self.z[:, index], self.seen[:, index]
+        values, subproblem = self.values.take(index), self.subproblem.take(index)
+        return Descents(values, subproblem, self.z[:, index], self.scenarios_from[:, index])
+
+    def joined_with(self, other: Descents) -> Descents:
+        """With further descents, whose subproblem has the same form."""
+        return Descents(
+            BatchValues.joined([self.values, other.values]),
+            self.subproblem.joined_with(other.subproblem),
+            np.hstack([self.z, other.z]),
+            np.hstack([self.scenarios_from, other.scenarios_from]),
         )
 
-    def plus(self, other: Tracks) -> Tracks:
-        """With further tracks, whose terms have the same form."""
-        readings, terms = Readings.joined([self.readings, other.readings]), self.terms.plus(other.terms)
-        return Tracks(readings, terms, np.hstack([self.z, other.z]), np.hstack([self.seen, other.seen]))
+    def restarted_at(self, z: np.ndarray) -> Descents:
+        return replace(self, z=z, scenarios_from=np.full(z.shape, np.inf))
 
-    def pinned(self, symbol: str, values: np.ndarray) -> Tracks:
+    def with_subproblem(self, **changes: Any) -> Descents:
+        return replace(self, subproblem=replace(self.subproblem, **changes))
+
+    def pinned(self, symbol: str, values: np.ndarray) -> Descents:
         """With one decision held at these values."""
-        return replace(
-            self, terms=replace(self.terms, bounds={**self.terms.bounds, symbol: np.array([values] * 2)})
-        )
+        return self.with_subproblem(bounds={**self.subproblem.bounds, symbol: np.array([values, values])})
 
-    def follow(
+    # Descending
+
+    def run(
         self,
         prices: np.ndarray,
-        precision: float,
         rival: np.ndarray | None = None,
         index: np.ndarray | None = None,
         start: np.ndarray | None = None,
-    ) -> tuple[Tracks, Minima]:
-        """The minima of all tracks, or of those at ``index``, and the tracks with their scenarios there.
+    ) -> tuple[Descents, Minima]:
+        """The descents with their scenarios updated, and the minima of all or of those at ``index``.
 
-        ``rival`` has a merit for each track, beside which a much worse minimum is of no interest.
+        ``rival`` has a Lagrangian for each descent, beside which a much worse minimum is of no interest.
         """
         index = np.arange(self.size) if index is None else index
         rival = np.full(self.size, np.inf) if rival is None else rival
         if self.is_rigid:
-            return self, self.take(index)._valued(len(prices))
-        found = Minima.blank(self.z if start is None else start, len(prices))
-        tracks, going, damper = self, index, Damper()
-        for round_ in range(16):
-            for first in range(0, len(going), _BLOCK):
-                block = going[first : first + _BLOCK]
-                descend = partial(tracks._descend, prices=prices, precision=precision, rival=rival)
-                found.put(block, descend(block, found.z[:, block]))
-                if self.batch.traits.has_expiry_kink:
-                    stuck, z = tracks._stuck(block, found, prices)
-                    if stuck.size:
-                        found.put(stuck, descend(stuck, z))
-            if not tracks.readings.spread.kinked or not self.batch.searched:
+            return self, self.take(index)._valued_in_place()
+        minima = Minima.blank(self.z if start is None else start, len(prices))
+        scenarios_can_change = self.values.alpha_grid.shows_kinks and bool(self.batch.searched)
+        descents, going, damper = self, index, Damper()
+        for round_number in range(_MOST_ROUNDS):
+            for first in range(0, len(going), _MOST_AT_ONCE):
+                descents._descend(going[first : first + _MOST_AT_ONCE], minima, prices, rival)
+            if not scenarios_can_change:
                 break
-            if round_ and self.batch.traits.has_expiry_kink:
-                # Those that the seam crosses have descended in their true scenarios.
-                some = tracks.take(going)
-                going = going[~_crossed(some.batch, some.policies(found.z[:, going]))[1]]
+            if round_number > 0 and self.batch.traits.has_expiry_kink:
+                going = descents._clear_of_expiry(going, minima)
                 if not going.size:
                     break
-            if round_ < 3:
-                tracks, going = tracks._looked_again(going, found)
+            if round_number < _UNDAMPED_ROUNDS:
+                descents, going = descents._in_new_scenarios(going, minima)
             else:
-                tracks, going = tracks._mixed(going, found, damper)
+                descents, going = descents._in_damped_scenarios(going, minima, damper)
             if not going.size:
                 break
-        return tracks, found.take(index)
+        return descents, minima.take(index)
 
-    def _descend(
-        self, block: np.ndarray, z: np.ndarray, prices: np.ndarray, precision: float, rival: np.ndarray
-    ) -> Minima:
-        return minimise(partial(self._evaluate, block), z, self.box, prices, precision, rival[block])
+    def _descend(self, index: np.ndarray, minima: Minima, prices: np.ndarray, rival: np.ndarray) -> None:
+        """Move some of the ``minima`` on from where they are."""
 
-    def _stuck(self, block: np.ndarray, found: Minima, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The tracks that do better a little way off, and those points. On a kink, Newton's step is next to
-        nothing, whether or not that is a minimum."""
-        z = np.repeat(found.z[:, None, block], 2, axis=1)
-        z[0] += np.array([[-_OFF_KINK], [_OFF_KINK]])
-        values = self._evaluate(block, np.arange(len(block)), z)
+        def newton(some: np.ndarray, start: np.ndarray) -> Minima:
+            return minimise(partial(self._evaluate, some), start, self.box, prices, PRECISION, rival[some])
+
+        minima.put(index, newton(index, minima.z[:, index]))
+        if self.batch.traits.has_expiry_kink:
+            stuck, better_z = self._stuck_on_a_kink(index, minima, prices)
+            if stuck.size:
+                minima.put(stuck, newton(stuck, better_z))
+
+    def _stuck_on_a_kink(
+        self, index: np.ndarray, minima: Minima, prices: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The descents that do better a little way off, and those points.
+
+        On a kink, Newton's step is next to nothing, whether or not that is a minimum.
+        """
+        z = np.repeat(minima.z[:, None, index], 2, axis=1)
+        z[0] += np.array([[-_BESIDE_KINK], [_BESIDE_KINK]])
+        merit, uses, excesses = self.subproblem.split(self._evaluate(index, np.arange(len(index)), z))
         with np.errstate(invalid="ignore"):
-            priced = values[0] + np.tensordot(prices, values[1 : 1 + len(prices)], 1)
-            priced[~(values[1 + len(prices) :] <= 0).all(axis=0)] = np.inf
-            here = found.merit[block] + prices @ found.uses[:, block]
-            stuck = np.flatnonzero(priced.min(axis=0) < here - 1e-7 * abs(here))
-        return block[stuck], z[:, priced.argmin(axis=0)[stuck], stuck]
+            is_feasible = (excesses <= 0).all(axis=0)
+            beside = np.where(is_feasible, merit + np.tensordot(prices, uses, 1), np.inf)
+            here = minima.merit[index] + prices @ minima.uses[:, index]
+            stuck = np.flatnonzero(beside.min(axis=0) < here - _LEAST_GAIN_BESIDE_KINK * abs(here))
+        return index[stuck], z[:, beside.argmin(axis=0)[stuck], stuck]
 
-    def _valued(self, limits: int) -> Minima:
-        """For tracks that cannot move: what each is worth where it stands."""
-        held, spread = self.readings.at(self.policies()), self.readings.spread
-        if spread.own_edges:
-            spread = spread.with_edges(switches(held, self.terms.needed, zooms=3))
-        found = Minima.blank(self.z, limits)
-        for at, piece in Readings(self.batch, spread, held.x, held.grid, {}).pieces():
-            values = self.terms.take(at).values(piece.extreme(self.terms.needed))[:, 0]
-            valid = (values[1 + limits :] <= 1e-9).all(axis=0) & np.isfinite(values[: 1 + limits]).all(axis=0)
-            found.merit[at] = np.where(valid, values[0], np.inf)
-            found.uses[:, at] = np.where(valid, values[1 : 1 + limits], 0.0)
-        return found
+    def _valued_in_place(self) -> Minima:
+        """For descents that cannot move: what each is worth where it stands."""
+        held, families = self.values_here(), self.subproblem.families_needed
+        alpha_grid = held.alpha_grid
+        if alpha_grid.has_item_breakpoints:
+            alpha_grid = alpha_grid.with_breakpoints(find_breakpoints(held, families, _SEARCH_ZOOMS))
+        minima = Minima.blank(self.z, len(self.subproblem.limits))
+        for place, piece in BatchValues(self.batch, alpha_grid, held.x, held.grid, {}).pieces():
+            values = self.subproblem.take(place).evaluate(piece.in_extreme_scenarios(families))
+            merit, uses, excesses = self.subproblem.split(values[:, 0])
+            is_valid = (
+                np.isfinite(merit) & np.isfinite(uses).all(axis=0) & (excesses <= _FEASIBLE).all(axis=0)
+            )
+            minima.merit[place] = np.where(is_valid, merit, np.inf)
+            minima.uses[:, place] = np.where(is_valid, uses, 0.0)
+        return minima
 
-    def _evaluate(self, block: np.ndarray, problems: np.ndarray, z: np.ndarray) -> np.ndarray:
-        index = block[problems]
-        values = self._in_held_scenarios(index, z)
+    # The function that Newton's method sees
+
+    def _evaluate(self, descending: np.ndarray, problems: np.ndarray, z: np.ndarray) -> np.ndarray:
+        index = descending[problems]
+        values = self._evaluate_in_held_scenarios(index, z)
         if self.batch.traits.has_expiry_kink and self.batch.searched:
-            self._mend_at_seam(index, z, values)
+            return self._corrected_at_expiry(index, z, values)
         return values
 
-    def _mend_at_seam(self, index: np.ndarray, z: np.ndarray, values: np.ndarray) -> None:
-        """Scenarios and edges move with the seam, so where that crosses the cuts each point gets its own."""
-        trials, copies = z.shape[1], np.tile(index, z.shape[1])
-        batch, terms, spread = self.batch.take(copies), self.terms.take(copies), self.readings.spread
-        x = terms.locate(batch, z.reshape(len(z), -1))
-        heights, crossed = _crossed(batch, x)
-        tracks = np.flatnonzero(crossed.reshape(trials, -1).any(axis=0))
-        points = (tracks + len(index) * np.arange(trials)[:, None]).ravel()
-        if not points.size:
-            return
-        if spread.own_edges:
-            edges = [*spread.take(copies).edges, *heights, *worst_corner_heights(batch, x, SEARCH_GRID)]
-            spread = spread.with_edges(np.sort(edges, axis=0))
-        flat = values.reshape(len(values), -1)
-        for at, piece in Readings(batch, spread, x, SEARCH_GRID, {}).pieces(1, points):
-            flat[:, points[at]] = terms.take(points[at]).values(piece.extreme(terms.needed))[:, 0]
-        values[...] = flat.reshape(values.shape)
-
-    def _in_held_scenarios(self, index: np.ndarray, z: np.ndarray) -> np.ndarray:
-        if self.size <= 8:
-            # Taking a few tracks apart costs more than evaluating them all.
+    def _evaluate_in_held_scenarios(self, index: np.ndarray, z: np.ndarray) -> np.ndarray:
+        if self.size <= _FEW_DESCENTS:
             points = np.repeat(z[:, :, :1], self.size, axis=2)
             points[:, :, index] = z
-            return self.terms.values(self.readings.at(self.terms.locate(self.batch, points)))[:, :, index]
-        for family in () if self.readings.spread.varies or self.size > _BLOCK else self.terms.needed:
-            self.readings.scenarios(family)  # once for all the pieces and steps
+            x = self.subproblem.locate(self.batch, points)
+            return self.subproblem.evaluate(self.values.at(x))[:, :, index]
+        if not self.values.alpha_grid.differs_by_item and self.size <= _MOST_AT_ONCE:
+            for family in self.subproblem.families_needed:
+                self.values.scenarios(family)  # cached once, for all the pieces and steps
         values = np.empty(0)
-        for at, piece in self.readings.pieces(z.shape[1], index):
-            terms = self.terms.take(index[at])
-            own = terms.values(piece.at(terms.locate(piece.batch, z[:, :, at])))
-            values = values if values.size else np.empty((*own.shape[:2], len(index)))
-            values[:, :, at] = own
+        for place, piece in self.values.pieces(z.shape[1], index):
+            subproblem = self.subproblem.take(index[place])
+            of_piece = subproblem.evaluate(piece.at(subproblem.locate(piece.batch, z[:, :, place])))
+            if not values.size:
+                values = np.empty((*of_piece.shape[:2], len(index)))
+            values[:, :, place] = of_piece
         return values
 
-    def _held(self, index: np.ndarray, z: np.ndarray) -> Readings:
+    def _corrected_at_expiry(self, index: np.ndarray, z: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Scenarios move with the kink at expiry. Where it crosses the cuts, each trial gets its own."""
+        trials = z.shape[1]
+        copies = np.tile(index, trials)  # each trial point is an item of this batch
+        batch, subproblem = self.batch.take(copies), self.subproblem.take(copies)
+        x = subproblem.locate(batch, z.reshape(len(z), -1))
+        breakpoints, is_crossed = _expiry_crossings(batch, x)
+        crossed_descents = np.flatnonzero(is_crossed.reshape(trials, -1).any(axis=0))
+        points = (crossed_descents + len(index) * np.arange(trials)[:, None]).ravel()
+        if not points.size:
+            return values
+        alpha_grid = self.values.alpha_grid
+        if alpha_grid.has_item_breakpoints:
+            held = alpha_grid.take(copies).breakpoints
+            every = [*held, *breakpoints, *worst_corner_breakpoints(batch, x, SEARCH_GRID)]
+            alpha_grid = alpha_grid.with_breakpoints(np.sort(every, axis=0))
+        by_point = values.reshape(len(values), -1)
+        for place, piece in BatchValues(batch, alpha_grid, x, SEARCH_GRID, {}).pieces(1, points):
+            extreme = piece.in_extreme_scenarios(subproblem.families_needed)
+            by_point[:, points[place]] = subproblem.take(points[place]).evaluate(extreme)[:, 0]
+        values[...] = by_point.reshape(values.shape)
+        return values
+
+    # Updating the scenarios. Each update also gives the descents that have to go on.
+
+    def _clear_of_expiry(self, index: np.ndarray, minima: Minima) -> np.ndarray:
+        """Those that the kink does not cross. The others have descended in their true scenarios already."""
         some = self.take(index)
-        return some.readings.at(some.policies(z[:, index]))
+        _, is_crossed = _expiry_crossings(some.batch, some.policies(minima.z[:, index]))
+        return index[~is_crossed]
 
-    def _with(self, index: np.ndarray, readings: Readings) -> Readings:
-        """The tracks' readings, with those at ``index`` replaced."""
-        if len(index) == self.size:
-            return readings
-        order = np.arange(self.size)
-        order[index] = self.size + np.arange(len(index))
-        return Readings.joined([self.readings, readings]).take(order)
-
-    def _looked_again(self, index: np.ndarray, found: Minima) -> tuple[Tracks, np.ndarray]:
-        """With new edges and scenarios for the tracks that have moved, and those for which they differ."""
-        patience = np.where(self.readings.edge_counts[index] > 0, 1e-3, 2e-2 if self.size > 1000 else 1e-3)
-        moved = abs(found.z[:, index] - self.seen[:, index]).max(axis=0) > patience
-        index = index[moved & np.isfinite(found.merit[index])]
+    def _in_new_scenarios(self, index: np.ndarray, minima: Minima) -> tuple[Descents, np.ndarray]:
+        """With the true breakpoints and scenarios for the descents that have moved."""
+        smooth_move = _MOVED_AMONG_MANY if self.size > _MANY_DESCENTS else _MOVED
+        least_move = np.where(self.values.breakpoint_counts[index] > 0, _MOVED, smooth_move)
+        has_moved = abs(minima.z[:, index] - self.scenarios_from[:, index]).max(axis=0) > least_move
+        index = index[has_moved & np.isfinite(minima.merit[index])]
         if not index.size:
             return self, index
-        held, seen = self._held(index, found.z), self.seen.copy()
-        spread, seen[:, index] = held.spread, found.z[:, index]
-        if spread.own_edges:
-            spread = spread.with_edges(switches(held, held.positions, zooms=3))
-        true = held.extreme(spread=spread)
+        scenarios_from = self.scenarios_from.copy()
+        scenarios_from[:, index] = minima.z[:, index]
+        held = self._held_at(index, minima.z)
+        alpha_grid = held.alpha_grid
+        if alpha_grid.has_item_breakpoints:
+            alpha_grid = alpha_grid.with_breakpoints(find_breakpoints(held, held.positions, _SEARCH_ZOOMS))
+        true = held.in_extreme_scenarios(alpha_grid=alpha_grid)
         if true is held:
-            return replace(self, seen=seen), index[:0]
-        differs = np.zeros(len(index), dtype=bool)
-        for (at, old), (_, new) in zip(_in_step(held), _in_step(true)):
-            terms, rows = self.terms.take(index[at]), 1 + len(self.terms.limits)
-            before, after = terms.values(old)[:rows, 0], terms.values(new)[:rows, 0]
-            with np.errstate(invalid="ignore"):
-                differs[at] = (abs(before - after) > 1e-8 * abs(after)).any(axis=0)
-        return Tracks(self._with(index, true), self.terms, self.z, seen), index[differs]
+            return replace(self, scenarios_from=scenarios_from), index[:0]
+        differs = _values_differ(self.subproblem.take(index), held, true)
+        return replace(self, values=self._replaced(index, true), scenarios_from=scenarios_from), index[
+            differs
+        ]
 
-    def _mixed(self, index: np.ndarray, found: Minima, damper: Damper) -> tuple[Tracks, np.ndarray]:
-        """For tracks whose scenarios keep changing: a step towards the extreme ones, with the edges held."""
-        held = self._held(index, found.z)
-        true = held.extreme()
-        short, sizes = misjudged(held, true, held.positions).sum(axis=2)
-        if not np.any(short > 2e-7 * sizes):
+    def _in_damped_scenarios(
+        self, index: np.ndarray, minima: Minima, damper: Damper
+    ) -> tuple[Descents, np.ndarray]:
+        """With a step towards the true scenarios, and the breakpoints held."""
+        held = self._held_at(index, minima.z)
+        true = held.in_extreme_scenarios()
+        errors, sizes = scenario_errors(held, true, held.positions).sum(axis=2)
+        if not np.any(errors > _SAME_SCENARIOS * sizes):
             return self, index[:0]
-        mixed = held.holding(damper.towards(held.positions, true.positions))
-        return replace(self, readings=self._with(index, mixed)), index
+        mixed = held.in_scenarios(damper.towards(held.positions, true.positions))
+        return replace(self, values=self._replaced(index, mixed)), index
+
+    def _held_at(self, index: np.ndarray, z: np.ndarray) -> BatchValues:
+        some = self.take(index)
+        return some.values.at(some.policies(z[:, index]))
+
+    def _replaced(self, index: np.ndarray, values: BatchValues) -> BatchValues:
+        """The descents' values, with those at ``index`` replaced."""
+        if len(index) == self.size:
+            return values
+        order = np.arange(self.size)
+        order[index] = self.size + np.arange(len(index))
+        return BatchValues.joined([self.values, values]).take(order)
 
 
-def _crossed(batch: Batch, x: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """The heights at which a formula's seam passes corners, and for each item whether it crosses its cuts."""
-    heights = seam_heights(batch, x, SEARCH_GRID)
-    return heights, (heights < 1).any(axis=0) | crosses_core(batch, x, SEARCH_GRID)
+def _expiry_crossings(batch: Batch, x: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """The breakpoints of the kink at expiry, and for each item whether the kink crosses any of its cuts."""
+    breakpoints = expiry_breakpoints(batch, x, SEARCH_GRID)
+    return breakpoints, (breakpoints < 1).any(axis=0) | crosses_core(batch, x, SEARCH_GRID)
 
 
-def _in_step(readings: Readings) -> Iterator[tuple[slice, Readings]]:
-    """Pieces that line up whatever the items' edges are."""
-    size = readings.batch.size
-    for at in (slice(start, start + 2000) for start in range(0, size, 2000)):
-        yield at, readings.take(at) if size > 2000 else readings
+def _values_differ(subproblem: Subproblem, held: BatchValues, true: BatchValues) -> np.ndarray:
+    """For each item, whether its merit or a use differs between the two."""
+    size, merit_and_uses = held.batch.size, slice(1 + len(subproblem.limits))
+    differs = np.zeros(size, dtype=bool)
+    for first in range(0, size, _MOST_COMPARED_AT_ONCE):
+        place = slice(first, first + _MOST_COMPARED_AT_ONCE)
+        pair = (held, true) if size <= _MOST_COMPARED_AT_ONCE else (held.take(place), true.take(place))
+        before, after = (subproblem.take(place).evaluate(values)[merit_and_uses, 0] for values in pair)
+        with np.errstate(invalid="ignore"):
+            differs[place] = (abs(before - after) > _SAME_VALUE * abs(after)).any(axis=0)
+    return differs

@@ -1,131 +1,173 @@
-"""Each item's optima on its own, as if it had the limits to itself."""
+"""Multistart: each item's local optima, as if it had the limits to itself.
+
+In go the batches and their subproblem. Newton's method descends from the natural sizes, and then from the
+starts of a wide search. Out come all the local optima, and a policy with each item at its best.
+"""
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...scenarios import accuracy
-from ...scenarios.alpha_grid import Spread
+from ...formulas.reasons import has_reason
+from ...phrases import plural
+from ...scenarios.alpha_grid import AlphaGrid
 from ...scenarios.batch import Arrays, Batch
 from ...scenarios.batch_values import Family, Key
 from ...scenarios.instance import Instance
-from ...scenarios.policy_values import Valuation
-from .boundary import lowest
-from .grid import Basins, descend, natural_tracks, other_basins
-from .subproblem import Terms
+from ...scenarios.policy_values import PolicyValues
+from ...scenarios.refining import accuracy
+from ..ranking import lowest_of_each
+from .local_optima import LocalOptima, descend, natural_starts
+from .subproblem import Subproblem
+from .wide_search import other_optima
 
-MANY = 2000
-"""With more items than this, the grid is laid only once, at the limits' final prices."""
+logger = logging.getLogger(__name__)
+
+MANY_ITEMS = 2000
+"""With more items than this, the wide search is made only once, at the limits' final prices."""
+
+_ORDER_FOR_THE_INDEX, _USUAL_ORDER, _QUICK_ORDER = 6, 4, 3
+"""The α-levels in each panel during a search. The agreement index interpolates between them, so needs
+more."""
+
+_MOST_SEARCH_ORDER, _NEARLY_ALL = 8, 0.98
+"""A catalogue is searched again, at up to this order, if that suits nearly all its items much better."""
 
 
-class Survey(NamedTuple):
-    """``basins`` has an entry for each batch. ``valuation`` has every item at its best finite policy."""
+class ItemOptima(NamedTuple):
+    """``optima`` has an entry for each batch. ``best`` has every item at its best policy that is finite."""
 
-    basins: list[Basins]
-    valuation: Valuation
+    optima: list[LocalOptima]
+    best: PolicyValues
 
 
-def limited(limits: Sequence[tuple[Key, float]], size: int) -> Terms:
-    """Terms under which no item on its own uses more than all of a limit."""
+def within_limits(limits: Sequence[tuple[Key, float]], size: int) -> Subproblem:
+    """The subproblem in which no item on its own uses more than all of a limit."""
     levels = np.array([level for _, level in limits]).reshape(-1, 1)
-    return Terms(tuple(key for key, _ in limits), most=np.broadcast_to(levels, (len(limits), size)))
+    return Subproblem(tuple(key for key, _ in limits), most_use=np.broadcast_to(levels, (len(limits), size)))
 
 
-def idle_merits(batches: Sequence[Batch], size: int) -> np.ndarray:
+def unstocked_merits(batches: Sequence[Batch], size: int) -> np.ndarray:
     """For each item, the merit of not stocking it, or infinity where that is no alternative."""
-    idle = np.full(size, np.inf)
+    merits = np.full(size, np.inf)
     for batch in batches:
-        if (profit := batch.formula.unstocked_profit(batch.centre)) is not None:
-            idle[batch.rows] = 0.0 - profit
-    return idle
+        profit = batch.formula.unstocked_profit(batch.centre)
+        if profit is not None:
+            merits[batch.rows] = 0.0 - profit  # never −0.0
+    return merits
 
 
-def explore(batch: Batch, spread: Spread, terms: Terms, everywhere: bool = True) -> Basins:
-    """Descend from the natural sizes, and then from a grid: for all items, or only for the doubtful."""
-    prices = np.zeros(len(terms.limits))
-    basins = first = descend(natural_tracks(batch, spread, terms), prices)
-    idle = idle_merits([batch], batch.rows.max() + 1)[batch.rows]
-    doubtful = (first.runaway != "") | ~(first.minima.merit < (np.inf if terms.index else idle))
-    for index in (np.flatnonzero(doubtful), np.flatnonzero(~doubtful & everywhere)):
-        if index.size:
-            basins = basins.plus(other_basins(first.tracks.take(index), prices, first.minima.merit[index]))
-    return basins
+def multistart(
+    batch: Batch, alpha_grid: AlphaGrid, subproblem: Subproblem, for_all: bool = True
+) -> LocalOptima:
+    """The wide search is ``for_all`` items, or only for those whose first descent finds nothing that pays."""
+    prices = np.zeros(len(subproblem.limits))
+    first = descend(natural_starts(batch, alpha_grid, subproblem), prices)
+    to_beat: np.ndarray | float = np.inf
+    if not subproblem.seeks_index:
+        to_beat = unstocked_merits([batch], batch.rows.max() + 1)[batch.rows]
+    pays = (first.minima.merit < to_beat) & ~has_reason(first.runaway)
+    groups = [~pays, pays] if for_all else [~pays]
+    optima = first
+    for items in map(np.flatnonzero, groups):
+        if items.size:
+            optima = optima.joined_with(
+                other_optima(first.descents.take(items), prices, first.minima.merit[items])
+            )
+    return optima
 
 
-def explore_all(batches: Sequence[Batch], spread: Spread, terms: Terms) -> list[Basins]:
-    everywhere = sum(batch.size for batch in batches) <= MANY
+def multistart_all(
+    batches: Sequence[Batch], alpha_grid: AlphaGrid, subproblem: Subproblem
+) -> list[LocalOptima]:
+    are_few = sum(batch.size for batch in batches) <= MANY_ITEMS
     return [
-        explore(batch, spread, terms.for_batch(batch), everywhere or bool(batch.traits.cases))
+        multistart(
+            batch, alpha_grid, subproblem.for_batch(batch), for_all=are_few or bool(batch.traits.cases)
+        )
         for batch in batches
     ]
 
 
-def survey(batches: Sequence[Batch], spread: Spread, terms: Terms, families: Sequence[Family]) -> Survey:
+def item_optima(
+    batches: Sequence[Batch], alpha_grid: AlphaGrid, subproblem: Subproblem, families: Sequence[Family]
+) -> ItemOptima:
     size = sum(batch.size for batch in batches)
-    order = 6 if terms.index else 4 if size <= MANY and spread.refinable else 3
-    basins = explore_all(batches, spread.at_order(order), terms)
-    x = natural_policies(batches, terms)
-    for found in basins:
-        rows, merit = found.tracks.batch.rows, np.where(found.runaway == "", found.minima.merit, np.inf)
-        best = first_of_each(rows, merit)
-        best = best[np.isfinite(merit[best])]
-        for symbol, values in found.tracks.policies().items():
+    if subproblem.seeks_index:
+        order = _ORDER_FOR_THE_INDEX
+    elif size <= MANY_ITEMS and alpha_grid.is_refinable:
+        order = _USUAL_ORDER
+    else:
+        order = _QUICK_ORDER
+    optima = multistart_all(batches, alpha_grid.at_order(order), subproblem)
+    logger.info(
+        "multistart: Newton's method ends at %s for %s, of which %d run off",
+        plural(sum(found.descents.size for found in optima), "point"),
+        plural(size, "item"),
+        sum(has_reason(found.runaway).sum() for found in optima),
+    )
+
+    x = natural_policies(batches, subproblem)
+    for found in optima:
+        rows = found.descents.batch.rows
+        merits = np.where(has_reason(found.runaway), np.inf, found.minima.merit)
+        best = lowest_of_each(rows, merits)
+        best = best[np.isfinite(merits[best])]
+        for symbol, values in found.descents.policies().items():
             x[symbol][rows[best]] = values[best]
-    _round(batches, x)
-    return Survey(basins, accuracy.fit(Valuation.of(batches, spread, x, np.ones(size, dtype=bool)), families))
+    _round_integers(batches, x)
+    policy = PolicyValues.of(batches, alpha_grid, x, stocked=np.ones(size, dtype=bool))
+    return ItemOptima(optima, accuracy.fit(policy, families))
 
 
-def beaten_elsewhere(batch: Batch, spread: Spread, terms: Terms, merits: np.ndarray) -> np.ndarray:
-    """For each item, whether a wide search finds a lower merit. The items' rows count from 0."""
-    found = explore(batch, spread, terms)
-    rows = found.tracks.batch.rows
+def optima_within_own_limits(instance: Instance) -> ItemOptima:
+    """Under the instance's limits alone, with nothing that a user has added to its model."""
+    limits = [(instance.limit_key(name), level) for name, level in instance.limits.levels.items()]
+    subproblem = within_limits(limits, instance.size)
+    return item_optima(instance.batches, instance.alpha_grid, subproblem, instance.families)
+
+
+def beaten_elsewhere(
+    batch: Batch, alpha_grid: AlphaGrid, subproblem: Subproblem, merits: np.ndarray
+) -> np.ndarray:
+    """For each item, whether a multistart finds a lower merit. The items' rows count from 0."""
+    found = multistart(batch, alpha_grid, subproblem)
+    rows = found.descents.batch.rows
     return np.isin(batch.rows, rows[found.minima.merit < merits[rows]])
 
 
-def sharpened(found: Survey, batches: Sequence[Batch], terms: Terms) -> list[Basins]:
-    """A catalogue's basins, found again with more heights if more than a few of its items need many more."""
-    valuation, spread = found.valuation, found.basins[0].tracks.readings.spread
-    order = int(np.quantile(valuation.gather(lambda part: part.spread.order), 0.98, method="lower"))
-    if spread.alone or order <= spread.order + 1:
-        return found.basins
-    return explore_all(batches, spread.with_edges(()).at_order(min(order, 8)), terms)
+def with_enough_alpha_levels(
+    found: ItemOptima, batches: Sequence[Batch], subproblem: Subproblem
+) -> list[LocalOptima]:
+    """A catalogue's local optima, found again if more than a few of its items need many more α-levels."""
+    alpha_grid = found.optima[0].descents.values.alpha_grid
+    orders = found.best.gather(lambda part: part.alpha_grid.order)
+    needed = int(np.quantile(orders, _NEARLY_ALL, method="lower"))
+    if alpha_grid.is_single_item or needed <= alpha_grid.order + 1:
+        return found.optima
+    order = min(needed, _MOST_SEARCH_ORDER)
+    logger.info("multistart: again, with %d α-levels in each panel", order)
+    return multistart_all(batches, alpha_grid.with_breakpoints(()).at_order(order), subproblem)
 
 
-def natural_policies(batches: Sequence[Batch], terms: Terms, stretch: float = 0.0) -> Arrays:
+def natural_policies(batches: Sequence[Batch], subproblem: Subproblem, stretch: float = 0.0) -> Arrays:
     """Each decision at its natural size within the user's bounds, but a cycle e^stretch times as long."""
     x: Arrays = {}
     size = sum(batch.size for batch in batches)
     for batch in batches:
-        z = np.zeros((len(batch.space.axes(False)), batch.size))
+        z = np.zeros((batch.space.dimensions, batch.size))
         z[0] = stretch
-        for symbol, values in terms.for_batch(batch).locate(batch, z, clip=True).items():
+        for symbol, values in subproblem.for_batch(batch).locate(batch, z, clip=True).items():
             x.setdefault(symbol, np.full(size, np.nan))[batch.rows] = values
-    _round(batches, x)
+    _round_integers(batches, x)
     return x
 
 
-def _round(batches: Sequence[Batch], x: Arrays) -> None:
+def _round_integers(batches: Sequence[Batch], x: Arrays) -> None:
     for batch in batches:
         for symbol in batch.traits.integers:
             x[symbol][batch.rows] = np.clip(np.round(x[symbol][batch.rows]), *batch.range_of(symbol))
-
-
-def first_of_each(items: np.ndarray, merit: np.ndarray) -> np.ndarray:
-    """For each distinct item, the position of its lowest merit."""
-    return lowest(items, merit, 1)
-
-
-_surveys: WeakKeyDictionary[Instance, Survey] = WeakKeyDictionary()
-
-
-def plain_survey(instance: Instance) -> Survey:
-    """The survey under the instance's own limits alone. It is kept for as long as the instance is."""
-    if instance not in _surveys:
-        limits = [(instance.limit_key(name), level) for name, level in instance.limits.levels.items()]
-        terms = limited(limits, instance.size)
-        _surveys[instance] = survey(instance.batches, instance.spread, terms, instance.families)
-    return _surveys[instance]

@@ -1,4 +1,4 @@
-"""The values that a variable may take."""
+"""``Domain``: the values that a variable may take, and random draws from them."""
 
 from __future__ import annotations
 
@@ -9,6 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...symbolic.algebra import Num
+
+WHOLE = 1e-9
+"""A bound within this many steps of an allowed value counts as that value."""
+
+_QUANTILES, _DECADES = [0, 0.05, 0.6, 0.97, 1], [-8, -3, 2, 7, 12]
+"""The distribution of a variable's size when nothing is known: mostly from 0.001 to 10 million."""
 
 
 @dataclass(frozen=True)
@@ -26,19 +32,28 @@ class Domain:
 
     @classmethod
     def stepped(cls, low: float, high: float, step: float = 1, origin: float = 0) -> Domain:
-        first, last = np.ceil((low - origin) / step - 1e-9), np.floor((high - origin) / step + 1e-9)
+        first = np.ceil((low - origin) / step - WHOLE)
+        last = np.floor((high - origin) / step + WHOLE)
         return cls(float(origin + step * first), float(origin + step * last), step, origin)
 
     @classmethod
     def listed(cls, low: float, high: float, values: Iterable[float]) -> Domain:
         kept = tuple(sorted(value for value in values if low <= value <= high))
-        return cls(kept[0], kept[-1], values=kept) if kept else cls(1.0, 0.0)
+        if not kept:
+            return cls(low=1.0, high=0.0)
+        return cls(kept[0], kept[-1], values=kept)
 
     def within(self, low: float, high: float) -> Domain:
         low, high = max(low, self.low), min(high, self.high)
         if self.values:
             return Domain.listed(low, high, self.values)
-        return Domain.stepped(low, high, self.step, self.origin) if self.step else Domain(low, high)
+        if self.step:
+            return Domain.stepped(low, high, self.step, self.origin)
+        return Domain(low, high)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.low <= self.high
 
     @property
     def discrete(self) -> bool:
@@ -51,11 +66,15 @@ class Domain:
 
     @property
     def count(self) -> float:
-        """The number of values of a discrete domain."""
-        return len(self.values) or (self.high - self.low) / self.step + 1
+        """The number of values of a discrete domain, which may be infinite."""
+        if self.values:
+            return len(self.values)
+        return (self.high - self.low) / self.step + 1
 
     def each(self) -> list[float]:
-        return list(self.values) or [self.low + self.step * i for i in range(round(self.count))]
+        if self.values:
+            return list(self.values)
+        return [self.low + self.step * i for i in range(round(self.count))]
 
     def nearest(self, x: Num) -> Num:
         if self.values:
@@ -71,22 +90,29 @@ class Domain:
         return self.nearest(x + self.step * strides)
 
     def _position(self, x: Num) -> Num:
+        """Of the nearest listed value."""
         values = np.array(self.values)
-        return np.searchsorted((values[:-1] + values[1:]) / 2, x)
+        midpoints = (values[:-1] + values[1:]) / 2
+        return np.searchsorted(midpoints, x)
 
 
-def scattered(rng: np.random.Generator, domain: Domain, guess: float, count: int) -> np.ndarray:
-    """Draws for a variable of unknown size: between its bounds, near the guess, and over the decades."""
+def random_values(rng: np.random.Generator, domain: Domain, guess: float, count: int) -> np.ndarray:
+    """Draws for a variable of unknown size: over the decades, near the guess, and between its bounds."""
     if domain.values:
         return rng.choice(domain.values, count)
-    ends = [end for end in (domain.low, domain.high) if math.isfinite(end)]
-    decades = np.interp(rng.random(count), [0, 0.05, 0.6, 0.97, 1], [-8, -3, 2, 7, 12])
-    signs = 1 if domain.low >= 0 else -1 if domain.high <= 0 else rng.choice([-1, 1], count)
-    draws = [rng.choice([0.0, *ends], count) + signs * 10**decades] * 2
-    if guess:
-        draws.append(guess * np.exp(rng.normal(size=count)))
-    if len(ends) == 2:
-        draws += [rng.uniform(domain.low, domain.high, count)] * 2
-    x = np.choose(rng.integers(len(draws), size=count), draws)
-    x[: len(ends) + 1] = [0.0, *ends]
+    bounds = [bound for bound in (domain.low, domain.high) if math.isfinite(bound)]
+    distances = 10 ** np.interp(rng.random(count), _QUANTILES, _DECADES)
+    if domain.low < 0:
+        distances *= -1 if domain.high <= 0 else rng.choice([-1, 1], count)
+
+    # Each value comes from one of these distributions. One that is listed twice is twice as likely.
+    over_the_decades = rng.choice([0.0, *bounds], count) + distances
+    distributions = [over_the_decades, over_the_decades]
+    if guess != 0:
+        distributions.append(guess * np.exp(rng.normal(size=count)))
+    if len(bounds) == 2:
+        uniform = rng.uniform(domain.low, domain.high, count)
+        distributions += [uniform, uniform]
+    x = np.choose(rng.integers(len(distributions), size=count), distributions)
+    x[: len(bounds) + 1] = [0.0, *bounds]
     return domain.nearest(x)

@@ -1,24 +1,27 @@
-"""A problem whose objective and constraints are sums over small units. It knows no inventory.
+"""A separable problem: its objective and constraints are sums over small units.
 
 A unit is a few coordinates, such as one item's decisions, and may enter a row through any function of them.
-Other variables enter linearly. Row 0 is to be minimised, and each other row is at most 0 or equal to 0.
+Other variables enter linearly. Row 0 is to be minimised, and each other row is at most 0 or equal to 0. The
+functions here give the rows' ranges and scales.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
+from ...numerics.newton import OVERFLOW
 from .domains import Domain
 
-_LINKS = 3
-"""How many equations in a row hand a size on."""
+_LONGEST_CHAIN = 3
+"""A scale is handed on through at most this many linking rows."""
 
 
 class Unit(NamedTuple):
+    """The numbers of its coordinates, and of the rows that it enters."""
+
     coordinates: np.ndarray
     rows: np.ndarray
 
@@ -34,10 +37,10 @@ class Separable(Protocol):
     """Trial points are indexed by coordinate and trial. Each unit reads its own coordinates of every trial.
 
     Attributes:
-        domains, linear: of the coordinates, and of the linear variables.
-        timelike: the coordinates that stretch together when a cycle does.
+        domains, linear: the domains of the coordinates, and of the linear variables.
+        is_time: marks the coordinates that stretch together when a cycle does.
         matrix: the linear variables' coefficients in the rows.
-        equal: the rows that are equations.
+        is_equation: marks the rows that are equations.
         seed: a sensible point, which need not meet the rows.
         error: how far, relative, the table may misjudge one choice against another.
     """
@@ -45,9 +48,9 @@ class Separable(Protocol):
     units: list[Unit]
     domains: list[Domain]
     linear: list[Domain]
-    timelike: np.ndarray
+    is_time: np.ndarray
     matrix: sparse.csr_matrix
-    equal: np.ndarray
+    is_equation: np.ndarray
     seed: Point
     error: float
 
@@ -60,55 +63,70 @@ class Separable(Protocol):
     def admit(self, x: np.ndarray) -> np.ndarray:
         """The nearest points that lie in the domains."""
 
-    def look_from(self, x: np.ndarray) -> np.ndarray:
+    def centre_on(self, x: np.ndarray) -> np.ndarray:
         """Make ``values`` accurate near this one point, and give the rows' constants."""
 
     def values(self, x: np.ndarray) -> list[np.ndarray]:
         """For each unit, what it adds to its rows in each trial, or NaN where that has no meaning."""
 
 
+def has_values(values: np.ndarray) -> np.ndarray:
+    """For each trial of a unit, whether all its rows have a value that does not overflow."""
+    return np.asarray((abs(values) < OVERFLOW).all(axis=0))
+
+
 def linear_ranges(problem: Separable) -> np.ndarray:
     """The least and the most that the linear variables add to each row."""
-    entries, ranges = sparse.coo_matrix(problem.matrix), np.zeros((2, len(problem.equal)))
-    kept = entries.data != 0
-    ends = np.reshape([(own.low, own.high) for own in problem.linear], (-1, 2))[entries.col[kept]]
-    for side, terms in zip(ranges, np.sort(entries.data[kept, None] * ends, axis=1).T):
-        np.add.at(side, entries.row[kept], terms)
+    entries = sparse.coo_matrix(problem.matrix)
+    is_nonzero = entries.data != 0
+    rows, columns, factors = entries.row[is_nonzero], entries.col[is_nonzero], entries.data[is_nonzero]
+    bounds = np.reshape([(domain.low, domain.high) for domain in problem.linear], (-1, 2))
+    least_terms, most_terms = np.sort(factors[:, None] * bounds[columns], axis=1).T
+    ranges = np.zeros((2, len(problem.is_equation)))
+    np.add.at(ranges[0], rows, least_terms)
+    np.add.at(ranges[1], rows, most_terms)
     return ranges
 
 
-def row_scales(
-    problem: Separable, values: Sequence[np.ndarray], linear: np.ndarray, constants: np.ndarray
-) -> np.ndarray:
-    """The size of each row at a point, where the units add ``values``; or 0.
+def values_and_scales(
+    problem: Separable, point: Point, constants: np.ndarray
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """What each unit adds to its rows at a point, and the size of each row there, which may be 0.
 
     An inequality goes by the side that has to be the smaller, since a big M may stand on the other.
     """
-    terms = sparse.csr_matrix(problem.matrix.multiply(linear))
-    above, below = (np.asarray(side.maximum(0).sum(axis=1)).ravel() for side in (terms, -terms))
-    for unit, own in zip(problem.units, values):
-        own = np.nan_to_num(own, posinf=0.0, neginf=0.0)
-        above[unit.rows] += np.maximum(own, 0)
-        below[unit.rows] -= np.minimum(own, 0)
-    above[1:] += np.maximum(constants[1:], 0)
-    below[1:] -= np.minimum(constants[1:], 0)
-    above[0] += below[0]
-    return passed_on(problem, np.where(problem.equal, np.maximum(above, below), above))
+    values = [of_unit[:, 0] for of_unit in problem.values(point.x[:, None])]
+    terms = sparse.csr_matrix(problem.matrix.multiply(point.linear))
+    positive = np.asarray(terms.maximum(0).sum(axis=1)).ravel()
+    negative = np.asarray((-terms).maximum(0).sum(axis=1)).ravel()
+    for unit, of_unit in zip(problem.units, values):
+        finite = np.nan_to_num(of_unit, posinf=0.0, neginf=0.0)
+        positive[unit.rows] += np.maximum(finite, 0)
+        negative[unit.rows] -= np.minimum(finite, 0)
+    positive[1:] += np.maximum(constants[1:], 0)
+    negative[1:] -= np.minimum(constants[1:], 0)
+    scales = np.where(problem.is_equation, np.maximum(positive, negative), positive)
+    scales[0] = positive[0] + negative[0]
+    return values, with_linking_rows_scaled(problem, scales)
 
 
-def passed_on(problem: Separable, scales: np.ndarray) -> np.ndarray:
-    """A row that only links variables, such as ``x <= M * y``, has no size while its switch is off. It takes
-    the size that its continuous variables would have in their other rows."""
-    linking = np.arange(len(scales)) > 0
+def with_linking_rows_scaled(problem: Separable, scales: np.ndarray) -> np.ndarray:
+    """A row that only links variables, such as ``x <= M * y``, has no size while its switch is off.
+
+    It takes the size that its continuous variables would have in their other rows.
+    """
+    is_linking = np.arange(len(scales)) > 0
     for unit in problem.units:
-        linking[unit.rows] &= all(problem.domains[i].discrete for i in unit.coordinates)
+        if not all(problem.domains[i].discrete for i in unit.coordinates):
+            is_linking[unit.rows] = False
     entries = sparse.coo_matrix(problem.matrix)
-    smooth = np.array([not domain.discrete for domain in problem.linear], dtype=bool)
-    kept = smooth[entries.col] & (entries.row > 0) & (entries.data != 0)
-    rows, columns, factors = entries.row[kept], entries.col[kept], abs(entries.data[kept])
-    scales, telling = scales.copy(), (~linking | problem.equal)[rows]
-    for _ in range(_LINKS):
-        reach = np.zeros(len(smooth))
-        np.maximum.at(reach, columns, telling * scales[rows] / factors)
-        np.maximum.at(scales, rows, linking[rows] * reach[columns] * factors)
+    is_continuous = np.array([not domain.discrete for domain in problem.linear], dtype=bool)
+    is_kept = is_continuous[entries.col] & (entries.row > 0) & (entries.data != 0)
+    rows, columns, factors = entries.row[is_kept], entries.col[is_kept], abs(entries.data[is_kept])
+    gives_a_size, takes_a_size = (~is_linking | problem.is_equation)[rows], is_linking[rows]
+    scales = scales.copy()
+    for _ in range(_LONGEST_CHAIN):
+        variable_sizes = np.zeros(len(is_continuous))
+        np.maximum.at(variable_sizes, columns, np.where(gives_a_size, scales[rows] / factors, 0.0))
+        np.maximum.at(scales, rows, np.where(takes_a_size, variable_sizes[columns] * factors, 0.0))
     return scales

@@ -1,4 +1,8 @@
-"""Whether small steps from a point of a separable problem do better. No nonlinear solver has a say in it."""
+"""Successive linear programming with a shrinking trust region: whether small steps from a point do better.
+
+In goes a separable problem, whose seed is the point to check. Out come points nearby. No nonlinear solver has
+a say in them, so they are an independent check of one.
+"""
 
 from __future__ import annotations
 
@@ -7,34 +11,42 @@ from collections.abc import Iterator
 import numpy as np
 
 from .mixing import Columns, Mixing
-from .problem import Point, Separable, row_scales
+from .problem import Point, Separable, has_values, values_and_scales
 
 _LENGTHS = (1e-1, 1e-2, 1e-3, 1e-4)
-"""Each shorter step also mends what the one before broke in the constraints."""
+"""As shares of the coordinates' sizes. Each shorter step also mends what the one before broke."""
+
+_UNMOVED = 1e-4
+"""A step that changes no coordinate by this share has found nothing."""
+
+_COST_OF_MOVING = 1e-7
+"""In a tie, the point stays where it is."""
 
 
-def descents(problem: Separable) -> Iterator[Point]:
-    """Points near the problem's seed, with the same discrete values, that may be better."""
+def nearby_points(problem: Separable) -> Iterator[Point]:
+    """Points near the seed, with the same discrete values, that may be better.
+
+    The longest step may overshoot. So if it moves at all, a second sequence starts with a shorter one.
+    """
     constants, scales = _rows_at_seed(problem)
-    for first in range(2):
+    for lengths in (_LENGTHS, _LENGTHS[1:]):
         points = [problem.seed]
-        for length in _LENGTHS[first:]:
+        for length in lengths:
             points.append(_step(problem, points[-1], length, constants, scales))
         yield points[-1]
-        if np.allclose(points[1].x, problem.seed.x, rtol=1e-4, atol=0):
+        if np.allclose(points[1].x, problem.seed.x, rtol=_UNMOVED, atol=0):
             return
 
 
-def balanced(problem: Separable) -> np.ndarray:
-    """The best values of the linear variables, with all else as at the seed, in bounds or not."""
-    return _mixture(problem, problem.seed, problem.seed.x[:, None], *_rows_at_seed(problem)).linear
+def best_linear_variables(problem: Separable) -> np.ndarray:
+    """With all else as at the seed, whether that is within its bounds or not."""
+    return _best_mixture(problem, problem.seed, problem.seed.x[:, None], *_rows_at_seed(problem)).linear
 
 
 def _rows_at_seed(problem: Separable) -> tuple[np.ndarray, np.ndarray]:
     """The rows' constants and scales."""
-    constants = problem.look_from(problem.seed.x)
-    values = [own[:, 0] for own in problem.values(problem.seed.x[:, None])]
-    scales = row_scales(problem, values, problem.seed.linear, constants)
+    constants = problem.centre_on(problem.seed.x)
+    _, scales = values_and_scales(problem, problem.seed, constants)
     return constants, np.where(scales > 0, scales, 1.0)
 
 
@@ -42,32 +54,34 @@ def _step(
     problem: Separable, point: Point, length: float, constants: np.ndarray, scales: np.ndarray
 ) -> Point:
     """The best mixture of a step either way in each continuous coordinate, and in the whole cycle."""
-    smooth = np.array([not domain.discrete for domain in problem.domains], dtype=bool)
     sizes = problem.sizes(point.x[:, None])[:, 0]
-    moves = np.zeros((len(smooth), 1 + max((len(unit.coordinates) for unit in problem.units), default=0)))
-    moves[:, 0] = point.x * problem.timelike
+    widest_unit = max((len(unit.coordinates) for unit in problem.units), default=0)
+    # Move 0 stretches every cycle. Move k changes the k-th coordinate of every unit at once.
+    moves = np.zeros((len(problem.domains), 1 + widest_unit))
+    moves[problem.is_time, 0] = point.x[problem.is_time]
     for unit in problem.units:
         moves[unit.coordinates, 1 + np.arange(len(unit.coordinates))] = sizes[unit.coordinates]
-    moves *= length * smooth[:, None]
-    x = problem.admit(point.x[:, None] + np.column_stack([np.zeros(len(smooth)), moves, -moves]))
-    return _mixture(problem, point, x, constants, scales)
+    moves[np.array([domain.discrete for domain in problem.domains], dtype=bool)] = 0.0
+    moves *= length
+    x = problem.admit(point.x[:, None] + np.column_stack([np.zeros(len(moves)), moves, -moves]))
+    return _best_mixture(problem, point, x, constants, scales)
 
 
-def _mixture(
+def _best_mixture(
     problem: Separable, point: Point, x: np.ndarray, constants: np.ndarray, scales: np.ndarray
 ) -> Point:
-    """The best mixture of the trials ``x``. The first is ``point``, which stands if there is none."""
+    """Of the trials ``x``. The first of them is ``point``, which stands if there is no mixture."""
     columns = []
     for unit, values in zip(problem.units, problem.values(x)):
-        valid = np.flatnonzero((abs(values) < 1e150).all(axis=0))
-        if not valid.size:
+        trials = np.flatnonzero(has_values(values))
+        if not trials.size:
             return point
-        columns.append(
-            Columns(x[unit.coordinates][:, valid], values[:, valid], valid * 0, 1e-7 * (valid > 0))
-        )
+        one_cell, remoteness = np.zeros_like(trials), np.where(trials > 0, _COST_OF_MOVING, 0.0)
+        columns.append(Columns(x[unit.coordinates][:, trials], values[:, trials], one_cell, remoteness))
     mixing = Mixing(problem, columns, constants, scales)
     mixing.hold_integers(point.linear)
-    if (found := mixing.solve(relaxed=True)) is None:
+    mixture = mixing.solve(relaxed=True)
+    if mixture is None:
         return point
-    linear = np.where([domain.discrete for domain in problem.linear], point.linear, found.point.linear)
-    return Point(problem.admit(found.point.x[:, None])[:, 0], linear)
+    linear = np.where([domain.discrete for domain in problem.linear], point.linear, mixture.point.linear)
+    return Point(problem.admit(mixture.point.x[:, None])[:, 0], linear)

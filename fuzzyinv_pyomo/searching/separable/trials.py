@@ -1,245 +1,316 @@
-"""One unit's trial points: which are kept from round to round, where new ones go, and their cells."""
+"""One unit's trial points, as the population of an evolutionary search.
+
+Each round, ``keep`` selects the points that go into the mixture. ``renew`` then breeds new ones from the
+better, by mutation and crossover. The points lie in boxes, which ``renew`` halves where a mixture of far
+apart points has promised too much, as in spatial branch and bound.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .mixing import Columns
-from .problem import Separable, Unit
+from .problem import Separable, Unit, has_values
+from .thinning import distances_from_first, kept_points
 
-_BIN_WIDTHS = (1.5, 0.5, 0.17, 0.06)
-_MOST_FEATURES, _MOST_CELLS, _MOST_LEADERS = 6, 80, 4
-_CHEATS, _CROSSED, _LEEWAY, _MATCHED = 2, 0.2, 0.02, 1e-4
+# Selection
+
+_LEEWAY = 0.02
+"""A point that breaks a row by less than this share of its scale is still useful in a mixture."""
+
+_EXCESS_PENALTY = 10
+"""What a point is charged, in scaled merit, for each share of a row by which it cannot fit."""
+
+_REMOTENESS_COST, _REMOTENESS_TO_SCORE = 1e-6, 100
+"""A slight cost on the distance from the seed breaks ties. The mixture's objective is 100 times a score."""
+
+_MOST_FEATURES = 6
+"""The points are spread over so many rows, and so many coordinates."""
+
+_MOST_FALSE_FITS, _MET = 2, 1e-6
+"""After so many false fits of an inequality, each point has to meet it to within this share."""
+
+_MOST_LEADERS, _SAME_VALUE, _NEARLY_ALL = 4, 1e-4, 0.9
+"""Points are compared with the best of so many settings. A difference below this share of that of nearly
+all points is none."""
+
+_FINE_STEPS, _COARSE_RATIO = 4, 1.5
+"""In coarse cells, whole numbers from the first up are joined while their ratio is below the second."""
+
+# Splitting
+
+_FAR_APART = 0.05
+"""Mixed points count as apart from this share of their size."""
+
+_TURN_FACTOR = 4
+"""Each split along a coordinate makes it this many times less likely to be next."""
+
+# Breeding
+
+_FROM_THE_MIXTURE, _FROM_ITS_RIVALS = 0.4, 0.25
+"""The shares of new points whose parents are in the mixture, and in the relaxed mixture only."""
+
+_CROSSED, _CROSSED_IN_THE_CYCLE = 0.2, 0.7
+"""The share of new points that are crossed with the mixture, and the share of those that take its cycle."""
+
+_LOG_STEPS = (-2.7, 0)
+"""The decades over which a mutation's relative length is drawn: from 0.2% to 100%."""
+
+_STRETCHED = 0.5
+"""The share of mutations that stretch the whole cycle."""
+
+_STEP_FACTORS, _STRIDES = [0.0, 0.1, 1.0, 1.0], [-1, 0, 0, 0, 0, 1]
+"""Drawn for each coordinate: how fully a continuous one takes part, and how far a discrete one moves on."""
+
+_MOST_SHRINKING = 8
+"""A mutation leaves a positive coordinate at least this part of itself."""
 
 
 class Trials:
-    """``x`` are the points, and ``box`` says in which of ``boxes`` each lies.
+    """A *cell* is the points of one box that agree in their discrete coordinates.
 
-    A cell is the points of one box that agree in their discrete coordinates.
+    Attributes:
+        x, sizes: the points and their orders of magnitude, by coordinate and point.
+        box: the number of the box in which each point lies.
+        boxes: their corners, by box, side and coordinate.
+        halvings: how often each box has been split along each coordinate.
+        is_private: marks the unit's inequalities in which nothing else takes part.
+        false_fits: how often a mixture has met each of those, while the point between broke it.
+        protected: how many of the first points made up the last mixture. They stay, so no round loses ground.
     """
 
-    def __init__(self, problem: Separable, unit: Unit, own_rows: np.ndarray) -> None:
-        self.unit, self.equal, self.own_rows = unit, problem.equal[unit.rows], own_rows[unit.rows]
+    def __init__(self, problem: Separable, unit: Unit, has_one_unit: np.ndarray) -> None:
+        self.unit = unit
+        self.is_equation = problem.is_equation[unit.rows]
+        self.is_private = has_one_unit[unit.rows] & ~self.is_equation
         self.domains = [problem.domains[i] for i in unit.coordinates]
-        self.discrete = np.array([domain.discrete for domain in self.domains])
-        self.timelike, self.seed = problem.timelike[unit.coordinates], problem.seed.x[unit.coordinates]
-        self.boxes = np.array([[[own.low for own in self.domains], [own.high for own in self.domains]]])
+        self.is_discrete = np.array([domain.discrete for domain in self.domains])
+        self.is_time = problem.is_time[unit.coordinates]
+        self.seed = problem.seed.x[unit.coordinates]
+        self.boxes = np.array(
+            [[[domain.low for domain in self.domains], [domain.high for domain in self.domains]]]
+        )
         self.halvings = np.zeros((1, len(self.domains)))
-        """How often each box has been split along each coordinate."""
-        self.cheats = np.zeros(len(unit.rows), dtype=int)
-        """How often a mixture has met each inequality of the unit's own that the point between broke."""
-        self.x, self.box = np.empty((len(self.domains), 0)), np.empty(0, dtype=int)
-        self.sizes, self.settled = self.x, 1
-        """How many of the first points made up the last mixture. They stay, so that no round loses ground."""
+        self.false_fits = np.zeros(len(unit.rows), dtype=int)
+        self.x = self.sizes = np.empty((len(self.domains), 0))
+        self.box = np.empty(0, dtype=int)
+        self.protected = 1
+
+    # Ways to group the points. Each gives a number for every point.
 
     def kinds(self) -> np.ndarray:
-        """A number for each point, shared by those with the same discrete coordinates."""
-        return _numbered(self.x[self.discrete])
+        """By their discrete coordinates."""
+        return _numbered(self.x[self.is_discrete])
 
     def settings(self) -> np.ndarray:
-        """The same for the switches alone."""
+        """By their switches alone."""
         return _numbered(self.x[[domain.is_switch for domain in self.domains]])
 
-    def regions(self, here: np.ndarray) -> np.ndarray:
-        """The same for points whose cycles are alike, if the unit's own inequalities have shown a gap."""
-        if not self.cheats.any():
+    def regions(self, centre: np.ndarray) -> np.ndarray:
+        """By the length of their cycles, if the private inequalities have shown a gap in the feasible set."""
+        if not self.false_fits.any():
             return np.zeros(len(self.box), dtype=int)
-        axis = int(np.argmax(self.timelike))
+        axis = int(np.argmax(self.is_time))
         with np.errstate(all="ignore"):
-            return _numbered(np.nan_to_num(np.log(abs(self.x[[axis]] / here[axis]))).round())
+            log_ratios = np.nan_to_num(np.log(abs(self.x[[axis]] / centre[axis])))
+        return _numbered(log_ratios.round())
 
     def coarse_cells(self) -> np.ndarray:
-        """Cells that join the values of a stepped range which lie within half as much again."""
+        """By cells that join the nearby values of a long stepped range."""
         keys = [self.box]
         for domain, values in zip(self.domains, self.x):
             if domain.step:
                 steps = values / domain.step
-                keys.append(np.where(abs(steps) < 4, steps, np.round(np.arcsinh(steps) / np.log(1.5))))
+                joined = np.round(np.arcsinh(steps) / np.log(_COARSE_RATIO))
+                keys.append(np.where(abs(steps) < _FINE_STEPS, steps, joined))
             elif domain.discrete:
                 keys.append(values)
         return _numbered(np.array(keys))
 
-    def valid(self, values: np.ndarray, constants: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        """The points that have values and meet the unit's own inequalities, or else all that have values."""
-        finite, own = (abs(values) < 1e150).all(axis=0), self.own_rows & ~self.equal & (self.unit.rows > 0)
-        meeting = finite & (values[own] <= (_LEEWAY * scales - constants)[own, None]).all(axis=0)
-        return np.asarray(meeting if meeting.any() else finite)
+    # Selection
+
+    def plausible(self, values: np.ndarray, constants: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """The points that have values and roughly meet the private inequalities, or else all with values."""
+        is_defined = has_values(values)
+        most = (_LEEWAY * scales - constants)[self.is_private, None]
+        is_plausible = is_defined & (values[self.is_private] <= most).all(axis=0)
+        return is_plausible if is_plausible.any() else is_defined
 
     def keep(
         self,
         values: np.ndarray,
         sizes: np.ndarray,
         prices: np.ndarray,
-        others: np.ndarray,
+        rest: np.ndarray,
         scales: np.ndarray,
         count: int,
     ) -> Columns:
         """Keep about ``count`` points, best first: good ones at these prices, spread over every row's range.
 
-        The first point is the current one, from which the rest are seen. ``others`` are the least and the
-        most that all else adds to the unit's rows. A point that cannot fit even then counts for less.
+        The first point is the current one. ``rest`` has the least and the most that all else adds to the
+        unit's rows. A point that cannot fit even then counts for less.
         """
-        rows, cells = self.unit.rows, self.kinds() * len(self.boxes) + self.box
+        rows = self.unit.rows
+        row_scales, is_constraint = scales[rows, None], rows > 0
         with np.errstate(all="ignore"):
-            excess, short = (
-                side * (values + end[:, None]) / scales[rows, None] for side, end in zip((1, -1), others)
+            above = (values + rest[0][:, None]) / row_scales
+            below = -(values + rest[1][:, None]) / row_scales
+            excess = np.where(self.is_equation[:, None], np.maximum(above, below), above)[is_constraint]
+            penalty = _EXCESS_PENALTY * np.maximum(excess - _LEEWAY, 0).sum(axis=0)
+            offsets = (self.x - self.seed[:, None]) / np.minimum(sizes, sizes[:, :1])
+            remoteness = _REMOTENESS_COST * abs(np.arcsinh(offsets)).sum(axis=0)
+            scores = prices[rows] @ values + penalty + remoteness / _REMOTENESS_TO_SCORE
+            is_barred = self._lies_in_a_gap(above)
+            is_barred = is_barred | self._is_dominated(
+                values / row_scales, np.where(is_barred, np.inf, scores)
             )
-            barred = self._barred(excess)
-            excess = np.where(self.equal[:, None], np.maximum(excess, short), excess)[rows > 0]
-            remoteness = 1e-6 * abs(np.arcsinh((self.x - self.seed[:, None]) / _least(sizes))).sum(axis=0)
-            score = (
-                prices[rows] @ values + 10 * np.maximum(excess - _LEEWAY, 0).sum(axis=0) + remoteness / 100
-            )
-            barred = barred | self._outdone(values / scales[rows, None], np.where(barred, np.inf, score))
-        order = np.lexsort((score, barred))
-        order = order[score[order] < np.inf]
-        order = order[(abs(values[:, order]) < 1e150).all(axis=0)]
-        features = np.vstack([values[rows > 0][:_MOST_FEATURES], self.x[~self.discrete][:_MOST_FEATURES]])
-        priority = _priorities(_distances(features)[:, order], cells[order])
-        priority[order < self.settled] = 0
-        kept = order[np.sort(np.argsort(priority, kind="stable")[: min(count, np.isfinite(priority).sum())])]
+
+        order = np.lexsort((scores, is_barred))
+        order = order[(scores[order] < np.inf) & has_values(values[:, order])]
+        cells = self.kinds() * len(self.boxes) + self.box
+        features = np.vstack(
+            [values[is_constraint][:_MOST_FEATURES], self.x[~self.is_discrete][:_MOST_FEATURES]]
+        )
+        distances = distances_from_first(features)[:, order]
+        kept = order[kept_points(distances, cells[order], order < self.protected, count)]
         self.x, self.box, self.sizes = self.x[:, kept], self.box[kept], sizes[:, kept]
-        return Columns(self.x, values[:, kept], cells[kept], remoteness[kept], barred[kept])
+        return Columns(self.x, values[:, kept], cells[kept], remoteness[kept], is_barred[kept])
 
-    def _barred(self, excess: np.ndarray) -> np.ndarray:
-        """Splitting is slow to find the edge of a gap, so where mixtures keep cheating on an inequality,
-        each point has to meet it."""
-        broken = ~(excess[self.cheats >= _CHEATS] <= 1e-6).all(axis=0)
-        return np.asarray(broken & (not broken.all()))
+    def _lies_in_a_gap(self, excess: np.ndarray) -> np.ndarray:
+        """Splitting is slow to find a gap's edge. So after repeated false fits, each point must fit."""
+        is_broken = ~(excess[self.false_fits >= _MOST_FALSE_FITS] <= _MET).all(axis=0)
+        if is_broken.all():
+            return np.zeros(excess.shape[1], dtype=bool)
+        return np.asarray(is_broken)
 
-    def _outdone(self, values: np.ndarray, score: np.ndarray) -> np.ndarray:
+    def _is_dominated(self, values: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """The points that the best of another setting of the switches beats, and matches in every row.
 
         An item has any number of policies that are all but as good as leaving it out. They would crowd out
         those that earn something, which at the going prices may score worse.
         """
-        settings, outdone = self.settings(), np.zeros(len(score), dtype=bool)
-        order = np.argsort(score)
-        order = order[np.isfinite(score[order])]
-        leaders = order[np.sort(np.unique(settings[order], return_index=True)[1])]
-        for leader in leaders[:_MOST_LEADERS] if settings.any() else ():
-            worse = values - values[:, [leader]]
-            # A difference counts beside the row's size, or beside the unit's own part in it if that is less.
-            slight = _MATCHED * np.minimum(np.quantile(abs(worse[:, order]), 0.9, axis=1, keepdims=True), 1.0)
-            matched = (np.where(self.equal[:, None], abs(worse), -worse) <= slight).all(axis=0)
-            outdone |= matched & (worse[self.unit.rows == 0] > 0).any(axis=0) & (settings != settings[leader])
-        return outdone
+        settings, is_dominated = self.settings(), np.zeros(len(scores), dtype=bool)
+        if not settings.any():
+            return is_dominated
+        order = np.argsort(scores)
+        order = order[np.isfinite(scores[order])]
+        _, best_of_setting = np.unique(settings[order], return_index=True)
+        for leader in order[np.sort(best_of_setting)][:_MOST_LEADERS]:
+            worse_by = values - values[:, [leader]]
+            # A difference counts beside the row's size, or beside the unit's part in it if that is less.
+            part_in_row = np.quantile(abs(worse_by[:, order]), _NEARLY_ALL, axis=1, keepdims=True)
+            advantage = np.where(self.is_equation[:, None], abs(worse_by), -worse_by)
+            has_no_advantage = (advantage <= _SAME_VALUE * np.minimum(part_in_row, 1.0)).all(axis=0)
+            has_worse_merit = (worse_by[self.unit.rows == 0] > 0).any(axis=0)
+            is_dominated |= has_no_advantage & has_worse_merit & (settings != settings[leader])
+        return is_dominated
 
-    def split(self, weights: np.ndarray) -> np.ndarray:
-        """Halve the box of points that are mixed though far apart. Gives points on the new wall."""
-        mixed = np.flatnonzero(weights)
-        x, old = self.x[:, mixed], self.box[mixed[0]]
-        apart = np.ptp(x, axis=1) / self.sizes[:, mixed].max(axis=1) * ~self.discrete
-        if apart.max() < 0.05:
-            return x[:, :0]
-        # The coordinates take turns: next to a ceiling, one looks far apart however often it is split.
-        axis = int(np.argmax(np.where(apart < 0.05, 0.0, apart / 4 ** self.halvings[old])))
-        self.halvings[old, axis] += 1
-        self.halvings = np.concatenate([self.halvings, self.halvings[[old]]])
-        low, high = x[axis].min(), x[axis].max()
-        wall = np.sqrt(low * high) if low > 0 else (low + high) / 2
-        self.boxes = np.concatenate([self.boxes, self.boxes[[old]]])
-        self.boxes[old, 1, axis] = self.boxes[-1, 0, axis] = wall
-        self.box = np.where((self.box == old) & (self.x[axis] > wall), len(self.boxes) - 1, self.box)
-        on_wall = np.column_stack([x, x @ weights[mixed]])
-        on_wall[axis] = wall
-        return on_wall
+    # The next round's points
 
     def renew(
         self,
         rng: np.random.Generator,
         weights: np.ndarray,
-        relaxed: np.ndarray,
-        here: np.ndarray,
-        split: bool,
+        relaxed_weights: np.ndarray,
+        mixture: np.ndarray,
+        should_split: bool,
         count: int,
     ) -> None:
-        """The next ``count`` points: the mixture ``here``, the kept ones, and new ones near the better.
+        """The next ``count`` points: the ``mixture`` itself, the kept ones, and new ones near the better.
 
-        ``relaxed`` are the weights where cells may be mixed, which point to the closest rivals.
+        The ``relaxed_weights`` are those when cells may be mixed, which point to the closest rivals.
         """
-        mixed, old = np.flatnonzero(weights), int(self.box[weights.argmax()])
-        on_wall = self.split(weights) if split else self.x[:, :0]
-        new = len(self.boxes) - 1
-        home = new if on_wall.size and (here > self.boxes[old, 1]).any() else old
-        walls = np.repeat([old, new], on_wall.shape[1])
-        rivals = np.flatnonzero((weights == 0) & (relaxed > 0))
-        kept = np.concatenate([mixed, rivals, np.flatnonzero(weights + relaxed == 0)])
-        x = np.column_stack([here, on_wall, on_wall, self.x[:, kept]])[:, :count]
-        box = np.concatenate([[home], walls, self.box[kept]])[:count]
-        more, self.settled = count - len(box), 1 + len(walls) + len(mixed) + len(rivals)
-        ranks = (len(self.box) * rng.random(more) ** 2).astype(int)
-        parents = np.where(rng.random(more) < 0.4, rng.choice(mixed, more), ranks)
-        if rivals.size:
-            parents = np.where(rng.random(more) < 0.25, rng.choice(rivals, more), parents)
-        young, homes = self._offspring(rng, parents), self.box[parents]
-        divisible = self.timelike.any() and not (self.timelike | self.discrete).all()
-        crossed = (rng.random(more) < _CROSSED * divisible) & (weights[parents] == 0)
-        young[:, crossed], homes[crossed] = self._crossed(rng, young[:, crossed], here, home), home
-        self.x, self.box = np.hstack([x, young]), np.append(box, homes)
+        old_box = int(self.box[weights.argmax()])
+        on_wall = self._split(weights) if should_split else self.x[:, :0]
+        new_box = len(self.boxes) - 1
+        is_beyond_wall = on_wall.size and (mixture > self.boxes[old_box, 1]).any()
+        mixture_box = new_box if is_beyond_wall else old_box
+        wall_boxes = np.repeat([old_box, new_box], on_wall.shape[1])  # a point on the wall is in both
 
-    def offer(self, x: np.ndarray) -> None:
+        mixed = np.flatnonzero(weights)
+        rivals = np.flatnonzero((weights == 0) & (relaxed_weights > 0))
+        kept = np.concatenate([mixed, rivals, np.flatnonzero(weights + relaxed_weights == 0)])
+        x = np.column_stack([mixture, on_wall, on_wall, self.x[:, kept]])[:, :count]
+        box = np.concatenate([[mixture_box], wall_boxes, self.box[kept]])[:count]
+        self.protected = 1 + len(wall_boxes) + len(mixed) + len(rivals)
+
+        births = count - len(box)
+        parents = self._parents(rng, mixed, rivals, births)
+        children, child_boxes = self._mutated(rng, parents), self.box[parents]
+        can_cross = self.is_time.any() and not (self.is_time | self.is_discrete).all()
+        is_crossed = (rng.random(births) < _CROSSED) & (weights[parents] == 0) & can_cross
+        children[:, is_crossed] = self._crossed(rng, children[:, is_crossed], mixture, mixture_box)
+        child_boxes[is_crossed] = mixture_box
+        self.x, self.box = np.hstack([x, children]), np.append(box, child_boxes)
+
+    def add(self, x: np.ndarray) -> None:
         """Add these points, each in the box that it lies in or next to."""
         low, high = self.boxes.transpose(1, 0, 2)[..., None]
-        halved = self.halvings.sum(axis=0) > 0
-        outside = ((x < low) | (x > high)) & halved[:, None]
-        self.x, self.box = np.hstack([self.x, x]), np.append(self.box, outside.sum(axis=1).argmin(axis=0))
+        has_walls = self.halvings.sum(axis=0) > 0
+        walls_crossed = (((x < low) | (x > high)) & has_walls[:, None]).sum(axis=1)
+        self.x, self.box = np.hstack([self.x, x]), np.append(self.box, walls_crossed.argmin(axis=0))
 
-    def _crossed(self, rng: np.random.Generator, x: np.ndarray, here: np.ndarray, box: int) -> np.ndarray:
-        """These points with the cycle of ``here``, or with all but that. Where rows hold one coordinate in
-        place, this is how another gets off a plateau."""
-        taken = (self.timelike[:, None] == (rng.random(x.shape[1]) < 0.7)) & ~self.discrete[:, None]
-        return np.clip(np.where(taken, here[:, None], x), *self.boxes[box][:, :, None])
+    def _split(self, weights: np.ndarray) -> np.ndarray:
+        """Halve the box of points that are mixed though far apart. Gives points on the new wall."""
+        mixed = np.flatnonzero(weights)
+        x, old_box, new_box = self.x[:, mixed], self.box[mixed[0]], len(self.boxes)
+        spans = np.where(self.is_discrete, 0.0, np.ptp(x, axis=1) / self.sizes[:, mixed].max(axis=1))
+        if spans.max() < _FAR_APART:
+            return x[:, :0]
+        # The coordinates take turns: next to a ceiling, one looks far apart however often it is split.
+        axis = int(
+            np.argmax(np.where(spans < _FAR_APART, 0.0, spans / _TURN_FACTOR ** self.halvings[old_box]))
+        )
+        low, high = x[axis].min(), x[axis].max()
+        wall = np.sqrt(low * high) if low > 0 else (low + high) / 2
 
-    def _offspring(self, rng: np.random.Generator, parents: np.ndarray) -> np.ndarray:
+        self.halvings[old_box, axis] += 1
+        self.halvings = np.concatenate([self.halvings, self.halvings[[old_box]]])
+        self.boxes = np.concatenate([self.boxes, self.boxes[[old_box]]])
+        self.boxes[old_box, 1, axis] = self.boxes[new_box, 0, axis] = wall
+        self.box = np.where((self.box == old_box) & (self.x[axis] > wall), new_box, self.box)
+        on_wall = np.column_stack([x, x @ weights[mixed]])
+        on_wall[axis] = wall
+        return on_wall
+
+    def _parents(
+        self, rng: np.random.Generator, mixed: np.ndarray, rivals: np.ndarray, count: int
+    ) -> np.ndarray:
+        by_rank = (len(self.box) * rng.random(count) ** 2).astype(int)  # squaring favours the better
+        parents = np.where(rng.random(count) < _FROM_THE_MIXTURE, rng.choice(mixed, count), by_rank)
+        if rivals.size:
+            parents = np.where(rng.random(count) < _FROM_ITS_RIVALS, rng.choice(rivals, count), parents)
+        return parents
+
+    def _mutated(self, rng: np.random.Generator, parents: np.ndarray) -> np.ndarray:
         """Steps of all lengths, in some coordinates or in the whole cycle."""
-        x, sizes = self.x[:, parents], self.sizes[:, parents]
-        radius = 10 ** rng.uniform(-2.7, 0, len(parents))
-        stretch = radius * rng.normal(size=len(parents)) * (rng.random(len(parents)) < 0.5)
-        steps = radius * rng.normal(size=x.shape) * rng.choice([0.0, 0.1, 1.0, 1.0], x.shape)
-        moved = x * np.exp(stretch * self.timelike[:, None]) + sizes * steps
+        x, sizes, count = self.x[:, parents], self.sizes[:, parents], len(parents)
+        lengths = 10 ** rng.uniform(*_LOG_STEPS, count)
+        log_stretch = lengths * rng.normal(size=count)
+        is_stretched = (rng.random(count) < _STRETCHED) & self.is_time[:, None]
+        steps = lengths * rng.normal(size=x.shape) * rng.choice(_STEP_FACTORS, x.shape)
+        moved = x * np.exp(np.where(is_stretched, log_stretch, 0.0)) + sizes * steps
         for i, domain in enumerate(self.domains):
             if domain.discrete:
-                strides = rng.choice([-1, 0, 0, 0, 0, 1], len(parents))
-                moved[i] = domain.beside(domain.nearest(moved[i]), strides)
+                moved[i] = domain.beside(domain.nearest(moved[i]), rng.choice(_STRIDES, count))
             elif domain.low > 0:
-                moved[i] = np.maximum(moved[i], x[i] / 8)
+                moved[i] = np.maximum(moved[i], x[i] / _MOST_SHRINKING)
         return np.clip(moved, *self.boxes[self.box[parents]].transpose(1, 2, 0))
+
+    def _crossed(self, rng: np.random.Generator, x: np.ndarray, mixture: np.ndarray, box: int) -> np.ndarray:
+        """These points with the mixture's cycle, or with all of the mixture but that.
+
+        Where rows hold one coordinate in place, this is how another gets off a plateau.
+        """
+        takes_the_cycle = rng.random(x.shape[1]) < _CROSSED_IN_THE_CYCLE
+        is_taken = (self.is_time[:, None] == takes_the_cycle) & ~self.is_discrete[:, None]
+        return np.clip(np.where(is_taken, mixture[:, None], x), *self.boxes[box][:, :, None])
 
 
 def _numbered(keys: np.ndarray) -> np.ndarray:
     """A number for each column, shared by the columns that are equal."""
     numbers = np.zeros(keys.shape[1], dtype=int)
     for values in keys:
-        positions = np.unique(values, return_inverse=True)[1]
-        numbers = np.unique(numbers * len(numbers) + positions, return_inverse=True)[1]
+        _, value_numbers = np.unique(values, return_inverse=True)
+        _, numbers = np.unique(numbers * len(numbers) + value_numbers, return_inverse=True)
     return numbers
-
-
-def _least(sizes: np.ndarray) -> np.ndarray:
-    return np.minimum(sizes, sizes[:, :1])
-
-
-def _distances(features: np.ndarray) -> np.ndarray:
-    """From the first point: in steps of 2% close by, and in ever more decades far away."""
-    with np.errstate(all="ignore"):
-        features = np.nan_to_num(features)
-        typical = np.where(
-            features[:, :1] != 0, abs(features[:, :1]), np.median(abs(features), axis=1)[:, None]
-        )
-        logarithms = np.arcsinh(features / (1e-3 * typical + 1e-300))
-        return np.nan_to_num(np.arcsinh((logarithms - logarithms[:, :1]) / 0.02), posinf=0.0, neginf=0.0)
-
-
-def _priorities(distances: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """For points in order of merit; lower is kept sooner. One counts if it is the best of its cell in some
-    bin of some feature: the sooner, the wider that bin and the better the cell."""
-    _, first, position = np.unique(cells, return_index=True, return_inverse=True)
-    levels = np.full(len(cells), np.inf)
-    for level, width in reversed(list(enumerate(_BIN_WIDTHS))):
-        for bins in np.floor(distances / width).astype(int):
-            levels[np.unique(position * 1000 + bins, return_index=True)[1]] = level
-    levels[first] = -2
-    ranks = np.argsort(np.argsort(first))[position]
-    levels[ranks >= _MOST_CELLS] = np.inf
-    return 3.0**levels * (1 + ranks) * (1 + 3 * np.arange(len(cells)) / max(len(cells), 1))

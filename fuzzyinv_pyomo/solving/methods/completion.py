@@ -1,4 +1,4 @@
-"""Values of the user's own variables that go with given policies, such as the binaries of suppliers.
+"""Values of the user's variables that go with given policies, such as the binaries of suppliers.
 
 With the policies held, the objective and the constraints are mostly linear in those variables. Their slopes
 are taken by differences, and HiGHS solves the linear program. The caller has to check the plan that results.
@@ -11,25 +11,24 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.highs import milp
+from ...numerics.highs import Rows, milp
 from ...symbolic.algebra import evaluate
-from ..task.task import Plan, Task
+from ..task.plan import Plan
+from ..task.task import Task
 
 _MOST_VARIABLES = 2000
 """The slopes are held in a dense matrix."""
 
 
-def with_own_variables(task: Task, plan: Plan) -> Plan:
+def with_user_variables(task: Task, plan: Plan) -> Plan:
     """The same plan if there are no such variables, or no values of them that meet the constraints."""
-    from scipy.optimize import Bounds, LinearConstraint
-
     keys = list(task.domains)
     if not 0 < len(keys) <= _MOST_VARIABLES:
         return plan
     start = np.array([plan.values[key] or 0.0 for key in keys])
     # Column 0 is the start, and each other column has one variable raised by 1.
     trials = start[:, None] + np.eye(len(keys), len(keys) + 1, 1)
-    known = task.additions.at(plan.valuations, {**plan.values, **dict(zip(keys, trials))})
+    known = task.additions.at(plan.policies, {**plan.values, **dict(zip(keys, trials))})
 
     def constant_and_slopes(expression: Any) -> tuple[float, np.ndarray]:
         values = np.broadcast_to(evaluate(expression, known), len(keys) + 1)
@@ -37,7 +36,7 @@ def with_own_variables(task: Task, plan: Plan) -> Plan:
         return float(values[0] - slopes @ start), slopes
 
     rows, lows, highs = [], [], []
-    for constraint in filter(task.additions.is_open, task.additions.constraints):
+    for constraint in filter(task.additions.has_user_variable, task.additions.constraints):
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
         constant, slopes = constant_and_slopes(body)
         rows.append(slopes)
@@ -49,9 +48,10 @@ def with_own_variables(task: Task, plan: Plan) -> Plan:
     domains = list(task.domains.values())
     found = milp(
         task.sign * costs,
-        constraints=LinearConstraint(np.array(rows), lows, highs),
-        integrality=[bool(domain.step) for domain in domains],
-        bounds=Bounds([domain.low for domain in domains], [domain.high for domain in domains]),
+        [Rows(np.array(rows), lows, highs)],
+        lower=[domain.low for domain in domains],
+        upper=[domain.high for domain in domains],
+        is_integer=[bool(domain.step) for domain in domains],
         options={},
     )
     if found.x is None:

@@ -1,31 +1,38 @@
-"""What a solve gives if a limit stops it: the best plan at hand that is feasible and rightly valued."""
+"""What a solve gives if a limit stops it: the best plan at hand that is feasible and rightly valued.
+
+In go the plans of the search, or a quick one from a Lagrangian heuristic. Out comes a ``stopped`` verdict.
+Its plan has passed every check but those of optimality.
+"""
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Sequence
-from itertools import count
 
 import numpy as np
 
+from ...formulas.reasons import Cause, Reason
 from ...numerics.clock import Clock, OutOfTime, allow_finishing
 from ...scenarios.batch import Arrays
-from ...scenarios.policy_values import Valuation
-from ...searching.catalogue.fallback import quick_valuation
-from ...searching.item.multistart import idle_merits, natural_policies
+from ...scenarios.policy_values import PolicyValues
+from ...searching.catalogue.fallback import quick_plan
+from ...searching.item.multistart import natural_policies
 from ..checks import ACCURATE_INTEGRAL, Errors, errors_of
-from ..polishing.polish import UNCHECKED, refined
-from ..runaways import without
+from ..polishing.refinement import INACCURATE, refined
+from ..runaways import ItemReasons, without_items
 from ..task.blocks import Block
-from ..task.feasibility import is_feasible
-from ..task.freedom import optional
-from ..task.task import Plan, Task
-from ..verify import Verdict, value_checks
-from .completion import with_own_variables
+from ..task.feasibility import NEARLY_FEASIBLE, is_feasible
+from ..task.plan import Plan
+from ..task.stocking import optional
+from ..task.task import Task
+from ..verdict import Verdict
+from ..verify import value_checks
+from .completion import with_user_variables
 
-_LEFT_OUT = "it is not stocked in the quick plan that was made when time ran short"
-_NEARLY_FEASIBLE = 1e-4
-"""Adding nodes moves a plan's uses by less than this, so a plan that is further out is not worth checking."""
+logger = logging.getLogger(__name__)
+
+_LEFT_OUT = Reason(Cause.NOT_CHOSEN, "it is not stocked in the quick plan that was made when time ran short")
 
 _NEAR_THE_WORST = 0.25
 """The items whose error is above this share of the worst are left out together."""
@@ -42,29 +49,30 @@ def checked(task: Task, plan: Plan) -> Verdict:
 
     There is time to add nodes only once. After that the least accurate items are left out, if they may be.
     """
-    if not is_feasible(task, plan, _NEARLY_FEASIBLE):
+    if not is_feasible(task, plan, NEARLY_FEASIBLE):
         return Verdict("stopped")
-    for refits in count():
-        errors = tuple(map(errors_of, plan.valuations))
+    repairs = 0
+    while True:
+        errors = tuple(map(errors_of, plan.policies))
         checks = value_checks(task, plan, errors)
         if all(check.passed for check in checks):
             return Verdict("stopped", merit=task.merit(plan), plan=plan, checks=checks)
-        fewer = _without_least_accurate(task, plan, errors) if refits else None
-        following = fewer or refined(plan, errors, refits)
-        if following is plan:
-            break
-        plan = following
-    return Verdict("stopped")
+        fewer = _without_least_accurate(task, plan, errors) if repairs > 0 else None
+        repaired = fewer or refined(plan, errors, repairs)
+        if repaired is plan:
+            return Verdict("stopped")
+        plan = repaired
+        repairs += 1
 
 
 def _without_least_accurate(task: Task, plan: Plan, errors: Sequence[Errors]) -> Plan | None:
-    gone: dict[tuple[int, int], str] = {}
+    inaccurate: ItemReasons = {}
     for number, (block, found) in enumerate(zip(task.blocks, errors)):
-        own = found.heights.items
-        if found.heights.total > ACCURATE_INTEGRAL:
-            rows = np.flatnonzero((own > _NEAR_THE_WORST * own.max()) & optional(task, block))
-            gone |= {(number, row): UNCHECKED for row in rows.tolist()}
-    return without(task, plan, gone) if gone else None
+        if found.alpha.total > ACCURATE_INTEGRAL:
+            is_among_the_worst = found.alpha.items > _NEAR_THE_WORST * found.alpha.items.max()
+            for row in np.flatnonzero(is_among_the_worst & optional(task, block)).tolist():
+                inaccurate[number, row] = INACCURATE
+    return without_items(task, plan, inaccurate) if inaccurate else None
 
 
 def best_checked(task: Task, plans: Sequence[Plan]) -> Verdict:
@@ -92,42 +100,50 @@ class Fallback:
             clock.set_alarm(clock.limit - max(clock.limit / 2, _LEAST_NOTICE), self._make)
 
     def or_better(self, task: Task, verdict: Verdict) -> tuple[Task, Verdict]:
-        """The fallback, unless the solve has a better plan of its own. Each comes with its task."""
+        """The fallback, unless the solve has a better plan. Each comes with its task."""
         self._clock.cancel_alarm()
         if verdict.plan is None and self._verdict is None and self._clock.limit < math.inf:
             allow_finishing()
             self._make()
         if self._verdict is None or self._verdict.plan is None:
             return task, verdict
+        if verdict.plan is None:
+            return self._task, self._verdict
         # Under soft limits a plan of the solve's is held to tighter ones, so the objective cannot decide.
-        if verdict.plan is None or (task is self._task and self._verdict.merit < task.merit(verdict.plan)):
+        if task is self._task and self._verdict.merit < task.merit(verdict.plan):
             return self._task, self._verdict
         return task, verdict
 
     def _make(self) -> None:
+        logger.info("time limit: a quick plan is made, in case the search does not finish")
         begun, self._verdict = self._clock.seconds, Verdict("stopped")
         try:
-            if (plan := self._plan()) is not None:
+            plan = self._plan()
+            if plan is not None:
                 self._verdict = checked(self._task, plan)
         except OutOfTime:
             return
         self._clock.reserve(_FINISHING_FACTOR * (self._clock.seconds - begun))
 
     def _plan(self) -> Plan | None:
-        task, valuations, reasons = self._task, [], dict[int, str]()
-        points = [_with_every_item(task, block, shown) for block, shown in zip(task.blocks, self._shown)]
+        task = self._task
+        points = [_shown_or_natural(task, block, shown) for block, shown in zip(task.blocks, self._shown)]
+        policies, reasons = [], {}
         for block, x in zip(task.blocks, points):
-            idle = np.where(optional(task, block), idle_merits(block.instance.batches, block.size), np.inf)
-            valuation = quick_valuation(block.instance, task.terms(block), idle, x)
-            if valuation is None:
+            unstocked_merits = np.where(optional(task, block), block.unstocked_merits, np.inf)
+            policy = quick_plan(block.instance, task.subproblem(block), unstocked_merits, x)
+            if policy is None:
                 return None
-            valuations.append(valuation)
-            reasons |= dict.fromkeys((block.first + np.flatnonzero(~valuation.stocked)).tolist(), _LEFT_OUT)
-        plan = Plan(tuple(valuations), task.first_values(points), reasons)
-        return with_own_variables(task, plan)
+            policies.append(policy)
+            for row in np.flatnonzero(~policy.stocked).tolist():
+                reasons[block.first + row] = _LEFT_OUT
+        return with_user_variables(task, Plan(tuple(policies), task.first_values(points), reasons))
 
 
-def _with_every_item(task: Task, block: Block, shown: Valuation) -> Arrays:
+def _shown_or_natural(task: Task, block: Block, shown: PolicyValues) -> Arrays:
     """The policies that the model showed, and natural ones for the items that it left out."""
-    natural = natural_policies(block.instance.batches, task.terms(block))
-    return {s: np.where(shown.decides(s), shown.x.get(s, own), own) for s, own in natural.items()}
+    natural = natural_policies(block.instance.batches, task.subproblem(block))
+    return {
+        symbol: np.where(shown.decides(symbol), shown.x.get(symbol, values), values)
+        for symbol, values in natural.items()
+    }

@@ -1,42 +1,54 @@
-"""Steps that are held to the true objective, for fuzzy scenarios that pass a kink of the user's.
+"""A backtracking and expanding line search on the true objective, along the step of a solver's run.
 
-The model follows such scenarios only near the policy that it shows, so a solver's step may overshoot.
+It is for fuzzy scenarios that pass a kink of the user's. The model follows such scenarios only near the
+policy that it shows, so the solver's step may be too long or too short. In go the start and the end of that
+step.
 """
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
 from ..task.feasibility import is_feasible
-from ..task.sizes import Sizes, negligible
-from ..task.task import Plan, Task
+from ..task.plan import Plan
+from ..task.sizes import Sizes, negligible_gain
+from ..task.task import Task
 
-_HALVINGS, _DOUBLINGS = 16, 8
-_STRICTLY = 1e-9
+logger = logging.getLogger(__name__)
+
+_HALVES = 0.5 ** np.arange(1, 17)
+_DOUBLES = 2.0 ** np.arange(1, 9)
+"""The multiples of the step that are tried."""
+
+_STRICTLY_FEASIBLE = 1e-9
+"""A longer step must not gain by using up the tolerance of a constraint."""
 
 
 def needs_line_search(plan: Plan) -> bool:
-    parts = (part for valuation in plan.valuations for part in valuation.parts)
-    return any(part.batch.traits.has_moving_kink and part.batch.fuzzy for part in parts)
+    return any(part.batch.traits.has_moving_kink and part.batch.fuzzy for part in plan.parts())
 
 
-def stepped(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:
-    """The best of the solver's step, its halves and its doubles, and whether it is worth another."""
-    whole = _along(task, start, end, 1.0)
+def line_search(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:
+    """The best of the solver's step, its halves and its doubles, and whether it is worth another run."""
+    logger.info("repair: a line search holds the step to the true objective")
+    whole_step = _along(task, start, end, 1.0)
     if not is_feasible(task, start):
-        return whole, True
-    merit, slight = task.merit(start), negligible(task) * Sizes(task, start).scale
-    gain = merit - task.merit(whole)
-    straight = _integers(task, start) == _integers(task, end)
-    if gain > slight:
-        return _longer(task, start, end, whole) if straight else whole, True
-    if gain > -slight:
+        return whole_step, True
+    merit, negligible = task.merit(start), negligible_gain(task) * Sizes(task, start).scale
+    gain = merit - task.merit(whole_step)
+    is_continuous = _discrete_values(task, start) == _discrete_values(task, end)
+    if gain > negligible:
+        best = _best_double(task, start, end, whole_step) if is_continuous else whole_step
+        return best, True
+    if gain > -negligible:
         # On a plateau, the solver may drift out of what is truly feasible.
-        return whole if is_feasible(task, whole) else start, False
-    plan = _shorter(task, start, end, merit - slight) if straight else start
-    return plan, plan is not start
+        best = whole_step if is_feasible(task, whole_step) else start
+        return best, False
+    best = _best_half(task, start, end, merit - negligible) if is_continuous else start
+    return best, best is not start
 
 
 def overshoots(task: Task, start: Plan, end: Plan) -> bool:
@@ -44,54 +56,57 @@ def overshoots(task: Task, start: Plan, end: Plan) -> bool:
     return is_feasible(task, start) and not task.merit(_along(task, start, end, 1.0)) < task.merit(start)
 
 
-def _shorter(task: Task, start: Plan, end: Plan, to_beat: float) -> Plan:
-    plan = start
-    for share in 0.5 ** np.arange(1, _HALVINGS + 1):
+def _best_half(task: Task, start: Plan, end: Plan, to_beat: float) -> Plan:
+    best = start
+    for share in _HALVES:
         trial = _along(task, start, end, share)
-        if (merit := task.merit(trial)) < to_beat:
-            to_beat, plan = merit, trial
-        elif plan is not start:
+        merit = task.merit(trial)
+        if merit < to_beat:
+            best, to_beat = trial, merit
+        elif best is not start:
             break
-    return plan
+    return best
 
 
-def _longer(task: Task, start: Plan, end: Plan, plan: Plan) -> Plan:
+def _best_double(task: Task, start: Plan, end: Plan, whole_step: Plan) -> Plan:
     """An extreme that sits on the kink makes the model stiffer than the truth, and its steps too short."""
-    to_beat = task.merit(plan)
-    for share in 2.0 ** np.arange(1, _DOUBLINGS + 1):
+    best, to_beat = whole_step, task.merit(whole_step)
+    for share in _DOUBLES:
         trial = _along(task, start, end, share)
-        if not ((merit := task.merit(trial)) < to_beat and is_feasible(task, trial, _STRICTLY)):
+        merit = task.merit(trial)
+        if not (merit < to_beat and is_feasible(task, trial, _STRICTLY_FEASIBLE)):
             break
-        to_beat, plan = merit, trial
-    return plan
+        best, to_beat = trial, merit
+    return best
 
 
 def _along(task: Task, start: Plan, end: Plan, share: float) -> Plan:
     """The plan at this share of a step, valued afresh."""
     if share == 1:
-        return task.plan_at([new.x for new in end.valuations], end)
-    pairs = zip(start.valuations, end.valuations)
-    points = [{s: old.x[s] + share * (new.x[s] - old.x[s]) for s in old.x} for old, new in pairs]
-    for block, x in zip(task.blocks, points):
-        closed = x.keys() - {
-            s for formula in block.instance.formulas for s in formula.traits.strictly_positive
+        return task.plan_at([policy.x for policy in end.policies], end)
+    points = []
+    for block, old, new in zip(task.blocks, start.policies, end.policies):
+        x = {symbol: values + share * (new.x[symbol] - values) for symbol, values in old.x.items()}
+        never_zero = {
+            symbol for formula in block.instance.formulas for symbol in formula.traits.strictly_positive
         }
-        x |= {s: np.clip(x[s], *block.instance.ranges[s]) for s in closed}
+        for symbol in x.keys() - never_zero:
+            x[symbol] = np.clip(x[symbol], *block.instance.ranges[symbol])
+        points.append(x)
     values = {key: _between(start.values[key], value, share) for key, value in end.values.items()}
     with np.errstate(all="ignore"):
         return task.plan_at(points, replace(end, values=values))
 
 
 def _between(start: float | None, end: float | None, share: float) -> float | None:
-    return end if start is None or end is None else start + share * (end - start)
+    if start is None or end is None:
+        return end
+    return start + share * (end - start)
 
 
-def _integers(task: Task, plan: Plan) -> list[float | None]:
-    own = [plan.values[key] for key, domain in task.domains.items() if domain.discrete]
-    for block, valuation in zip(task.blocks, plan.valuations):
-        symbols = {s for formula in block.instance.formulas for s in formula.traits.integers} | {
-            s for s, _ in block.domains
-        }
-        for symbol in sorted(symbols & valuation.x.keys()):
-            own += np.nan_to_num(valuation.x[symbol]).tolist()
-    return own
+def _discrete_values(task: Task, plan: Plan) -> list[float | None]:
+    values = [plan.values[key] for key, domain in task.domains.items() if domain.discrete]
+    for block, policy in zip(task.blocks, plan.policies):
+        for symbol in sorted(block.discrete_symbols & policy.x.keys()):
+            values += np.nan_to_num(policy.x[symbol]).tolist()
+    return values

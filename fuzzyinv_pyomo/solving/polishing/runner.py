@@ -1,12 +1,19 @@
-"""The solver of one call of ``solve``, with its limits and its count of runs."""
+"""``Runner``: the solver of one call of ``solve``, with its limits and its count of runs.
+
+In goes a model that shows a plan, and out comes an ``Attempt``, with the solver's point in the variables. A
+solver needs smooth functions. So kinks in the items' functions are rounded and then sharpened, which is a
+smoothing homotopy. Kinks in the user's parts are solved piece by piece.
+"""
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -15,21 +22,33 @@ from ...backends.plugin.engine import HAIR, Engine
 from ...backends.selection import backend_of, route_of
 from ...formulation.template import SOFTNESS
 from ...numerics.clock import Clock, out_of_time, seconds_left
-from ...symbolic.temporary import attached, fixed, saved, within
+from ...symbolic.temporary import attached, saved
 from ..result import show
-from ..task.sizes import Sizes, negligible
-from ..task.task import Plan, Task
+from ..task.plan import Plan
+from ..task.sizes import Sizes, negligible_gain
+from ..task.task import Task
 from .pieces import Pieces
+from .preparation import scaled, scaling_factor, with_safe_bounds
 
-_PATIENCE = 20.0
-"""After this many seconds, a solve that is failing tries no further starting points."""
+logger = logging.getLogger(__name__)
 
-_MOST_CROSSINGS = 20
-_SOFTNESSES = (1e-4, 1e-6, 1e-8, 1e-10)
+_SECONDS_FOR_RETRIES = 20.0
+"""After this long, a solve that is failing tries no further starting points."""
+
+_LEAST_SECONDS = 1e-3
+"""Solvers take a time limit of 0 as an error, or as no limit."""
+
+_MOST_CROSSINGS, _LEAST_GAIN = 20, 1e-9
+"""So many times, the answer may move on to another smooth piece that gains this share."""
+
+_SOFTNESSES, _SOFTNESS_WHILE_BRANCHING = (1e-4, 1e-6, 1e-8, 1e-10), 1e-6
+"""The relative widths over which a kink is rounded. Branching is too slow to go through them all."""
+
 _NO_DUALS = "there are no shadow prices or duals: the solver gives none, and Ipopt found none at its point"
 
 
 def engine_of(task: Task) -> Engine:
+    """What the bundled solvers keep of the model from one solve to the next."""
     return task.blocks[0].mirror.compiled.setdefault("engine", Engine())
 
 
@@ -37,121 +56,23 @@ class Runner:
     def __init__(
         self, backend: Backend, clock: Clock | None = None, report: Callable[[str], None] | None = None
     ) -> None:
-        self.backend, self.report, self.runs = backend, report or (lambda _: None), 0
-        self.clock, self._limit = clock or Clock(), ""
+        self.backend = backend
+        self.clock = clock or Clock()
+        self.report = report or (lambda _: None)
+        self.runs = 0
+        self._solver_limit_met = ""
         self._sizes: Sizes | None = None
 
     @property
     def limit_met(self) -> str:
         """The limit of the user's that has left some work undone, or an empty string."""
-        return f"time_limit of {show(self.clock.limit)} s" if self.clock.has_cut_short else self._limit
+        if self.clock.has_cut_short:
+            return f"time_limit of {show(self.clock.limit)} s"
+        return self._solver_limit_met
 
     @property
-    def weary(self) -> bool:
-        return bool(self.limit_met) or out_of_time() or self.clock.seconds > _PATIENCE
-
-    def run(
-        self,
-        task: Task,
-        plan: Plan,
-        branch: bool = False,
-        duals: Mapping[int, float] | None = None,
-        afar: bool = False,
-    ) -> Attempt:
-        """Solve from the variables' values. ``plan`` is the one that the model shows.
-
-        With ``afar``, the pieces beyond kinks and jumps are tried even if the answer does not rest on them.
-        """
-        if self._sizes is None or self._sizes.plan is not plan or self._sizes.task is not task:
-            self._sizes = Sizes(task, plan)
-        with scaled(self._sizes), _narrowed(task, plan):
-            if not task.additions.rough:
-                return _ever_sharper(
-                    task, partial(self._run, self._sizes, branch, duals), branch, bool(duals)
-                )
-            return _ever_sharper(task, partial(self._run_by_pieces, self._sizes, branch, afar), branch)
-
-    def _run(self, sizes: Sizes, branch: bool, duals: Mapping[int, float] | None = None) -> Attempt:
-        task = sizes.task
-        if out_of_time():
-            return Attempt(False, "the time limit was reached")
-        self.runs += 1
-        self.report(f"Solving with {self.backend.name}")
-        left = _time_left()
-        formulas = (formula for block in task.blocks for formula in block.instance.formulas)
-        cramped, cautious = (
-            bool(task.additions.constraints),
-            any(f.traits.has_kink and f.traits.states for f in formulas),
-        )
-        hints = Hints(duals, cramped, cautious)
-        if isinstance(self.backend, Bundled):
-            attempt = self.backend.run(task.model, left, branch, hints)
-        elif unknowns := _count_unknowns(task, sizes.plan):
-            attempt = self._run_foreign(sizes, unknowns, left, branch, hints)
-            if attempt.converged and not attempt.duals and not branch:
-                attempt = _with_duals(task, attempt, hints)
-        else:
-            # There is nothing to solve for, which Pyomo's writers refuse.
-            attempt = _bundled_ipopt(task).run(task.model, None, False)
-        if attempt.limit and not out_of_time():
-            self._limit = self._limit or attempt.limit
-        return attempt
-
-    def _run_foreign(
-        self, sizes: Sizes, unknowns: int, seconds: float | None, branch: bool, hints: Hints
-    ) -> Attempt:
-        """As for the bundled Ipopt, equations that are as many as the unknowns are widened by a hair."""
-        equations = [c for c in sizes.task.additions.constraints if c.equality and c.active]
-        if len(equations) < unknowns:
-            return self.backend.run(sizes.task.model, seconds, branch, hints)
-        block = pyo.Block(concrete=True)
-        block.bands, factors = pyo.ConstraintList(), [_factor(sizes, c) for c in equations]
-        bands = [
-            block.bands.add((-HAIR, factor * (c.body - c.upper), HAIR))
-            for c, factor in zip(equations, factors)
-        ]
-        with attached(sizes.task.model, block, equations):
-            attempt = self.backend.run(sizes.task.model, seconds, branch, hints)
-        for equation, band, factor in zip(equations, bands, factors):
-            if id(band) in attempt.duals:
-                attempt.duals[id(equation)] = factor * attempt.duals[id(band)]
-        return attempt
-
-    def _run_by_pieces(self, sizes: Sizes, branch: bool, afar: bool) -> Attempt:
-        task, plan = sizes.task, sizes.plan
-        pieces = Pieces(sizes, task.known(task.held(plan)))
-        restore = saved(task.all_variables)
-        best = self._run_within(pieces, branch)
-        if not best.converged and not branch:
-            # The constraints may lead to other pieces than the start's. Without the walls they show which.
-            restore()
-            pieces.block.walls.deactivate()
-            if self._run_within(pieces, branch).loaded:
-                pieces = Pieces(sizes, task.known(task.held(plan)))
-                best = self._run_within(pieces, branch)
-        for _ in range(_MOST_CROSSINGS if best.converged and not branch else 0):
-            known, restore = task.known(task.held(plan)), saved(task.all_variables)
-            to_beat = task.merit_now(plan) - 1e-9 * sizes.scale
-            for chosen in pieces.beyond(known, afar):
-                attempt = self._run_within(other := Pieces(sizes, known, chosen), branch)
-                if attempt.converged and task.merit_now(plan) < to_beat:
-                    best, pieces = attempt, other
-                    break
-                restore()
-            else:
-                break
-        return best
-
-    def _run_within(self, pieces: Pieces, branch: bool) -> Attempt:
-        task = pieces.sizes.task
-        for part in task.additions.rough:
-            pieces.block.scaling_factor[pieces.copies[id(part)]] = _factor(pieces.sizes, part)
-        with attached(task.model, pieces.block, task.additions.rough):
-            attempt = self._run(pieces.sizes, branch)
-        attempt.duals |= {
-            key: attempt.duals[id(c)] for key, c in pieces.copies.items() if id(c) in attempt.duals
-        }
-        return attempt
+    def has_time_to_retry(self) -> bool:
+        return not self.limit_met and not out_of_time() and self.clock.seconds <= _SECONDS_FOR_RETRIES
 
     @contextmanager
     def bundled(self, task: Task) -> Iterator[None]:
@@ -163,10 +84,151 @@ class Runner:
         finally:
             self.backend = backend
 
+    def run(
+        self,
+        task: Task,
+        plan: Plan,
+        branch: bool = False,
+        duals: Mapping[int, float] | None = None,
+        distant_pieces: bool = False,
+    ) -> Attempt:
+        """Solve from the variables' values, and from any ``duals``. ``plan`` is the one that the model shows.
+
+        With ``distant_pieces``, those beyond kinks and jumps are tried even if the answer does not rest on
+        them.
+        """
+        if self._sizes is None or self._sizes.plan is not plan or self._sizes.task is not task:
+            self._sizes = Sizes(task, plan)
+        sizes = self._sizes
+        with scaled(sizes), with_safe_bounds(task, plan):
+            if task.additions.nonsmooth:
+                return _with_kinks_smoothed(
+                    task, partial(self._run_by_pieces, sizes, branch, distant_pieces), branch
+                )
+            return _with_kinks_smoothed(
+                task, partial(self._run_once, sizes, branch, duals), branch, is_warm=bool(duals)
+            )
+
+    # One run
+
+    def _run_once(self, sizes: Sizes, branch: bool, duals: Mapping[int, float] | None = None) -> Attempt:
+        if out_of_time():
+            return Attempt(False, "the time limit was reached")
+        task = sizes.task
+        self.runs += 1
+        self.report(f"Solving with {self.backend.name}")
+        hints = Hints(
+            duals,
+            cramped=bool(task.additions.constraints),
+            cautious=any(formula.traits.has_kink and formula.traits.states for formula in task.formulas),
+        )
+        if isinstance(self.backend, Bundled):
+            attempt = self.backend.run(task.model, _time_left(), branch, hints)
+        else:
+            attempt = self._run_external(sizes, branch, hints)
+        if attempt.limit and not out_of_time():
+            self._solver_limit_met = self._solver_limit_met or attempt.limit
+        _log_run(self.runs, self.backend.name, branch, attempt)
+        return attempt
+
+    def _run_external(self, sizes: Sizes, branch: bool, hints: Hints) -> Attempt:
+        task, unknowns = sizes.task, _count_unknowns(sizes.task, sizes.plan)
+        if unknowns == 0:  # Pyomo's writers refuse such a model
+            return _bundled_ipopt(task).run(task.model, None, False)
+        equations = [
+            constraint
+            for constraint in task.additions.constraints
+            if constraint.equality and constraint.active
+        ]
+        if len(equations) < unknowns:
+            attempt = self.backend.run(task.model, _time_left(), branch, hints)
+        else:
+            attempt = self._run_with_equations_widened(sizes, equations, branch, hints)
+        if attempt.converged and not attempt.duals and not branch:
+            return _with_duals(task, attempt, hints)
+        return attempt
+
+    def _run_with_equations_widened(
+        self, sizes: Sizes, equations: list[Any], branch: bool, hints: Hints
+    ) -> Attempt:
+        """Ipopt refuses more equations than unknowns, so each becomes a band as wide as a hair."""
+        block = pyo.Block(concrete=True)
+        block.bands = pyo.ConstraintList()
+        factors = [scaling_factor(sizes, equation) for equation in equations]
+        bands = [
+            block.bands.add((-HAIR, factor * (equation.body - equation.upper), HAIR))
+            for equation, factor in zip(equations, factors)
+        ]
+        with attached(sizes.task.model, block, equations):
+            attempt = self.backend.run(sizes.task.model, _time_left(), branch, hints)
+        for equation, band, factor in zip(equations, bands, factors):
+            if id(band) in attempt.duals:
+                attempt.duals[id(equation)] = factor * attempt.duals[id(band)]
+        return attempt
+
+    # Runs over the smooth pieces of the user's parts
+
+    def _run_by_pieces(self, sizes: Sizes, branch: bool, distant_pieces: bool) -> Attempt:
+        pieces, restore = _pieces_here(sizes), saved(sizes.task.all_variables)
+        best = self._run_within(pieces, branch)
+        if branch:
+            return best
+        if not best.converged:
+            # The constraints may lead to other pieces than the start's. Without the walls they show which.
+            restore()
+            pieces.block.walls.deactivate()
+            if self._run_within(pieces, branch=False).loaded:
+                pieces = _pieces_here(sizes)
+                best = self._run_within(pieces, branch=False)
+        if not best.converged:
+            return best
+        for _ in range(_MOST_CROSSINGS):
+            crossed = self._better_pieces(pieces, distant_pieces)
+            if crossed is None:
+                break
+            pieces, best = crossed
+        return best
+
+    def _better_pieces(self, pieces: Pieces, distant_pieces: bool) -> tuple[Pieces, Attempt] | None:
+        """The first choice of pieces across a wall that beats the variables' present values."""
+        sizes, task = pieces.sizes, pieces.sizes.task
+        here, restore = task.known(task.current_plan_as_held(sizes.plan)), saved(task.all_variables)
+        to_beat = task.current_merit(sizes.plan) - _LEAST_GAIN * sizes.scale
+        for chosen in pieces.across_walls(here, distant_pieces):
+            other = Pieces(sizes, here, chosen)
+            attempt = self._run_within(other, branch=False)
+            if attempt.converged and task.current_merit(sizes.plan) < to_beat:
+                return other, attempt
+            restore()
+        return None
+
+    def _run_within(self, pieces: Pieces, branch: bool) -> Attempt:
+        task = pieces.sizes.task
+        for part in task.additions.nonsmooth:
+            pieces.block.scaling_factor[pieces.copies[id(part)]] = scaling_factor(pieces.sizes, part)
+        with attached(task.model, pieces.block, task.additions.nonsmooth):
+            attempt = self._run_once(pieces.sizes, branch)
+        for original, copy in pieces.copies.items():
+            if id(copy) in attempt.duals:
+                attempt.duals[original] = attempt.duals[id(copy)]
+        return attempt
+
+
+def _log_run(number: int, solver: str, branch: bool, attempt: Attempt) -> None:
+    action = "branches and " if branch else ""
+    if attempt.converged and attempt.objective is not None:
+        logger.info("polish: in run %d, %s %sconverges at %.9g", number, solver, action, attempt.objective)
+    else:
+        logger.info("polish: in run %d, %s %sends with: %s", number, solver, action, attempt.message)
+
+
+def _pieces_here(sizes: Sizes) -> Pieces:
+    return Pieces(sizes, sizes.task.known(sizes.task.current_plan_as_held(sizes.plan)))
+
 
 def _time_left() -> float | None:
     seconds = seconds_left()
-    return None if seconds == math.inf else max(seconds, 1e-3)
+    return None if seconds == math.inf else max(seconds, _LEAST_SECONDS)
 
 
 def _bundled_ipopt(task: Task) -> Bundled:
@@ -175,7 +237,8 @@ def _bundled_ipopt(task: Task) -> Bundled:
 
 def _with_duals(task: Task, attempt: Attempt, hints: Hints) -> Attempt:
     """For a solver that gives no duals, such as Bonmin: those of the bundled Ipopt, started at its point."""
-    if not (task.limits or task.additions.constraints or task.dual_suffix is not None):
+    needs_duals = task.limits or task.additions.constraints or task.dual_suffix is not None
+    if not needs_duals:
         return attempt
     restore = saved(list(task.model.component_data_objects(pyo.Var)))
     second = _bundled_ipopt(task).run(task.model, _time_left(), False, hints)
@@ -183,96 +246,53 @@ def _with_duals(task: Task, attempt: Attempt, hints: Hints) -> Attempt:
     return replace(attempt, duals=second.duals) if second.converged else replace(attempt, note=_NO_DUALS)
 
 
-def _ever_sharper(task: Task, run: Callable[[], Attempt], once: bool, warm: bool = False) -> Attempt:
+def _count_unknowns(task: Task, plan: Plan) -> int:
+    variables = {id(var): var for var in task.read_variables}
+    for block, policy in zip(task.blocks, plan.policies):
+        for members in block.mirror.variables.values():
+            variables |= {
+                id(var): var for var, stocked in zip(members, policy.stocked) if stocked and var is not None
+            }
+    return sum(not var.fixed for var in variables.values())
+
+
+def _with_kinks_smoothed(
+    task: Task, run: Callable[[], Attempt], branch: bool, is_warm: bool = False
+) -> Attempt:
     """Run with the kinks of the items' functions well rounded, and then less so, while that matters.
 
-    A ``warm`` start that fails is not tried again.
+    A run that fails is tried with sharper kinks, unless it was a warm start.
     """
-    widths = [
-        own for block in task.blocks if (own := block.mirror.block.inner.component("softness")) is not None
-    ]
-    moves = once or any(
-        formula.traits.has_moving_kink for block in task.blocks for formula in block.instance.formulas
-    )
-    if not widths or not moves:
+    parameters = [block.mirror.block.inner.component("softness") for block in task.blocks]
+    parameters = [parameter for parameter in parameters if parameter is not None]
+    can_cross_a_kink = branch or any(formula.traits.has_moving_kink for formula in task.formulas)
+    if not parameters or not can_cross_a_kink:
         return run()
-    best, restore = None, saved(task.all_variables)
+
+    softnesses = (_SOFTNESS_WHILE_BRANCHING,) if branch else _SOFTNESSES
+    best: Attempt | None = None
     try:
-        for softness in _SOFTNESSES[1:2] if once else _SOFTNESSES:
-            for width in widths:
-                width.set_value(softness)
-            attempt, before = run(), best and best.objective
+        for softness in softnesses:
+            for parameter in parameters:
+                parameter.set_value(softness)
+            attempt = run()
             if attempt.converged:
-                best, restore = attempt, saved(task.all_variables)
-                if (
-                    before
-                    and attempt.objective
-                    and abs(attempt.objective - before) <= negligible(task) * abs(before)
-                ):
+                has_settled = best is not None and _have_same_objective(task, best, attempt)
+                best, restore_best = attempt, saved(task.all_variables)
+                if has_settled:
                     break
-            elif best or warm or attempt.limit or attempt.infeasible:
+            elif best is not None or is_warm or attempt.limit or attempt.infeasible:
                 break
-        if best:
-            restore()
-        return best or attempt
+        if best is None:
+            return attempt
+        restore_best()
+        return best
     finally:
-        for width in widths:
-            width.set_value(SOFTNESS)
+        for parameter in parameters:
+            parameter.set_value(SOFTNESS)
 
 
-def _count_unknowns(task: Task, plan: Plan) -> int:
-    unknowns = {id(var): var for var in task.loose}
-    for block, valuation in zip(task.blocks, plan.valuations):
-        for members in block.mirror.variables.values():
-            unknowns |= {
-                id(var): var
-                for var, stocked in zip(members, valuation.stocked)
-                if stocked and var is not None
-            }
-    return sum(not var.fixed for var in unknowns.values())
-
-
-def _factor(sizes: Sizes, part: pyo.Component) -> float:
-    if part.ctype is pyo.Var:
-        size = sizes.of_variable(part)
-    else:
-        size = sizes.of_objective if part.ctype is pyo.Objective else sizes.of_constraint(part)
-    return 1 / size if 1e-100 < size < 1e100 else 1.0
-
-
-@contextmanager
-def scaled(sizes: Sizes) -> Iterator[None]:
-    """Scale the user's parts and variables by their sizes, unless the user has scaled them."""
-    task = sizes.task
-    suffix = task.blocks[0].mirror.block.scaling_factor
-    parts = [*task.additions.constraints, *([] if task.lone else [task.additions.objective])]
-    parts += [var for var in task.additions.variables if var.is_continuous()]
-    given = [s for s in task.model.component_objects(pyo.Suffix) if s.local_name == "scaling_factor"]
-    parts = [p for p in parts if not any(p in s or p.parent_component() in s for s in given)]
-    try:
-        for part in parts:
-            suffix[part] = _factor(sizes, part)
-        yield
-    finally:
-        for part in parts:
-            suffix.pop(part, None)
-
-
-@contextmanager
-def _narrowed(task: Task, plan: Plan) -> Iterator[None]:
-    """Fix what its bounds pin, since a derivative may be infinite there, and keep the rest meaningful."""
-    narrowed = [own for block in task.blocks for own in block.narrowed]
-    pinned = [(var, low) for var, low, high in narrowed if low == high]
-    read = {id(var) for var, _ in task.additions.decisions}
-    pinned += [
-        (var, var.value) for block in task.blocks for var in block.cases if id(var) in read and not var.fixed
-    ]
-    wide = [(var, low, high) for var, low, high in narrowed if low < high]
-    if not task.decomposes:
-        # A guard holds only to a tolerance, and over a long cycle a trace of negative demand earns a fortune.
-        for block, valuation in zip(task.blocks, plan.valuations):
-            for var, row, top in block.ceilings:
-                if valuation.stocked[row] and var.is_continuous() and (var.lb or 0.0) < top:
-                    wide.append((var, 0.0, top))
-    with fixed([var for var, _ in pinned], [value for _, value in pinned]), within(wide):
-        yield
+def _have_same_objective(task: Task, before: Attempt, after: Attempt) -> bool:
+    if not before.objective or not after.objective:
+        return False
+    return abs(after.objective - before.objective) <= negligible_gain(task) * abs(before.objective)

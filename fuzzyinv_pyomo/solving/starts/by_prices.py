@@ -1,177 +1,202 @@
-"""The search by prices of the shared limits, for a model of one block under its own objective."""
+"""The search by prices: multistart and Lagrangian decomposition, for one block under the library's objective.
+
+In goes the task. Out come its best selections as starts, or the reason why there is nothing to polish. A
+single item is searched as a catalogue of one, whose other local optima are the runners-up.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 from functools import cache, partial
-from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
-from ...searching.catalogue.decomposition import CROWDED_OUT, NO_ROOM, NO_WHOLE, Decomposition
-from ...searching.catalogue.linearisation import along_tangents
-from ...searching.catalogue.relaxation import Choice
+from ...formulas.reasons import Cause, Reason, has_reason
+from ...scenarios.policy_values import PolicyValues
+from ...searching.catalogue.decomposition import Decomposition
+from ...searching.catalogue.linearisation import decompose_linearised
+from ...searching.catalogue.relaxation import Selection
+from ...searching.catalogue.screening import NO_ROOM
 from ...searching.catalogue.whole_numbers import room_for_packs
-from ...searching.item.multistart import Survey, plain_survey, sharpened, survey
+from ...searching.item.multistart import ItemOptima, item_optima, with_enough_alpha_levels
 from ..result import show
 from ..task.blocks import Block
-from ..task.caps import MOST_LIMITS, with_pools
-from ..task.freedom import freedom_of
-from ..task.task import Plan, Task
+from ..task.caps import MOST_LIMITS, Pool, with_pools
+from ..task.plan import Plan
+from ..task.route import Route
+from ..task.stocking import stocking_rules
+from ..task.task import Task
+from .findings import Findings, Origin, Start, StartList
+from .kept_search import kept_optima
 
-_MOST_UNSETTLED = 4
-_OTHER_BASINS = 3
+_MOST_UNSETTLED, _MOST_OTHER_OPTIMA = 4, 3
+"""Each may cost a solve."""
 
+_GAIN_ON_ONE_ITEM, _GAIN_ON_A_CATALOGUE = 1e-3, 1e-7
+"""The share by which polishing may beat the search. One item can afford to polish every close rival."""
 
-class Start(NamedTuple):
-    """A plan that is made on request. Polishing it is not expected to beat ``merit``."""
-
-    merit: float
-    plan: Callable[[], Plan]
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What a search has found.
-
-    Attributes:
-        starts: best first.
-        gap: no plan beats the first by more than this, if that is known.
-        ending: if there is nothing to polish, the status and its reason.
-        further: more starts, in order of merit, each of which takes work to find.
-        afield: the same, but their integers other than switches are only roughly right.
-        sound: whether the first start is as good as feasible.
-        first: gives the first start's plan.
-        prices: of the limits, by name.
-        lost: the items that run off, and are left out whatever else holds.
-        shadow_prices: by name, if every decision is a whole number, so that a solver has none to give.
-    """
-
-    starts: Iterable[Start] = ()
-    gap: float | None = None
-    ending: tuple[str, str] | None = None
-    notes: tuple[str, ...] = ()
-    further: Iterable[Start] = ()
-    afield: Iterable[Start] = ()
-    sound: bool = False
-    first: Callable[[], Plan] | None = None
-    prices: Mapping[str, float] | None = None
-    lost: Mapping[int, str] = field(default_factory=dict)
-    shadow_prices: Mapping[str, float] = field(default_factory=dict)
+_SAME_POLICY = 1e-12
 
 
-def survey_of(task: Task, block: Block) -> Survey:
-    instance, terms = block.instance, task.terms(block)
-    if (
-        terms.bounds
-        or terms.sides
-        or terms.index
-        or terms.weights is not None
-        or len(block.limits) < len(instance.limits.levels)
-    ):
-        return survey(instance.batches, instance.spread, terms, instance.families)
-    return plain_survey(instance)
+def optima_of(task: Task, block: Block) -> ItemOptima:
+    """Each item's local optima, within whatever the task asks of it on its own."""
+    instance, subproblem = block.instance, task.subproblem(block)
+    has_additions = subproblem.bounds or subproblem.constraints or subproblem.use_weights is not None
+    has_all_limits = len(block.limits) == len(instance.limits.levels)
+    if has_all_limits and not has_additions and not subproblem.seeks_index:
+        return kept_optima(block.mirror, instance)
+    return item_optima(instance.batches, instance.alpha_grid, subproblem, instance.families)
 
 
-def by_prices(task: Task, block: Block, found: Survey, given: Plan | None) -> Findings:
-    instance, terms, pools = block.instance, task.terms(block), task.pools
-    if pools and not task.decomposes:
-        pools = sorted(pools, key=lambda pool: -pool.load(found.valuation))[: MOST_LIMITS - len(block.limits)]
-        terms = with_pools(terms, pools)
-        found = survey(instance.batches, instance.spread, terms, instance.families)
-    freedom = freedom_of(task, block, found.valuation)
-    limits = {name: level for name, (_, level) in block.limits.items()}
-    if "storage" in limits and instance.codes and not block.domains:
-        limits["storage"] = room_for_packs(instance.batches, limits["storage"])
-    levels = np.array([*limits.values()] + [pool.level for pool in pools])
-    adds_up = not instance.codes or (instance.spread.linear and not task.index)
-    rivals: Iterable[Choice]
-    if not instance.codes or instance.spread.own_edges or (adds_up and not instance.spread.refinable):
-        plans = Decomposition(sharpened(found, instance.batches, terms), freedom, levels)
-        rivals = () if instance.codes else plans.rivals(_OTHER_BASINS)
-    else:
-        near = given.valuations[0] if given else found.valuation
-        plans, rivals = along_tangents(instance.batches, near, terms, freedom, levels, task.index)
-    lost = {
-        row: why
-        for row, why in plans.reasons.items()
-        if "not stocked" not in why and not freedom.touched[row]
-    }
-    if runaway := _nothing_to_polish(block, plans):
-        return Findings(
-            ending=("unbounded", runaway), notes=tuple(_local_optimum(block, found, runaway)), lost=lost
+def by_prices(task: Task, block: Block, found: ItemOptima, earlier: Plan | None) -> Findings:
+    instance, alpha_grid = block.instance, block.instance.alpha_grid
+    subproblem, pools = task.subproblem(block), task.pools
+    if pools and task.route is Route.GENERAL:
+        fullest_first = sorted(pools, key=lambda pool: -pool.share_used(found.best))
+        pools = fullest_first[: MOST_LIMITS - len(block.limits)]
+        subproblem = with_pools(subproblem, pools)
+        found = item_optima(instance.batches, alpha_grid, subproblem, instance.families)
+    rules, levels = stocking_rules(task, block, found.best), _levels(block, pools)
+
+    adds_up = not instance.is_catalogue or (alpha_grid.is_linear and not task.seeks_index)
+    items_are_independent = alpha_grid.has_item_breakpoints or (adds_up and not alpha_grid.is_refinable)
+    runners_up: Iterable[Selection] = ()
+    if not instance.is_catalogue:
+        decomposition = Decomposition(
+            with_enough_alpha_levels(found, instance.batches, subproblem), rules, levels
         )
-    if plans.choice is None or (plans.choice.picks < block.size).all():
-        plan = _misfits(task, found, plans)
-        return Findings([Start(-np.inf, lambda: plan)], first=lambda: plan, lost=lost)
-    # With no rivals, nothing holds on to the decomposition's arrays while the solver runs.
-    start = partial(_start, task, block, found, plans)
-    first = [start(choice) for choice in (plans.choice, *plans.unsettled[:_MOST_UNSETTLED])]
+        runners_up = decomposition.runners_up(_MOST_OTHER_OPTIMA)
+    elif items_are_independent:
+        decomposition = Decomposition(
+            with_enough_alpha_levels(found, instance.batches, subproblem), rules, levels
+        )
+    else:
+        near = earlier.policies[0] if earlier else found.best
+        decomposition, runners_up = decompose_linearised(
+            instance.batches, near, subproblem, rules, levels, task.seeks_index
+        )
+
+    runaways = {
+        row: reason
+        for row, reason in decomposition.screen.left_out.items()
+        if not reason.is_not_stocked and not rules.has_unseen_constraints[row]
+    }
+    ending = _why_nothing_is_stocked(block, decomposition)
+    if ending:
+        return Findings(
+            ending=ending, notes=_note_on_a_local_optimum(block, found, ending), runaways=runaways
+        )
+    best = decomposition.selection
+    if best is None or not best.stocked.any():
+        start = Start.of(Origin.ITEMS_ALONE, _items_without_room(task, found.best, decomposition))
+        return Findings(StartList([start]), priced_plan=start.plan, runaways=runaways)
+
+    as_start = partial(_start, task, block, found.best, decomposition)
+    first = as_start(Origin.BEST_SELECTION, best)
+    starts = StartList([first])
+    starts.add(
+        [as_start(Origin.UNSETTLED_SELECTION, other) for other in decomposition.unsettled[:_MOST_UNSETTLED]]
+    )
+    if runners_up:  # otherwise nothing holds on to the decomposition's arrays while the solver runs
+        starts.add(as_start(Origin.OTHER_SELECTION, other) for other in runners_up)
     return Findings(
-        chain(first, map(start, rivals) if rivals else ()),
-        plans.gap if adds_up else None,
-        first=first[0].plan,
-        prices=dict(zip(block.limits, plans.choice.prices.tolist())),
-        lost=lost,
-        shadow_prices=dict(zip(block.limits, plans.prices.tolist())) if plans.market.is_rigid else {},
+        starts,
+        gap=decomposition.gap if adds_up else None,
+        priced_plan=first.plan,
+        prices=_by_name(block, best.prices),
+        runaways=runaways,
+        shadow_prices=_by_name(block, decomposition.prices) if decomposition.relaxation.is_rigid else {},
     )
 
 
-def _misfits(task: Task, found: Survey, plans: Decomposition) -> Plan:
-    """Nothing that the search has found fits. The solver has the last word on items that found no room."""
-    reasons = [plans.reasons.get(row, NO_ROOM) for row in range(found.valuation.size)]
-    kept = plans.stranded | [reason == NO_ROOM for reason in reasons]
-    if (needed := kept & ~np.isfinite(plans.freedom.idle)).any():
-        kept = needed
-    left_out = {row: reasons[row] for row in np.flatnonzero(~kept).tolist()}
-    return Plan((found.valuation.only(kept),), task.first_values([found.valuation.x]), left_out)
+def _levels(block: Block, pools: Sequence[Pool]) -> np.ndarray:
+    levels = {name: level for name, (_, level) in block.limits.items()}
+    if "storage" in levels and block.instance.is_catalogue and not block.domains:
+        levels["storage"] = room_for_packs(block.instance.batches, levels["storage"])
+    return np.array([*levels.values(), *(pool.level for pool in pools)])
 
 
-def _nothing_to_polish(block: Block, plans: Decomposition) -> str:
-    instance = block.instance
-    for row, reason in plans.runs_off.items():
-        return f"{instance.name(row)}: {reason}" if instance.codes else reason
-    if plans.choice is None or plans.stranded.any() or (plans.choice.picks >= instance.size).any():
-        return ""
-    reasons = plans.reasons_in(plans.choice)
-    if set(reasons.values()) == {NO_ROOM}:
-        return ""
-    loses = "best policy found" in reasons[0] or reasons[0] == NO_WHOLE
-    if not instance.codes:
-        return reasons[0] + "; to stock it all the same, use must_stock" * loses
-    if {NO_ROOM, CROWDED_OUT} & set(reasons.values()):
-        return "no item is worth stocking within the limits; raise them, or use must_stock"
-    remedy = "; to stock them all the same, use must_stock" * loses
-    return f"no item has a policy worth keeping ({instance.name(0)}: {reasons[0]}){remedy}"
+def _by_name(block: Block, prices: np.ndarray) -> dict[str, float]:
+    """The prices of the limits, without those of any pools."""
+    return dict(zip(block.limits, prices.tolist()))
 
 
-def _local_optimum(block: Block, found: Survey, runaway: str) -> Iterator[str]:
-    """A local optimum of ordinary size may be what the user is after, so say where it is."""
-    basins, part = found.basins[0], found.valuation.parts[0]
-    finite = np.isfinite(basins.minima.merit) & (basins.runaway == "")
-    if not block.instance.codes and finite.any() and "best policy found" not in runaway:
-        decisions = part.batch.formula.decisions(part.batch.centre, part.x)
-        where = ", ".join(f"{name} {show(float(values[0]))}" for name, values in decisions.items())
-        yield f"there is a merely local optimum at {where}; bound the cycle to get it"
-
-
-def _start(task: Task, block: Block, found: Survey, plans: Decomposition, choice: Choice) -> Start:
-    instance, alone, reasons = block.instance, found.valuation, plans.reasons_in(choice)
-    stocked = (choice.picks >= alone.size) | plans.stranded
-    prices = (
-        dict(zip(block.limits, choice.prices.tolist()))
-        if plans.smooth and not task.additions.constraints
-        else None
-    )
+def _start(
+    task: Task,
+    block: Block,
+    alone: PolicyValues,
+    decomposition: Decomposition,
+    origin: Origin,
+    selection: Selection,
+) -> Start:
+    """An item for which the selection has no policy takes the one that it has ``alone``."""
+    reasons = decomposition.reasons_in(selection)
+    stocked = selection.stocked | decomposition.screen.is_stranded
+    prices_are_the_duals = decomposition.is_interior and not task.additions.constraints
+    prices = _by_name(block, selection.prices) if prices_are_the_duals else None
 
     @cache
     def plan() -> Plan:
-        x = {s: np.where(np.isnan(new := choice.x.get(s, old)), old, new) for s, old in alone.x.items()}
-        unchanged = stocked.all() and all(np.allclose(x[s], alone.x[s], 1e-12, 0, equal_nan=True) for s in x)
-        return Plan(
-            (alone if unchanged else instance.valued(x, stocked),), task.first_values([x]), reasons, prices
+        x = {}
+        for symbol, values in alone.x.items():
+            selected = selection.x.get(symbol, values)
+            x[symbol] = np.where(np.isnan(selected), values, selected)
+        is_as_alone = stocked.all() and all(
+            np.allclose(x[symbol], alone.x[symbol], rtol=_SAME_POLICY, atol=0, equal_nan=True) for symbol in x
         )
+        policy = alone if is_as_alone else block.instance.valued(x, stocked)
+        return Plan((policy,), task.first_values([x]), reasons, prices)
 
-    return Start(choice.merit - (1e-3 if not instance.codes else 1e-7) * abs(choice.merit), plan)
+    gain = _GAIN_ON_A_CATALOGUE if block.instance.is_catalogue else _GAIN_ON_ONE_ITEM
+    return Start(origin, selection.merit - gain * abs(selection.merit), plan)
+
+
+def _items_without_room(task: Task, alone: PolicyValues, decomposition: Decomposition) -> Plan:
+    """Nothing that the search has found fits. The solver has the last word on items that found no room."""
+    screen = decomposition.screen
+    reasons = [screen.left_out.get(row, NO_ROOM) for row in range(alone.size)]
+    is_kept = screen.is_stranded | [reason.cause is Cause.NO_ROOM for reason in reasons]
+    is_needed = is_kept & ~np.isfinite(screen.rules.unstocked_merits)
+    if is_needed.any():
+        is_kept = is_needed
+    left_out = {row: reasons[row] for row in np.flatnonzero(~is_kept).tolist()}
+    return Plan((alone.only(is_kept),), task.first_values([alone.x]), left_out)
+
+
+def _why_nothing_is_stocked(block: Block, decomposition: Decomposition) -> Reason | None:
+    """None if there is a plan to polish, or if it is for the solver to say that nothing fits."""
+    instance, screen, best = block.instance, decomposition.screen, decomposition.selection
+    if screen.runs_off:
+        row, reason = next(iter(screen.runs_off.items()))
+        return reason.about(instance.name(row)) if instance.is_catalogue else reason
+    if best is None or screen.is_stranded.any() or best.stocked.any():
+        return None
+    reasons = decomposition.reasons_in(best)
+    causes, first = {reason.cause for reason in reasons.values()}, reasons[0]
+    if causes == {Cause.NO_ROOM}:
+        return None
+
+    if not instance.is_catalogue:
+        text, remedy = first.text, "; to stock it all the same, use must_stock"
+    elif causes & {Cause.NO_ROOM, Cause.CROWDED_OUT}:
+        return Reason(
+            Cause.CROWDED_OUT, "no item is worth stocking within the limits; raise them, or use must_stock"
+        )
+    else:
+        text = f"no item has a policy worth keeping ({instance.name(0)}: {first.text})"
+        remedy = "; to stock them all the same, use must_stock"
+    if first.cause in (Cause.LOSES_MONEY, Cause.NO_WHOLE_POLICY):
+        text += remedy
+    return Reason(first.cause, text)
+
+
+def _note_on_a_local_optimum(block: Block, found: ItemOptima, ending: Reason) -> tuple[str, ...]:
+    """A local optimum of ordinary size may be what the user is after, so say where it is."""
+    if block.instance.is_catalogue or ending.cause is Cause.LOSES_MONEY:
+        return ()
+    optima, part = found.optima[0], found.best.parts[0]
+    if not (np.isfinite(optima.minima.merit) & ~has_reason(optima.runaway)).any():
+        return ()
+    decisions = part.batch.formula.decisions(part.batch.centre, part.x)
+    where = ", ".join(f"{name} {show(float(values[0]))}" for name, values in decisions.items())
+    return (f"there is a merely local optimum at {where}; bound the cycle to get it",)

@@ -1,4 +1,8 @@
-"""One block of items as a task sees it: its limits, and what the user allows each decision."""
+"""One block of items as a task sees it: its limits, and what the user allows each decision.
+
+In go the block's Pyomo variables, with whatever bounds, domains and fixed values the user has given them. Out
+come the same as arrays.
+"""
 
 from __future__ import annotations
 
@@ -16,12 +20,14 @@ from ...formulation.mirror import Mirror
 from ...formulation.variables import user_bounds
 from ...scenarios.batch_values import Key
 from ...scenarios.instance import Instance
-from ...searching.separable.domains import Domain
-from .additions import Additions, Mention
-from .caps import as_bound
+from ...searching.item.multistart import unstocked_merits
+from ...searching.separable.domains import WHOLE, Domain
+from .additions import Additions
+from .caps import Bound, as_bound
 from .discrete import read_domain
 
 _ABOVE_ZERO = 1e-6
+"""As a lower bound, it takes 0 out of a discrete domain."""
 
 
 @dataclass(frozen=True)
@@ -30,9 +36,10 @@ class Block:
 
     Attributes:
         first: the number of its first item among those of all blocks.
-        limits: the active ones, by name.
+        limits: the active ones by name, each with the result that it bounds and its level.
         bounds: the user's, with the ends of the domains and the values that are fixed.
-        ranges: the same, narrowed by the constraints that are mere bounds, whose ids are in ``implied``.
+        ranges: the same, narrowed by the constraints that are mere bounds.
+        bounding_constraints: the ids of those.
         domains: by symbol and item, where the user has made a decision discrete, or an integer continuous.
     """
 
@@ -42,19 +49,46 @@ class Block:
     limits: Mapping[str, tuple[Key, float]]
     bounds: Mapping[str, np.ndarray]
     ranges: Mapping[str, np.ndarray]
-    implied: frozenset[int]
+    bounding_constraints: frozenset[int]
     domains: Mapping[tuple[str, int], Domain]
 
     @property
     def size(self) -> int:
         return self.instance.size
 
+    @property
+    def name(self) -> str:
+        return self.mirror.block.name
+
+    def constraint_of(self, limit: str) -> Any:
+        return self.mirror.block.within_limit[limit]
+
+    @cached_property
+    def unstocked_merits(self) -> np.ndarray:
+        """For each item, the merit of not stocking it, or infinity where that is no alternative."""
+        return unstocked_merits(self.instance.batches, self.size)
+
+    @cached_property
+    def lost_sales(self) -> np.ndarray:
+        """For each item, what not stocking it costs."""
+        return np.where(np.isfinite(self.unstocked_merits), self.unstocked_merits, 0.0)
+
     def domain(self, formula: Formula, symbol: str, row: int) -> Domain:
         """The values that one decision may take."""
         if (symbol, row) in self.domains:
             return self.domains[symbol, row]
-        low, high = _meaningful(self.instance, symbol, row, self.bounds.get(symbol))
+        low, high = _within_range(self.instance, symbol, row, self.bounds.get(symbol))
         return Domain.stepped(low, high) if symbol in formula.traits.integers else Domain(low, high)
+
+    @property
+    def integers(self) -> set[str]:
+        """The decisions that the formulas make whole."""
+        return {symbol for formula in self.instance.formulas for symbol in formula.traits.integers}
+
+    @property
+    def discrete_symbols(self) -> set[str]:
+        """The decisions that may be discrete for some item."""
+        return self.integers | {symbol for symbol, _ in self.domains}
 
     @cached_property
     def discrete(self) -> list[tuple[Any, int, Domain]]:
@@ -62,14 +96,14 @@ class Block:
         domains = dict(self.domains)
         for batch in self.instance.batches:
             for symbol in batch.traits.integers:
-                domains |= {(symbol, r): self.domain(batch.formula, symbol, r) for r in batch.rows.tolist()}
-        found = ((self.mirror.variables[symbol][row], row, own) for (symbol, row), own in domains.items())
-        held = set(map(id, self.cases))
-        return [
-            (var, row, own)
-            for var, row, own in found
-            if own.discrete and not var.fixed and id(var) not in held
-        ]
+                for row in batch.rows.tolist():
+                    domains[symbol, row] = self.domain(batch.formula, symbol, row)
+        cases, found = set(map(id, self.cases)), []
+        for (symbol, row), domain in domains.items():
+            var = self.mirror.variables[symbol][row]
+            if domain.discrete and not var.fixed and id(var) not in cases:
+                found.append((var, row, domain))
+        return found
 
     @cached_property
     def cases(self) -> list[Any]:
@@ -78,20 +112,18 @@ class Block:
         return [self.mirror.variables[CASE][row] for row in rows]
 
     @cached_property
-    def narrowed(self) -> list[tuple[Any, float, float]]:
-        """The continuous decisions whose bounds meet, or reach past where the model has a meaning: each with
-        the bounds that a solver should get."""
+    def awkwardly_bounded(self) -> list[tuple[Any, float, float]]:
+        """The continuous decisions whose bounds meet, or reach past where the model has a meaning.
+
+        Each comes with the bounds that a solver should get.
+        """
         found = []
         for batch in self.instance.batches:
             for symbol in self.bounds.keys() & batch.traits.variables:
                 (low, high), (least, most) = self.bounds[symbol], self.instance.ranges[symbol]
-                odd = (
-                    (low == high)
-                    | (high == least)
-                    | (np.isfinite(low) & (low < least))
-                    | (np.isfinite(high) & (high > most))
-                )
-                for row in batch.rows[odd[batch.rows]].tolist():
+                is_pinned = (low == high) | (high == least)
+                is_too_wide = (np.isfinite(low) & (low < least)) | (np.isfinite(high) & (high > most))
+                for row in batch.rows[(is_pinned | is_too_wide)[batch.rows]].tolist():
                     var = self.mirror.variables[symbol][row]
                     if var.is_continuous() and not var.fixed:
                         found.append((var, max(low[row], least[row]), min(high[row], most[row])))
@@ -99,74 +131,84 @@ class Block:
 
     @cached_property
     def ceilings(self) -> list[tuple[Any, int, float]]:
-        """The decisions that a guard holds below a value of their own, each with its item and that value."""
-        return [
-            (self.mirror.variables[symbol][row], row, just_past(top))
-            for batch in self.instance.batches
-            for symbol, tops in batch.space.ceilings(batch.natural).items()
-            for row, top in zip(batch.rows.tolist(), tops.tolist())
-        ]
+        """The decisions that a guard holds below some value, each with its item and that value."""
+        found = []
+        for batch in self.instance.batches:
+            for symbol, ceilings in batch.space.ceilings(batch.natural).items():
+                for row, ceiling in zip(batch.rows.tolist(), ceilings.tolist()):
+                    found.append((self.mirror.variables[symbol][row], row, just_past(ceiling)))
+        return found
 
 
-def _meaningful(instance: Instance, symbol: str, row: int, bounds: np.ndarray | None) -> tuple[float, float]:
+def _within_range(
+    instance: Instance, symbol: str, row: int, bounds: np.ndarray | None
+) -> tuple[float, float]:
     """An item's bounds, as far as the model has a meaning within them."""
     least, most = instance.ranges[symbol][:, row].tolist()
-    return (
-        (least, most)
-        if bounds is None
-        else (max(float(bounds[0, row]), least), min(float(bounds[1, row]), most))
-    )
+    if bounds is None:
+        return least, most
+    return max(float(bounds[0, row]), least), min(float(bounds[1, row]), most)
 
 
 def read_blocks(additions: Additions) -> tuple[Block, ...]:
-    implied = {id(c): bound for c in additions.constraints if (bound := as_bound(additions, c))}
+    as_bounds = {id(constraint): as_bound(additions, constraint) for constraint in additions.constraints}
     blocks: list[Block] = []
     for mirror in additions.mirrors:
-        own = {key: bound for key, bound in implied.items() if bound[0].mirror is mirror}
-        bounds, domains = _read_variables(mirror)
-        limits = {
-            name: (mirror.instance.limit_key(name), level) for name, level in mirror.active_limits.items()
+        instance = mirror.instance
+        implied = {
+            key: bound for key, bound in as_bounds.items() if bound and bound.decision.mirror is mirror
         }
-        first, ranges = sum(block.size for block in blocks), _narrower(bounds, list(own.values()))
-        blocks.append(
-            Block(mirror, mirror.instance, first, limits, _set(bounds), _set(ranges), frozenset(own), domains)
+        bounds, domains = _read_variables(mirror)
+        block = Block(
+            mirror=mirror,
+            instance=instance,
+            first=sum(earlier.size for earlier in blocks),
+            limits={name: (instance.limit_key(name), level) for name, level in mirror.active_limits.items()},
+            bounds=_where_given(bounds),
+            ranges=_where_given(_narrowed(bounds, list(implied.values()))),
+            bounding_constraints=frozenset(implied),
+            domains=domains,
         )
+        blocks.append(block)
     return tuple(blocks)
 
 
 def _read_variables(mirror: Mirror) -> tuple[dict[str, np.ndarray], dict[tuple[str, int], Domain]]:
+    """The bounds of all decisions, and the domains that the user has changed."""
     bounds, domains = {}, {}
     for symbol, members in mirror.variables.items():
-        formula, usual = mirror.instance.deciders[symbol], mirror.components.domains[symbol]
-        ends = bounds[symbol] = user_bounds(members, usual)
-        for row in [row for row, var in enumerate(members) if var is not None and var.domain is not usual]:
-            var, (low, high) = members[row], _meaningful(mirror.instance, symbol, row, ends)
-            if not var.is_continuous() and symbol in formula.traits.strictly_positive:
+        traits, usual_domain = mirror.instance.deciders[symbol].traits, mirror.components.domains[symbol]
+        is_integer = symbol in traits.integers
+        ends = bounds[symbol] = user_bounds(members, usual_domain)
+        for row, var in enumerate(members):
+            if var is None or var.domain is usual_domain:
+                continue
+            low, high = _within_range(mirror.instance, symbol, row, ends)
+            if not var.is_continuous() and symbol in traits.strictly_positive:
                 low = max(low, _ABOVE_ZERO)
             domain = read_domain(var, low, high)
-            if not (var.is_integer() if symbol in formula.traits.integers else var.is_continuous()):
+            is_of_the_usual_kind = var.is_integer() if is_integer else var.is_continuous()
+            if not is_of_the_usual_kind:
                 domains[symbol, row] = domain
             if domain.discrete and not var.fixed:
                 ends[:, row] = domain.low, domain.high
-        if symbol in formula.traits.integers:
-            whole = [
-                row
-                for row, var in enumerate(members)
-                if var is not None and (symbol, row) not in domains and not var.fixed
-            ]
-            ends[:, whole] = np.ceil(ends[0, whole] - 1e-9), np.floor(ends[1, whole] + 1e-9)
+        if is_integer:
+            free = (row for row, var in enumerate(members) if var is not None and not var.fixed)
+            rows = [row for row in free if (symbol, row) not in domains]
+            ends[:, rows] = np.ceil(ends[0, rows] - WHOLE), np.floor(ends[1, rows] + WHOLE)
     return bounds, domains
 
 
-def _narrower(
-    bounds: Mapping[str, np.ndarray], implied: Sequence[tuple[Mention, float, float]]
-) -> Mapping[str, np.ndarray]:
-    ranges = {symbol: ends.copy() for symbol, ends in bounds.items()} if implied else bounds
-    for mention, low, high in implied:
-        ends = ranges[str(mention.what)][:, mention.row]
+def _narrowed(bounds: Mapping[str, np.ndarray], implied: Sequence[Bound]) -> Mapping[str, np.ndarray]:
+    if not implied:
+        return bounds
+    ranges = {symbol: ends.copy() for symbol, ends in bounds.items()}
+    for decision, low, high in implied:
+        ends = ranges[decision.symbol][:, decision.row]
         ends[:] = max(ends[0], low), min(ends[1], high)
     return ranges
 
 
-def _set(bounds: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _where_given(bounds: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Without the decisions that no item has a bound on."""
     return {symbol: ends for symbol, ends in bounds.items() if np.isfinite(ends).any()}

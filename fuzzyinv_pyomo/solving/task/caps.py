@@ -1,4 +1,8 @@
-"""The user's constraints that the search by prices can take: bounds on a decision, and caps on a sum."""
+"""The user's constraints that a Lagrangian decomposition can take.
+
+In goes a constraint. Out comes a ``Bound`` if it bounds one decision, or a ``Pool`` if it caps a weighted sum
+of one quantity over items, as the library's limits do.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +14,8 @@ import numpy as np
 
 from ...formulas.names import ORDERS, QUANTITIES
 from ...scenarios.batch_values import PRODUCTS, Key
-from ...scenarios.policy_values import Valuation
-from ...searching.item.subproblem import Terms
+from ...scenarios.policy_values import PolicyValues
+from ...searching.item.subproblem import Subproblem
 from ...symbolic.algebra import evaluate
 from .additions import Additions, Mention
 
@@ -19,10 +23,17 @@ MOST_LIMITS = 5
 """The work of finding the best prices grows steeply with their number."""
 
 _USES = (*QUANTITIES, *PRODUCTS, "orders", ORDERS)
+"""The results that are never negative, and are 0 for an item that is left out."""
+
+
+class Bound(NamedTuple):
+    decision: Mention
+    low: float
+    high: float
 
 
 class Pool(NamedTuple):
-    """The values of ``key`` of the items at ``rows``, times their weights, add up to at most ``level``."""
+    """The values of ``key`` at ``rows``, times their ``factors``, add up to at most ``level``."""
 
     constraint: Any
     key: Key
@@ -36,27 +47,36 @@ class Pool(NamedTuple):
             weights[row] += factor
         return weights
 
-    def load(self, valuation: Valuation) -> float:
-        return float(self.weights(valuation.size) @ valuation.column(self.key)) / self.level
+    def share_used(self, policy: PolicyValues) -> float:
+        return float(self.weights(policy.size) @ policy.column(self.key)) / self.level
 
 
-def with_pools(terms: Terms, pools: Sequence[Pool]) -> Terms:
+def with_pools(subproblem: Subproblem, pools: Sequence[Pool]) -> Subproblem:
+    """With the pools as further limits."""
     if not pools:
-        return terms
-    assert terms.most is not None
-    weights = np.array([pool.weights(terms.most.shape[1]) for pool in pools])
+        return subproblem
+    most_use = subproblem.most_use
+    assert most_use is not None
+    weights = np.array([pool.weights(most_use.shape[1]) for pool in pools])
     levels = np.array([[pool.level] for pool in pools])
     return replace(
-        terms,
-        limits=(*terms.limits, *(pool.key for pool in pools)),
-        weights=np.vstack([np.ones(terms.most.shape), weights]),
-        most=np.vstack([terms.most, np.broadcast_to(levels, weights.shape)]),
+        subproblem,
+        limits=(*subproblem.limits, *(pool.key for pool in pools)),
+        use_weights=np.vstack([np.ones(most_use.shape), weights]),
+        most_use=np.vstack([most_use, np.broadcast_to(levels, weights.shape)]),
     )
 
 
-def _linear(additions: Additions, constraint: Any) -> tuple[float, list[tuple[float, Mention]], float] | None:
-    """A constraint as a weighted sum of the library's components between two numbers, if it is one."""
-    if additions.is_open(constraint):
+class _Linear(NamedTuple):
+    """A weighted sum of the library's components, between two numbers."""
+
+    low: float
+    terms: list[tuple[float, Mention]]
+    high: float
+
+
+def _as_linear(additions: Additions, constraint: Any) -> _Linear | None:
+    if additions.has_user_variable(constraint):
         return None
     lower, body, upper = constraint.to_bounded_expression()
     constant, terms = 0.0, []
@@ -69,29 +89,42 @@ def _linear(additions: Additions, constraint: Any) -> tuple[float, list[tuple[fl
             return None
     low = -np.inf if lower is None else float(evaluate(lower))
     high = np.inf if upper is None else float(evaluate(upper))
-    return low - constant, terms, high - constant
+    return _Linear(low - constant, terms, high - constant)
 
 
 def as_pool(additions: Additions, constraint: Any) -> Pool | None:
-    if (linear := _linear(additions, constraint)) is None:
+    linear = _as_linear(additions, constraint)
+    if linear is None:
         return None
-    low, terms, high = linear
-    sign, level = (1.0, high) if low == -np.inf else (-1.0, -low) if high == np.inf else (0.0, 0.0)
-    keys, factors = {mention.what for _, mention in terms}, [sign * factor for factor, _ in terms]
-    if len(keys) != 1 or not 0 < level < np.inf or not min(factors) >= 0:
+    if linear.low == -np.inf:
+        factors, level = [factor for factor, _ in linear.terms], linear.high
+    elif linear.high == np.inf:
+        factors, level = [-factor for factor, _ in linear.terms], -linear.low
+    else:
         return None
-    if not isinstance(key := keys.pop(), Key) or key.name not in _USES:
+    keys = {mention.what for _, mention in linear.terms}
+    if len(keys) != 1:
         return None
-    return Pool(constraint, key, [slice(None) if m.row is None else m.row for _, m in terms], factors, level)
+    key = keys.pop()
+    is_a_cap = 0 < level < np.inf and min(factors) >= 0
+    if not (is_a_cap and isinstance(key, Key) and key.name in _USES):
+        return None
+    rows = [slice(None) if mention.row is None else mention.row for _, mention in linear.terms]
+    return Pool(constraint, key, rows, factors, level)
 
 
-def as_bound(additions: Additions, constraint: Any) -> tuple[Mention, float, float] | None:
-    """The one decision that a constraint bounds, and the bounds. They must not move with the item's data."""
+def as_bound(additions: Additions, constraint: Any) -> Bound | None:
+    """The bounds must not move with the item's data."""
     mentions = additions.mentions[id(constraint)]
-    if len(mentions) != 1 or not isinstance(mentions[0].what, str):
+    if len(mentions) != 1 or not mentions[0].is_decision:
         return None
-    linear = _linear(additions, constraint)
-    if linear is None or not 0 < abs(factor := sum(factor for factor, _ in linear[1])) < np.inf:
+    linear = _as_linear(additions, constraint)
+    if linear is None:
         return None
-    low, high = (linear[0] / factor, linear[2] / factor)[:: 1 if factor > 0 else -1]
-    return (mentions[0], low, high) if low <= high else None
+    factor = sum(factor for factor, _ in linear.terms)
+    if not 0 < abs(factor) < np.inf:
+        return None
+    low, high = linear.low / factor, linear.high / factor
+    if factor < 0:
+        low, high = high, low
+    return Bound(mentions[0], low, high) if low <= high else None

@@ -1,23 +1,24 @@
-"""Pyomo's domains as the search's, and a domain with gaps as integers that a solver can branch on."""
+"""Discrete domains: from Pyomo's to the search's, and from those to integers that a solver can branch on."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ...errors import InputError
-from ...searching.separable.domains import Domain
+from ...searching.separable.domains import WHOLE, Domain
 from ...symbolic.temporary import attached, relaxed
 
 
 def read_domain(var: Any, low: float | None, high: float | None) -> Domain:
     """The values of a variable's domain between these bounds."""
-    low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
+    low = -math.inf if low is None else float(low)
+    high = math.inf if high is None else float(high)
     if var.is_continuous():
         return Domain(low, high)
     if var.is_integer():
@@ -34,35 +35,40 @@ def read_domain(var: Any, low: float | None, high: float | None) -> Domain:
     )
 
 
-def plain(value: float) -> float:
-    """A whole number as an ``int``."""
+def int_if_whole(value: float) -> float:
     return int(value) if float(value).is_integer() else float(value)
 
 
 @contextmanager
-def as_integers(model: Any, choices: Sequence[tuple[Any, Domain]]) -> Iterator[None]:
-    """For the time being, a stepped range is a multiple of an integer, and a set has a binary a value."""
-    gapped = [(var, domain) for var, domain in choices if not var.is_integer()]
-    block = pyo.Block(concrete=True)
-    block.steps, block.picks = pyo.VarList(domain=pyo.Integers), pyo.VarList(domain=pyo.Binary)
-    block.ties = pyo.ConstraintList()
-    for var, domain in gapped:
-        now = domain.nearest(var.value or 0.0)
-        gaps = np.diff(domain.values)
-        if gaps.size and np.ptp(gaps) < 1e-9 * gaps[0]:
-            domain = Domain(domain.low, domain.high, float(gaps.mean()), domain.low)
-        if domain.values:
-            picks = [block.picks.add() for _ in domain.values]
-            for pick, value in zip(picks, domain.values):
-                pick.set_value(int(value == now))
-            block.ties.add(sum(picks) == 1)
-            block.ties.add(var == sum(value * pick for value, pick in zip(domain.values, picks)))
-        else:
-            steps = block.steps.add()
-            steps.set_value(round((now - domain.origin) / domain.step))
-            block.ties.add(var == domain.origin + domain.step * steps)
-    with ExitStack() as stack:
-        if gapped:
-            stack.enter_context(relaxed([var for var, _ in gapped]))
-            stack.enter_context(attached(model, block))
+def as_integers(model: Any, discrete: Sequence[tuple[Any, Domain]]) -> Iterator[None]:
+    """For the time being, a stepped range is a multiple of an integer, and a set is a sum of binaries."""
+    replaced = [(var, domain) for var, domain in discrete if not var.is_integer()]
+    if not replaced:
         yield
+        return
+    block = pyo.Block(concrete=True)
+    block.steps = pyo.VarList(domain=pyo.Integers)
+    block.picks = pyo.VarList(domain=pyo.Binary)
+    block.ties = pyo.ConstraintList()
+    for var, domain in replaced:
+        _tie_to_integers(block, var, domain)
+    with relaxed([var for var, _ in replaced]), attached(model, block):
+        yield
+
+
+def _tie_to_integers(block: Any, var: Any, domain: Domain) -> None:
+    current = domain.nearest(var.value or 0.0)
+    gaps = np.diff(domain.values)
+    is_evenly_spaced = gaps.size and np.ptp(gaps) < WHOLE * gaps[0]
+    if is_evenly_spaced:
+        domain = Domain(domain.low, domain.high, step=float(gaps.mean()), origin=domain.low)
+    if domain.values:
+        binaries = [block.picks.add() for _ in domain.values]
+        for binary, value in zip(binaries, domain.values):
+            binary.set_value(int(value == current))
+        block.ties.add(sum(binaries) == 1)
+        block.ties.add(var == sum(value * binary for value, binary in zip(domain.values, binaries)))
+    else:
+        steps = block.steps.add()
+        steps.set_value(round((current - domain.origin) / domain.step))
+        block.ties.add(var == domain.origin + domain.step * steps)

@@ -1,4 +1,4 @@
-"""The curved constraints of a disjunction that ``gdp.hull`` has transformed, in a form that can be searched.
+"""Disjunctive programming: the curved constraints that ``gdp.hull`` has transformed, in a searchable form.
 
 The hull writes such a constraint on copies of the decisions. That hides from the search which item it is
 about, and keeps the quadrature that the model had at the time. The indicator times the constraint allows
@@ -34,7 +34,9 @@ def without_perspectives(model: Any) -> AbstractContextManager[None]:
                 # Where the disjunct is not chosen, an interior-point solver needs room to spare.
                 spare = (1 - chosen) * (abs(bound) or 1.0)
                 block.if_chosen[constraint.name, side] = sign * chosen * body <= sign * chosen * bound + spare
-    perspectives = [own for _, constraint in curved for own in get_transformed_constraints(constraint)]
+    perspectives = [
+        perspective for _, constraint in curved for perspective in get_transformed_constraints(constraint)
+    ]
     return attached(model, block, perspectives)
 
 
@@ -54,7 +56,7 @@ def _is_in_force(constraint: Any, model: Any) -> bool:
         perspectives = get_transformed_constraints(constraint)
     except GDP_Error:  # it was switched off before the transformation
         return False
-    return bool(perspectives) and all(_is_active_in(own, model) for own in perspectives)
+    return bool(perspectives) and all(_is_active_in(perspective, model) for perspective in perspectives)
 
 
 def _is_active_in(component: Any, model: Any) -> bool:

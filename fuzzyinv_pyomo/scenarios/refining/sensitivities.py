@@ -1,0 +1,96 @@
+"""First-order sensitivities of the breakpoints and the extreme scenarios to the decisions.
+
+They are forward differences, and matter where a function of the user's has a kink. A fuzzy demand meets a lot
+at some α-level, and a larger lot at another. A model that held that α-level still would miss the curvature
+which this gives the objective, and that may be all the curvature there is. An extreme on the kink itself, if
+held still, would even make any policy look optimal.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..batch import Arrays
+from ..batch_values import BatchValues, Positions
+from .breakpoints import find_breakpoints
+
+_STEP = 1e-3
+"""As a share of the decision's size. It is long, since breakpoints are found to about six digits."""
+
+_SAME_BREAKPOINT = 0.1
+"""A breakpoint that has moved further than this in α is taken for another one."""
+
+
+class Drift(NamedTuple):
+    """The slopes in one decision: of the breakpoints, by breakpoint and item, and of the positions."""
+
+    breakpoints: np.ndarray
+    positions: Positions
+
+
+def drifts(part: BatchValues) -> dict[str, Drift]:
+    """For each continuous decision."""
+    alpha_grid, batch = part.alpha_grid, part.batch
+    if alpha_grid.differs_by_item:
+        held = np.array(alpha_grid.breakpoints)
+        matched = _matching(held, find_breakpoints(part, part.positions))
+        alpha_grid = alpha_grid.with_breakpoints(np.where(np.isnan(matched), held, matched))
+    here = part.in_extreme_scenarios(alpha_grid=alpha_grid)
+
+    found = {}
+    for symbol, size in batch.sizes(part.x).items():
+        if symbol in batch.traits.integers:
+            continue
+        value, highest = part.x[symbol], batch.range_of(symbol)[1]
+        step = _STEP * np.where(value + _STEP * size > highest, -size, size)
+        moved = here.at({**part.x, symbol: value + step})
+        shifts = np.empty((0, batch.size))
+        if alpha_grid.differs_by_item:
+            shifts = np.nan_to_num(_matching(matched, find_breakpoints(moved, moved.positions)) - matched)
+            shifted = alpha_grid.with_breakpoints(np.array(alpha_grid.breakpoints) + shifts)
+            moved = moved.in_extreme_scenarios(alpha_grid=shifted)
+        moved_positions = moved.in_extreme_scenarios().positions
+        found[symbol] = Drift(shifts / step, _slopes(here.positions, moved_positions, step))
+    return found
+
+
+def moved_to(part: BatchValues, x: Arrays) -> BatchValues:
+    """A policy close by, in its extreme scenarios and with the breakpoints where it has them."""
+    moved, alpha_grid = part.at(x).in_extreme_scenarios(), part.alpha_grid
+    breakpoints_can_follow = alpha_grid.differs_by_item or alpha_grid.is_single_item
+    if not alpha_grid.breakpoints or not breakpoints_can_follow:
+        return moved
+    held = np.reshape(alpha_grid.breakpoints, (len(alpha_grid.breakpoints), -1))
+    found = find_breakpoints(moved, moved.positions)
+    matched = _matching(held, found)
+    # A breakpoint that has moved too far to be known again stays, and its new place is added.
+    is_matched = (found[:, None] == matched).any(axis=1)
+    added = np.where(is_matched, 1.0, found)
+    kept = np.where(np.isnan(matched), held, matched)
+    breakpoints = np.sort(np.vstack([kept, added[(added < 1).any(axis=1)]]), axis=0)
+    if not alpha_grid.differs_by_item:
+        return moved.in_extreme_scenarios(alpha_grid=alpha_grid.with_breakpoints(breakpoints[:, 0].tolist()))
+    return moved.in_extreme_scenarios(alpha_grid=alpha_grid.with_breakpoints(breakpoints))
+
+
+def _matching(held: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """For each held breakpoint, the found one of its item that is next to it and to no other, or NaN."""
+    nowhere = np.full(held.shape[1], np.inf)
+    found = np.vstack([np.where(found < 1, found, np.inf), nowhere])
+    distances = np.nan_to_num(abs(found[None] - held[:, None]), nan=np.inf, posinf=np.inf)
+    distances = np.where(distances <= distances.min(axis=0), distances, np.inf)
+    nearest = np.take_along_axis(found, distances.argmin(axis=1), axis=0)
+    return np.where((distances.min(axis=1) < _SAME_BREAKPOINT) & (held < 1), nearest, np.nan)
+
+
+def _slopes(here: Positions, moved: Positions, step: np.ndarray) -> Positions:
+    """Only a position inside its cut moves smoothly."""
+    slopes: Positions = {family: {} for family in here}
+    for family, positions in here.items():
+        for name, before in positions.items():
+            after = moved[family][name]
+            stays_inside = (before % 1 > 0) & (after % 1 > 0)
+            slopes[family][name] = np.where(stays_inside, (after - before) / step, 0.0)
+    return slopes
