@@ -17,11 +17,13 @@ from ..errors import InputError, SolveError, one_of
 from ..papers import PAPERS, paper
 from . import display, ordering
 from . import options as opt
+from .help import Command, Group
 from .targets import check_targets, print_json
 
 _OUT_OF_MEMORY = "out of memory; allow about 1 GB for each 100,000 items, or split the catalogue"
 
 app = typer.Typer(
+    cls=Group,
     help="Inventory policies for perishable goods whose parameters are known only roughly.",
     no_args_is_help=True,
     add_completion=False,
@@ -44,10 +46,11 @@ def _root(
     pass
 
 
-@app.command()
+@app.command(cls=Command)
 def solve(
     file: opt.File,
     json: opt.Json = False,
+    verbose: opt.Verbose = False,
     output: opt.ResultFile = None,
     plot: opt.Plot = None,
     today: opt.Today = None,
@@ -84,7 +87,7 @@ def solve(
     from ..solving.building import without_search
 
     day, settings = as_day(today), opt.solver_settings(given)
-    with display.progress() as progress:
+    with display.progress(verbose) as progress:
         problem = opt.problem(file, given)
         check_targets(given, RESULT_FORMATS, problem.sources)
         progress("Building the model")
@@ -115,11 +118,11 @@ def solve(
         raise typer.Exit(1)
 
 
-app.command()(ordering.order)
-app.command()(ordering.backtest)
+app.command(cls=Command)(ordering.order)
+app.command(cls=Command)(ordering.backtest)
 
 
-@app.command()
+@app.command(cls=Command)
 def fit(
     sales: opt.Sales,
     output: opt.CatalogueFile = None,
@@ -156,7 +159,7 @@ def fit(
         display.say(f"note: {note}", error=not output)
 
 
-@app.command()
+@app.command(cls=Command)
 def sensitivity(
     file: opt.File,
     parameter: opt.Parameter = None,
@@ -166,6 +169,7 @@ def sensitivity(
     compare: opt.Compare = False,
     jobs: opt.Jobs = 1,
     json: opt.Json = False,
+    verbose: opt.Verbose = False,
     form: opt.Form = None,
     output: opt.TableFile = None,
     plot: opt.Plot = None,
@@ -204,7 +208,7 @@ def sensitivity(
         raise InputError(
             "--grid and --compare are studies of their own; use one, without --parameter or --plot"
         )
-    with display.progress() as progress:
+    with display.progress(verbose) as progress:
         problem = opt.problem(file, given)
         check_targets(given, TABLE_FORMATS, problem.sources)
         table = _study(problem.build(), given, progress)
@@ -262,7 +266,7 @@ def _study(model: Any, given: dict[str, Any], progress: Any) -> Any:
         return sensitivity(model, given["parameter"] or None, percentages, mode=given["mode"], **settings)
 
 
-@app.command()
+@app.command(cls=Command)
 def reproduce(
     model: Annotated[str | None, typer.Argument(help="One paper's model. The default is all.")] = None,
     tables: Annotated[
@@ -299,7 +303,7 @@ def reproduce(
     raise typer.Exit(any(row["computed"] is None for row in rows))
 
 
-@app.command()
+@app.command(cls=Command)
 def example(
     name: Annotated[str, typer.Argument(help=opt.MODELS)] = "pricing",
 ) -> None:
@@ -309,7 +313,7 @@ def example(
     sys.stdout.write(example_text(name))
 
 
-@app.command()
+@app.command(cls=Command)
 def solvers(json: opt.Json = False) -> None:
     """List the solvers that can be used here, and how to get the rest."""
     from ..backends.availability import list_solvers

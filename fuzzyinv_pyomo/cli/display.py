@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import datetime
+import logging
 import re
 import sys
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -225,8 +227,33 @@ def bars() -> Iterator[Callable[[str], Callable[[float], None]]]:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """A spinner on standard error, if that is a terminal."""
+def _log_shown() -> Iterator[None]:
+    """The library's log on standard error, with the seconds since this began."""
+    begun = time.time()
+
+    class Timed(logging.Formatter):
+        def format(self, record: logging.LogRecord) -> str:
+            return f"{record.created - begun:6.2f} s  {_safe(record.getMessage())}"
+
+    logger, handler = logging.getLogger("fuzzyinv_pyomo"), logging.StreamHandler(sys.stderr)
+    handler.setFormatter(Timed())
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
+def progress(verbose: bool = False) -> Iterator[Callable[[str], None]]:
+    """On standard error: the log if ``verbose``, and else a spinner if that is a terminal."""
+    if verbose:
+        with _log_shown():
+            yield lambda _: None
+        return
     if not sys.stderr.isatty():
         yield lambda _: None
         return

@@ -30,6 +30,9 @@ MODELS = f"{', '.join(PAPERS)} or cycle."
 
 File = Annotated[Path, typer.Argument(help="A problem file (TOML, JSON) or a catalogue (CSV, TSV, XLSX).")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", "-v", help="Tell each step of the solve on standard error.")
+]
 Plot = Annotated[
     Path | None, typer.Option("--plot", help="Save a figure: .png, .svg or .pdf.", metavar="FILE")
 ]

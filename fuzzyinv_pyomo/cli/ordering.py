@@ -79,6 +79,7 @@ def order(
     output: Orders = None,
     plot: opt.Plot = None,
     json: opt.Json = False,
+    verbose: opt.Verbose = False,
     time_unit: Period = "day",
     set_: Set = None,
     defuzzifier: Defuzzifier = None,
@@ -109,7 +110,7 @@ def order(
     check_targets(given, RESULT_FORMATS, tuple(filter(None, tables)))
     with display.bars() as bar:
         shop, batches = read_shop(tables, _settings(given), day, bar("Reading"))
-    with display.progress() as progress:
+    with display.progress(verbose) as progress:
         progress("Forecasting")
         morning = Morning(shop, day, batches)
         progress("Valuing the lots")
@@ -144,6 +145,7 @@ def backtest(
     output: opt.TableFile = None,
     plot: opt.Plot = None,
     json: opt.Json = False,
+    verbose: opt.Verbose = False,
     time_unit: Period = "day",
     set_: Set = None,
     defuzzifier: Defuzzifier = None,

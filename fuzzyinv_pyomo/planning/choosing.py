@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,12 +16,15 @@ from ..backends.selection import backend_of, route_of
 from ..errors import InputError, SolveError, finite, some, unknown
 from ..numerics.clock import Clock, OutOfTime
 from ..numerics.memory import collection_paused
+from ..phrases import plural
 from ..solving.checks import FEASIBLE, Check, measured
 from ..solving.result import Result, show
 from ..symbolic.temporary import saved
 from .lines import describe
 from .milp import PROVEN_GAP, Outcome, solve_with_highs
 from .model import Valued, set_packs
+
+logger = logging.getLogger(__name__)
 
 _NAMES_OF_HIGHS = (None, "highs", "appsi_highs")
 _AGREES = 1e-5
@@ -45,9 +49,12 @@ def solve_model(
     with collection_paused():
         restore = saved(list(model.component_data_objects(pyo.Var)))
         try:
+            logger.info("read: a morning's orders for %s, as a MILP", plural(len(model.packs), "item"))
             with clock.running():
                 name, outcome = _run(model, objective, solver, options, profile, time_limit, tee)
+            logger.info("solve: %s ends as %s, after %s", name, outcome.status, plural(outcome.runs, "run"))
             result = _checked(model, valued, objective, outcome)
+            logger.info("report: %s, with an objective of %s", result.status, show(result.objective))
             result.solver = {"name": name, **_proof(result, outcome), "runs": outcome.runs}
             result.solver["seconds"] = round(clock.seconds, 3)
             if result.solver["optimality"] == "local":
