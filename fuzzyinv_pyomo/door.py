@@ -34,6 +34,7 @@ def build(
     linear, and takes only a linear defuzzifier and hard limits.
 
     Args:
+        item: an item such as a ``Cycle``, a ``Catalogue`` or a ``Replenishment``.
         defuzzifier: an instance or a name. The default is the paper's, or else the graded mean. For a
             ``Replenishment`` it is the signed distance.
         formulation: "exact", or "published" for the paper's printed formula.
@@ -42,6 +43,15 @@ def build(
         goal: ``{"accept": ..., "reject": ...}``, for the profit or cost. Beside a soft limit it is satisfied
             along with that, and otherwise it selects the agreement index.
         time_unit: "day", "week", "month" or "year". It labels results and figures, and gives dates to order.
+
+    Returns:
+        A Pyomo model, which you may edit before you ``solve`` it.
+
+    Examples:
+        >>> m = fi.build(fi.Cycle(demand=1000, order_cost=80, holding_cost=4))
+        >>> m.weekly = pyo.Constraint(expr=m.T <= 0.1)
+        >>> round(fi.solve(m).objective, 3)
+        1000.0
     """
     if not isinstance(item, Morning):
         return building.build(
@@ -70,6 +80,7 @@ def solve(
     """Solve a model, check the answer, and leave it in the model's variables.
 
     Args:
+        model: one from ``build``, or any Pyomo model that holds a ``block``.
         solver: "ipopt" or "bonmin" (bundled), "scip", "pounce", any Pyomo solver's name or object, or the
             path of an executable. The default is the bundled solver that the model needs, which for a
             morning's orders is "highs".
@@ -81,8 +92,17 @@ def solve(
         must_stock: give the best policy even if not stocking an item at all would be better.
         progress: called with a few words at each step.
 
+    Returns:
+        The optimum, with its checks.
+
     Raises:
         SolveError: if there is no usable optimum. The variables are then as they were.
+
+    Examples:
+        >>> item = fi.Cycle(demand=fi.Triangle(800, 1000, 1200), order_cost=80, holding_cost=4)
+        >>> result = fi.solve(fi.build(item))
+        >>> round(result.decisions["cycle_length"], 4), [round(end) for end in result.objective_support]
+        (0.2, [720, 880])
     """
     from .solving import driver
 
@@ -110,16 +130,25 @@ def solve(
 def evaluate(model: Any, decisions: Mapping[Any, Any] | None = None, /, **named: float) -> Result:
     """Price a policy without optimising, and leave the model as it was.
 
-    Decisions go by their names in results (``cycle_length=0.5``) or by their symbols (``T=0.5``). For a
-    catalogue, give a mapping from item codes to such mappings; an item that is not named, or has no
-    decisions, is not stocked. With none at all, the policy is the one that the variables hold.
+    Decisions go by their names in results (``cycle_length=0.5``) or by their symbols (``T=0.5``). With none
+    at all, the policy is the one that the variables hold. A model with ``Cases`` takes the best that the
+    policy fits, or the one named as ``case``.
 
-    For a morning's orders, give a mapping from item codes to their packs.
+    Args:
+        model: a built model, an item or a catalogue.
+        decisions: the policy as a mapping. For a catalogue, a mapping from item codes to such mappings; an
+            item that is not named, or has no decisions, is not stocked. For a morning's orders, a mapping
+            from item codes to their packs.
+        named: a single item's decisions, as keywords.
 
-    A model with ``Cases`` takes the best that the policy fits, or the one named as ``case``.
+    Returns:
+        A result whose status is "evaluated", or "infeasible" if the policy breaks a constraint. A soft limit
+        is broken beyond its ``reject``, and has a ``satisfaction`` if a ``goal`` was given.
 
-    The status is "evaluated", or "infeasible" if the policy breaks a constraint. A soft limit is broken
-    beyond its ``reject``.
+    Examples:
+        >>> item = fi.Cycle(demand=1000, order_cost=80, holding_cost=4)
+        >>> round(fi.evaluate(item, cycle_length=0.1).objective, 3)
+        1000.0
     """
     if isinstance(model, Morning):
         model = build(model)

@@ -12,11 +12,31 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input. The message names the field and the remedy."""
+    """Bad input. It is a ``ValueError``, whose message names the field and the remedy.
+
+    Examples:
+        >>> try:
+        ...     fi.Cycle(demand=100, order_cots=20)
+        ... except fi.InputError as error:
+        ...     print(error)
+        unknown parameter 'order_cots'; did you mean 'order_cost'?
+    """
 
 
 class SolveError(RuntimeError):
-    """There is no usable optimum. ``result`` holds the status, the reason and the checks."""
+    """There is no usable optimum.
+
+    Args:
+        result: holds the status, the reason and the checks. It is kept as the attribute ``result``.
+
+    Examples:
+        >>> item = fi.Cycle(demand=1000, order_cost=80, holding_cost=4)
+        >>> try:
+        ...     fi.solve(fi.build(item, limits={"storage": 100, "orders": 5}))
+        ... except fi.SolveError as error:
+        ...     print(error.result.status)
+        infeasible
+    """
 
     def __init__(self, result: Any) -> None:
         super().__init__(f"{result.status}: {result.message}")

@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from independent import Judge
 
 import fuzzyinv_pyomo as fi
+from benchmarks.judges.item import Judge
 from fuzzyinv_pyomo.backends import interface as backends
 from fuzzyinv_pyomo.files.reading.examples import described
 from fuzzyinv_pyomo.papers import PAPERS
@@ -46,7 +46,7 @@ def refusal(model, **settings):
 
 
 def judged(problem, time=1.0, tolerance=1e-6):
-    """Solve, and hold the result to the value and the optimum of benchmarks/independent.py."""
+    """Solve, and hold the result to the value and the optimum of benchmarks/judges/item.py."""
     result, judge = fi.solve(fi.load(problem).build()), Judge(problem, time)
     value, slack = judge.assess(result.decisions, fine=True)
     assert result.objective == pytest.approx(value[0], rel=tolerance)

@@ -1,13 +1,11 @@
 """The benchmarks' generators and judges still run, on one quick problem of each kind."""
 
-import lots
-import morning
-import own_models
 import pytest
-import robustness
-from draws import Shop
 
 import fuzzyinv_pyomo as fi
+from benchmarks.random_problems import lots, own_models, robustness
+from benchmarks.random_problems.draws import Shop
+from benchmarks.timings import morning
 
 pytestmark = pytest.mark.slow
 

@@ -11,14 +11,14 @@ import shlex
 import shutil
 
 import matplotlib
+import pyomo.environ as pyo
 import pytest
 from support import ROOT
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo.models import cycle
 from fuzzyinv_pyomo.models.parameters import VOCABULARY
 
-PAGES = sorted(str(path.relative_to(ROOT)) for glob in ("README.md", "*/*.md") for path in ROOT.glob(glob))
+PAGES = sorted(str(path.relative_to(ROOT)) for glob in ("*.md", "*/*.md") for path in ROOT.glob(glob))
 PAGES = [page for page in PAGES if not page.startswith(".")]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 
@@ -59,8 +59,31 @@ def test_the_readmes_first_command_prints_what_is_shown(cli):
     assert cli(*shlex.split(code.split("bin/fuzzyinv")[1])).out.split() == shown.split()
 
 
-def test_the_docstrings_example():
-    assert tuple(doctest.testmod(cycle)) == (0, 3)
+@pytest.mark.sampled
+@pytest.mark.parametrize("name", fi.__all__)
+def test_a_public_name_has_an_example_that_gives_what_it_shows(name, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(
+        getattr(fi, name).__doc__, {"fi": fi, "pyo": pyo}, name, None, 0
+    )
+    failed, tried = doctest.DocTestRunner().run(examples)
+    assert tried > 0 and failed == 0
+
+
+@pytest.mark.parametrize("name", [name for name in fi.__all__ if inspect.isfunction(getattr(fi, name))])
+def test_a_public_function_describes_its_arguments_and_its_result(name):
+    text, signature = inspect.getdoc(getattr(fi, name)), inspect.signature(getattr(fi, name))
+    entries = re.findall(r"^    ([\w, ]+): ", text, re.MULTILINE)
+    assert set(signature.parameters) <= {argument for entry in entries for argument in entry.split(", ")}
+    assert "Returns:" in text or signature.return_annotation == "None"
+
+
+def test_the_site_has_every_public_name():
+    assert sorted(
+        re.findall(r"^::: fuzzyinv_pyomo\.(\w+)", read("docs/reference.md"), re.MULTILINE)
+    ) == sorted(fi.__all__)
 
 
 @pytest.mark.parametrize("page", PAGES)

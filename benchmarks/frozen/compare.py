@@ -1,10 +1,13 @@
 """Whether a change of the code has changed any answer.
 
-    python benchmarks/frozen/compare.py [--only TEXT] [--record]
+    python -m benchmarks.frozen.compare [--only TEXT] [--record] [--answers FILE]
 
 It solves every case of ``cases.py``, and compares the status, message, objective, decisions, notes and
 number of solver runs with ``answers.json``. ``--record`` writes that file anew, which is for a change that
 is meant to alter answers.
+
+Another processor rounds differently, which moves the last digits and the number of runs in a few cases. To
+rule that out, record to a file of your own before a change, and compare with it afterwards.
 """
 
 from __future__ import annotations
@@ -22,9 +25,9 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
-from cases import all_cases
 
 import fuzzyinv_pyomo as fi
+from benchmarks.frozen.cases import all_cases
 
 ANSWERS = Path(__file__).with_name("answers.json")
 
@@ -108,19 +111,20 @@ def differences(now: Any, frozen: Any, where: str) -> Iterator[str]:
         yield f"{where} is {now!r}, and was {frozen!r}"
 
 
-def _write(answers: dict[str, Any]) -> None:
+def _write(answers: dict[str, Any], path: Path) -> None:
     lines = [f"{json.dumps(name)}: {json.dumps(answers[name])}" for name in sorted(answers)]
-    ANSWERS.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="the cases whose names contain this text")
     parser.add_argument("--record", action="store_true", help="freeze today's answers")
+    parser.add_argument("--answers", type=Path, default=ANSWERS, help="the file of frozen answers")
     parser.add_argument("--times", action="store_true", help="print the seconds of each case")
     parser.add_argument("--processes", type=int, default=2)
     args = parser.parse_args()
-    frozen = json.loads(ANSWERS.read_text(encoding="utf-8")) if ANSWERS.exists() else {}
+    frozen = json.loads(args.answers.read_text(encoding="utf-8")) if args.answers.exists() else {}
     names = [name for name in all_cases() if args.only in name]
     changed, total_seconds = 0, 0.0
     with ProcessPoolExecutor(args.processes, get_context("spawn")) as pool:
@@ -136,7 +140,7 @@ def main() -> None:
                 changed += 1
                 print("\n".join(lines), flush=True)
     if args.record:
-        _write(frozen)
+        _write(frozen, args.answers)
     print(f"{len(names)} cases in {total_seconds:.0f} s of solving; {changed} changed")
     sys.exit(1 if changed else 0)
 

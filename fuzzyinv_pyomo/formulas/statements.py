@@ -23,15 +23,36 @@ _EXAMPLE = "dict(ordering=order_cost / T, holding=holding_cost * demand * T / 2)
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """Marks a value in a function's mapping as no cost. It shows in ``result.quantities``, as ``m.NAME``."""
+    """Marks a value in a function's mapping as no cost. It shows in ``result.quantities``, and is ``m.NAME``.
+
+    Args:
+        value: any expression of the function's arguments.
+
+    Examples:
+        >>> def costs(Q):
+        ...     return dict(ordering=80_000 / Q, holding=2 * Q, trips=fi.Quantity(1000 / Q))
+        >>> round(fi.solve(fi.build(fi.Custom(costs, Q=fi.Decision()))).quantities["trips"], 3)
+        5.0
+    """
 
     value: Any
 
 
 class Cases(dict):
-    """What a function returns for a model that splits into cases: by the name of each, its own mapping.
+    """What a function returns for a model that splits into cases.
 
     The best policy of the best case is chosen, and ``result.case`` names that.
+
+    Args:
+        cases: by the name of each case, its mapping of costs and conditions.
+
+    Examples:
+        >>> def discount(Q):
+        ...     def at(price):
+        ...         return dict(ordering=50_000 / Q, holding=0.1 * price * Q, purchasing=1000 * price)
+        ...     return fi.Cases(list_price=at(10), bulk=dict(at(9.5), when=Q >= 500))
+        >>> fi.solve(fi.build(fi.Custom(discount, Q=fi.Decision()))).case
+        'bulk'
     """
 
 

@@ -16,7 +16,7 @@ _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": ope
 
 
 class FuzzyNumber(ABC):
-    """A roughly known number, and the base of all fuzzy numbers. For a new shape, subclass it and write ``cut``.
+    """The base of all fuzzy numbers. For a new shape, subclass it and write ``cut``.
 
     ``+``, ``-``, ``*`` and ``/`` work between fuzzy numbers and with plain ones, cut by cut. The operands are
     independent, so ``a - a`` is not 0.

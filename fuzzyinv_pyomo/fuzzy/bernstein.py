@@ -1,4 +1,4 @@
-"""Polynomials in the height α, each as its Bernstein coefficients.
+"""Polynomials in α, each as its Bernstein coefficients.
 
 The first coefficient is the value at 0 and the last that at 1, so a straight side is just its two corners.
 Coefficients in rising order give a rising polynomial.
@@ -11,7 +11,7 @@ from math import comb
 
 
 def weights(count: int, alpha: float) -> list[float]:
-    """What each of so many coefficients counts for at a height. They add up to 1."""
+    """What each of so many coefficients counts for at an α-level. They add up to 1."""
     degree = count - 1
     return [comb(degree, i) * alpha**i * (1 - alpha) ** (degree - i) for i in range(count)]
 

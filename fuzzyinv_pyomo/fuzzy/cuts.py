@@ -1,4 +1,4 @@
-"""A fuzzy result as its cuts at the nodes of a quadrature rule in the height α."""
+"""A fuzzy result as its cuts at the nodes of a quadrature rule in α."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Levels:
     """Gauss nodes on [0, 1], ``order`` of them on each panel between two breaks.
 
     A break is a number, or else an array or a Pyomo parameter where each item has its own. With ``cusp``
-    the nodes crowd towards height ½, where an LU-bud's outline is not smooth.
+    the nodes crowd towards α = ½, where an LU-bud's outline is not smooth.
     """
 
     order: int
@@ -48,7 +48,7 @@ class Levels:
         return list(pairwise((0.0, *self.breaks, 1.0)))
 
     def _place(self, low: Any, high: Any, s: Any) -> tuple[Any, Any]:
-        """The height at position ``s`` in [0, 1] of a panel, and its slope in ``s``."""
+        """The α-level at position ``s`` in [0, 1] of a panel, and its slope in ``s``."""
         share, slope = s, 1.0
         if self.cusp and low == 0.5:
             share, slope = s**2, 2 * s
@@ -76,7 +76,7 @@ class Levels:
 
     @cached_property
     def _traces(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each panel, closely spaced heights and the matrix that interpolates its nodes to them."""
+        """For each panel, closely spaced α-levels and the matrix that interpolates its nodes to them."""
         at_nodes = legendre.legvander(legendre.leggauss(self.order)[0], self.order - 1)
         traces = []
         for low, high in self._panels:
@@ -88,21 +88,32 @@ class Levels:
 
     @cached_property
     def outline(self) -> np.ndarray:
-        """Closely spaced heights from 0 to 1, an even number of steps on each panel."""
-        return np.concatenate([heights for heights, _ in self._traces])
+        """Closely spaced α-levels from 0 to 1, an even number of steps on each panel."""
+        return np.concatenate([alpha_levels for alpha_levels, _ in self._traces])
 
     def traced(self, values: np.ndarray) -> np.ndarray:
-        """Values at the nodes, along the last axis, interpolated to the heights of ``outline``."""
+        """Values at the nodes, along the last axis, interpolated to the α-levels of ``outline``."""
         panels = np.split(values, len(self._traces), axis=-1)
         return np.concatenate([own @ matrix.T for own, (_, matrix) in zip(panels, self._traces)], axis=-1)
 
 
 @dataclass(frozen=True)
 class Cuts:
-    """What a defuzzifier is given: the ends ``lower[i]`` and ``upper[i]`` at each height ``alphas[i]``.
+    """What a defuzzifier's ``reduce`` is given: the α-cuts of a fuzzy value, at quadrature nodes.
 
     The ends are floats, arrays or Pyomo expressions, so use plain arithmetic on them.
-    ``higher_is_better`` is true for a profit, and false for a cost or the use of a resource.
+
+    Attributes:
+        lower: the lower end of the cut at each of the ``alphas``.
+        upper: the upper end of each.
+        higher_is_better: true for a profit, and false for a cost or the use of a resource.
+
+    Examples:
+        >>> class MeanWidth(fi.Defuzzifier):
+        ...     def reduce(self, cuts):
+        ...         return cuts.integrate(lambda alpha, lower, upper: upper - lower)
+        >>> round(MeanWidth()(fi.Triangle(70, 100, 190)), 6)
+        60.0
     """
 
     levels: Levels
@@ -115,6 +126,6 @@ class Cuts:
         return self.levels.alphas
 
     def integrate(self, integrand: Callable[[float, Any, Any], Any]) -> Any:
-        """The integral of ``integrand(alpha, lower, upper)`` over the heights from 0 to 1."""
+        """The integral of ``integrand(alpha, lower, upper)`` over α from 0 to 1."""
         rows = zip(self.levels.weights, self.alphas, self.lower, self.upper)
         return sum(weight * integrand(alpha, low, high) for weight, alpha, low, high in rows)

@@ -19,10 +19,21 @@ _AREA = "the area under the membership function"
 
 
 class Defuzzifier(ABC):
-    """Call it on a fuzzy number for a float. To make your own, subclass this and write ``reduce``.
+    """The base of all defuzzifiers. Call one on a fuzzy number for a float.
 
-    Set ``linear = True`` if the value is a weighted sum of the ends of the cuts. A catalogue then
-    needs no extra variables, and the cost breakdown adds up to the objective.
+    For a new one, subclass this and write ``reduce``.
+
+    Attributes:
+        linear: set it to True if the value is a weighted sum of the ends of the cuts. A catalogue then needs
+            no extra variables, and the breakdown adds up to the objective.
+
+    Examples:
+        >>> class UpperMean(fi.Defuzzifier):
+        ...     linear = True
+        ...     def reduce(self, cuts):
+        ...         return cuts.integrate(lambda alpha, lower, upper: upper)
+        >>> round(UpperMean()(fi.Triangle(70, 100, 190)), 6)
+        145.0
     """
 
     linear: ClassVar[bool] = False
@@ -46,7 +57,14 @@ class Defuzzifier(ABC):
 
 @dataclass(frozen=True)
 class GradedMean(Defuzzifier):
-    """∫α(L + U)dα, which is (a + 2b + 2c + d)/6 for a trapezoid."""
+    """The graded mean ∫α(L + U)dα of the α-cuts [L, U].
+
+    It takes no arguments, and is (a + 4b + c)/6 for a triangle.
+
+    Examples:
+        >>> round(fi.GradedMean()(fi.Triangle(70, 100, 190)), 6)
+        110.0
+    """
 
     linear = True
 
@@ -56,7 +74,12 @@ class GradedMean(Defuzzifier):
 
 @dataclass(frozen=True)
 class SignedDistance(Defuzzifier):
-    """∫(L + U)/2 dα, which is (a + 2b + c)/4 for a triangle."""
+    """The signed distance ∫(L + U)/2 dα. It takes no arguments, and is (a + 2b + c)/4 for a triangle.
+
+    Examples:
+        >>> round(fi.SignedDistance()(fi.Triangle(70, 100, 190)), 6)
+        115.0
+    """
 
     linear = True
 
@@ -66,7 +89,12 @@ class SignedDistance(Defuzzifier):
 
 @dataclass(frozen=True)
 class Centroid(Defuzzifier):
-    """∫(U² − L²)/2 dα / ∫(U − L)dα, which is (a + b + c)/3 for a triangle."""
+    """The centroid ∫(U² − L²)/2 dα / ∫(U − L)dα. It takes no arguments, and is (a + b + c)/3 for a triangle.
+
+    Examples:
+        >>> round(fi.Centroid()(fi.Triangle(70, 100, 190)), 6)
+        120.0
+    """
 
     def reduce(self, cuts: Cuts) -> Any:
         # The best policy may be one at which the width vanishes. With the moment taken about a point of the
@@ -80,10 +108,16 @@ class Centroid(Defuzzifier):
 
 @dataclass(frozen=True)
 class AgreementIndex(Defuzzifier):
-    """The share of a fuzzy number's area that lies within a fuzzy goal, from 0 to 1.
+    """The share of a fuzzy number's area that lies within a fuzzy goal, from 0 to 1. A model maximises it.
 
-    The goal is fully met at ``accept`` and not at all at ``reject``: for a cost ``accept`` is the
-    lower of the two, for a profit the higher. A model maximises the index.
+    Args:
+        accept: where the goal is fully met. It is the lower of the two for a cost, and the higher for a
+            profit.
+        reject: where the goal is not met at all.
+
+    Examples:
+        >>> round(fi.AgreementIndex(accept=90, reject=100)(fi.Triangle(90, 100, 110)), 3)
+        0.25
     """
 
     accept: float
@@ -98,7 +132,7 @@ class AgreementIndex(Defuzzifier):
         return -1.0 if mirrored else 1.0
 
     def margins(self, cuts: Cuts) -> tuple[np.ndarray, np.ndarray]:
-        """How far the better and the worse end lie inside the goal, with the height as last axis.
+        """How far the better and the worse end lie inside the goal, with the α-level as last axis.
 
         The index is 0 where no margin of the better end is positive, and 1 where no margin of the
         worse end is negative.
@@ -107,7 +141,7 @@ class AgreementIndex(Defuzzifier):
         goal = self.reject - cuts.levels.outline * (self.reject - self.accept)
         lower, upper = (sign * (goal - cuts.levels.traced(_stack(ends))) for ends in (cuts.lower, cuts.upper))
         better, worse = (lower, upper) if sign > 0 else (upper, lower)
-        meaning = "how far the {} end of a cut lies inside the goal, at closely spaced heights"
+        meaning = "how far the {} end of a cut lies inside the goal, at closely spaced α-levels"
         return _each_named("best", meaning.format("better"), better), _each_named(
             "worst", meaning.format("worse"), worse
         )
@@ -121,10 +155,12 @@ class AgreementIndex(Defuzzifier):
         return (abs(share) - abs(share - 1) + 1) / 2
 
     def reduce(self, cuts: Cuts) -> Any:
-        heights = cuts.levels.outline
+        alpha_levels = cuts.levels.outline
         better, worse = self.margins(cuts)
-        area = named("area", _AREA, _integral(heights, better - worse, _mean))
-        inside = _integral(heights, better, _positive_mean) - _integral(heights, worse, _positive_mean)
+        area = named("area", _AREA, _integral(alpha_levels, better - worse, _mean))
+        inside = _integral(alpha_levels, better, _positive_mean) - _integral(
+            alpha_levels, worse, _positive_mean
+        )
         if better.dtype == object:
             return inside / area
         middle = np.asarray(SignedDistance().reduce(cuts))
@@ -150,7 +186,7 @@ def _each_named(name: str, meaning: str, values: np.ndarray) -> np.ndarray:
 
 
 def _mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Pyomo keeps ``a + b`` in a's own list of terms. That would chain each height to the next, too deep to
+    """Pyomo keeps ``a + b`` in a's own list of terms. That would chain each α-level to the next, too deep to
     copy or pickle, so no sum here starts with a or b."""
     return a / 2 + b / 2
 
@@ -164,17 +200,17 @@ def _positive_mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def _summed(means: np.ndarray, widths: np.ndarray) -> Any:
     if means.dtype != object:
         return means @ widths
-    strips = _each_named("strip", "an area between two of those heights", means * widths)
+    strips = _each_named("strip", "an area between two of those α-levels", means * widths)
     return sum(
         named("strips", "a sum of such areas", sum(some))
         for some in np.array_split(strips, 1 + len(strips) // 50)
     )
 
 
-def _integral(heights: np.ndarray, values: np.ndarray, mean: Any) -> Any:
+def _integral(alpha_levels: np.ndarray, values: np.ndarray, mean: Any) -> Any:
     """Integrate over straight segments at two spacings, and extrapolate away the curvature's error."""
     fine, coarse = (
-        _summed(mean(values[..., :-step:step], values[..., step::step]), np.diff(heights[::step]))
+        _summed(mean(values[..., :-step:step], values[..., step::step]), np.diff(alpha_levels[::step]))
         for step in (1, 2)
     )
     return (4 * fine - coarse) / 3

@@ -12,7 +12,7 @@ from . import bernstein
 from .arithmetic import FuzzyNumber
 
 
-def _height(alpha: float) -> float:
+def _checked_alpha(alpha: float) -> float:
     if not 0 <= alpha <= 1:
         raise InputError(f"alpha must be between 0 and 1, not {alpha}")
     return alpha
@@ -44,7 +44,7 @@ def _moved(corners: Sequence[float], shift: float, scale: float) -> list[float]:
 
 
 class _PolynomialSides(FuzzyNumber):
-    """A number whose cuts end at polynomials in the height, as do those of its sums and most products."""
+    """A number whose cuts end at polynomials in α, as do those of its sums and most products."""
 
     @property
     def _sides(self) -> tuple[Sequence[float], Sequence[float]]:
@@ -71,7 +71,17 @@ class _PolynomialSides(FuzzyNumber):
 
 @dataclass(frozen=True)
 class Triangle(_PolynomialSides):
-    """At least ``a``, most likely ``b``, at most ``c``."""
+    """A triangular fuzzy number, whose α-cut is [a + α(b − a), c − α(c − b)].
+
+    Args:
+        a: the least possible value.
+        b: the most plausible value.
+        c: the greatest possible value.
+
+    Examples:
+        >>> fi.Triangle(80, 100, 130).cut(0.5)
+        (90.0, 115.0)
+    """
 
     a: float
     b: float
@@ -86,7 +96,7 @@ class Triangle(_PolynomialSides):
         return self.a, self.c
 
     def cut(self, alpha: float) -> tuple[float, float]:
-        return _between(self.a, self.b, _height(alpha)), _between(self.c, self.b, alpha)
+        return _between(self.a, self.b, _checked_alpha(alpha)), _between(self.c, self.b, alpha)
 
     def _moved(self, shift: float, scale: float) -> FuzzyNumber:
         return Triangle(*_moved((self.a, self.b, self.c), shift, scale))
@@ -94,7 +104,18 @@ class Triangle(_PolynomialSides):
 
 @dataclass(frozen=True)
 class Trapezoid(_PolynomialSides):
-    """At least ``a``, fully plausible from ``b`` to ``c``, at most ``d``."""
+    """A trapezoidal fuzzy number, whose α-cut is [a + α(b − a), d − α(d − c)].
+
+    Args:
+        a: the least possible value.
+        b: the least value that is fully plausible.
+        c: the greatest value that is fully plausible.
+        d: the greatest possible value.
+
+    Examples:
+        >>> fi.Trapezoid(80, 96, 104, 130).cut(0.5)
+        (88.0, 117.0)
+    """
 
     a: float
     b: float
@@ -110,7 +131,7 @@ class Trapezoid(_PolynomialSides):
         return self.a, self.d
 
     def cut(self, alpha: float) -> tuple[float, float]:
-        return _between(self.a, self.b, _height(alpha)), _between(self.d, self.c, alpha)
+        return _between(self.a, self.b, _checked_alpha(alpha)), _between(self.d, self.c, alpha)
 
     def _moved(self, shift: float, scale: float) -> FuzzyNumber:
         return Trapezoid(*_moved((self.a, self.b, self.c, self.d), shift, scale))
@@ -135,7 +156,7 @@ class Curved(_PolynomialSides):
         return self.corners[:half], self.corners[::-1][:half]
 
     def cut(self, alpha: float) -> tuple[float, float]:
-        low, high = sorted(bernstein.value(side, _height(alpha)) for side in self._sides)
+        low, high = sorted(bernstein.value(side, _checked_alpha(alpha)) for side in self._sides)
         return low, high
 
     def _moved(self, shift: float, scale: float) -> FuzzyNumber:
@@ -144,12 +165,17 @@ class Curved(_PolynomialSides):
 
 @dataclass(frozen=True, init=False)
 class Polygon(FuzzyNumber):
-    """A pentagonal or a hexagonal number: five or six corners, from the lowest to the highest.
+    """A pentagonal or a hexagonal fuzzy number, or any other with straight sides.
 
-    The second and the last but one are at height ½, or at ``heights``: one for both, or one for each. With
-    a height for every corner, rising from 0 to 1 and falling to 0, there may be any number of corners.
+    Args:
+        given: the corners from the lowest to the highest, one by one or as a list.
+        corners: the same, by name.
+        heights: the membership of the second corner and of the last but one, which is ½ by default. Give one
+            number for both, or two. With one for every corner, rising from 0 to 1 and falling to 0, there may
+            be any number of corners.
 
-        >>> Polygon(700, 920, 1000, 1100, 1500).cut(0.25)
+    Examples:
+        >>> fi.Polygon(700, 920, 1000, 1100, 1500).cut(0.25)
         (810.0, 1300.0)
     """
 
@@ -169,7 +195,7 @@ class Polygon(FuzzyNumber):
         object.__setattr__(self, "breaks", tuple(sorted(set(self.heights) - {0.0, 1.0})))
 
     def cut(self, alpha: float) -> tuple[float, float]:
-        low = _side(self.corners, self.heights, _height(alpha))
+        low = _side(self.corners, self.heights, _checked_alpha(alpha))
         return low, _side(self.corners[::-1], self.heights[::-1], alpha)
 
     def _moved(self, shift: float, scale: float) -> FuzzyNumber:
@@ -216,9 +242,16 @@ def _polygon_heights(count: int, given: Any) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Gaussian(FuzzyNumber):
-    """The bell exp(−(x − mean)²/(2·sigma²)), cut off where it has fallen to the height ``cutoff``.
+    """The bell exp(−(x − mean)²/(2·sigma²)), cut off so that its support is finite.
 
-    At the default height, it reaches 3.03 sigmas to either side.
+    Args:
+        mean: the most plausible value.
+        sigma: the width of the bell.
+        cutoff: the membership at which it ends. By default it reaches 3.03 sigmas to either side.
+
+    Examples:
+        >>> [round(end, 1) for end in fi.Gaussian(100, 10).support]
+        [69.7, 130.3]
     """
 
     mean: float
@@ -237,7 +270,7 @@ class Gaussian(FuzzyNumber):
         object.__setattr__(self, "breaks", (self.cutoff,))
 
     def cut(self, alpha: float) -> tuple[float, float]:
-        reach = self.sigma * math.sqrt(-2 * math.log(max(_height(alpha), self.cutoff)))
+        reach = self.sigma * math.sqrt(-2 * math.log(max(_checked_alpha(alpha), self.cutoff)))
         return self.mean - reach, self.mean + reach
 
     def _moved(self, shift: float, scale: float) -> FuzzyNumber:
@@ -251,10 +284,21 @@ class Gaussian(FuzzyNumber):
 
 @dataclass(frozen=True)
 class LUBud(FuzzyNumber):
-    """The bud of Dhanam and Jesintha: the point ``b`` at heights 0 and 1, and [a, c] at height ½.
+    """The bud of Dhanam and Jesintha.
 
-    At height α it spans [a + (b − a)u, c − (c − b)u], with u = |2α − 1|^((n + 1)/n). Its cuts are not
-    nested, so ``membership`` gives its upper outline.
+    Its α-cut is [a + (b − a)u, c − (c − b)u], with u = |2α − 1|^((n + 1)/n).
+
+    Its cuts are not nested, so ``membership`` gives its upper outline.
+
+    Args:
+        a: the lower end of the widest cut, which is at α = ½.
+        b: the point that the cuts shrink to at α = 0 and α = 1.
+        c: the upper end of the widest cut.
+        n: the order, which sets how round the bud is.
+
+    Examples:
+        >>> fi.LUBud(8, 10, 14).cut(0.5)
+        (8.0, 14.0)
     """
 
     a: float
@@ -270,11 +314,11 @@ class LUBud(FuzzyNumber):
             raise InputError(f"the order n of an LU-bud must be above 0, not {self.n}")
 
     def cut(self, alpha: float) -> tuple[float, float]:
-        u = abs(2 * _height(alpha) - 1) ** ((self.n + 1) / self.n)
+        u = abs(2 * _checked_alpha(alpha) - 1) ** ((self.n + 1) / self.n)
         return _between(self.a, self.b, u), _between(self.c, self.b, u)
 
     def hull(self, alpha: float) -> tuple[float, float]:
-        return self.cut(max(_height(alpha), 0.5))
+        return self.cut(max(_checked_alpha(alpha), 0.5))
 
     def _moved(self, shift: float, scale: float) -> FuzzyNumber:
         a, b, c = _moved((self.a, self.b, self.c), shift, scale)

@@ -1,4 +1,4 @@
-"""Where to split an integral over the height, for a bell, a quotient or a shape of the user's own.
+"""Where to split an integral over α, for a bell, a quotient or a shape of the user's own.
 
 A bell has a square root at its top, a logarithm at its foot and a kink where it is cut off. More Gauss nodes
 barely help at such places, and a few short panels do.
@@ -27,7 +27,7 @@ _SHARES = np.concatenate([_NEAR_AN_END, np.linspace(0.2, 0.8, 7), 1 - _NEAR_AN_E
 
 
 def _outline(shape: Shape, alphas: np.ndarray) -> np.ndarray:
-    """Both ends at each height, as shares of the way across the support."""
+    """Both ends at each α-level, as shares of the way across the support."""
     unit = shape.unit
     assert unit is not None
     low, high = unit.support
@@ -40,12 +40,15 @@ def _error(shapes: Sequence[Shape], low: float, high: float) -> float:
 
 
 def _best_split(shapes: Sequence[Shape], low: float, high: float) -> float:
-    """Closing in on the height that leaves the least error finds a kink, if there is one."""
-    heights = low + (high - low) * _SHARES
+    """Closing in on the α-level that leaves the least error finds a kink, if there is one."""
+    alpha_levels = low + (high - low) * _SHARES
     for _ in range(10):
-        best = int(np.argmin([_error(shapes, low, at) + _error(shapes, at, high) for at in heights]))
-        split, around = heights[best], heights[[max(best - 1, 0), min(best + 1, len(heights) - 1)]]
-        heights = np.linspace(around[0], around[1], 7)
+        best = int(np.argmin([_error(shapes, low, at) + _error(shapes, at, high) for at in alpha_levels]))
+        split, around = (
+            alpha_levels[best],
+            alpha_levels[[max(best - 1, 0), min(best + 1, len(alpha_levels) - 1)]],
+        )
+        alpha_levels = np.linspace(around[0], around[1], 7)
     return float(split)
 
 

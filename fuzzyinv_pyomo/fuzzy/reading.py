@@ -66,7 +66,7 @@ def _checked(number: Any) -> FuzzyNumber:
         low, high = (finite("each end of a cut", end) for end in number.cut(step / 20))
         if not bottom - slack <= low <= high + slack <= top + 2 * slack:
             raise InputError(
-                f"its cut at height {step / 20} is [{low}, {high}]; each cut must be (low, high), "
+                f"its cut at α = {step / 20} is [{low}, {high}]; each cut must be (low, high), "
                 f"inside the support [{bottom}, {top}]"
             )
     return number

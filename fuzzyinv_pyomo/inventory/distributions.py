@@ -11,7 +11,15 @@ from ..errors import InputError, finite
 
 @dataclass(frozen=True)
 class Geometric:
-    """P(d) = p(1 − p)^d for d = 0, 1, 2, ..., with mean (1 − p)/p."""
+    """A random rate with P(d) = p(1 − p)^d for d = 0, 1, 2, and so on. Its mean is (1 − p)/p.
+
+    Args:
+        p: the probability of 0.
+
+    Examples:
+        >>> fi.Geometric(0.2).mean()
+        4.0
+    """
 
     p: float
 
@@ -25,7 +33,17 @@ class Geometric:
 
 @dataclass(frozen=True)
 class RisingExponential:
-    """A density proportional to e^(rate·x) from ``low`` to ``high``."""
+    """A random rate with a density proportional to e^(rate·x).
+
+    Args:
+        rate: how fast the density rises.
+        low: the least value.
+        high: the greatest value.
+
+    Examples:
+        >>> round(fi.RisingExponential(1, 0, 1).mean(), 4)  # 1/(e − 1)
+        0.582
+    """
 
     rate: float
     low: float

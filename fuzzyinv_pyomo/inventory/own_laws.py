@@ -105,10 +105,19 @@ def _crowding(rates: np.ndarray) -> int:
 
 
 class DemandLaw(Law):
-    """Demand per unit time as ``rate(t, ...)``, with t counted from the start of the cycle.
+    """A demand that varies within the cycle. Pass it as a cycle's ``demand``.
 
-    Further arguments of ``rate`` are the law's own ``parameters``, crisp or fuzzy, and ``price`` if
-    demand depends on it. ``breaks`` names the parameters that are times at which the rate has a kink.
+    Args:
+        rate: the demand per unit time as ``rate(t, ...)``, with t counted from the start of the cycle. It
+            also takes its ``parameters``, and ``price`` if demand depends on that.
+        breaks: the names of the parameters that are times at which the rate has a kink.
+        parameters: numbers, fuzzy numbers or decisions.
+
+    Examples:
+        >>> ramp = fi.DemandLaw(lambda t, top: 5000 * fi.minimum(t, top), top=0.2, breaks=["top"])
+        >>> item = fi.Cycle(demand=ramp, order_cost=200, holding_cost=4)
+        >>> round(fi.solve(fi.build(item)).decisions["cycle_length"], 3)
+        0.294
     """
 
     response: ClassVar[None] = None
@@ -118,13 +127,23 @@ class DemandLaw(Law):
 
 
 class DecayLaw(Law):
-    """The share of stock lost per unit time as ``rate(age, ...)``.
+    """A decay that varies with the age of the stock. Pass it as a cycle's ``decay``.
 
-    The age counts from the start of the cycle, or from the end of ``decay_delay``. ``life`` names a
-    parameter that is the greatest age at which stock may be held. ``cumulative``, the integral of the
-    rate from age 0, is optional and makes the model smaller. ``breaks`` is as for ``DemandLaw``.
+    The age counts from the start of the cycle, or from the end of ``decay_delay``.
 
-    A negative rate is stock that gains weight.
+    Args:
+        rate: the share of the stock lost per unit time, as ``rate(age, ...)``. It is negative for stock that
+            gains weight, and may be infinite at 0 if its integral is finite.
+        cumulative: the integral of the rate from age 0. It is optional, and makes the model smaller.
+        life: the name of a parameter that is the greatest age at which stock may be held.
+        breaks: the names of the parameters that are ages at which the rate has a kink.
+        parameters: numbers, fuzzy numbers or decisions.
+
+    Examples:
+        >>> spoilage = fi.DecayLaw(lambda age, days: 1 / (1 + days - age), days=[5, 6, 8], life="days")
+        >>> item = fi.Cycle(demand=20, decay=spoilage, order_cost=30, unit_cost=2, holding_cost=0.1)
+        >>> round(fi.solve(fi.build(item)).decisions["cycle_length"], 2)
+        2.24
     """
 
     def __init__(
@@ -159,9 +178,18 @@ class DecayLaw(Law):
 
 
 class BacklogLaw(Law):
-    """The share of demand, from 0 to 1, that stays when it faces a wait: ``share(wait, ...)``.
+    """How customers react to a shortage. Pass it as a cycle's ``backlog``.
 
-    ``breaks`` names the parameters that are waits at which the share has a kink.
+    Args:
+        share: the share of demand, from 0 to 1, that stays when it faces a wait, as ``share(wait, ...)``.
+        breaks: the names of the parameters that are waits at which the share has a kink.
+        parameters: numbers, fuzzy numbers or decisions.
+
+    Examples:
+        >>> staying = fi.BacklogLaw(lambda wait, patience: pyo.exp(-wait / patience), patience=0.2)
+        >>> item = fi.Cycle(demand=600, backlog=staying, price=12, unit_cost=7, order_cost=60, holding_cost=3)
+        >>> round(fi.solve(fi.build(item)).decisions["stock_time"], 3)
+        0.243
     """
 
     kind: ClassVar[str] = "own"

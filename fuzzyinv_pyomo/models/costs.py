@@ -16,13 +16,18 @@ SUPPLIED = (*FLOWS, "T", "t1", "stock")
 class Cost:
     """A further cost of one cycle. Pass it to a ``Cycle`` under the name that it is to have in the breakdown.
 
-    The function takes what it needs, by name:
+    Args:
+        function: gives the cost of one cycle. It takes what it needs by name: ``T``, ``t1`` and ``price``;
+            the cycle's totals ``order_quantity``, ``peak_stock``, ``sold``, ``decayed``, ``backordered`` and
+            ``lost``; ``held``, the integral of the stock, and ``waited``, that of the backlog; ``stock``, a
+            function of the time from 0 to t1; and any parameter of the cycle or its laws.
+        parameters: the function's further ones, which may be fuzzy or decisions.
 
-    - ``T``, ``t1`` and ``price``;
-    - the cycle's totals ``order_quantity``, ``peak_stock``, ``sold``, ``decayed``, ``backordered`` and
-      ``lost``; ``held``, the integral of the stock; and ``waited``, that of the backlog;
-    - ``stock``, a function of the time from 0 to t1;
-    - any parameter of the cycle or its laws, and its own ``parameters``, which may be fuzzy or decisions.
+    Examples:
+        >>> cooling = fi.Cost(lambda held, tariff: tariff * held, tariff=3)
+        >>> item = fi.Cycle(demand=1000, order_cost=80, holding_cost=1, cooling=cooling)
+        >>> round(fi.solve(fi.build(item)).breakdown["cooling"], 3)
+        300.0
     """
 
     def __init__(self, function: Callable[..., Any], **parameters: Any) -> None:

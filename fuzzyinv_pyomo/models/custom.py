@@ -43,9 +43,9 @@ class Custom(Item):
         arguments: the function's. Each is a ``Decision``, a number or a fuzzy number. Text, True, False and
             functions are passed on as they are.
 
-    The textbook lot size:
+    Examples:
+        The textbook lot size:
 
-        >>> import fuzzyinv_pyomo as fi
         >>> def costs(Q, demand):
         ...     return dict(ordering=80 * demand / Q, holding=4 * Q / 2)
         >>> item = fi.Custom(costs, Q=fi.Decision(), demand=1000)

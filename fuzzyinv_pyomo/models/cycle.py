@@ -111,8 +111,10 @@ class Cycle(Item):
         impatience: δ in the share 1/(1 + δw) or e^(−δw) of demand that stays for a wait w.
         stock_fraction: t1/T, a decision if absent.
         price: p, a decision if absent and demand depends on it.
-        order_cost, unit_cost, holding_cost, holding_growth, decay_cost, shortage_cost,
-            lost_sale_cost: the costs, 0 if absent.
+        order_cost, unit_cost: for each order, and for each unit received. Any cost that is absent is 0.
+        holding_cost, holding_growth: h and h′, where a unit in stock at time t costs h + h′t per unit time.
+        decay_cost: for each decayed unit, on top of its unit cost.
+        shortage_cost, lost_sale_cost: for each backordered unit per unit time, and for each lost sale.
         space: storage per unit, 1 if absent.
         objective: "profit" or "cost". If absent, profit where there is a price, and else cost.
         policy: "time" fixes the cycle, so that the lot varies. "quantity" fixes the lot, and the cycle ends
@@ -132,9 +134,9 @@ class Cycle(Item):
 
     Any parameter may be a ``Decision``. A ``Cost`` under a name of your choice adds a cost of your own.
 
-    The textbook lot size:
+    Examples:
+        The textbook lot size:
 
-        >>> import fuzzyinv_pyomo as fi
         >>> item = fi.Cycle(demand=1000, order_cost=80, holding_cost=4)
         >>> round(fi.solve(fi.build(item)).quantities["order_quantity"], 3)
         200.0

@@ -11,9 +11,21 @@ from ..errors import InputError, finite
 
 @dataclass(frozen=True)
 class Decision:
-    """Stands in the place of any parameter, and makes it a variable from ``low`` to ``high``.
+    """Stands in the place of any parameter, and makes it a variable.
 
-    The variable is ``m.NAME``, and its value is ``result.decisions[NAME]``. None means no bound.
+    The variable is ``m.NAME``, and its value is ``result.decisions[NAME]``.
+
+    Args:
+        low: its least value, or None for no bound.
+        high: its greatest value, or None for no bound.
+        integer: whether it is a whole number.
+
+    Examples:
+        >>> def costs(boxes):
+        ...     return dict(ordering=90 / boxes, holding=2 * boxes)
+        >>> item = fi.Custom(costs, boxes=fi.Decision(1, 20, integer=True))
+        >>> fi.solve(fi.build(item)).decisions
+        {'boxes': 7}
     """
 
     low: float | None = 0

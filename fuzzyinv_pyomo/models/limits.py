@@ -72,11 +72,17 @@ class Limits:
         storage: on space × peak stock.
         budget: on unit cost × order quantity, at the prices of time zero.
         orders: on orders per unit time.
-        necessity: from 0 to 1. The limits then hold at the upper end of the cut at height
+        necessity: from 0 to 1. The limits then hold at the upper end of the α-cut at α =
             1 − necessity, and not on the defuzzified value. 1 is the worst case.
 
     A limit is a number, or is soft: ``{"accept": 100, "reject": 180}``. A solve then finds the plan whose
     least satisfaction, over the soft limits and the objective, is highest.
+
+    Examples:
+        >>> item = fi.Cycle(demand=1000, order_cost=80, holding_cost=4)
+        >>> result = fi.solve(fi.build(item, limits=fi.Limits(storage=100)))
+        >>> round(result.limits["storage"]["shadow_price"], 3)
+        6.0
     """
 
     storage: Any = None

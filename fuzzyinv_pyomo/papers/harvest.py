@@ -11,11 +11,25 @@ from ..models import Crop, Implied, Paper, Printed, Run, figures
 class Harvest(Crop):
     """A crop grows until t1, is harvested until t2, stored until t3 and sold until t4, at least cost.
 
-    ``production_rate`` (p) and ``demand`` (d) may be random: ``Geometric``, ``RisingExponential`` or any
-    object with ``mean()``. Decay is ``harvest_decay_growth``·t + ``harvest_decay_rate`` (a·t + b) during the
-    harvest and ``storage_decay_growth``·t (c·t) after it. ``growing_time`` is t1 and ``storage_time`` is
-    t3 − t2; ``growing_time_max`` and ``storage_time_max`` widen them to windows. Only ``order_cost``,
-    ``holding_cost`` and ``decay_cost`` may be fuzzy. With a goal, the default is the agreement index.
+    Its default defuzzifier is the graded mean, or with a goal the agreement index.
+
+    Args:
+        production_rate: p, a number or a random rate: ``Geometric``, ``RisingExponential`` or any object with
+            ``mean()``.
+        demand: d, likewise.
+        harvest_decay_growth, harvest_decay_rate: a and b in the decay a·t + b during the harvest.
+        storage_decay_growth: c in the decay c·t after it.
+        growing_time, storage_time: t1, and t3 − t2.
+        growing_time_max, storage_time_max: these widen the two times to windows.
+        order_cost, holding_cost, decay_cost: the costs, which alone may be fuzzy.
+
+    Examples:
+        >>> item = fi.Harvest(
+        ...     production_rate=50, demand=fi.Geometric(0.05), growing_time=1, storage_time=0.5,
+        ...     harvest_decay_rate=0.02, order_cost=[90, 100, 120], holding_cost=1,
+        ... )
+        >>> round(fi.solve(fi.build(item)).decisions["sale_end"], 2)
+        3.94
     """
 
     model = "harvest"

@@ -29,12 +29,24 @@ _RATES = ("inflation_rate", "discount_rate", "decay_rate", "impatience")
 
 
 class Inflation(Horizon):
-    """n equal cycles of T = H/n, each opening with a shortage of kT. The default is the signed distance.
+    """A finite horizon of n equal cycles of T = H/n, each opening with a shortage of kT.
 
-    The present value of the profit is maximised over the integer n and the share k. The paper's symbols:
-    ``demand`` D, ``price`` p0, ``horizon`` H, ``order_cost`` A0, ``unit_cost`` C0, ``holding_cost`` h0,
-    ``shortage_cost`` S0, ``lost_sale_cost`` L0, ``decay_rate`` θ, ``impatience`` δ, ``inflation_rate`` α
-    and ``discount_rate`` r. All but the horizon may be fuzzy.
+    The present value of the profit is maximised over the integer n and the share k. Its default defuzzifier
+    is the signed distance.
+
+    Args:
+        parameters: with the paper's symbols, ``demand`` D, ``price`` p0, ``horizon`` H, ``order_cost`` A0,
+            ``unit_cost`` C0, ``holding_cost`` h0, ``shortage_cost`` S0, ``lost_sale_cost`` L0, ``decay_rate``
+            θ, ``impatience`` δ, ``inflation_rate`` α and ``discount_rate`` r. All but the horizon may be
+            fuzzy.
+
+    Examples:
+        >>> item = fi.Inflation(
+        ...     demand=1000, price=15, horizon=10, order_cost=300, unit_cost=8, holding_cost=2,
+        ...     shortage_cost=4, decay_rate=0.05, impatience=0.5, inflation_rate=0.04, discount_rate=0.1,
+        ... )
+        >>> fi.solve(fi.build(item)).decisions["cycles"]
+        21
     """
 
     model = "inflation"

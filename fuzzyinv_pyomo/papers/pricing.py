@@ -11,11 +11,22 @@ from ..models import Bench, Cell, Cycle, Paper, Printed, Run, agrees, exprel, fi
 
 
 class Pricing(Cycle):
-    """A ``Cycle`` with hyperbolic backlog and the profit objective. The default is the graded mean.
+    """A ``Cycle`` with hyperbolic backlog and the profit objective, which decides T and p.
 
-    The paper's symbols: ``demand`` a, ``price_slope`` b, ``order_cost`` A, ``unit_cost`` C,
-    ``holding_cost`` h, ``holding_growth`` α, ``decay_rate`` θ, ``shortage_cost`` S, ``lost_sale_cost`` L,
-    ``impatience`` δ and ``stock_fraction`` v. It decides T and p.
+    Its default defuzzifier is the graded mean.
+
+    Args:
+        parameters: those of a ``Cycle``. The paper's symbols are ``demand`` a, ``price_slope`` b,
+            ``order_cost`` A, ``unit_cost`` C, ``holding_cost`` h, ``holding_growth`` α, ``decay_rate`` θ,
+            ``shortage_cost`` S, ``lost_sale_cost`` L, ``impatience`` δ and ``stock_fraction`` v.
+
+    Examples:
+        >>> item = fi.Pricing(
+        ...     demand=[96, 100, 104], price_slope=0.5, decay_rate=0.08, order_cost=100, unit_cost=50,
+        ...     holding_cost=10, shortage_cost=12, impatience=0.5,
+        ... )
+        >>> round(fi.solve(fi.build(item)).decisions["price"])
+        127
     """
 
     model = "pricing"

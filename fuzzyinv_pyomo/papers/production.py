@@ -10,10 +10,21 @@ from ..models import Bench, Cell, Cycle, Figure, Paper, Printed, Run, agrees, fi
 
 
 class Production(Cycle):
-    """A ``Cycle`` with a ``production_rate`` and the cost objective. The default is the signed distance.
+    """A ``Cycle`` with a ``production_rate`` and the cost objective, which decides T.
 
-    The paper's symbols: ``demand`` a, ``price_slope`` b, ``price`` p, ``production_rate`` k,
-    ``decay_rate`` θ, ``order_cost`` C0, ``holding_cost`` C1 and ``decay_cost`` C2. It decides T.
+    Its default defuzzifier is the signed distance.
+
+    Args:
+        parameters: those of a ``Cycle``. The paper's symbols are ``demand`` a, ``price_slope`` b, ``price``
+            p, ``production_rate`` k, ``decay_rate`` θ, ``order_cost`` C0, ``holding_cost`` C1 and
+            ``decay_cost`` C2.
+
+    Examples:
+        Without decay it is the textbook production lot:
+
+        >>> item = fi.Production(demand=1000, production_rate=2000, order_cost=40, holding_cost=4)
+        >>> round(fi.solve(fi.build(item)).quantities["order_quantity"], 3)
+        200.0
     """
 
     model = "production"

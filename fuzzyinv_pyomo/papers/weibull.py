@@ -12,11 +12,23 @@ from ..models import Bench, Cell, Cycle, Paper, Printed, Run, agrees, exprel, fi
 
 
 class Weibull(Cycle):
-    """A ``Cycle`` with hyperbolic backlog and the profit objective. The default is the centroid.
+    """A ``Cycle`` with Weibull decay, hyperbolic backlog and the profit objective, which decides t1 and T.
 
-    The paper's symbols: ``demand`` a, ``demand_growth`` b, ``decay_rate`` β, ``decay_shape`` γ,
-    ``impatience`` δ, ``price`` P′, ``unit_cost`` P, ``order_cost`` K, ``holding_cost`` h, ``decay_cost`` d,
-    ``shortage_cost`` s and ``lost_sale_cost`` π. It decides t1 and T.
+    Its default defuzzifier is the centroid.
+
+    Args:
+        parameters: those of a ``Cycle``. The paper's symbols are ``demand`` a, ``demand_growth`` b,
+            ``decay_rate`` β, ``decay_shape`` γ, ``impatience`` δ, ``price`` P′, ``unit_cost`` P,
+            ``order_cost`` K, ``holding_cost`` h, ``decay_cost`` d, ``shortage_cost`` s and ``lost_sale_cost``
+            π.
+
+    Examples:
+        >>> item = fi.Weibull(
+        ...     demand=600, decay_rate=[0.01, 0.02, 0.04], decay_shape=2, price=15, unit_cost=9,
+        ...     order_cost=200, holding_cost=2, shortage_cost=3, impatience=0.5,
+        ... )
+        >>> round(fi.solve(fi.build(item)).decisions["cycle_length"], 2)
+        0.66
     """
 
     model = "weibull"

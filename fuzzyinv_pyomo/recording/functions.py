@@ -20,7 +20,19 @@ _NODES = (32, 32, 20, 12)
 
 
 def minimum(a: Num, b: Num) -> Num:
-    """The smaller of two values. Use it in place of ``min`` or ``if``."""
+    """The smaller of two values. Use it in place of ``min`` or ``if``.
+
+    Args:
+        a: a number, an array or a Pyomo expression.
+        b: likewise.
+
+    Returns:
+        A value of the same kind.
+
+    Examples:
+        >>> float(fi.minimum(2, 5))
+        2.0
+    """
     recorder = recording.get()
     if recorder is None or (is_numeric(a) and is_numeric(b)):
         return algebra.minimum(a, b)
@@ -28,7 +40,19 @@ def minimum(a: Num, b: Num) -> Num:
 
 
 def maximum(a: Num, b: Num) -> Num:
-    """The larger of two values. Use it in place of ``max`` or ``if``."""
+    """The larger of two values. Use it in place of ``max`` or ``if``.
+
+    Args:
+        a: a number, an array or a Pyomo expression.
+        b: likewise.
+
+    Returns:
+        A value of the same kind.
+
+    Examples:
+        >>> float(fi.maximum(2, 5))
+        5.0
+    """
     recorder = recording.get()
     if recorder is None or (is_numeric(a) and is_numeric(b)):
         return algebra.maximum(a, b)
@@ -36,7 +60,19 @@ def maximum(a: Num, b: Num) -> Num:
 
 
 def exprel(x: Num, order: int = 1) -> Num:
-    """(eˣ − 1)/x; with ``order`` 2, (eˣ − 1 − x)/x²; and so on. It keeps all its digits at and near 0."""
+    """(eˣ − 1)/x, with all its digits at and near 0.
+
+    Args:
+        x: a number, an array or a Pyomo expression.
+        order: with 2 it is (eˣ − 1 − x)/x², and so on.
+
+    Returns:
+        A value of the same kind as ``x``.
+
+    Examples:
+        >>> round(float(fi.exprel(0)), 12), round(float(fi.exprel(0, 2)), 12)
+        (1.0, 0.5)
+    """
     if not isinstance(order, numbers.Integral) or order < 1:
         raise InputError(f"the order of exprel must be a whole number from 1 up, not {order!r}")
     if is_numeric(x):
@@ -46,10 +82,23 @@ def exprel(x: Num, order: int = 1) -> Num:
 
 
 def integral(f: Callable[[Num], Num], a: Num, b: Num, breaks: Iterable[Num] = ()) -> Num:
-    """The integral of ``f`` from ``a`` to ``b``, for floats, arrays or Pyomo expressions. It may be nested.
+    """A definite integral, for floats, arrays or Pyomo expressions. It may be nested.
 
-    List in ``breaks`` the times at which ``f`` has a kink. One outside the limits does no harm. In a model's
-    function the nodes are added to until the checks pass, and on numbers until 10 digits are right.
+    In a model's function the nodes are added to until the checks pass, and on numbers until 10 digits are
+    right.
+
+    Args:
+        f: the integrand, a function of one argument.
+        a: the lower limit.
+        b: the upper limit.
+        breaks: the times at which ``f`` has a kink. One outside the limits does no harm.
+
+    Returns:
+        A value of the same kind as the limits and the integrand.
+
+    Examples:
+        >>> round(float(fi.integral(lambda t: t**2, 0, 3)), 9)
+        9.0
     """
     if not callable(f):
         raise InputError("fi.integral takes a function first, such as lambda t: demand * t")

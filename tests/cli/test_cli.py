@@ -156,3 +156,9 @@ def test_running_out_of_memory_is_one_clear_line(cli, monkeypatch, tmp_path):
     assert (ended.code, ended.out) == (1, "")
     assert ended.err.startswith("error: out of memory") and ended.err.count("\n") == 1
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", ["", "solve", "order", "sensitivity"])
+def test_help_shows_no_type_after_a_flag(cli, command):
+    shown = cli(*command.split(), "--help").out
+    assert "--help" in shown and "bool" not in shown.lower()

@@ -1,12 +1,12 @@
-"""Awkward numbers, against the integrator and optimiser of benchmarks/independent.py."""
+"""Awkward numbers, against the integrator and optimiser of benchmarks/judges/item.py."""
 
 import numpy as np
 import pytest
-from independent import Judge
 from scipy.integrate import quad
 from support import EXAMPLES, crisp, judged, solved
 
 import fuzzyinv_pyomo as fi
+from benchmarks.judges.item import Judge
 from fuzzyinv_pyomo.numerics.quadrature import Grid
 
 COST = {"demand": 100, "order_cost": 50, "unit_cost": 5, "holding_cost": 1, "decay_rate": 0.3}

@@ -1,4 +1,4 @@
-"""Models of one's own. Right values come from closed forms, built-in twins, or benchmarks/own_models.py."""
+"""Models of one's own. Right values come from closed forms, built-in twins, or the benchmarks' judge."""
 
 import io
 import math

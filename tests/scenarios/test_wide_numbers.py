@@ -1,4 +1,4 @@
-"""Fuzzy numbers so wide that the extreme scenario switches from one height to the next.
+"""Fuzzy numbers so wide that the extreme scenario switches from one α-level to the next.
 
 The reference is the closed form of a cycle with constant decay, at every corner of the cuts, on 4,001
 heights. All data are made up.

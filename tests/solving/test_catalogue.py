@@ -4,16 +4,16 @@ import itertools
 import logging
 import math
 
-import catalogue as benchmark
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from plain import pounce, scaled_rows
 from scipy.optimize import brentq
 from support import EOQ, crisp, refusal, solved
 
 import fuzzyinv_pyomo as fi
+from benchmarks.timings import catalogue as benchmark
+from benchmarks.timings.plain import pounce, scaled_rows
 
 TAHA = pd.DataFrame(
     {"item": ["a", "b", "c"], "order_cost": [10, 5, 15], "demand": [2, 4, 4], "holding_cost": [0.3, 0.1, 0.2]}

@@ -78,7 +78,7 @@ def test_a_plant_that_is_best_never_stopped(decay_rate, response):
     ],
 )
 def test_a_plant_whose_long_cycles_beat_its_local_optimum(name, longest, local):
-    """The local optima are those of benchmarks/independent.py."""
+    """The local optima are those of benchmarks/judges/item.py."""
     model = model_of(read_case(f"narrow_numbers/{name}"))
     result = refusal(model)
     assert result.status == "unbounded" and "never to stop" in result.message

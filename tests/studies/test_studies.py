@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-import sweep as benchmark
 from support import EOQ, crisp, example, solved
 
 import fuzzyinv_pyomo as fi
+from benchmarks.timings import sweep as benchmark
 from fuzzyinv_pyomo.backends.plugin import functions
 
 

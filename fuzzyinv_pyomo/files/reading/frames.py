@@ -24,6 +24,13 @@ class Catalogue(catalogue.Catalogue):
         time_unit: "day", "week", "month" or "year", to which headers that name their own are converted.
         reading: for a DataFrame, ``keep``, ``map``, ``skip_bad_rows`` and ``decimal``, as in a problem file.
         defaults: for a DataFrame, the values of parameters whose cell is empty or whose column is absent.
+
+    Examples:
+        >>> milk = fi.Cycle(demand=1000, order_cost=80, holding_cost=4)
+        >>> items = fi.Catalogue({"milk": milk, "cream": milk.replace(demand=250)})
+        >>> result = fi.solve(fi.build(items, limits={"storage": 150}))
+        >>> [round(entry["quantities"]["order_quantity"]) for entry in result.items]
+        [100, 50]
     """
 
     def __init__(

@@ -38,9 +38,22 @@ _HOMES = dict.fromkeys((*VOCABULARY, "backlog", *TERMS), "parameters") | dict.fr
 
 @dataclass(frozen=True)
 class Problem:
-    """What a problem file describes. ``sources`` are the files that it was read from.
+    """What a problem file describes. ``load`` gives one.
 
-    ``goal`` is that of soft limits. An agreement index holds its own.
+    Attributes:
+        item: an item or a catalogue.
+        defuzzifier: the file's, or else the model's default.
+        formulation: "exact" or "published".
+        limits: a ``Limits``.
+        sources: the files that it was read from.
+        decisions: the file's bounds and fixed values.
+        time_unit: that of all rates and times, if it was named.
+        goal: that of soft limits. An agreement index holds its own.
+
+    Examples:
+        >>> problem = fi.load("data/pricing.toml")
+        >>> problem.formulation, round(fi.solve(problem.build()).objective)
+        ('exact', 2526)
     """
 
     item: Item | Catalogue
@@ -67,10 +80,20 @@ class Problem:
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any], **settings: Any) -> Problem:
-    """Read a problem file, a mapping of the same shape, or a catalogue in CSV, TSV or XLSX.
+    """Read a problem file, or a catalogue.
 
-    ``settings`` are keys of a problem file, and override the file's. Tables such as ``parameters`` and
-    ``limits`` are merged with the file's.
+    Args:
+        source: the path of a problem file in TOML or JSON, a mapping of the same shape, or the path of a
+            catalogue in CSV, TSV or XLSX.
+        settings: keys of a problem file, which override the file's. Tables such as ``parameters`` and
+            ``limits`` are merged with the file's.
+
+    Returns:
+        The problem, whose ``build()`` gives its model.
+
+    Examples:
+        >>> fi.load("data/pricing.toml", limits={"storage": 15}).limits.storage
+        15.0
     """
     sources: tuple[Path, ...] = ()
     if isinstance(source, Mapping):

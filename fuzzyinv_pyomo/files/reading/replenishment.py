@@ -41,6 +41,14 @@ class Replenishment(Morning):
             lost_sale_cost, decay_cost, salvage_value, shelf_life, pack_size, minimum_order, lead_time, space,
             on_hand, on_order, reserved, demand, supplier, delivery_days, minimum_order_value and
             delivery_cost.
+
+    Examples:
+        >>> morning = fi.Replenishment(
+        ...     "data/shop/sales.csv", "data/shop/items.csv", stock="data/shop/stock.csv", today="2026-06-04",
+        ...     holding_rate=0.005,
+        ... )
+        >>> round(fi.solve(fi.build(morning)).order_value, 2)
+        338.96
     """
 
     def __init__(
@@ -94,14 +102,21 @@ def backtest(
     """Replay the end of a history, ordering each morning from the sales before it, beside rules of thumb.
 
     Args:
+        sales, items, time_unit, by, reading, date_order, in_stock, defaults: as for ``Replenishment``.
         days: how many are replayed. The default is 90, or a third of the history if that is less.
         today: the day after the last one to replay. The default is the day after the history ends.
         limits: any ``budget`` and ``storage``, which hold on each morning.
+        defuzzifier: as for ``build``.
         progress: called with the share of the work that is done.
 
-    The other arguments are those of ``Replenishment`` and ``build``. The table has a row for each policy,
-    ours first. Its ``attrs`` have the ``coverage`` of each cut, the ``daily`` profit of each policy so far,
-    and ``notes``.
+    Returns:
+        A row for each policy, ours first. Its ``attrs`` have the ``coverage`` of each cut, the ``daily``
+        profit of each policy so far, and ``notes``.
+
+    Examples:
+        >>> table = fi.backtest("data/shop/sales.csv", "data/shop/items.csv", days=7, holding_rate=0.005)
+        >>> list(table.columns)
+        ['policy', 'profit', 'sold', 'waste', 'lost_sales', 'lines']
     """
     import pandas as pd
 

@@ -34,8 +34,15 @@ def fit(
         date_order: "dmy", "mdy" or "ymd", if the dates do not show it.
         reading: ``map``, ``keep``, ``skip_bad_rows`` and the other settings of a problem file.
 
-    ``fi.Catalogue`` takes the table as it is. Its ``attrs["left_out"]`` has the items with too little
-    history, of which there is also a warning, and ``attrs["notes"]`` has all else to know.
+    Returns:
+        A table that ``Catalogue`` takes as it is. Its ``attrs["left_out"]`` has the items with too little
+        history, of which there is also a warning, and ``attrs["notes"]`` has all else to know.
+
+    Examples:
+        >>> table = fi.fit("data/shop/sales.csv")
+        >>> items = fi.Catalogue(table, order_cost=2, holding_cost=0.01)
+        >>> fi.solve(fi.build(items)).status
+        'optimal'
     """
     import pandas as pd
 

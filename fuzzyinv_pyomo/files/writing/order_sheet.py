@@ -39,13 +39,21 @@ _NUMBER = re.compile(r"-?(?!0\d)(?!\d{12})\d[\d.,]{0,16}")
 
 
 def order_sheet(result: Result, today: datetime.date | str | None = None) -> pd.DataFrame:
-    """A row for each stocked item, the most urgent first: what to order, what that costs, and when.
+    """What to order, what that costs, and when.
 
     Args:
+        result: from ``solve``.
         today: the day of the stock on hand, from which the dates are counted. The default is this day.
 
-    These are standing lots. For daily use, solve a ``Replenishment``: its sheet has a row for each line to
-    order today, by supplier, with its reasons.
+    Returns:
+        For standing lots, a row for each stocked item, the most urgent first. For a ``Replenishment``, a row
+        for each line to order today, by supplier, with its reasons.
+
+    Examples:
+        >>> milk = fi.Cycle(demand=40, order_cost=8, holding_cost=0.1, lead_time=1, on_hand=120)
+        >>> result = fi.solve(fi.build(fi.Catalogue({"milk": milk}), time_unit="day"))
+        >>> str(fi.order_sheet(result, today="2026-06-01")["order_date"][0])
+        '2026-06-03'
     """
     import pandas as pd
 

@@ -7,10 +7,10 @@ import pickle
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from plain import scaled_rows
 from support import EOQ, ROOT, crisp, refusal, solved
 
 import fuzzyinv_pyomo as fi
+from benchmarks.timings.plain import scaled_rows
 from fuzzyinv_pyomo.searching.catalogue import branching
 
 FILES = ROOT / "tests" / "catalogues"

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from draws import Shop
-from independent_edited import EditedJudge, Meaning, Mode, Sum
 from pyomo.gdp import Disjunction
 
 import fuzzyinv_pyomo as fi
+from benchmarks.judges.edited import EditedJudge, Meaning, Mode, Sum
+from benchmarks.random_problems.draws import Shop
 
 _USES = ("order_quantity", "storage", "budget", "orders")
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from independent import Judge
+
+from benchmarks.judges.item import Judge
 
 
 class Dice:

@@ -1,6 +1,6 @@
 """A morning's orders for a large shop, as a multiple of the time that ``fit`` takes on the same sales.
 
-    python benchmarks/morning.py [--items 5000] [--rows 1000000] [--rounds 3]
+    python -m benchmarks.timings.morning [--items 5000] [--rows 1000000] [--rounds 3]
 
 A morning is reading, forecasting, building, solving and the order sheet, under a budget of 60% of what the
 shop would order without one. The routes take turns, and the figures are medians over the rounds. All the data
@@ -17,9 +17,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from shop import compare
 
 import fuzzyinv_pyomo as fi
+from benchmarks.timings.shop import compare
 
 TODAY = pd.Timestamp("2026-06-01")
 WEEK = np.array([0.8, 0.8, 0.9, 1.0, 1.2, 1.5, 0.8])

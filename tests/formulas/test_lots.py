@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from independent_lots import graded
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import minimize_scalar
 from support import refusal, solved
 
 import fuzzyinv_pyomo as fi
+from benchmarks.judges.lots import graded
 
 BERRIES = {"demand": [28, 40, 55], "decay_rate": [0.08, 0.12, 0.2], "price": 6.9, "unit_cost": 4.2}
 BERRIES |= {"order_cost": 15, "holding_cost": 0.03}

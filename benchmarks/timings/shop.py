@@ -1,6 +1,6 @@
 """The speed of a planner's two steps: a catalogue in packs against the same without, and a fit.
 
-    python benchmarks/shop.py [--items 10000] [--rows 1000000] [--rounds 3]
+    python -m benchmarks.timings.shop [--items 10000] [--rows 1000000] [--rounds 3]
 
 The routes take turns, and the figures are medians over the rounds. All the data are made up.
 """

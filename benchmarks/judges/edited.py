@@ -13,9 +13,10 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from independent_shop import ShopJudge, item_ends
 from scipy.integrate import simpson
 from scipy.optimize import minimize
+
+from benchmarks.judges.catalogue import ShopJudge, item_ends
 
 Values = dict[str, Any]
 ANY = (0.0, np.inf)

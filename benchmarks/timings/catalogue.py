@@ -1,6 +1,6 @@
 """Catalogues under one binding limit, from rows in memory to a checked result, against plain Pyomo.
 
-    python benchmarks/catalogue.py [--items 10000] [--rounds 3] [--larger]
+    python -m benchmarks.timings.catalogue [--items 10000] [--rounds 3] [--larger]
 
 Each run has a process of its own, so that its peak memory is its own. The routes take turns, and the
 figures are medians over the rounds.
@@ -22,9 +22,9 @@ from statistics import median
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from plain import plain_model, pounce, scaled_rows
 
 import fuzzyinv_pyomo as fi
+from benchmarks.timings.plain import plain_model, pounce, scaled_rows
 from fuzzyinv_pyomo.symbolic.algebra import evaluate
 
 BUDGET = 900.0

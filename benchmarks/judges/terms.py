@@ -13,8 +13,9 @@ from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
-from independent import Judge, Scenario, Values
 from numpy.polynomial import chebyshev, legendre
+
+from benchmarks.judges.item import Judge, Scenario, Values
 
 SETTINGS = ("backlog", "policy", "price_breaks")
 

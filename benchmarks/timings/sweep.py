@@ -1,6 +1,6 @@
 """A sweep of the fuzzy published pricing model, against plain Pyomo with pounce and against SciPy.
 
-    python benchmarks/sweep.py [--points 1000]
+    python -m benchmarks.timings.sweep [--points 1000]
 
 Every route builds its model once and starts each point from the last solution. Only the library checks.
 """
@@ -14,10 +14,10 @@ from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
-from plain import EXAMPLE, START, corners, plain_model, pounce
 from scipy.optimize import minimize
 
 import fuzzyinv_pyomo as fi
+from benchmarks.timings.plain import EXAMPLE, START, corners, plain_model, pounce
 
 Costs = list[list[float]]
 

@@ -1,6 +1,6 @@
 """How long a solve takes under a time limit by each route to a solver, and what its plan is worth.
 
-    python benchmarks/time_limit.py [--items 250] [--limit 3]
+    python -m benchmarks.timings.time_limit [--items 250] [--limit 3]
 
 The made-up items come in packs, with a shelf life, credit and discounting. Their demands are as wide as a
 greengrocer's. The programs that are not on PATH are passed over.

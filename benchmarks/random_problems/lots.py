@@ -1,6 +1,6 @@
 """Random items and catalogues under the quantity policy, against brute force.
 
-    python benchmarks/lots.py [--seeds 0 200] [--items 1]
+    python -m benchmarks.random_problems.lots [--seeds 0 200] [--items 1]
 
 An answer is right if the judge gives its lots the same value, finds them within the terms and the limits,
 and has no better plan.
@@ -12,9 +12,9 @@ import argparse
 from collections import Counter
 
 import numpy as np
-from independent_lots import best_plan, graded, lots_of
 
 import fuzzyinv_pyomo as fi
+from benchmarks.judges.lots import best_plan, graded, lots_of
 
 TOLERANCE = 1e-5
 """As a share of what the plan spends on goods."""

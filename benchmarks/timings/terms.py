@@ -1,6 +1,6 @@
 """What each of the literature's terms adds to the time that a catalogue takes.
 
-    python benchmarks/terms_speed.py [--items 10000] [--rounds 3]
+    python -m benchmarks.timings.terms [--items 10000] [--rounds 3]
 
 The routes take turns, and the figures are medians over the rounds. All the data are made up.
 """
@@ -10,9 +10,8 @@ from __future__ import annotations
 import argparse
 from functools import partial
 
-from shop import STORAGE, compare, rows_of
-
 import fuzzyinv_pyomo as fi
+from benchmarks.timings.shop import STORAGE, compare, rows_of
 
 CREDIT = {"credit_period": 2.0, "interest_earned": 2e-4, "interest_charged": 5e-4}
 SHARE, DAYS = fi.Triangle(0.005, 0.01, 0.02), fi.Triangle(50, 100, 200)

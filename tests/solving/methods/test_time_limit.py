@@ -1,7 +1,7 @@
 """A time limit ends a solve with the best checked plan.
 
 Nothing here is timed. The clock moves on by a fixed step each time that it is read, so the limit falls at
-the same point of the work on every machine. benchmarks/time_limit.py measures real seconds.
+the same point of the work on every machine. The benchmarks measure real seconds.
 """
 
 import itertools

@@ -4,13 +4,13 @@ import math
 
 import pyomo.environ as pyo
 import pytest
-from independent_terms import TermsJudge
-from robustness import held_to, trial
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 from support import EOQ, example, refusal, solved
 
 import fuzzyinv_pyomo as fi
+from benchmarks.judges.terms import TermsJudge
+from benchmarks.random_problems.robustness import held_to, trial
 from fuzzyinv_pyomo.inventory import finance
 
 CREDIT = {"credit_period": 0.1, "interest_earned": 0.1, "interest_charged": 0.18}

@@ -1,6 +1,6 @@
 """Seeded random problems, each solved by the library and judged by an independent search.
 
-    python benchmarks/robustness.py [--kind narrow|wide|catalogue|edited|terms] [--count 500] [--first 0]
+    python -m benchmarks.random_problems.robustness [--kind narrow] [--count 500] [--first 0]
 
 It exits with 1 on a wrong optimum or a crash, or if under 99.5% of the problems with an optimum are solved.
 """
@@ -17,14 +17,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from draws import Narrow, Shop, Wide
-from edited import Edited, restate
-from independent import Judge
-from independent_edited import EditedJudge
-from independent_shop import ShopJudge
-from terms import Terms, judge_terms
 
 import fuzzyinv_pyomo as fi
+from benchmarks.judges.catalogue import ShopJudge
+from benchmarks.judges.edited import EditedJudge
+from benchmarks.judges.item import Judge
+from benchmarks.random_problems.draws import Narrow, Shop, Wide
+from benchmarks.random_problems.edited import Edited, restate
+from benchmarks.random_problems.terms import Terms, judge_terms
 from fuzzyinv_pyomo.numerics.quiet import muted
 
 KINDS = {"narrow": Narrow, "wide": Wide, "catalogue": Shop, "edited": Edited, "terms": Terms}

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from draws import Narrow, Wide
-from independent_terms import TermsJudge, cut
 
 import fuzzyinv_pyomo as fi
+from benchmarks.judges.terms import TermsJudge, cut
+from benchmarks.random_problems.draws import Narrow, Wide
 
 _STEP = 1e-4
 """A reported satisfaction is wrong if one that is this much higher can be reached."""

@@ -1,0 +1,1 @@
+"""Measurements of the library. README.md says what each folder is for."""
