@@ -14,6 +14,11 @@ from typing import Any
 class InputError(ValueError):
     """Bad input. It is a ``ValueError``, whose message names the field and the remedy.
 
+    Args:
+        args: the message.
+        field: the one parameter of an item that is at fault, if there is one. Readers of files use it to name
+            the column. It is not part of the public interface.
+
     Examples:
         >>> try:
         ...     fi.Cycle(demand=100, order_cots=20)
@@ -21,6 +26,10 @@ class InputError(ValueError):
         ...     print(error)
         unknown parameter 'order_cots'; did you mean 'order_cost'?
     """
+
+    def __init__(self, *args: object, field: str | None = None) -> None:
+        super().__init__(*args)
+        self._field = field
 
 
 class SolveError(RuntimeError):
@@ -51,7 +60,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     known = sorted(known)
     near = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.7)
     remedy = f"did you mean '{near[0]}'?" if near else f"use one of: {', '.join(known)}"
-    return InputError(f"unknown {kind} {reprlib.repr(name)}; {remedy}")
+    return InputError(f"unknown {kind} {reprlib.repr(name)}; {remedy}", field=kind)
 
 
 def one_of(kind: str, name: object, known: Iterable[str]) -> str:
@@ -67,13 +76,13 @@ def finite(field: str, value: Any) -> float:
     if type(value) is not float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
             what = "the text " if isinstance(value, str) else ""
-            raise InputError(f"{field} must be a number, not {what}{reprlib.repr(value)}")
+            raise InputError(f"{field} must be a number, not {what}{reprlib.repr(value)}", field=field)
         try:
             value = float(value)
         except OverflowError:
             value = math.inf
     if not math.isfinite(value):
-        raise InputError(f"{field} must be a finite number, not {value}")
+        raise InputError(f"{field} must be a finite number, not {value}", field=field)
     return value
 
 

@@ -98,8 +98,8 @@ class Foreign(Backend):
         return named_options(given, list(given)) or f"own limit of {self.name}"
 
     def _options(self) -> dict[str, Any]:
-        own = options_of(self.solver)
-        return {k: v for k, v in INTERIOR.items() if self.interior and k not in own} | self.options
+        on_the_object = options_of(self.solver)
+        return {k: v for k, v in INTERIOR.items() if self.interior and k not in on_the_object} | self.options
 
     def _writer_settings(self) -> dict[str, Any]:
         """Pyomo's linear presolve would remove constraints, and their duals with them."""
@@ -179,9 +179,9 @@ def options_of(solver: Any) -> dict[str, Any]:
     """Those that a solver object holds, under any of Pyomo's interfaces."""
     if isinstance(solver, SolverBase):
         return solver.config.solver_options.value()
-    own = getattr(solver, "ipopt_options", None) or getattr(solver, "options", None) or {}
+    settings = getattr(solver, "ipopt_options", None) or getattr(solver, "options", None) or {}
     # The old interface to any AMPL program keeps that program's name among the options.
-    return {name: own[name] for name in own if name != "solver"}
+    return {name: settings[name] for name in settings if name != "solver"}
 
 
 @contextmanager
@@ -189,14 +189,14 @@ def _settings_put_back(solver: Any) -> Iterator[None]:
     """Some of Pyomo's interfaces keep the settings and options of one call for all later ones."""
     config, options = getattr(solver, "config", None), getattr(solver, "options", None)
     settings = config.value() if isinstance(config, ConfigDict) else None
-    own = {name: options[name] for name in options} if isinstance(options, Mapping) else None
+    original = {name: options[name] for name in options} if isinstance(options, Mapping) else None
     try:
         yield
     finally:
         if config is not None and settings is not None:
             config.set_value(settings)
-        if options is not None and own is not None:
-            for name in set(options) - set(own):
+        if options is not None and original is not None:
+            for name in set(options) - set(original):
                 del options[name]
-            for name, value in own.items():
+            for name, value in original.items():
                 options[name] = value

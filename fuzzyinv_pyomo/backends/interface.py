@@ -147,7 +147,11 @@ class Backend(ABC):
         if not self.options or not (why := self.refusal_of(self.options)):
             return
         self.check_that_it_runs()
-        bad = {name: own for name, value in self.options.items() if (own := self.refusal_of({name: value}))}
+        bad = {
+            name: complaint
+            for name, value in self.options.items()
+            if (complaint := self.refusal_of({name: value}))
+        }
         raise refused_options(self.name, list(bad or self.options), next(iter(bad.values()), why))
 
     def pinned(self, variables: Sequence[Any], values: Sequence[float]) -> AbstractContextManager[None]:

@@ -150,7 +150,7 @@ def _say_the_rest(records: Sequence[Any]) -> None:
 
 def backtest(found: Replay) -> None:
     units = ("sold", "waste", "lost_sales")
-    records = [_in_money(own) | {name: round(own[name]) for name in units} for own in found.policies]
+    records = [_in_money(policy) | {name: round(policy[name]) for name in units} for policy in found.policies]
     table(records, f"Replay from {found.daily[0]['date']} to {found.daily[-1]['date']}")
     if found.coverage:
         shares = ", ".join(f"{share:.0%} at α = {alpha:g}" for alpha, share in found.coverage.items())
@@ -161,17 +161,17 @@ def backtest(found: Replay) -> None:
 
 def reproduction(rows: Sequence[Mapping[str, Any]]) -> None:
     for model, group in groupby(rows, key=lambda row: row["model"]):
-        own = list(group)
+        of_paper = list(group)
         numbers = ("printed", "published", "exact")
         records = [
             {"case": row["case"], "quantity": row["quantity"].replace("_", " ")}
             | {name: None if row[name] is None else _Digits(row[name]) for name in numbers}
             | {"verdict": row["verdict"]}
-            for row in own
+            for row in of_paper
         ]
         table(records, model)
         for key, lead in (("cause", "printed"), ("exact_cause", "exact")):
-            causes = ((row["case"], row[key], row["printed"] is not None) for row in own if row[key])
+            causes = ((row["case"], row[key], row["printed"] is not None) for row in of_paper if row[key])
             for case, cause, printed in dict.fromkeys(causes):
                 say(f"  {case}, {lead}: {cause}" if printed else f"  {case}: {cause}")
         say("")
@@ -195,9 +195,9 @@ class _Digits:
 def recomputed(cells: Sequence[Mapping[str, Any]], counts: Sequence[Mapping[str, Any]]) -> None:
     marks = {"agrees": "", "known_cause": " k", "differs": " x"}
     for (model, number), group in groupby(cells, key=lambda cell: (cell["model"], cell["table"])):
-        own = list(group)
+        of_table = list(group)
         rows: dict[str, dict[str, str]] = {}
-        for cell in own:
+        for cell in of_table:
             computed = "-" if cell["computed"] is None else f"{cell['computed']:.6g}"
             rows.setdefault(cell["row"], {"row": cell["row"]})[cell["column"]] = (
                 f"{cell['printed']:g} / {computed}{marks[cell['verdict']]}"
@@ -205,7 +205,7 @@ def recomputed(cells: Sequence[Mapping[str, Any]], counts: Sequence[Mapping[str,
         table(
             list(rows.values()), f"{model}, table {number} (printed / computed; k: known cause, x: differs)"
         )
-        for cause in dict.fromkeys(cell["cause"] for cell in own if cell["cause"]):
+        for cause in dict.fromkeys(cell["cause"] for cell in of_table if cell["cause"]):
             say(f"  k: {cause}")
         say("")
     if counts:

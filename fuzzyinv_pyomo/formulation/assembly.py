@@ -53,7 +53,7 @@ class Written:
     parts: Mapping[str, Any]
 
     def label(self, key: Key) -> str:
-        return next(label for label, own in self.keys.items() if own == key)
+        return next(label for label, known in self.keys.items() if known == key)
 
 
 def _labelled(components: Components, instance: Instance, earlier: Mapping[str, Key]) -> dict[str, Key]:

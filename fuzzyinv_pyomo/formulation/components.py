@@ -51,8 +51,8 @@ class Components:
             block.add_component(
                 symbol, pyo.Var(*index, domain=domains[symbol], doc=_meaning(instance, symbol))
             )
-            own = dict(zip(rows, block.component(symbol).values()))
-            members[symbol] = [own.get(row) for row in range(instance.size)]
+            by_row = dict(zip(rows, block.component(symbol).values()))
+            members[symbol] = [by_row.get(row) for row in range(instance.size)]
         data = Data(block, instance)
         return cls(block, members, {symbol: block.component(symbol) for symbol in members}, domains, data)
 
@@ -87,7 +87,7 @@ def _meaning(instance: Instance, symbol: str) -> str:
     formula = instance.deciders[symbol]
     if symbol == CASE and formula.traits.cases:
         return ", ".join(f"{number}: {case}" for number, case in enumerate(formula.traits.cases, 1))
-    label = next(label for label, own in formula.traits.labels.items() if own == symbol)
+    label = next(label for label, known in formula.traits.labels.items() if known == symbol)
     if label != symbol:
         return label.replace("_", " ")
     return (

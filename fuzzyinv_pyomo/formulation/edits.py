@@ -63,7 +63,11 @@ def check_parts(components: Components, written: Written, complete: bool) -> Non
 
 def check_contents(block: Any, written: Written) -> None:
     """Refuse expressions and conditions that no longer hold what the library wrote."""
-    inside = {own.local_name: own for own in block.inner.component_objects(pyo.Expression) if is_marked(own)}
+    inside = {
+        expression.local_name: expression
+        for expression in block.inner.component_objects(pyo.Expression)
+        if is_marked(expression)
+    }
     for name, component in (*written.expressions.items(), *inside.items()):
         for member in overwritten(component):
             remedy = f"build the model again, and set a limit with fi.update(model, {name}=...)"

@@ -28,11 +28,12 @@ def typical_stake(policy_values: PolicyValues) -> float:
 
     Purchases and revenue can dwarf it, and would hide the optimum if they set the scale.
     """
-    own = {
+    users_costs = {
         name for part in policy_values.parts for name in part.batch.traits.parts if name.startswith(USER_COST)
     }
     traded = sum(
-        abs(policy_values.column(Key(name))) for name in ("ordering", "holding", "shortage", *sorted(own))
+        abs(policy_values.column(Key(name)))
+        for name in ("ordering", "holding", "shortage", *sorted(users_costs))
     )
     stakes = usable(np.maximum(traded, 1e-5 * policy_values.column(TURNOVER)))
     return math.exp(np.log(stakes[policy_values.stocked]).mean())

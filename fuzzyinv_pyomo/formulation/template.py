@@ -92,7 +92,9 @@ class BatchTemplate:
                 *self.batch.support, self.batch_values.x, self.batch_values.grid
             )
         return {
-            name: own for name, own in guards.items() if not own.constant and own.case in (None, self.case)
+            name: guard
+            for name, guard in guards.items()
+            if not guard.constant and guard.case in (None, self.case)
         }
 
     def state_cases(self, family: Family) -> list[Case]:

@@ -17,7 +17,9 @@ def weights(count: int, alpha: float) -> list[float]:
 
 
 def value(polynomial: Sequence[float], alpha: float) -> float:
-    return sum(weight * own for weight, own in zip(weights(len(polynomial), alpha), polynomial))
+    return sum(
+        weight * coefficient for weight, coefficient in zip(weights(len(polynomial), alpha), polynomial)
+    )
 
 
 def times(first: Sequence[float], second: Sequence[float]) -> list[float]:

@@ -39,8 +39,8 @@ class Levels:
     def for_shapes(cls, shapes: Iterable[Shape], order: int, segments: int = 96) -> Levels:
         shapes = list(shapes)
         breaks = tuple(sorted({float(b) for shape in shapes for b in shape.breaks if 0 < b < 1}))
-        if own := tuple(shape for shape in shapes if shape.unit):
-            breaks = further_breaks(own, breaks)
+        if users_shapes := tuple(shape for shape in shapes if shape.unit):
+            breaks = further_breaks(users_shapes, breaks)
         return cls(order, breaks, any(shape.order is not None for shape in shapes), segments)
 
     @property
@@ -94,7 +94,7 @@ class Levels:
     def traced(self, values: np.ndarray) -> np.ndarray:
         """Values at the nodes, along the last axis, interpolated to the α-levels of ``outline``."""
         panels = np.split(values, len(self._traces), axis=-1)
-        return np.concatenate([own @ matrix.T for own, (_, matrix) in zip(panels, self._traces)], axis=-1)
+        return np.concatenate([panel @ matrix.T for panel, (_, matrix) in zip(panels, self._traces)], axis=-1)
 
 
 @dataclass(frozen=True)

@@ -222,8 +222,8 @@ def _side(corners: Sequence[float], heights: Sequence[float], alpha: float) -> f
 
 def _polygon_heights(count: int, given: Any) -> tuple[float, ...]:
     heights = [
-        finite("each height", own)
-        for own in (given if _is_list(given) else [0.5 if given is None else given])
+        finite("each height", height)
+        for height in (given if _is_list(given) else [0.5 if given is None else given])
     ]
     if len(heights) in (1, 2):
         if count not in (5, 6):

@@ -37,7 +37,7 @@ def as_value(field: str, given: Any) -> Value:
             return Triangle(*given) if len(given) == 3 else Trapezoid(*given)
         return _checked(given)
     except InputError as error:
-        raise InputError(f"{field}: {error}") from None
+        raise InputError(f"{field}: {error}", field=field) from None
 
 
 def _from_table(table: dict[str, Any]) -> FuzzyNumber:

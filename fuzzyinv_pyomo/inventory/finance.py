@@ -88,11 +88,11 @@ class Finance:
             continuous = {name: totals[name] for name in Flows._fields if name in totals}
             present = flows._replace(received=stocked + late, backordered=late, **continuous)
             v = {**v, "order_cost": v["order_cost"] * worth.at(0.0)}
-        own = credit.interest(v, totals, present.backordered, worth, self.priced) if self.credit else {}
+        further = credit.interest(v, totals, present.backordered, worth, self.priced) if self.credit else {}
         if self.salvage:
-            own["salvage"] = -v["salvage_value"] * present.decayed
+            further["salvage"] = -v["salvage_value"] * present.decayed
         usual = money(present, v, span, sells) | {"order_quantity": flows.received}
-        return usual, {name: amount / span for name, amount in own.items()}
+        return usual, {name: amount / span for name, amount in further.items()}
 
 
 def _supplied(flows: Flows, v: Scenario, length: Num, worth: Worth) -> tuple[Num, Num]:

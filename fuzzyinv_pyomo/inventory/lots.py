@@ -45,8 +45,8 @@ class LotCycle:
         """Only if it ``perishes``."""
         if not self.laws.decay.life:
             return v["shelf_life"]
-        own = v[self.laws.decay.life] + (v["decay_delay"] if self.laws.delayed else 0.0)
-        return minimum(own, v["shelf_life"]) if self.has_shelf_life else own
+        of_law = v[self.laws.decay.life] + (v["decay_delay"] if self.laws.delayed else 0.0)
+        return minimum(of_law, v["shelf_life"]) if self.has_shelf_life else of_law
 
     def _steady_rates(self, v: Scenario, lot: Num) -> tuple[Num, Num]:
         return self.laws.demand.rate(0.0, v) + _TRACE * lot, v["decay_rate"] + v["stock_effect"]

@@ -42,10 +42,10 @@ class _Function:
             self.program = recorder.program({"rate": function(recorder.argument(TIME), **symbols)})
 
     def __call__(self, time: Num, v: Scenario) -> Num:
-        own = {name: v[name] for name in self.arguments} | {TIME: time}
-        if not all(map(is_numeric, own.values())):
-            own[SOFTNESS] = v.get(SOFTNESS, 0.0)
-        return ProgramRun(self.program, own, _GRID).outputs(["rate"])["rate"]
+        arguments = {name: v[name] for name in self.arguments} | {TIME: time}
+        if not all(map(is_numeric, arguments.values())):
+            arguments[SOFTNESS] = v.get(SOFTNESS, 0.0)
+        return ProgramRun(self.program, arguments, _GRID).outputs(["rate"])["rate"]
 
 
 class Law:

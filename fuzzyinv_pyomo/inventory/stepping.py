@@ -116,7 +116,7 @@ class Ledger:
             # Decay magnifies an error in the last units, however few a dying demand makes them.
             last = abs(level) + panel.length * abs(stock.demand(end))
             sizes[0] = np.where(last > 0, np.fmin(last, units), units)
-        for levels in (run := _Run(self, slopes, level, sizes)):
+        for levels in (run := _Stepper(self, slopes, level, sizes)):
             self.highest, self.lowest = np.maximum(self.highest, levels), np.minimum(self.lowest, levels)
         self.path += [(np.broadcast_to(panel.start + offset(s), self.shape), y) for s, y in run.samples]
         level, *totals = run.final
@@ -150,7 +150,7 @@ class Ledger:
             units = abs(waiting) + panel.length * _size(demand, panel)
             sizes = [units, units, units * panel.length, units]
             sizes += self._sizes({"waiting": units * panel.length, "lost": units}, panel)
-            for levels in (run := _Run(self, slopes, waiting, sizes)):
+            for levels in (run := _Stepper(self, slopes, waiting, sizes)):
                 self.lowest = np.minimum(self.lowest, levels)
             self.path += [
                 (np.broadcast_to(panel.start + panel.length * s, self.shape), -y) for s, y in run.samples
@@ -167,7 +167,7 @@ def _size(demand: Callable[[Num], Num], panel: Panel) -> Num:
     return sum(abs(demand(panel.start + panel.length * s)) for s in (0.1, 0.5, 0.9)) / 3
 
 
-class _Run:
+class _Stepper:
     """One integration over s in [0, 1]. Iterating over it steps, and yields the first state each time."""
 
     def __init__(

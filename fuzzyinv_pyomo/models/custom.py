@@ -68,7 +68,9 @@ class Custom(Item):
 
     def _read(self, objective: str, arguments: Mapping[str, Any], earlier: Custom | None) -> None:
         given = {name: value for name, value in arguments.items() if value is not None}
-        decisions = {n: own for n, value in given.items() if (own := as_decision(n, value)) is not None}
+        decisions = {
+            n: decision for n, value in given.items() if (decision := as_decision(n, value)) is not None
+        }
         settings = {n: value for n, value in given.items() if n not in decisions and _is_setting(value)}
         values = {
             name: packed(as_value(name, value))
@@ -95,7 +97,9 @@ class Custom(Item):
     @property
     def accepted(self) -> frozenset[str]:
         named = inspect.signature(self._function).parameters.values()
-        return frozenset(self._given).union(own.name for own in named if "VAR" not in own.kind.name)
+        return frozenset(self._given).union(
+            parameter.name for parameter in named if "VAR" not in parameter.kind.name
+        )
 
     @property
     def optional(self) -> frozenset[str]:
@@ -103,12 +107,14 @@ class Custom(Item):
 
     def _check_arguments(self) -> None:
         parameters = inspect.signature(self._function).parameters
-        named = {name: own for name, own in parameters.items() if "VAR" not in own.kind.name}
-        if not any(own.kind is own.VAR_KEYWORD for own in parameters.values()):
+        named = {
+            name: parameter for name, parameter in parameters.items() if "VAR" not in parameter.kind.name
+        }
+        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
             for name in self._given.keys() - named.keys():
                 raise unknown("argument of the function", name, named)
-        for name, own in named.items():
-            if name not in self._given and own.default is own.empty:
+        for name, parameter in named.items():
+            if name not in self._given and parameter.default is parameter.empty:
                 raise InputError(
                     f"{name} is missing; give {name}=... a number, a fuzzy number or fi.Decision()"
                 )
@@ -137,9 +143,12 @@ class Custom(Item):
         order = sorted(self._decisions, key=lambda name: name not in LENGTHS)
         unknowns = [
             Unknown.within(
-                name, own.range, own.integer, own.range[0] >= 0 and is_undefined_at_zero(program, name)
+                name,
+                decision.range,
+                decision.integer,
+                decision.range[0] >= 0 and is_undefined_at_zero(program, name),
             )
-            for name, own in zip(order, map(self._decisions.__getitem__, order))
+            for name, decision in zip(order, map(self._decisions.__getitem__, order))
         ]
         if branches[0].name:
             unknowns.append(Unknown.case(len(branches)))
@@ -188,7 +197,7 @@ class CustomModel(Custom):
         arguments = inspect.signature(cls.function).parameters
         cls.accepts = frozenset(arguments.keys() - cls.decisions.keys())
         cls.requires = tuple(
-            n for n, own in arguments.items() if n in cls.accepts and own.default is own.empty
+            n for n, argument in arguments.items() if n in cls.accepts and argument.default is argument.empty
         )
 
     def __init__(self, **parameters: Any) -> None:

@@ -157,27 +157,27 @@ class Cycle(Item):
         if self.accepts.issuperset(given) and _OBJECTS.isdisjoint(map(type, given.values())):
             return given
         rest = {name: value for name, value in given.items() if not isinstance(value, Cost)}
-        own: dict[str, Any] = {}
+        of_laws: dict[str, Any] = {}
         for slot, kind in _SLOTS.items():
             if (law := given.get(slot)) is None:
                 continue
             if isinstance(law, kind):
                 rest.pop(slot, None)
-                self._check_own(slot, law, own, given)
-                own |= {name: rest.pop(name, value) for name, value in law.parameters.items()}
+                self._check_own(slot, law, of_laws, given)
+                of_laws |= {name: rest.pop(name, value) for name, value in law.parameters.items()}
             elif isinstance(law, Law) or slot == "decay":
                 hint = "; for a constant rate use decay_rate" if slot == "decay" else ""
-                raise InputError(f"{slot} takes a {kind.__name__}, not {law!r}{hint}")
+                raise InputError(f"{slot} takes a {kind.__name__}, not {law!r}{hint}", field=slot)
         for slot, cost in given.items():
             if isinstance(cost, Cost):
                 if slot in (*_SLOTS, "objective", *QUANTITIES, "revenue", "profit"):
                     raise InputError(f"a Cost cannot go by the name '{slot}'; call it something else")
-                self._check_own(slot, cost, own, given)
-                own |= {name: rest.pop(name, value) for name, value in cost.parameters.items()}
+                self._check_own(slot, cost, of_laws, given)
+                of_laws |= {name: rest.pop(name, value) for name, value in cost.parameters.items()}
         for name in SETTINGS:
             rest.pop(name, None)
         breaks = breaks_as_parameters(rest.pop("price_breaks", ()))
-        return super()._numeric(rest) | breaks | own
+        return super()._numeric(rest) | breaks | of_laws
 
     @property
     def optional(self) -> frozenset[str]:
@@ -210,9 +210,11 @@ class Cycle(Item):
             shadowed = isinstance(part, Cost) and name in SUPPLIED
             differs = name in taken and name not in given and not np.array_equal(taken[name], value)
             if name in reserved or shadowed or differs:
-                raise InputError(f"{slot}: the parameter name '{name}' is taken; call it something else")
+                raise InputError(
+                    f"{slot}: the parameter name '{name}' is taken; call it something else", field=slot
+                )
         for name in given.keys() & _REPLACED.get(slot, ()):
-            raise InputError(f"{name} has no meaning with your own {slot} law; put it in the law")
+            raise InputError(f"{name} has no meaning with your own {slot} law; put it in the law", field=name)
 
     def _read_form(self) -> _Form:
         given, bend = self._given, 1
@@ -259,7 +261,7 @@ class Cycle(Item):
         try:
             return law.probed(v, v[law.life]) if getattr(law, "life", None) else law.probed(v)
         except InputError as error:
-            raise InputError(f"{slot}: {error}; give a milder one") from None
+            raise InputError(f"{slot}: {error}; give a milder one", field=slot) from None
 
     def validate(self) -> None:
         self.__dict__["_form"] = self._read_form()
@@ -267,7 +269,9 @@ class Cycle(Item):
         if formula.ordering.fixed_lot:
             check_fixed_lot(formula.laws, self._given)
         if formula.finance.salvage and formula.laws.decay.negative:
-            raise InputError("salvage_value has no meaning for stock that gains weight; remove it")
+            raise InputError(
+                "salvage_value has no meaning for stock that gains weight; remove it", field="salvage_value"
+            )
         self._validate_price(formula)
         self._validate_shortage(formula.laws)
         if not self._decisions:
@@ -282,30 +286,36 @@ class Cycle(Item):
             for name in sorted(cost.reads - known):
                 raise InputError(
                     f"{cost.name}: the function takes '{name}'; give its value as {name}=..., "
-                    f"or use one of {', '.join(SUPPLIED)}"
+                    f"or use one of {', '.join(SUPPLIED)}",
+                    field=cost.name,
                 )
             if "peak_stock" in cost.reads and formula.traits.peak_times:
                 raise InputError(
                     f"{cost.name}: stock may crest at any time in this model, so a cost cannot read "
-                    "peak_stock; put m.peak_stock in the objective instead"
+                    "peak_stock; put m.peak_stock in the objective instead",
+                    field=cost.name,
                 )
 
     def _validate_price(self, formula: CycleFormula) -> None:
         values, laws = self._form.names, formula.laws
         if "price_slope" in values and "price_elasticity" in values:
-            raise InputError("price_slope and price_elasticity are two laws of demand; give only one")
+            raise InputError(
+                "price_slope and price_elasticity are two laws of demand; give only one", field="price_slope"
+            )
         selling = formula.traits.sense == "profit"
         if "price" in values:
             if "price_elasticity" in values and "price" in self._numbers and self.range_of("price")[0] == 0:
-                raise InputError("price must be above 0 when demand has a price_elasticity")
+                raise InputError("price must be above 0 when demand has a price_elasticity", field="price")
         elif selling and not formula.decides_price:
             raise InputError(
                 "price is missing: give it, or give a price_slope or price_elasticity above 0 "
-                "to have it chosen"
+                "to have it chosen",
+                field="price",
             )
         elif not selling and (formula.decides_price or laws.demand.response):
             raise InputError(
-                "price is missing: demand depends on it, and only the profit objective can choose a price"
+                "price is missing: demand depends on it, and only the profit objective can choose a price",
+                field="price",
             )
         for law in (laws.decay, laws.backlog):
             if isinstance(law, Law) and "price" in law.function.arguments and "price" not in values:
@@ -314,23 +324,26 @@ class Cycle(Item):
     def _validate_shortage(self, laws: CycleLaws) -> None:
         kind = laws.backlog.kind if laws.backlog else "none"
         if self.range_of("stock_fraction")[1] > 1:
-            raise InputError("stock_fraction is a share of the cycle, and cannot be above 1")
+            raise InputError(
+                "stock_fraction is a share of the cycle, and cannot be above 1", field="stock_fraction"
+            )
         culprits = [name for name in _UNUSED.get(kind, ()) if self._differs(name)]
         if kind == "none" and self._differs("stock_fraction") and self.range_of("stock_fraction")[0] < 1:
             culprits.append("stock_fraction")
         if culprits:
+            culprit = culprits[0]
+            suitable = (
+                "'hyperbolic' or 'exponential'" if culprit == "impatience" else "'full' or a partial law"
+            )
             raise InputError(
-                f"{culprits[0]} is not used with backlog '{kind}'; remove it, or set backlog to "
-                + (
-                    "'hyperbolic' or 'exponential'"
-                    if culprits[0] == "impatience"
-                    else "'full' or a partial law"
-                )
+                f"{culprit} is not used with backlog '{kind}'; remove it, or set backlog to {suitable}",
+                field=culprit,
             )
         if laws.produced and kind not in ("none", "full"):
             raise InputError(
                 f"production_rate cannot be combined with backlog '{kind}'; "
-                "remove it, or use a model with backlog 'none' or 'full'"
+                "remove it, or use a model with backlog 'none' or 'full'",
+                field="production_rate",
             )
 
     def _validate_demand(self, formula: CycleFormula) -> None:
@@ -345,7 +358,9 @@ class Cycle(Item):
                 return
             price = self.range_of("demand")[0] / self.range_of("price_slope")[1]
             if price == 0:
-                raise InputError("demand goes down to 0, so any price leaves no demand; raise its low end")
+                raise InputError(
+                    "demand goes down to 0, so any price leaves no demand; raise its low end", field="demand"
+                )
             if not laws.produced:
                 return
         low, high = {}, {}
@@ -356,12 +371,14 @@ class Cycle(Item):
         if slope and price is None and (min(rates) < -1e-12 * high["demand"] or max(rates) <= 0):
             raise InputError(
                 f"price {high['price']:g} leaves no demand: demand - price_slope*price goes down to "
-                f"{min(rates):g}; keep the price below {low['demand'] / high['price_slope']:g}"
+                f"{min(rates):g}; keep the price below {low['demand'] / high['price_slope']:g}",
+                field="price",
             )
         if laws.produced and max(rates) >= capacity:
             raise InputError(
                 f"production_rate ({capacity:g}) must be faster than demand ({max(rates):g}) "
-                "in every scenario; raise it"
+                "in every scenario; raise it",
+                field="production_rate",
             )
 
     def _exact(self) -> CycleFormula:
@@ -371,7 +388,8 @@ class Cycle(Item):
         form = self._form
         if form.ordering.fixed_lot:
             raise InputError(
-                f"policy 'quantity' is not in the published {self.model} formula; use formulation 'exact'"
+                f"policy 'quantity' is not in the published {self.model} formula; use formulation 'exact'",
+                field="policy",
             )
         self._only(_with_fraction(printed.arguments))
         if form.demand or form.decay or form.costs or isinstance(form.backlog, Law):
@@ -380,7 +398,8 @@ class Cycle(Item):
             )
         if form.backlog != "none" and "t1" not in printed.arguments:
             raise InputError(
-                f"backlog is not in the published {self.model} formula; remove it, or use 'exact'"
+                f"backlog is not in the published {self.model} formula; remove it, or use 'exact'",
+                field="backlog",
             )
         return _formula(form._replace(finance=finance.NO_FINANCE), printed)
 

@@ -61,16 +61,19 @@ def as_decision(field: str, given: Any) -> Decision | None:
     if isinstance(given, Decision):
         return given
     if given is Decision:
-        raise InputError(f"{field} is the class Decision; write fi.Decision(), with the brackets")
+        raise InputError(
+            f"{field} is the class Decision; write fi.Decision(), with the brackets", field=field
+        )
     if not isinstance(given, dict) or "decide" not in given:
         return None
     ends = given["decide"]
     if set(given) - {"decide", "integer"} or not isinstance(ends, list | tuple) or len(ends) > 2:
         raise InputError(
             f"{field}: write a decision as {{ decide = [low, high] }}, with integer = true for whole "
-            f"numbers, not {given}"
+            f"numbers, not {given}",
+            field=field,
         )
     try:
         return Decision(*ends, integer=given.get("integer", False))
     except InputError as error:
-        raise InputError(f"{field}: {error}") from None
+        raise InputError(f"{field}: {error}", field=field) from None

@@ -31,11 +31,14 @@ class Crop(Item):
             if name not in HARVEST_COSTS and not isinstance(value, float):
                 raise InputError(
                     f"{name} must be a crisp number: "
-                    f"in the harvest model only {', '.join(HARVEST_COSTS)} may be fuzzy"
+                    f"in the harvest model only {', '.join(HARVEST_COSTS)} may be fuzzy",
+                    field=name,
                 )
         for name in WINDOWS:
             if self._has(f"{name}_max") and self.range_of(f"{name}_max")[0] < self.range_of(name)[1]:
-                raise InputError(f"{name}_max cannot be below {name}; raise it, or remove it")
+                raise InputError(
+                    f"{name}_max cannot be below {name}; raise it, or remove it", field=f"{name}_max"
+                )
 
     def _exact(self) -> HarvestFormula:
         wide = (

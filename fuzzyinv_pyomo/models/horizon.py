@@ -21,7 +21,9 @@ class Horizon(Item):
 
     def validate(self) -> None:
         if not isinstance(self._values.get("horizon", 0.0), float):
-            raise InputError("horizon must be a crisp number, since it sets the length of every cycle")
+            raise InputError(
+                "horizon must be a crisp number, since it sets the length of every cycle", field="horizon"
+            )
 
     def _exact(self) -> HorizonFormula:
         return HorizonFormula()

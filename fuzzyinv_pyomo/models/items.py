@@ -60,7 +60,8 @@ class Item(ABC):
             if name in given and (choice := given.pop(name)) != preset:
                 raise InputError(
                     f"{name} is always '{preset}' in the {self.model} model, not {choice!r}; "
-                    "remove it, or use the cycle model"
+                    "remove it, or use the cycle model",
+                    field=name,
                 )
         numeric = self._numeric(given)
         numbers, decisions = read_parameters(numeric)
@@ -72,7 +73,7 @@ class Item(ABC):
         self.__dict__.update(_given=kept, _numbers=numbers)
         for name in self.requires:
             if name not in given:
-                raise InputError(f"{name} is missing; the {self.model} model needs it")
+                raise InputError(f"{name} is missing; the {self.model} model needs it", field=name)
         self.validate()
 
     @cached_property
@@ -85,7 +86,7 @@ class Item(ABC):
             return given
         name = next(name for name in given if name not in self.accepts)
         if name in (*VOCABULARY, *SETTINGS, "price_breaks"):
-            raise InputError(f"{name} is not used by the {self.model} model; remove it")
+            raise InputError(f"{name} is not used by the {self.model} model; remove it", field=name)
         raise unknown("parameter", name, [*self.accepts, *self.presets, *self.settings])
 
     @property
@@ -136,7 +137,8 @@ class Item(ABC):
             if name not in VOCABULARY or self._differs(name):
                 raise InputError(
                     f"{name} is not in the published {self.model} formula; "
-                    "remove it, or use formulation 'exact'"
+                    "remove it, or use formulation 'exact'",
+                    field=name,
                 )
 
     @property

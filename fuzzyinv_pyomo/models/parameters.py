@@ -93,9 +93,9 @@ def read_parameter(name: str, given: Any) -> Value:
         if sign != "any" and low < 0:
             bell = isinstance(value, Gaussian) and value.mean > 0
             remedy = "give a smaller sigma or a higher cutoff" if bell else "give 0 or more"
-            raise InputError(f"{name} cannot be negative, but goes down to {low:g}; {remedy}")
+            raise InputError(f"{name} cannot be negative, but goes down to {low:g}; {remedy}", field=name)
         if sign == "positive" and low == 0 and not touches_zero:
-            raise InputError(f"{name} must be above 0")
+            raise InputError(f"{name} must be above 0", field=name)
     return value
 
 
@@ -106,9 +106,11 @@ def read_decision(name: str, given: Any) -> Decision | None:
         return decision
     low, high = decision.range
     if VOCABULARY[name].sign != "any" and low < 0:
-        raise InputError(f"{name} cannot be negative, but its Decision goes down to {low:g}; give 0 or more")
+        raise InputError(
+            f"{name} cannot be negative, but its Decision goes down to {low:g}; give 0 or more", field=name
+        )
     if VOCABULARY[name].sign == "positive" and high == 0:
-        raise InputError(f"{name} must be above 0")
+        raise InputError(f"{name} must be above 0", field=name)
     return replace(decision, high=1.0) if name == "stock_fraction" and high == inf else decision
 
 

@@ -85,8 +85,10 @@ class Grid:
             [w * (1 - s) ** k / math.factorial(k) for s, w in zip(nodes, weights)] for k in range(count)
         )
         return [
-            named(f"phi{k}", f"the series of exp(x) from its term {k} on, over x^{k}", dot(own, powers))
-            for k, own in enumerate(factors, 1)
+            named(
+                f"phi{k}", f"the series of exp(x) from its term {k} on, over x^{k}", dot(weights_of_k, powers)
+            )
+            for k, weights_of_k in enumerate(factors, 1)
         ]
 
     def phi1(self, x: Num) -> Num:

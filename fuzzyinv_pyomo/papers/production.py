@@ -93,10 +93,10 @@ _TABLES = rows("""
 def _tables(bench: Bench) -> Iterator[Cell]:
     changes = [{name: number(value)} for _, name, value, *_ in _TABLES]
     for first, defuzzifier in ((0, "signed_distance"), (2, "graded_mean")):
-        own = bench.under(defuzzifier)
-        for (table, name, value, *cells), change, found in zip(_TABLES, changes, own.solved(changes)):
+        defuzzified = bench.under(defuzzifier)
+        for (table, name, value, *cells), change, found in zip(_TABLES, changes, defuzzified.solved(changes)):
             for column, text, slipped in zip(
-                ("objective", "cycle_length"), cells[first:], _slipped(own, change)
+                ("objective", "cycle_length"), cells[first:], _slipped(defuzzified, change)
             ):
                 cause = _SLIP if agrees(text, slipped, 0.001) else ""
                 place = int(table), f"{name} {value}", f"{column}, {defuzzifier}"

@@ -37,7 +37,9 @@ class Weibull(Cycle):
 
     def printed(self) -> Printed:
         if self.price is None:
-            raise InputError("price is missing: the published weibull formula does not choose it")
+            raise InputError(
+                "price is missing: the published weibull formula does not choose it", field="price"
+            )
         return _PRINTED
 
 

@@ -75,7 +75,8 @@ def evaluate_model(model: Any, valued: Valued, given: Mapping[Any, Any]) -> Resu
     packs = [model.packs[code].value or 0 for code in codes]
     if given:
         numbers = {
-            code: own.get("packs", 0) if isinstance(own, Mapping) else own for code, own in given.items()
+            code: order.get("packs", 0) if isinstance(order, Mapping) else order
+            for code, order in given.items()
         }
         packs = [finite(f"packs of {code}", numbers.get(code, 0)) for code in codes]
     restore = saved(list(model.component_data_objects(pyo.Var)))
@@ -169,10 +170,14 @@ def _feasibility(model: Any, refused: list[Any]) -> list[Check]:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         if (excess := _excess(lower, pyo.value(body), upper)) > worst:
             worst, culprit = excess, f"'{constraint.name}'"
-    components = [own for own in model.component_objects(pyo.Var) if own is not model.weight]
-    chosen = [own for component in components for own in component.values() if own.value is not None]
-    outside = max(_excess(own.lb, own.value, own.ub) for own in chosen)
-    fraction = max(abs(own.value - round(own.value)) for own in chosen if not own.is_continuous())
+    components = [variable for variable in model.component_objects(pyo.Var) if variable is not model.weight]
+    chosen = [
+        variable for component in components for variable in component.values() if variable.value is not None
+    ]
+    outside = max(_excess(variable.lb, variable.value, variable.ub) for variable in chosen)
+    fraction = max(
+        abs(variable.value - round(variable.value)) for variable in chosen if not variable.is_continuous()
+    )
     lots = f"their terms do not allow the packs of {some(refused)}" if refused else "all meet their terms"
     return [
         Check("lots", not refused, lots),

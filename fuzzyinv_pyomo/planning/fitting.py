@@ -100,7 +100,9 @@ def fit_price(days: np.ndarray, units: np.ndarray, prices: np.ndarray, window: i
         return lowest, lowest, lowest
     # No window spans a gap of its own length, so longer gaps need no days.
     days = np.cumsum(np.minimum(np.diff(days, prepend=days[0]), window)) + window - 1
-    sold, money = (window_sums(days, own, int(days[-1]) + window, window) for own in (units, units * prices))
+    sold, money = (
+        window_sums(days, amounts, int(days[-1]) + window, window) for amounts in (units, units * prices)
+    )
     some = sold > 1e-9 * sold.max()
     mean = min(max(float(units @ prices / units.sum()), lowest), highest)
     low, _, high = triangle(mean, money[some] / sold[some], sold[some])

@@ -66,7 +66,7 @@ class History:
             quantity=self.quantity[rows],
             unusual=self.unusual[rows],
             money={name: prices[rows] for name, prices in self.money.items()},
-            labels={name: [own[number] for number in kept] for name, own in self.labels.items()},
+            labels={name: [labels[number] for number in kept] for name, labels in self.labels.items()},
         )
 
     def numbers_of(self, codes: Sequence[Any]) -> np.ndarray:
@@ -76,7 +76,7 @@ class History:
 
     def with_items(self, codes: Sequence[Hashable]) -> History:
         """With further items, which have no sales."""
-        labels = {name: [*own, *[None] * len(codes)] for name, own in self.labels.items()}
+        labels = {name: [*labels, *[None] * len(codes)] for name, labels in self.labels.items()}
         return replace(self, codes=[*self.codes, *codes], labels=labels)
 
     def latest(self, name: str, before: int) -> np.ndarray:
@@ -165,12 +165,14 @@ def fit_history(history: History, window: int, report: Callable[[float], None] =
         if history.by:
             store, own_code = history.codes[number]
             record = {"item": own_code, history.by: store}
-        record |= {label: own[number] for label, own in history.labels.items()}
+        record |= {label: labels[number] for label, labels in history.labels.items()}
         record |= _columns("demand", fitted.demand)
         for name, prices in history.money.items():
-            own = sales[(prices[sales] > 0) & (history.quantity[sales] > 0)]
+            priced = sales[(prices[sales] > 0) & (history.quantity[sales] > 0)]
             corners = (
-                fit_price(history.day[own], history.quantity[own], prices[own], window) if own.size else None
+                fit_price(history.day[priced], history.quantity[priced], prices[priced], window)
+                if priced.size
+                else None
             )
             record |= _columns(name, corners)
         last_day = history.daily(all_sales)[0][-1] if days_left_out else days[-1]

@@ -51,7 +51,7 @@ def describe(
     result.variables = {
         variable.name: variable.value
         for component in model.component_objects(pyo.Var)
-        if not any(component is own for own in (model.packs, model.piece, model.weight, model.delivery))
+        if not any(component is ours for ours in (model.packs, model.piece, model.weight, model.delivery))
         for variable in component.values()
         if variable.value is not None
     }

@@ -127,9 +127,11 @@ class _Search:
         x, answer = relaxed.x.copy(), relaxed
         for part in np.unique(part_of_column[program.is_integer & _is_fractional(x)]):
             columns = part_of_column == part
-            own = _part_of(program, part_of_row == part, columns)
-            of_relaxation = float(own.cost @ x[columns])
-            found = self._part(own, x[columns], abs(relaxed.reduced_costs[columns]), is_linking[columns])
+            subprogram = _part_of(program, part_of_row == part, columns)
+            of_relaxation = float(subprogram.cost @ x[columns])
+            found = self._part(
+                subprogram, x[columns], abs(relaxed.reduced_costs[columns]), is_linking[columns]
+            )
             if found.x is None:
                 return found
             x[columns] = found.x

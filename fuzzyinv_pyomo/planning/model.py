@@ -81,9 +81,9 @@ def build_model(morning: Morning, defuzzifier: Defuzzifier, limits: Limits) -> A
 def _numbered_pieces(lots: Sequence[Lots]) -> list[dict[int, Piece]]:
     pieces: list[dict[int, Piece]] = []
     binaries = weights = 0
-    for own in lots:
+    for of_item in lots:
         pieces.append({})
-        for positions in _concave_runs(own):
+        for positions in _concave_runs(of_item):
             pieces[-1][binaries] = Piece(positions, weights)
             binaries, weights = binaries + 1, weights + len(positions)
     return pieces
@@ -118,7 +118,7 @@ def _weighted(coefficients: np.ndarray, variables: Sequence[Any]) -> Any:
 
 def _add_items(model: Any, valued: Valued) -> None:
     shop, terms = valued.morning.shop, valued.morning.terms
-    all_pieces = [piece for own in valued.pieces for piece in own.values()]
+    all_pieces = [piece for of_item in valued.pieces for piece in of_item.values()]
     model.codes = pyo.Set(initialize=shop.codes, dimen=2 if shop.history.by else 1, doc="the items")
     model.packs = pyo.Var(model.codes, domain=pyo.NonNegativeIntegers, initialize=0, doc="to order today")
     model.piece = pyo.Var(range(len(all_pieces)), domain=pyo.Binary, initialize=0, doc="a range of lots")
@@ -139,9 +139,9 @@ def _add_items(model: Any, valued: Valued) -> None:
         packs, weights, positions = model.packs[code], [], []
         packs.setub(int(lots.packs[-1]))
         for number, piece in pieces.items():
-            own = all_weights[piece.first_weight : piece.first_weight + len(piece.lots)]
-            model.weights_of_piece[number] = LinearExpression(own) == model.piece[number]
-            weights += own
+            of_piece = all_weights[piece.first_weight : piece.first_weight + len(piece.lots)]
+            model.weights_of_piece[number] = LinearExpression(of_piece) == model.piece[number]
+            weights += of_piece
             positions += piece.lots
         model.packs_of_weights[code] = packs == _weighted(lots.packs[positions], weights)
         pack_size, space = float(terms.pack_size[row]), float(terms.space[row])

@@ -68,7 +68,7 @@ def sheet_notes(result: Result) -> list[str]:
             if codes := [entry["item"] for entry in entries if why_undated(entry) == why]:
                 notes.append(f"{why}, and so no order date: {some(codes)}")
     elif not any(
-        "reorder_point" in own["quantities"] or "last_sale" in own.get("columns", ()) for own in entries
+        "reorder_point" in entry["quantities"] or "last_sale" in entry.get("columns", ()) for entry in entries
     ):
         return []
     return [*notes, _FOR_DAILY_USE]

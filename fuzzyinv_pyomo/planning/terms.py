@@ -100,7 +100,7 @@ class Terms:
         )
 
     def take(self, rows: np.ndarray) -> Terms:
-        return Terms(**{own.name: getattr(self, own.name)[rows] for own in fields(self)})
+        return Terms(**{term.name: getattr(self, term.name)[rows] for term in fields(self)})
 
     @property
     def base_cost(self) -> np.ndarray:

@@ -54,8 +54,8 @@ class Program:
         """For each step, the arguments that it depends on."""
         found: list[frozenset[str]] = []
         for step in self.steps:
-            own = frozenset([step.detail] if step.operation == "argument" else [])
-            found.append(own.union(*(found[i] for i in step.inputs)))
+            direct = frozenset([step.detail] if step.operation == "argument" else [])
+            found.append(direct.union(*(found[i] for i in step.inputs)))
         return found
 
     @cached_property

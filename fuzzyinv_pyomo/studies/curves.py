@@ -60,7 +60,7 @@ def stock_path(mirror: Mirror, item: Hashable | None) -> StockPath:
     # Stock jumps at a delivery, so each stretch is drawn in a hair from its ends.
     middles = times.reshape(-1, _SAMPLES, *times.shape[1:]).mean(axis=1).repeat(_SAMPLES, axis=0)
     times = times + 1e-9 * (middles - times) + (x["k"] * length if "k" in x else 0.0)
-    own = np.unique(
+    cycle_times = np.unique(
         np.clip(
             np.concatenate([np.linspace(0, length, 200), times[:, 2, 0]]),
             1e-12 * length,
@@ -69,12 +69,12 @@ def stock_path(mirror: Mirror, item: Hashable | None) -> StockPath:
     )
     order = np.argsort(times, axis=0)
     times, levels = (np.take_along_axis(a, order, 0).reshape(len(a), -1).T for a in (times, levels))
-    paths = np.array([np.interp(own, t, level) for t, level in zip(times, levels)]).reshape(
+    paths = np.array([np.interp(cycle_times, t, level) for t, level in zip(times, levels)]).reshape(
         3, len(corners), -1
     )
     count = min(round(x["n"][0]), _MOST_CYCLES) if "n" in x else 1 if "t4" in x else 2
     paths = np.tile(paths, count)
-    time = np.concatenate([own + cycle * length for cycle in range(count)])
+    time = np.concatenate([cycle_times + cycle * length for cycle in range(count)])
     return StockPath(time, paths[2, 0], [(paths[i].min(axis=0), paths[i].max(axis=0)) for i in (0, 1)])
 
 
@@ -150,15 +150,15 @@ class Landscape(NamedTuple):
 
 def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landscape:
     task, policy_values = read(model), mirror.valued()
-    own = policy_values.parts[0]
-    formula, here = own.batch.formula, {s: float(v[0]) for s, v in own.x.items()}
+    part = policy_values.parts[0]
+    formula, here = part.batch.formula, {s: float(v[0]) for s, v in part.x.items()}
     free = {name: s for name, s in formula.traits.labels.items() if s not in formula.traits.dependents}
     harvest, cycle = (
         formula.traits.labels.get("sale_end") == "t4",
         formula.traits.labels.get("stock_time") == "t1",
     )
     if harvest:
-        idle = ["harvest_start"] if "growing_time_max" not in own.batch.data else []
+        idle = ["harvest_start"] if "growing_time_max" not in part.batch.data else []
         free = {"harvest_end": "t2"} | {name: s for name, s in free.items() if name not in idle}
     if names is None:
         names = [*free][:1] + [*free][1:][-1:]
@@ -169,7 +169,7 @@ def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landsc
         raise InputError(f"decisions must be one or two of {', '.join(free)}")
     count = 161 if len(names) == 1 else 81
     whole = free[names[-1]] if free[names[-1]] in formula.traits.integers else None
-    axes = [_axis(own.batch, name, here, 5 if i and whole else count) for i, name in enumerate(names)]
+    axes = [_axis(part.batch, name, here, 5 if i and whole else count) for i, name in enumerate(names)]
     mesh = list(np.meshgrid(*axes))
     if cycle and {"cycle_length", "stock_time"} == set(names):
         # Points beyond t1 = T move on to that line, which gives the map a straight edge.
@@ -179,13 +179,15 @@ def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landsc
     if cycle and "stock_time" not in names:
         x["t1"] = x["T"] * here["t1"] / here["T"]
     copies = np.zeros(mesh[0].size, dtype=int)
-    terms = task.subproblem(task.blocks[0]).take(copies)
+    subproblem = task.subproblem(task.blocks[0]).take(copies)
     with np.errstate(all="ignore"):
         if harvest:
-            x = formula.complete(own.batch.centre, x | {"t3": x["t2"] + here["t3"] - here["t2"]}, SEARCH_GRID)
+            x = formula.complete(
+                part.batch.centre, x | {"t3": x["t2"] + here["t3"] - here["t2"]}, SEARCH_GRID
+            )
         # As the items of one batch, the points each get their own extreme scenarios.
         x = {symbol: values[:, 0] for symbol, values in x.items()}
-        batch_values = _in_best_case(own.take(copies).on_grid(SEARCH_GRID).at(x), terms)
+        batch_values = _in_best_case(part.take(copies).on_grid(SEARCH_GRID).at(x), subproblem)
         batch = batch_values.batch
         shape = (-1, len(axes[0]))
         guards = formula.guards(*batch.support, batch_values.x, SEARCH_GRID).values()
@@ -196,7 +198,7 @@ def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landsc
         values = np.where(
             valid, batch_values.alpha_grid.objective(batch_values.ends(OBJECTIVE)), np.nan
         ).reshape(shape)
-        score = terms.score(batch_values, slack=1e-6)
+        score = subproblem.score(batch_values, slack=1e-6)
         limits = {
             n: (batch_values.read(mirror.instance.limit_key(n)) - level).reshape(shape)
             for n, level in mirror.active_limits.items()
@@ -216,7 +218,7 @@ def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landsc
     )
 
 
-def _in_best_case(batch_values: BatchValues, terms: Subproblem) -> BatchValues:
+def _in_best_case(batch_values: BatchValues, subproblem: Subproblem) -> BatchValues:
     """In their extreme scenarios, and each in the best case that it fits."""
     numbers = np.arange(1.0, 1 + len(batch_values.batch.traits.cases))
     if numbers.size:
@@ -224,9 +226,11 @@ def _in_best_case(batch_values: BatchValues, terms: Subproblem) -> BatchValues:
             batch_values.at({**batch_values.x, CASE: np.full(batch_values.batch.size, number)})
             for number in numbers
         )
-        scores = [terms.score(own.in_extreme_scenarios(terms.families_needed))[0] for own in trials]
+        scores = [
+            subproblem.score(trial.in_extreme_scenarios(subproblem.families_needed))[0] for trial in trials
+        ]
         batch_values = batch_values.at({**batch_values.x, CASE: numbers[np.argmin(scores, axis=0)]})
-    return batch_values.in_extreme_scenarios(terms.families_needed)
+    return batch_values.in_extreme_scenarios(subproblem.families_needed)
 
 
 def _axis(batch: Batch, name: str, here: dict[str, float], count: int) -> np.ndarray:
@@ -242,7 +246,7 @@ def _axis(batch: Batch, name: str, here: dict[str, float], count: int) -> np.nda
     elif name == "harvest_end":
         return here["t1"] + (at - here["t1"]) * np.linspace(0.35, 2.2, count)
     elif name == "harvest_start":
-        earliest, latest = (batch.centre[own][0] for own in ("growing_time", "growing_time_max"))
+        earliest, latest = (batch.centre[name][0] for name in ("growing_time", "growing_time_max"))
         return np.linspace(earliest, min(latest, 2 * here["t2"]), count)
     elif name == "shortage_fraction":
         return np.linspace(max(at - 0.3, low), min(at + 0.3, high), count)

@@ -59,11 +59,11 @@ class _Walker:
         self.model, self.points, self.settings, self.mirror = model, points, settings, mirror_of(model)
         self.first = self.mirror.refresh()
         names = {name for point in points for name in point if name not in self.mirror.components.data.widths}
-        self.own = {name: model.component(name) for name in names if is_own_param(model, name)}
+        self.user_params = {name: model.component(name) for name in names if is_own_param(model, name)}
         plain = settings.get("solver") in (None, "ipopt") and not any(
             map(settings.get, ("options", "profile", "tee"))
         )
-        self.quick = plain and not self.own and Series.suits(read(model))
+        self.quick = plain and not self.user_params and Series.suits(read(model))
         self.series: Series | None = None
         self.waiting: list[int] = []
 
@@ -71,7 +71,7 @@ class _Walker:
         shared = {
             name: value
             for name, value in point.items()
-            if name not in self.own and type(value) is not PerItem
+            if name not in self.user_params and type(value) is not PerItem
         }
         items, limits = self.first.changed(shared)
         for name, values in point.items():
@@ -86,7 +86,7 @@ class _Walker:
         self.series = None
         try:
             self.mirror.take(self._data(self.points[number]))
-            for name, param in self.own.items():
+            for name, param in self.user_params.items():
                 param.set_value(self.points[number].get(name, param.value))
         except ValueError as error:
             return row_of({}, "invalid", str(error))

@@ -110,7 +110,9 @@ def recompute(paper: Paper) -> list[dict[str, Any]]:
     if paper.tables is None:
         return []
     cells = paper.tables(_Bench(paper, paper.item, "published" if paper.has_printed else "exact"))
-    return [{"model": paper.kind.model, **_judged(cell)} for cell in sorted(cells, key=lambda own: own.table)]
+    return [
+        {"model": paper.kind.model, **_judged(cell)} for cell in sorted(cells, key=lambda cell: cell.table)
+    ]
 
 
 def _judged(cell: Cell) -> dict[str, Any]:

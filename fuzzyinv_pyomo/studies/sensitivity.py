@@ -188,9 +188,9 @@ def compare(
         [800.0, 839.0, 876.4]
     """
     model, mirror = _copy(model)
-    items, own = mirror.instance.items, mirror.instance.defuzzifier
+    items, of_model = mirror.instance.items, mirror.instance.defuzzifier
     if defuzzifiers is None:
-        defuzzifiers = [*NAMED] if own.name in NAMED else [*NAMED, own]
+        defuzzifiers = [*NAMED] if of_model.name in NAMED else [*NAMED, of_model]
         if mirror.instance.limits.soft:
             defuzzifiers.remove("agreement_index")
     crisp = [
@@ -204,7 +204,7 @@ def compare(
             ranges = [(row["objective_low"], row["objective_high"]) for row in rows[1:] + rows[:1]]
             low, high = next((ends for ends in ranges if ends[0] is not None), (0.0, 0.0))
             assumed = AgreementIndex(*((high, low) if mirror.instance.alpha_grid.is_profit else (low, high)))
-            chosen = own if isinstance(own, AgreementIndex) else assumed
+            chosen = of_model if isinstance(of_model, AgreementIndex) else assumed
             note = f"goal: accept {chosen.accept:.6g}, reject {chosen.reject:.6g}"
         defuzzifier = as_defuzzifier(chosen, goal if chosen == "agreement_index" else None, "graded_mean")
         mirror.take(mirror.instance.with_data(items, defuzzifier=defuzzifier))

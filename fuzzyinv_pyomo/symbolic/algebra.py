@@ -69,7 +69,7 @@ def rounded_maximum(a: Num, b: Num, width: Num) -> Num:
 
 def difference(a: Num, b: Num) -> Num:
     """a − b, without the variables that both sums have. Pyomo's presolve fails on a coefficient of 0."""
-    left, right = (list(own.args) if isinstance(own, ex.SumExpression) else [own] for own in (a, b))
+    left, right = (list(side.args) if isinstance(side, ex.SumExpression) else [side] for side in (a, b))
     for term in left:
         is_variable = not is_numeric(term) and term.is_variable_type()
         if is_variable and any(term is other for other in right):

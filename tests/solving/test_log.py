@@ -45,9 +45,10 @@ def test_the_route_and_the_origin_of_the_first_start_are_told(caplog, build, rou
     assert origin in next(line for line in lines if line.startswith("start:"))
 
 
+@pytest.mark.slow
 def test_a_repair_is_told(caplog):
     """The wide numbers of this problem make other scenarios extreme as the policy moves."""
-    result, lines = account(caplog, model_of(read_case("wide_numbers/inflation")))
+    result, lines = account(caplog, model_of(read_case("wide_numbers/several_levels_on_a_kink")))
     assert result.solver["runs"] > 1
     assert any(line.startswith("repair:") for line in lines)
 

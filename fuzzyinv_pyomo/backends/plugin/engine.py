@@ -388,24 +388,24 @@ def _settings(
     whole: np.ndarray,
     size: int,
 ) -> dict[str, Any]:
-    own: dict[str, Any] = {"sb": "yes"} if verbose else {"sb": "yes", "print_level": 0}
+    of_ipopt: dict[str, Any] = {"sb": "yes"} if verbose else {"sb": "yes", "print_level": 0}
     settings: dict[str, Any] = {
         **{"print_time": False, "show_eval_warnings": False, "error_on_fail": False},
         **{"calc_lam_p": False, "no_nlp_grad": True},
     }
-    own["option_file_name"] = ""
+    of_ipopt["option_file_name"] = ""
     if size > 200:
         # QAMD copes with the dense rows of constraints that span all variables.
-        own["mumps_pivot_order"] = 6
+        of_ipopt["mumps_pivot_order"] = 6
         # The default sets aside eleven times the estimated memory. Ipopt adds more if it runs short.
-        own["mumps_mem_percent"] = 50
+        of_ipopt["mumps_mem_percent"] = 50
     if method == "bonmin":
         settings |= {"discrete": whole.tolist(), "calc_multipliers": False, "calc_f": False, "calc_g": False}
         settings |= {"calc_lam_x": False}
         # Past a relaxed bound, an integer above 100 looks fractional, and Bonmin branches on it without end.
-        own |= {"bound_relax_factor": 0.0, "honor_original_bounds": "yes"}
-        own |= {} if verbose else {"bb_log_level": 0, "nlp_log_level": 0}
+        of_ipopt |= {"bound_relax_factor": 0.0, "honor_original_bounds": "yes"}
+        of_ipopt |= {} if verbose else {"bb_log_level": 0, "nlp_log_level": 0}
     if time_limit is not None:
-        own["max_wall_time" if method == "ipopt" else "time_limit"] = max(float(time_limit), 1e-6)
+        of_ipopt["max_wall_time" if method == "ipopt" else "time_limit"] = max(float(time_limit), 1e-6)
     given = {str(name).removeprefix(f"{method}."): value for name, value in options.items()}
-    return settings | {method: own | given}
+    return settings | {method: of_ipopt | given}

@@ -134,19 +134,19 @@ class _Terms(NamedTuple):
     source: np.ndarray
 
     def of_objective(self) -> _Terms:
-        own = self.row == 0
-        return _Terms(self.column[own], self.row[own], self.factor[own], self.source[own])
+        is_kept = self.row == 0
+        return _Terms(self.column[is_kept], self.row[is_kept], self.factor[is_kept], self.source[is_kept])
 
     def of_constraints(self) -> _Terms:
-        own = self.row > 0
-        return _Terms(self.row[own] - 1, self.column[own], self.factor[own], self.source[own])
+        is_kept = self.row > 0
+        return _Terms(self.row[is_kept] - 1, self.column[is_kept], self.factor[is_kept], self.source[is_kept])
 
 
 class _Matrix:
     """A matrix that is a sum of terms, with a vector for each kernel. Its entries go column by column."""
 
     def __init__(self, height: int, width: int, terms: Sequence[_Terms], dense: bool = False) -> None:
-        at = np.concatenate([own.column.astype(np.int64) * height + own.row for own in terms])
+        at = np.concatenate([part.column.astype(np.int64) * height + part.row for part in terms])
         places, self._targets = np.arange(height * width if dense else 0), at
         if not dense:
             places, self._targets = np.unique(at, return_inverse=True)
@@ -160,7 +160,9 @@ class _Matrix:
         return ca.Sparsity(*self.shape, starts.tolist(), self.rows.tolist())
 
     def entries(self, vectors: Sequence[np.ndarray]) -> np.ndarray:
-        values = np.concatenate([own.factor * vector[own.source] for own, vector in zip(self.terms, vectors)])
+        values = np.concatenate(
+            [part.factor * vector[part.source] for part, vector in zip(self.terms, vectors)]
+        )
         entries = np.bincount(self._targets, values, len(self.rows))
         entries[self.blank] = 0
         return entries

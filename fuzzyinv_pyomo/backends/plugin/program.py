@@ -182,7 +182,9 @@ class Program:
         results = [reader.read(expression, "a catalogue's item") for expression in prototype.outputs]
         members = [template.variables(slots[id(var)]) for var, _ in reader.variables]
         needed = rows.tolist()
-        columns = np.array([self._indices([own[row] for row in needed]) for own in members], dtype=int).T
+        columns = np.array(
+            [self._indices([column[row] for row in needed]) for column in members], dtype=int
+        ).T
         targets, factors, positions = (np.concatenate([entries[o][i] for o in outputs]) for i in range(3))
         offsets = np.concatenate([np.full(len(entries[o][0]), i) for i, o in enumerate(outputs)])
         shape = self.height + 1, len(rows) * len(outputs)

@@ -79,10 +79,10 @@ def item_class(model: object) -> type[Item]:
 
 
 def example_text(name: str) -> str:
-    own = described(name, "example")
-    problem = own.problem
+    example = described(name, "example")
+    problem = example.problem
     parameters = problem.pop("parameters")
-    printed = {"formulation": "exact"} if own.has_printed else {}
+    printed = {"formulation": "exact"} if example.has_printed else {}
     top = _lines({"model": name, **printed, **problem})
     forms = "# A value is a number, a triangle [low, likely, high] or a trapezoid [low, from, to, high]."
-    return "\n".join([f"# {own.title}", *top, "", forms, "[parameters]", *_lines(parameters), _LIMITS])
+    return "\n".join([f"# {example.title}", *top, "", forms, "[parameters]", *_lines(parameters), _LIMITS])

@@ -122,9 +122,9 @@ def read_items(
         None if cell is None or normal(cell) in map(normal, reading.keep) else cell for cell in sheet.header
     ]
     unitless = [cell and without_unit(cell) for cell in readable]
-    own = {role: first_among(wanted, unitless) for role, wanted in headers.items()}
-    own |= {role: sheet.position(label) for role, label in reading.map.items() if role in headers}
-    extra = {role: at for role, at in own.items() if at is not None}
+    positions = {role: first_among(wanted, unitless) for role, wanted in headers.items()}
+    positions |= {role: sheet.position(label) for role, label in reading.map.items() if role in headers}
+    extra = {role: at for role, at in positions.items() if at is not None}
     idle = [
         str(cell)
         for cell in readable
@@ -152,12 +152,14 @@ class _Rows:
     def __init__(self, layout: Layout, extra: Mapping[str, int], reading: Reading) -> None:
         self.layout, self.sheet, self.extra, self.reading = layout, layout.sheet, extra, reading
         self.code = extra["name"] if layout.code is None else layout.code
-        numeric = [own.index for own in layout.columns if own.meaning.parameter not in _Morning.settings]
+        numeric = [
+            column.index for column in layout.columns if column.meaning.parameter not in _Morning.settings
+        ]
         numeric += [extra[name] for name in ("minimum_order_value", "delivery_cost") if name in extra]
         self.numbers = Numbers(
             (cell for at in numeric for cell in layout.cells(at)), reading.decimal, self.sheet.usual
         )
-        self.in_percent = {own.index for own in layout.columns if self._is_in_percent(own)}
+        self.in_percent = {column.index for column in layout.columns if self._is_in_percent(column)}
 
     def _is_in_percent(self, column: Column) -> bool:
         if column.meaning.percent == "pct":
@@ -210,12 +212,17 @@ class _Rows:
             except InputError as error:
                 raise InputError(f"column {self.sheet.header[at]}: {error}") from None
         for name, columns in self.layout.fields.items():
-            filled = {corner: own for corner, own in columns.items() if not is_blank(cells[own.index])}
+            filled = {
+                corner: column for corner, column in columns.items() if not is_blank(cells[column.index])
+            }
             if not filled:
                 continue
             first = next(iter(filled.values()))
             try:
-                corners = {corner: self._value(name, own, cells[own.index]) for corner, own in filled.items()}
+                corners = {
+                    corner: self._value(name, column, cells[column.index])
+                    for corner, column in filled.items()
+                }
                 is_a_share = name == "holding_cost" and values.is_share(cells[first.index])
                 terms["holding_rate" if is_a_share else name] = read_term(name, values.joined(name, corners))
             except InputError as error:

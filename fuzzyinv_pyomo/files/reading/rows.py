@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
@@ -68,7 +67,7 @@ def read_rows(
         for number, cells in sheet.rows:
             reader.add(number, cells)
     reader.refuse_the_unpriced()
-    faults = [fault for own in reader.faults.values() for fault in own]
+    faults = [fault for of_row in reader.faults.values() for fault in of_row]
     if faults and not (reading.skip_bad_rows and reader.rows):
         remedy = "to plan the other rows without these, give --skip-bad-rows" if reader.rows else ""
         raise refusal(sheet.name, faults, remedy)
@@ -165,7 +164,7 @@ class _Reader:
         try:
             item = None if given.get("demand") == 0 else self._item(code, given, cells)
         except InputError as error:
-            column = _subject(error)
+            column = error._field
             place = f"row {number}, column {column}" if column in layout.fields else f"row {number}"
             self.faults[number].append(f"{place}: {error}")
             return
@@ -239,7 +238,7 @@ class _Reader:
             except InputError as error:
                 if not (suspects := self.lenient.intersection(given)):
                     raise
-                for name in suspects & {_subject(error)} or suspects:
+                for name in suspects & {error._field} or suspects:
                     dropped[name] = str(error)
                 given = {name: value for name, value in given.items() if name not in dropped}
         for name, why in dropped.items():
@@ -320,11 +319,6 @@ class _Reader:
         if rest := skipped[_MOST_LISTED:]:
             notes.append(f"skipped for faults too: rows {some(rest, 1000)}")
         return notes
-
-
-def _subject(error: InputError) -> str:
-    """The parameter that an item's refusal starts with."""
-    return re.split(r"[ :]", str(error).removeprefix("unknown "))[0]
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -58,13 +58,13 @@ class _Maps:
         self.reading, self.unused = reading, dict(reading.map)
 
     def reading_for(self, sheet: Sheet, names: Collection[str]) -> Reading:
-        own = {
+        of_table = {
             name: label
             for name, label in self.reading.map.items()
             if name in names and first_among([normal(label)], sheet.header) is not None
         }
-        self.unused = {name: label for name, label in self.unused.items() if name not in own}
-        return replace(self.reading, map=own)
+        self.unused = {name: label for name, label in self.unused.items() if name not in of_table}
+        return replace(self.reading, map=of_table)
 
     def check(self) -> None:
         for name, label in self.unused.items():
@@ -101,29 +101,42 @@ def read_shop(
         if items
         else item_list.ItemList({}, [])
     )
-    own = read_forecast(forecast, of_forecast, date_order, by) if forecast else None
+    users_forecast = read_forecast(forecast, of_forecast, date_order, by) if forecast else None
     held = read_stock(stock, of_stock, date_order, by) if stock else None
 
-    notes = [*history.notes, *listed.notes, *(own.notes if own else ()), *(held.notes if held else ())]
+    notes = [
+        *history.notes,
+        *listed.notes,
+        *(users_forecast.notes if users_forecast else ()),
+        *(held.notes if held else ()),
+    ]
     has_rows, sold = bool(history.codes), set(history.codes)
-    if own and has_rows and (unsold := [title_of(code) for code in own.codes if code not in sold]):
+    if (
+        users_forecast
+        and has_rows
+        and (unsold := [title_of(code) for code in users_forecast.codes if code not in sold])
+    ):
         notes.append(f"in the forecast, but not in the sales: {some(unsold)}")
     if today is not None:
         history = history.before(today.toordinal())
-    history = history.with_items(_without_sales(history, listed, own))
+    history = history.with_items(_without_sales(history, listed, users_forecast))
     if not history.codes:
         reason = f"has no sales before {today}; check --today" if has_rows else "has no sales; add some"
         raise InputError(f"{sales.sheet.name} {reason}, or list items with a demand")
     given = _given_terms(history, listed, defaults, notes)
     terms = Terms.of(given)
     shop = Shop(
-        history, terms, [own.get("name") for own in given], [own.get("supplier") for own in given], time_unit
+        history,
+        terms,
+        [of_item.get("name") for of_item in given],
+        [of_item.get("supplier") for of_item in given],
+        time_unit,
     )
     _check_terms(shop)
-    if own is not None:
-        shop = replace(shop, own_forecast=_own_forecast(history, own))
-    if any("lead_time" not in own for own in given):
-        without = np.array(["lead_time" not in own for own in given])
+    if users_forecast is not None:
+        shop = replace(shop, own_forecast=_own_forecast(history, users_forecast))
+    if any("lead_time" not in of_item for of_item in given):
+        without = np.array(["lead_time" not in of_item for of_item in given])
         notes.append(f"no lead_time is given, so these arrive before the day's sales: {shop.some(without)}")
     if today is None:
         return replace(shop, notes=notes), NO_BATCHES
@@ -136,7 +149,7 @@ def read_shop(
     return replace(shop, notes=notes), batches
 
 
-def _without_sales(history: History, listed: item_list.ItemList, own: Listed | None) -> list[Any]:
+def _without_sales(history: History, listed: item_list.ItemList, forecast: Listed | None) -> list[Any]:
     """The items that only the list or the forecast has. A new item with no store is every store's."""
     keys: list[Any] = [code for _, code in listed.rows]
     if history.by:
@@ -150,8 +163,8 @@ def _without_sales(history: History, listed: item_list.ItemList, own: Listed | N
             for store in stores
         ]
     known = set(history.codes)
-    if own:
-        keys = [*keys, *own.codes]
+    if forecast:
+        keys = [*keys, *forecast.codes]
     return [key for key in dict.fromkeys(keys) if key not in known]
 
 
@@ -172,24 +185,26 @@ def _given_terms(
             )
         if listed.rows and (None, code) not in listed.rows and (store, code) not in listed.rows:
             unlisted.append(title_of(history.codes[number]))
-        labels = {name: own[number] for name, own in history.labels.items() if own[number] is not None}
+        labels = {
+            name: labels[number] for name, labels in history.labels.items() if labels[number] is not None
+        }
         if "supplier" in defaults:
             labels["supplier"] = defaults["supplier"]
         given.append(labels | shared | listed.rows.get((store, code), {}))
     if unlisted:
         notes.append(f"not in the item list, and so planned on the defaults: {some(unlisted)}")
     _share_supplier_terms([store for store, _ in keys], given)
-    return [{**defaults, **own} for own in given]
+    return [{**defaults, **of_item} for of_item in given]
 
 
 def _share_supplier_terms(stores: Sequence[str | None], given: Sequence[dict[str, Any]]) -> None:
     """A supplier's term need be in only one of its rows. Its items may differ only in their delivery days."""
     groups: dict[Any, list[dict[str, Any]]] = defaultdict(list)
-    for store, own in zip(stores, given):
-        groups[store, own.get("supplier")].append(own)
+    for store, of_item in zip(stores, given):
+        groups[store, of_item.get("supplier")].append(of_item)
     for (_, supplier), members in groups.items():
         for name in ("delivery_days", "minimum_order_value", "delivery_cost"):
-            distinct = list(dict.fromkeys(own[name] for own in members if name in own))
+            distinct = list(dict.fromkeys(of_item[name] for of_item in members if name in of_item))
             if len(distinct) > 1 and name != "delivery_days":
                 whose = f"the supplier {supplier}" if supplier else "the items with no supplier"
                 raise InputError(
@@ -197,8 +212,8 @@ def _share_supplier_terms(stores: Sequence[str | None], given: Sequence[dict[str
                     "whole order, so give one value for each supplier"
                 )
             if len(distinct) == 1 and (supplier or name != "delivery_days"):
-                for own in members:
-                    own[name] = distinct[0]
+                for of_item in members:
+                    of_item[name] = distinct[0]
 
 
 def _check_terms(shop: Shop) -> None:
@@ -229,9 +244,9 @@ def _check_terms(shop: Shop) -> None:
         raise InputError(f"salvage_value is above the unit_cost for {shop.some(gainful)}; lower it")
 
 
-def _own_forecast(history: History, own: Listed) -> OwnForecast:
-    corners = np.column_stack([own.values[name] for name in ("low", "quantity", "quantity", "high")])
-    return OwnForecast(history.numbers_of(own.codes)[own.item], own.values["date"], corners)
+def _own_forecast(history: History, forecast: Listed) -> OwnForecast:
+    corners = np.column_stack([forecast.values[name] for name in ("low", "quantity", "quantity", "high")])
+    return OwnForecast(history.numbers_of(forecast.codes)[forecast.item], forecast.values["date"], corners)
 
 
 def _with_stock(shop: Shop, held: Listed, today: datetime.date, notes: list[str]) -> tuple[Shop, Batches]:
@@ -240,14 +255,14 @@ def _with_stock(shop: Shop, held: Listed, today: datetime.date, notes: list[str]
     calendar = Calendar.of(shop.history, today, shop.time_unit)
     if strangers := [title_of(held.codes[at]) for at in np.unique(held.item[item < 0])]:
         notes.append(f"in the stock, but in neither the sales nor the item list: {some(strangers)}")
-    values = {name: own[item >= 0] for name, own in held.values.items()}
+    values = {name: column[item >= 0] for name, column in held.values.items()}
     item, size = item[item >= 0], len(shop.codes)
     if (overdue := np.bincount(item[values["arrival_date"] < today.toordinal()], minlength=size) > 0).any():
         notes.append(f"taken to be on the shelf, since their arrival_date has passed: {shop.some(overdue)}")
     totals = {name: np.bincount(item, values[name], size) for name in ("on_order", "reserved")}
     terms = replace(
         shop.terms,
-        **{name: np.where(own > 0, own, getattr(shop.terms, name)) for name, own in totals.items()},
+        **{name: np.where(total > 0, total, getattr(shop.terms, name)) for name, total in totals.items()},
     )
     first, last = (calendar.period_of(values[name]) for name in ("arrival_date", "expiry_date"))
     last = np.where(values["expiry_date"] < today.toordinal(), np.minimum(last, -1), last)

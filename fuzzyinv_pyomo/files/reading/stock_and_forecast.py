@@ -158,4 +158,4 @@ def _listed(rows: Rows, columns: Mapping[str, Column], found: Mapping[str, Any],
         rows.keys(columns["item"], columns.get("store")) if rows.live.any() else ([], np.zeros(0, int))
     )
     notes = [f"{rows.sheet.name}: {note}" for note in rows.notes]
-    return Listed(codes, item, {name: own[rows.live] for name, own in found.items()}, notes)
+    return Listed(codes, item, {name: column[rows.live] for name, column in found.items()}, notes)

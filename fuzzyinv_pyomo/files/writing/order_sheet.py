@@ -95,7 +95,9 @@ def order_lines(pairs: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) ->
     lines = []
     for entry, record in pairs:
         if entry["decisions"]:
-            labels = {name: next(iter(label_of(entry, own).values()), None) for name, own in _LABELS.items()}
+            labels = {
+                name: next(iter(label_of(entry, headers).values()), None) for name, headers in _LABELS.items()
+            }
             figures = {figure: record.get(figure) for figure in _FIGURES}
             note = why_undated(entry) if "order_date" in record else None
             lines.append({"item": entry.get("item"), **labels, **figures, "note": note})

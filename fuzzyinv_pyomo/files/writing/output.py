@@ -103,8 +103,8 @@ def _result_pages(result: Result, today: datetime.date) -> tuple[dict[str, Grid]
     pairs = by_urgency(result, today)
     pages = {"items": [record for _, record in pairs], "orders": order_lines(pairs), **_totals(result)}
     grids = {title: _grid(records) for title, records in pages.items() if records}
-    own = pairs[0][0].get("columns", {})
-    passed = {f"{label}_input" if f"{label}_input" in grids["items"][0] else label for label in own}
+    users_columns = pairs[0][0].get("columns", {})
+    passed = {f"{label}_input" if f"{label}_input" in grids["items"][0] else label for label in users_columns}
     columns = [
         [name, *(as_numbers(cells) if name in passed else cells)] for name, *cells in zip(*grids["items"])
     ]

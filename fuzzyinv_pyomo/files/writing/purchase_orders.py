@@ -113,7 +113,9 @@ def _summary(result: Result) -> _Page:
     ]
     sums = {key: sum(row[key] for row in rows) for key in ("lines", "order_value", "delivery_cost", "total")}
     facts = [] if rows else ["There is nothing to order today."]
-    facts += [f"{name}: {own['use']:,.2f} of {own['limit']:,.2f} used" for name, own in result.limits.items()]
+    facts += [
+        f"{name}: {limit['use']:,.2f} of {limit['limit']:,.2f} used" for name, limit in result.limits.items()
+    ]
     if result.notes:
         facts.append("Read the sheet Notes before you send these.")
     return _Page(f"Orders of {result.today}", facts, _SUMMARY, rows, [{"supplier": "Total", **sums}])
@@ -162,7 +164,9 @@ def _fill(book: Any, pages: Mapping[str, _Page]) -> None:
 
     for title, page in pages.items():
         sheet = book.create_sheet(title)
-        columns = [own for own in page.columns if any(row.get(own.key) is not None for row in page.rows)]
+        columns = [
+            column for column in page.columns if any(row.get(column.key) is not None for row in page.rows)
+        ]
         header_row = len(page.facts) + 3
         widths = [_width(column, page) for column in columns]
         for number, width in enumerate(widths, 1):

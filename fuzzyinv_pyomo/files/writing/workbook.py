@@ -86,15 +86,17 @@ def _fill(book: Any, pages: Mapping[str, Sequence[Sequence[Any]]], as_typed: Col
 
     for title, (header, *rows) in pages.items():
         page, columns = book.create_sheet(title), list(zip(*rows)) or [()] * len(header)
-        forms = ["General" if name in as_typed else _format(own) for name, own in zip(header, columns)]
+        forms = ["General" if name in as_typed else _format(column) for name, column in zip(header, columns)]
         page.freeze_panes = "A2"
         page.auto_filter.ref = f"A1:{get_column_letter(len(header))}{len(rows) + 1}"
-        for i, (name, own) in enumerate(zip(header, columns), 1):
-            widths = [12 if isinstance(value, float) else len(str(value or "")) for value in own[:200]]
+        for i, (name, cells_of_column) in enumerate(zip(header, columns), 1):
+            widths = [
+                12 if isinstance(value, float) else len(str(value or "")) for value in cells_of_column[:200]
+            ]
             page.column_dimensions[get_column_letter(i)].width = min(max([len(name) + 2, *widths]) + 2, 40)
         titles = [cell(page, name, "@") for name in header]
-        for own in titles:
-            own.font = Font(bold=True)
+        for cells_of_column in titles:
+            cells_of_column.font = Font(bold=True)
         page.append(titles)
         for row in rows:
             page.append([cell(page, value, form) for value, form in zip(row, forms)])

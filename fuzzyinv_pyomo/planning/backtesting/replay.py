@@ -90,7 +90,9 @@ def replay_history(
 
 
 def _last(figures: dict[str, np.ndarray]) -> dict[str, Any]:
-    return {name: float(own[-1]) for name, own in figures.items()} | {"lines": int(figures["lines"][-1])}
+    return {name: float(so_far[-1]) for name, so_far in figures.items()} | {
+        "lines": int(figures["lines"][-1])
+    }
 
 
 def _span(shop: Shop, days: int | None, end: datetime.date | None) -> tuple[Calendar, int]:

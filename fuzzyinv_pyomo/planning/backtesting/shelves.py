@@ -42,11 +42,14 @@ class Shelves:
     def batches(self) -> Batches:
         """The first policy's stock and open orders, with periods counted from the present one."""
         found = [NO_BATCHES]
-        for own in self.deliveries:
-            items = np.flatnonzero(own.units[0])
+        for delivery in self.deliveries:
+            items = np.flatnonzero(delivery.units[0])
             found.append(
                 Batches(
-                    items, own.units[0, items], own.first[items] - self.period, own.last[items] - self.period
+                    items,
+                    delivery.units[0, items],
+                    delivery.first[items] - self.period,
+                    delivery.last[items] - self.period,
                 )
             )
         return Batches(*(np.concatenate(columns) for columns in zip(*found)))
@@ -54,9 +57,9 @@ class Shelves:
     def split_at(self, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The stock on hand and on order that expires before each item's period ahead, and the rest."""
         expiring, lasting = np.zeros((2, len(self._sums["profit"]), len(periods)))
-        for own in self.deliveries:
-            lasts = own.last >= self.period + periods
-            expiring, lasting = expiring + own.units * ~lasts, lasting + own.units * lasts
+        for delivery in self.deliveries:
+            lasts = delivery.last >= self.period + periods
+            expiring, lasting = expiring + delivery.units * ~lasts, lasting + delivery.units * lasts
         return expiring, lasting
 
     def pass_period(self, orders: np.ndarray, demand: np.ndarray, terms: Terms) -> None:
@@ -66,17 +69,17 @@ class Shelves:
         cash = -self._order(orders, terms)
         unmet = np.tile(demand, (len(orders), 1))
         binned, stock_value = np.zeros_like(unmet), np.zeros(len(orders))
-        for own in self.deliveries:
-            has_arrived = own.first <= self.period
-            taken = np.minimum(own.units, unmet) * has_arrived
+        for delivery in self.deliveries:
+            has_arrived = delivery.first <= self.period
+            taken = np.minimum(delivery.units, unmet) * has_arrived
             unmet -= taken
-            own.units[:] -= taken
-            expired = own.units * (own.last <= self.period)
+            delivery.units[:] -= taken
+            expired = delivery.units * (delivery.last <= self.period)
             binned += expired
-            own.units[:] -= expired
-            paid = cost * own.share_paid
-            cash -= (own.units * has_arrived * terms.holding(paid)).sum(axis=1)
-            stock_value += (own.units * paid).sum(axis=1)
+            delivery.units[:] -= expired
+            paid = cost * delivery.share_paid
+            cash -= (delivery.units * has_arrived * terms.holding(paid)).sum(axis=1)
+            stock_value += (delivery.units * paid).sum(axis=1)
         sold = demand - unmet
         cash += (
             sold @ price - unmet @ terms.lost_sale_cost - binned @ (terms.decay_cost - terms.salvage_value)
@@ -86,7 +89,7 @@ class Shelves:
             self._sums[name] = self._sums[name] + own_figure
             self.totals[name].append(self._sums[name])
         self.totals["profit"][-1] = self._sums["profit"] + stock_value
-        self.deliveries = [own for own in self.deliveries if own.units.any()]
+        self.deliveries = [delivery for delivery in self.deliveries if delivery.units.any()]
         self.period += 1
 
     def _order(self, orders: np.ndarray, terms: Terms) -> np.ndarray:
@@ -102,4 +105,4 @@ class Shelves:
 
 def sums_over(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     """By policy and item, the sum of the values over the item's group."""
-    return np.array([np.bincount(groups, own)[groups] for own in values])
+    return np.array([np.bincount(groups, column)[groups] for column in values])

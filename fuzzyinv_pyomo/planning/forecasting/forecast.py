@@ -167,17 +167,17 @@ def _factors(
     return factors * yearly_factors(table.units * observed, exposure, calendar.days, length)
 
 
-def with_own(ours: Forecast, own: OwnForecast, calendar: Calendar) -> Forecast:
+def with_own(ours: Forecast, given: OwnForecast, calendar: Calendar) -> Forecast:
     """The user's forecast holds in each period that it has a row for, and ours in the others.
 
     An item of which we have no forecast goes on after its last row at the mean of its rows.
     """
     size, horizon = ours.mean.shape
-    period = calendar.period_of(own.day).astype(int)
+    period = calendar.period_of(given.day).astype(int)
     used = (period >= 0) & (period < horizon)
-    cells = own.item[used], period[used]
+    cells = given.item[used], period[used]
     stated, is_given = np.zeros_like(ours.stated), np.zeros((size, horizon), dtype=bool)
-    np.add.at(stated, cells, own.corners[used])
+    np.add.at(stated, cells, given.corners[used])
     is_given[cells] = True
     has_rows = is_given.any(axis=1)
     for row in np.flatnonzero(has_rows & ~ours.expected.any(axis=1)):

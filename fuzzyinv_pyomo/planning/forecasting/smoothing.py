@@ -67,7 +67,7 @@ def smooth(units: np.ndarray, exposure: np.ndarray, horizon: int) -> Smoothed:
         levels = np.array(list(_levels(sums[:, :, rows], units[rows], exposure[rows])))
         scores.append(_error_products(levels, units[rows], exposure[rows]))
     weights = _weights(*(np.concatenate(parts) for parts in zip(*scores))).T
-    level = np.column_stack([(weights * own).sum(axis=0) for own in _levels(sums, units, exposure)])
+    level = np.column_stack([(weights * level).sum(axis=0) for level in _levels(sums, units, exposure)])
     dispersion = _dispersion(level, units, exposure)
     return Smoothed(level[:, -1], dispersion, _inflation(level, units, exposure, dispersion, horizon))
 

@@ -18,8 +18,8 @@ _REMARK = re.compile(r"#(?!\w+$).*|(note|source)s?:.*", re.IGNORECASE)
 
 def is_summary(cells: Sequence[Any], code: int | None) -> bool:
     """Whether a row is a total or a remark: by its code, or without one by its first cell."""
-    own = cells[code] if code is not None and code < len(cells) else None
-    first = own if own is not None else next((cell for cell in cells if cell is not None), None)
+    code_cell = cells[code] if code is not None and code < len(cells) else None
+    first = code_cell if code_cell is not None else next((cell for cell in cells if cell is not None), None)
     if not isinstance(first, str):
         return False
     # An item may well be called "#2 pencil", and then has numbers.

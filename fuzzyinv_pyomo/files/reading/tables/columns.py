@@ -128,18 +128,24 @@ class Layout:
             elif name not in self.keep and (meant := meaning(label)):
                 strict = name in COLUMNS or (nearest(name) and self._is_numeric(i))
                 found.append(Column(i, label, meant, lenient=not strict))
-        found.sort(key=lambda own: (own.index not in mapped, normal(own.label) != "".join(own.meaning[:2])))
+        found.sort(
+            key=lambda column: (
+                column.index not in mapped,
+                normal(column.label) != "".join(column.meaning[:2]),
+            )
+        )
         costed = "unit_cost" in {*self.defaults, *(column.meaning.parameter for column in found)}
         either = Meaning("price" if costed else "unit_cost")
         return [
-            replace(own, meaning=either) if own.meaning.parameter == "unit_price" else own for own in found
+            replace(column, meaning=either) if column.meaning.parameter == "unit_price" else column
+            for column in found
         ]
 
     def _with_units_row(self, columns: list[Column]) -> list[Column]:
         """A row of units such as kg/day right below the header counts as a part of that."""
         number, cells = self.sheet.rows[0] if self.sheet.rows else (0, [])
         cells = cells + [None] * len(self.sheet.header)
-        read = [cells[own.index] for own in columns if own.meaning.parameter not in SETTINGS]
+        read = [cells[column.index] for column in columns if column.meaning.parameter not in SETTINGS]
         code = [] if self.code is None else [cells[self.code]]
         units = [cell for cell in (*read, *code) if not is_blank(cell)]
         if all(map(is_blank, read)) or not all(map(_is_unit, units)):
@@ -148,9 +154,9 @@ class Layout:
         self.notes.append(f"row {number} gives units, and was not read as an item")
         changed = []
         for column in columns:
-            own, words = column.meaning, str(cells[column.index] or "")
-            said = in_units(own.parameter, own.corner, re.sub(r"\bd\b", "day", words))
-            said = said._replace(unit=own.unit or said.unit, percent=own.percent or said.percent)
+            in_header, words = column.meaning, str(cells[column.index] or "")
+            said = in_units(in_header.parameter, in_header.corner, re.sub(r"\bd\b", "day", words))
+            said = said._replace(unit=in_header.unit or said.unit, percent=in_header.percent or said.percent)
             changed.append(replace(column, meaning=said))
         return changed
 
@@ -168,14 +174,14 @@ class Layout:
 
     def _converted(self, columns: list[Column], given: str | None) -> list[Column]:
         """With their factors. Without a unit of time, that of the demand is taken."""
-        own = self._own_unit()
+        in_headers = self._own_unit()
         of_demand = next((c.meaning.unit for c in columns if c.meaning.parameter == "demand"), None)
-        self.time_unit = given or own or (of_demand if of_demand in DAYS else None)
+        self.time_unit = given or in_headers or (of_demand if of_demand in DAYS else None)
         # Beside an annual demand, a plain lead time is hardly in years.
-        doubtful = not (given or own) and self.time_unit not in (None, "day")
+        doubtful = not (given or in_headers) and self.time_unit not in (None, "day")
         kept = []
         for column in columns:
-            parameter, unit = column.meaning.parameter, column.meaning.unit or own
+            parameter, unit = column.meaning.parameter, column.meaning.unit or in_headers
             if parameter in TIMES | RATES and unit and self.time_unit:
                 kept.append(replace(column, factor=conversion(parameter, unit, self.time_unit)))
             elif column.meaning.unit:

@@ -108,20 +108,20 @@ def read_days(cells: Sequence[Any], order: str | None = None) -> list[int | None
     """The ordinal of each cell's date, or None where it has none."""
     readings = [_readings(cell) for cell in cells]
     at = ORDERS.index(one_of("date_order", order, ORDERS)) if order else _likeliest(cells, readings)
-    return [own[at] for own in readings]
+    return [reading[at] for reading in readings]
 
 
 def _likeliest(cells: Sequence[Any], readings: Sequence[tuple[int | None, ...]]) -> int:
-    doubtful = {own: cell for cell, own in zip(cells, readings) if len(set(own)) > 1}
+    doubtful = {reading: cell for cell, reading in zip(cells, readings) if len(set(reading)) > 1}
     if not doubtful:
         return 0
-    days = [[own[at] for own in doubtful if own[at] is not None] for at in range(len(ORDERS))]
-    spans = [max(own) - min(own) if own else 0 for own in days]  # type: ignore[type-var, operator]
+    days = [[reading[at] for reading in doubtful if reading[at] is not None] for at in range(len(ORDERS))]
+    spans = [max(of_order) - min(of_order) if of_order else 0 for of_order in days]  # type: ignore[type-var, operator]
     best = [at for at in range(len(ORDERS)) if len(days[at]) == max(map(len, days))]
     if 2 in best and len(best) > 1:
         # With two digits for the year, the wrong reading scatters the dates over decades.
         best = [2] if spans[2] < min(spans[at] for at in best[:-1]) else best[:-1]
-    examples = [cell for own, cell in doubtful.items() if own[0] != own[1]]
+    examples = [cell for reading, cell in doubtful.items() if reading[0] != reading[1]]
     if len(best) == 1 or not examples or all("." in cell[:3] for cell in examples):
         return best[0]
     raise InputError(

@@ -151,7 +151,7 @@ def meaning(header: str) -> Meaning | None:
     rest = [word for word in words if word not in (*units, *percents)]
     for kept in (rest, [word for word in rest if word not in _FILLERS]):
         stem = "_".join(kept)
-        corner = max((own for own in CORNERS if stem.endswith(own)), key=len)
+        corner = max((corner for corner in CORNERS if stem.endswith(corner)), key=len)
         if parameter := _MEANT.get(stem.removesuffix(corner).replace("_", "")):
             found = in_units(parameter, corner, header)
             fits = len(units) == bool(found.unit) and bool(percents) == bool(found.percent)

@@ -13,6 +13,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import count, islice
+from operator import eq
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -114,8 +115,8 @@ class Rows:
     ) -> None:
         self.sheet, self.columns, self.names, self.faults = sheet, columns, names, faults
         self.notes = sheet.notes
-        is_empty = [own.where(lambda cell: cell is None) for own in columns.values()]
-        is_header = [own.where(lambda cell, label=own.label: cell == label) for own in columns.values()]  # type: ignore[misc]
+        is_empty = [column.where(lambda cell: cell is None) for column in columns.values()]
+        is_header = [column.where(partial(eq, column.label)) for column in columns.values()]
         self.live = ~np.all(is_empty, axis=0) & ~np.all(is_header, axis=0)
 
     def skip(self, rows: np.ndarray, why: str) -> None:
@@ -263,8 +264,10 @@ class Source:
                 lined_up = ((number, _lined_up(sheet, number, cells, faults)) for number, cells in chunk)
                 chunk = [(number, cells) for number, cells in lined_up if cells]
             numbers += [number for number, _ in chunk]
-            for position, own in seen.items():
-                pieces[position].append(np.array([own[cells[position]] for _, cells in chunk], dtype=int))
+            for position, numbering in seen.items():
+                pieces[position].append(
+                    np.array([numbering[cells[position]] for _, cells in chunk], dtype=int)
+                )
         columns = {at: self._column(at, list(seen[at]), np.concatenate(pieces[at])) for at in positions}
         return Rows(sheet, columns, lambda rows: [numbers[row] for row in rows], faults)
 

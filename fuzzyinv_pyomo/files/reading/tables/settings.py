@@ -24,7 +24,7 @@ class Reading:
     def of(cls, given: Mapping[str, Any] | None) -> Reading:
         if not isinstance(given, Mapping | None):
             raise InputError("reading must be a mapping such as {'keep': ['old price']}")
-        keys = [own.name for own in fields(cls)]
+        keys = [setting.name for setting in fields(cls)]
         settings = {one_of("key of reading", key, keys): value for key, value in (given or {}).items()}
         if isinstance(settings.get("keep"), str):
             settings["keep"] = [settings["keep"]]

@@ -58,7 +58,7 @@ def times(value: Any, factor: float) -> Any:
     if isinstance(value, list | tuple):
         return [times(corner, factor) for corner in value]
     if isinstance(value, Mapping):
-        return {key: times(own, factor) if key in TABLES else own for key, own in value.items()}
+        return {key: times(member, factor) if key in TABLES else member for key, member in value.items()}
     if isinstance(value, FuzzyNumber):
         return scaled(value, factor)
     return (
@@ -78,8 +78,8 @@ def holds_percentages(cells: Sequence[Any], numbers: Numbers) -> bool:
         if isinstance(value, Mapping):
             value = next((value[key] for key in TABLES if key in value), None)
         if any(
-            isinstance(own, int | float) and own > 1
-            for own in (value if isinstance(value, list) else [value])
+            isinstance(corner, int | float) and corner > 1
+            for corner in (value if isinstance(value, list) else [value])
         ):
             return True
     return False

@@ -71,12 +71,14 @@ def may_be_a_quantity(column: Column) -> bool:
 
 def _item_columns(rows: Rows, columns: dict[str, Column], others: dict[int, Column]) -> list[int]:
     """None if the table looks like a list of sales under headers that are not known."""
-    unknown = {at: own for at, own in others.items() if not _NO_QUANTITY.fullmatch(plain(own.label))}
-    items = [at for at, own in unknown.items() if is_numeric(own)]
-    has_text = any(not is_numeric(own) and not all(map(is_blank, own.cells)) for own in unknown.values())
+    unknown = {at: column for at, column in others.items() if not _NO_QUANTITY.fullmatch(plain(column.label))}
+    items = [at for at, column in unknown.items() if is_numeric(column)]
+    has_text = any(
+        not is_numeric(column) and not all(map(is_blank, column.cells)) for column in unknown.values()
+    )
     keys = [columns[role].at[rows.live] for role in ("date", "store") if role in columns]
     dates_repeat = np.unique(keys, axis=1).shape[1] < rows.live.sum()
-    has_hours = any(plain(own.label) in ("hour", "time") for own in others.values())
+    has_hours = any(plain(column.label) in ("hour", "time") for column in others.values())
     if (has_text and len(items) < 2) or (dates_repeat and (has_text or not has_hours)):
         return []
     return items
@@ -104,7 +106,7 @@ def _melted(
 
     def names(chosen: np.ndarray) -> list[str]:
         numbers = rows.names(source[chosen])
-        return [f"{number} (under {headers[own]})" for number, own in zip(numbers, column_of[chosen])]
+        return [f"{number} (under {headers[column]})" for number, column in zip(numbers, column_of[chosen])]
 
     rest = [column.take(source) for position, column in others.items() if position not in positions]
     if role == "date" and "quantity" in columns:
@@ -119,7 +121,7 @@ def _read_headings(rows: Rows, columns: dict[str, Column]) -> None:
     holder = columns.get("date") or rows.columns.get(0)
     if holder is None or (has_dates := "date" in columns) and None not in _cells_in_use(holder):
         return
-    filled = np.sum([own.where(lambda cell: cell is not None) for own in rows.columns.values()], axis=0)
+    filled = np.sum([column.where(lambda cell: cell is not None) for column in rows.columns.values()], axis=0)
     is_heading = (filled == 1) & holder.where(is_date)
     if not is_heading.any():
         return
@@ -129,7 +131,9 @@ def _read_headings(rows: Rows, columns: dict[str, Column]) -> None:
         dates = np.where(holder.where(lambda cell: cell is None), dates, holder.at)
     used, at = np.unique(dates, return_inverse=True)
     cells = [*holder.cells, None]
-    columns["date"] = Column(holder.label if has_dates else "date", [cells[own] for own in used], at)
+    columns["date"] = Column(
+        holder.label if has_dates else "date", [cells[position] for position in used], at
+    )
     rows.live &= ~is_heading
     rows.notes.append(
         f"{is_heading.sum()} rows that hold only a date were read as headings for the rows below"

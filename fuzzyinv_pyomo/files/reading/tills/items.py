@@ -61,8 +61,10 @@ def _joined(item: Column, variant: Column) -> Column:
     both, at = np.unique(item.at * len(variant.cells) + variant.at, return_inverse=True)
     cells = []
     for a, b in zip(*np.divmod(both, len(variant.cells))):
-        name, own = item.cells[a], variant.cells[b]
-        cells.append(name if is_missing(name) or is_blank(own) else f"{as_code(name)} {as_code(own)}")
+        name, variant_name = item.cells[a], variant.cells[b]
+        cells.append(
+            name if is_missing(name) or is_blank(variant_name) else f"{as_code(name)} {as_code(variant_name)}"
+        )
     return Column(item.label, cells, at)
 
 
@@ -88,7 +90,7 @@ def check_units(till: Till) -> None:
         singular = plain(word).removesuffix("s")
         units_by_item[code][_SAME_UNIT.get(singular, singular)] = word
     if mixed := [
-        f"{code} ({' and '.join(own.values())})" for code, own in units_by_item.items() if len(own) > 1
+        f"{code} ({' and '.join(units.values())})" for code, units in units_by_item.items() if len(units) > 1
     ]:
         raise InputError(
             f"column {unit.label} has two units for one item: {some(mixed)}; convert the quantities to one "

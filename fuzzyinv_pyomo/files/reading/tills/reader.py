@@ -91,7 +91,7 @@ def _history(till: Till, roles: Roles, reading: Reading, date_order: str | None,
         day[live],
         quantity[live],
         unusual[live],
-        money={role: own[live] for role, own in amounts.items() if np.any(own[live] > 0)},
+        money={role: amount[live] for role, amount in amounts.items() if np.any(amount[live] > 0)},
         labels={
             role: _latest(columns[role].take(live), item, len(codes))
             for role in ("name", "supplier")
@@ -191,7 +191,9 @@ def with_empty_shelves(history: History, given: Any, reading: Reading, date_orde
         day=np.concatenate([history.day, day[kept]]),
         quantity=np.pad(history.quantity, (0, count)),
         unusual=np.pad(history.unusual, (0, count), constant_values=True),
-        money={name: np.pad(own, (0, count), constant_values=np.nan) for name, own in history.money.items()},
+        money={
+            name: np.pad(column, (0, count), constant_values=np.nan) for name, column in history.money.items()
+        },
         notes=[
             *history.notes,
             f"days with an empty shelf are left out: {count:,} are marked in {rows.sheet.name}",
