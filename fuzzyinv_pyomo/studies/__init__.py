@@ -1,1 +1,5 @@
-"""Sweeps, sensitivity tables, reproductions and figures."""
+"""Sweeps, sensitivity tables, reproductions and figures.
+
+``sensitivity`` has the studies, whose points are solved by ``points``. ``plots`` draws the ``curves``, and
+``reproduce`` sets each paper's figures beside ours.
+"""
