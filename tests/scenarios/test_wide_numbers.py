@@ -100,7 +100,7 @@ def test_an_item_that_cannot_be_checked_is_left_out_by_name(monkeypatch):
     def spoilt(batch_values):
         return physics(batch_values) * (np.nan if 1 in batch_values.batch.rows else 1)
 
-    monkeypatch.setattr(checks, "_physics", spoilt)
+    monkeypatch.setattr(checks, "_errors_over_time", spoilt)
     result = solved(fi.Catalogue({code: fi.Cycle(**THIN) for code in "abc"}))
     assert [entry["status"] for entry in result.items] == ["stocked", "failed", "stocked"]
     assert result.objective == pytest.approx(2 * optimum(THIN)[0], rel=1e-6)
