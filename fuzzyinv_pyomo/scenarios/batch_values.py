@@ -211,7 +211,7 @@ class BatchValues:
         """The formula's results in a family's scenarios."""
         if family not in self._outcomes:
             v = self.scenarios(family)
-            self._outcomes[family] = extremes.outcome(self.batch, v, self.x, self.grid, family.output)
+            self._outcomes[family] = extremes.outcome(self.batch.formula, v, self.x, self.grid, family.output)
         return self._outcomes[family]
 
     def full(self, values: Num, cut: AlphaLevels | None = None) -> np.ndarray:

@@ -11,11 +11,12 @@ on from the best corner.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import compress
 
 import numpy as np
 
+from ..formulas.formula import Formula
 from ..formulas.names import OBJECTIVE
 from ..numerics.clock import check_time
 from ..numerics.newton import OVERFLOW
@@ -68,10 +69,11 @@ def scenarios(
     return scenario(batch.formula, low, high, {**_known_at_both_ends(batch, output), **positions})
 
 
-def outcome(batch: Batch, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, output: str) -> dict[str, Num]:
+def outcome(
+    formula: Formula, v: dict[str, Num], x: Mapping[str, Num], grid: Grid, output: str
+) -> dict[str, Num]:
     """The output and the auxiliary values. The objective comes with all else that the formula gives."""
     check_time()  # every search and every check comes through here, many times a second
-    formula = batch.formula
     with np.errstate(all="ignore"):
         auxiliaries = formula.auxiliaries(v, x, grid, peak=output == "peak_stock")
         if output != OBJECTIVE:
@@ -97,27 +99,44 @@ def find(
     corners = min(2 ** len(names), _MOST_CORNERS)
     for place, chunk in batch.chunks(2 * levels * corners):
         policy = {symbol: values[place] for symbol, values in x.items()}
-        box = _Box(chunk, alpha_levels.take(place), policy, grid, output)
+        box = _Box.of(chunk, alpha_levels.take(place), policy, grid, output)
         for name, position in box.extremes(inside).items():
             positions[name][..., place] = position
     return positions
 
 
+@dataclass(frozen=True)
 class _Box:
-    """The boxes of some items at all α-levels, in which both ends are sought at once."""
+    """The boxes of some items at all α-levels, in which both ends are sought at once.
 
-    def __init__(
-        self, batch: Batch, alpha_levels: AnyAlphaLevels, x: Arrays, grid: Grid, output: str
-    ) -> None:
-        self.batch, self.x, self.grid, self.output = batch, x, grid, output
-        self.alpha_levels = alpha_levels
-        self.ends = batch.ends(alpha_levels)
-        self.known = _known_at_both_ends(batch, output)
-        self.names = searched(batch, output)
-        self.shape = (2, len(alpha_levels.alphas), 1, batch.size)
+    Attributes:
+        low, high: the ends of the parameters' cuts.
+        known: the positions that need no search.
+        names: the parameters that do.
+        sign: turns the output at the upper end, so that every extreme is a minimum.
+        shape: that of a position.
+    """
+
+    formula: Formula
+    output: str
+    grid: Grid
+    x: Arrays
+    low: Arrays
+    high: Arrays
+    known: Arrays
+    names: list[str]
+    sign: np.ndarray
+    shape: tuple[int, int, int, int]
+
+    @classmethod
+    def of(cls, batch: Batch, alpha_levels: AnyAlphaLevels, x: Arrays, grid: Grid, output: str) -> _Box:
+        low, high = batch.ends(alpha_levels)
+        known, names = _known_at_both_ends(batch, output), searched(batch, output)
+        shape = (2, len(alpha_levels.alphas), 1, batch.size)
+        return cls(batch.formula, output, grid, x, low, high, known, names, _SIGN_OF_END, shape)
 
     def extremes(self, inside: bool) -> Arrays:
-        traits = self.batch.traits
+        traits = self.formula.traits
         if 2 ** len(self.names) <= _MOST_CORNERS:
             positions = self._best_of({}, expiry.corners_of(self.names))
             doubtful = [name for name in self.names if name not in traits.linear_parameters]
@@ -131,18 +150,18 @@ class _Box:
         return self._coordinate_search(positions, doubtful, _MOST_SWEEPS)
 
     def _scenario(self, positions: Arrays) -> dict[str, Num]:
-        return scenario(self.batch.formula, *self.ends, self.known | positions)
+        return scenario(self.formula, self.low, self.high, self.known | positions)
 
     def _signed_output(self, positions: Arrays) -> np.ndarray:
         """The output with the upper end's sign turned, so that both ends are minima."""
-        results = outcome(self.batch, self._scenario(positions), self.x, self.grid, self.output)
-        values = _SIGN_OF_END * results[self.output]
+        results = outcome(self.formula, self._scenario(positions), self.x, self.grid, self.output)
+        values = self.sign * results[self.output]
         is_undefined = np.isnan(values)
         if is_undefined.any():
             # A scenario that overflows must not be passed over, or the policy would look harmless.
             overflows = reduce(np.logical_or, (abs(result) > OVERFLOW for result in results.values()))
             values = np.where(is_undefined, np.where(overflows, -np.inf, np.inf), values)
-        return np.broadcast_to(values, (*self.shape[:2], _trial_count(positions), self.batch.size))
+        return np.broadcast_to(values, (*self.shape[:2], _trial_count(positions), self.shape[3]))
 
     def _best_of(self, held: Arrays, trials: Arrays) -> Arrays:
         """The best trial, with the other parameters as ``held``. A tie keeps the earlier trial."""
@@ -162,7 +181,7 @@ class _Box:
         def left_at_expiry(trials: Arrays) -> np.ndarray:
             v = self._scenario(trials)
             with np.errstate(all="ignore"):
-                left = self.batch.formula.left_at_expiry(v, self.x, self.grid)
+                left = self.formula.left_at_expiry(v, self.x, self.grid)
             shape = np.broadcast_shapes(left.shape, (1, self.shape[1], _trial_count(trials), 1))
             return np.broadcast_to(left, shape)
 
@@ -182,23 +201,37 @@ class _Box:
         gains = self._can_improve(positions, names)
         if not gains.any():
             return positions
-        items = np.flatnonzero(gains.any(axis=0))
+        items = np.flatnonzero(gains.any(axis=(0, 1, 2, 3)))
         box, improved = self._take(items), take_items(positions, items)
-        for name in compress(names, np.ravel(gains.any(axis=1))):
-            improved = box._line_search(improved, name)
+        for name, gains_along_it in zip(names, gains[..., items]):
+            if gains_along_it.any():
+                improved = box._line_search(improved, name, gains_along_it)
         positions = {name: position.copy() for name, position in positions.items()}
         for name, position in box._coordinate_search(improved, self.names, sweeps - 1).items():
             positions[name][..., items] = position
         return positions
 
     def _take(self, items: np.ndarray) -> _Box:
-        if len(items) == self.batch.size:
+        if len(items) == self.shape[3]:
             return self
-        x = take_items(self.x, items)
-        return _Box(self.batch.take(items), self.alpha_levels.take(items), x, self.grid, self.output)
+        x, low, high = (take_items(arrays, items) for arrays in (self.x, self.low, self.high))
+        return replace(self, x=x, low=low, high=high, shape=(*self.shape[:3], len(items)))
+
+    def _only(self, is_kept: np.ndarray) -> _Box:
+        """The marked ends of the marked α-levels, each as an item of its own."""
+
+        def kept(values: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(values, self.shape)[is_kept]
+
+        x, low, high, known = (
+            {name: kept(values) for name, values in arrays.items()}
+            for arrays in (self.x, self.low, self.high, self.known)
+        )
+        shape = (1, 1, 1, int(is_kept.sum()))
+        return replace(self, x=x, low=low, high=high, known=known, sign=kept(self.sign), shape=shape)
 
     def _can_improve(self, positions: Arrays, names: list[str]) -> np.ndarray:
-        """By name and item: whether a small step, or a jump from an end to the middle, is more extreme."""
+        """For each name, where a small step, or a jump from an end to the middle, is more extreme."""
         count = 1 + 2 * len(names)  # the present point, and two trials for each name
         trials = {name: np.repeat(position, count, axis=2) for name, position in positions.items()}
         for i, name in enumerate(names):
@@ -210,20 +243,33 @@ class _Box:
         values = self._signed_output(trials)
         present, tried = values[:, :, :1], values[:, :, 1:]
         with np.errstate(invalid="ignore"):
-            gains = np.any(tried < present - _LEAST_GAIN * abs(present), axis=(0, 1))
-        return gains.reshape(len(names), 2, -1).any(axis=1)
+            gains = tried < present - _LEAST_GAIN * abs(present)
+        by_name = np.split(gains, len(names), axis=2)
+        return np.array([of_name.any(axis=2, keepdims=True) for of_name in by_name])
 
-    def _line_search(self, positions: Arrays, name: str) -> Arrays:
-        """The best position of one parameter with the others held, on grids that close in on it."""
-        middle, half_width = np.full(self.shape, 0.5), 0.5
-        for _ in range(self._zooms(name)):
-            points = np.clip(middle + half_width * _LINE_POINTS, 0, 1)
-            positions = self._best_of(positions, {name: np.concatenate([positions[name], points], axis=2)})
-            middle, half_width = positions[name], half_width / _ZOOM
-        return positions
+    def _line_search(self, positions: Arrays, name: str, gains: np.ndarray) -> Arrays:
+        """The best position of one parameter with the others held, on grids that close in on it.
+
+        The first grid spans the cut at every α-level. The finer ones are laid only where that grid has found
+        a more extreme scenario, or where a probe has shown ``gains``.
+        """
+        half_width = 0.5
+        scanned = self._best_around(positions, name, np.full(self.shape, 0.5), half_width)
+        is_inexact = gains | (scanned[name] != positions[name])
+        box = self._only(is_inexact)
+        closer = {other: position[is_inexact].reshape(box.shape) for other, position in scanned.items()}
+        for _ in range(self._zooms(name) - 1):
+            half_width /= _ZOOM
+            closer = box._best_around(closer, name, closer[name], half_width)
+        scanned[name][is_inexact] = closer[name].ravel()
+        return scanned
+
+    def _best_around(self, positions: Arrays, name: str, middle: np.ndarray, half_width: float) -> Arrays:
+        points = np.clip(middle + half_width * _LINE_POINTS, 0, 1)
+        return self._best_of(positions, {name: np.concatenate([positions[name], points], axis=2)})
 
     def _zooms(self, name: str) -> int:
-        traits = self.batch.traits
+        traits = self.formula.traits
         if name in traits.linear_parameters:
             return 1
         if traits.has_kink and not traits.has_expiry_kink:  # the kink at expiry is found as a root

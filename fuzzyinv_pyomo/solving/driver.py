@@ -28,7 +28,7 @@ from .methods.optimising import optimise
 from .methods.proof import prove
 from .methods.soft_limits import compromise, is_soft, put_back
 from .methods.stopping import Fallback
-from .polishing.runner import Runner, engine_of
+from .polishing.runner import ENUMERATOR, Runner, engine_of
 from .reporting.bound import with_bound
 from .reporting.report import describe
 from .result import Result, show
@@ -62,13 +62,15 @@ def solve(
         task = read(model, must_stock)
         backend = _backend(task, solver, options or {}, profile, tee)
         _log_task(task, backend)
-        runner, guesses = Runner(backend, clock, progress), task.guesses()
+        is_requested = solver is not None or bool(options or profile or tee)
+        runner, guesses = Runner(backend, clock, progress, is_requested), task.guesses()
         with _undone_on_failure(task):
             with clock.running():
                 task, verdict, facts = _answer(task, runner)
             result = describe(task, verdict)
+            is_by_enumeration = task.is_enumerated and runner.is_dispensable(task) and runner.runs == 0
             result.solver = {
-                "name": backend.name,
+                "name": ENUMERATOR if is_by_enumeration else backend.name,
                 "optimality": "local" if verdict.optimal else None,
                 **facts,
                 "runs": runner.runs,

@@ -23,6 +23,7 @@ class Verdict:
     Attributes:
         reason: why there is no optimum, where a search or a runaway has shown that.
         merit, gap: lower is better, and no plan has a merit lower by more than the gap.
+        bound_has_all_parts: on the general route, whether that gap takes account of all that the user has added.
         prices: by the id of a limit's constraint, the gain from one more unit.
         least_levels: by the same, where limits conflict, the least level that would do.
         duals: by the name of any constraint.
@@ -48,6 +49,7 @@ class Verdict:
     better_plan: Plan | None = None
     is_all_discrete: bool = False
     goal: Soft | None = None
+    bound_has_all_parts: bool = False
 
     @classmethod
     def without_optimum(cls, reason: Reason, merit: float = np.inf) -> Verdict:

@@ -156,7 +156,7 @@ def worst_corner_breakpoints(batch: Batch, x: Arrays, grid: Grid) -> np.ndarray:
 
     def gain(some: Batch, policy: Arrays, alpha_levels: AnyAlphaLevels, positions: Arrays) -> np.ndarray:
         v = scenario(batch.formula, *some.ends(alpha_levels), known | positions)
-        objective = extremes.outcome(some, v, policy, grid, OBJECTIVE)[OBJECTIVE][0]
+        objective = extremes.outcome(some.formula, v, policy, grid, OBJECTIVE)[OBJECTIVE][0]
         return objective if is_profit else -objective
 
     corners, probes = corners_of(names), np.linspace(_INSET, 1 - _INSET, _FEW_PROBES)

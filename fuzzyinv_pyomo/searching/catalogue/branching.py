@@ -19,15 +19,13 @@ from scipy import sparse
 
 from ...numerics.clock import out_of_time
 from ...numerics.highs import Rows, milp
+from ..knapsack.choice import CLOSED
 from .prices import Dual, best_prices
 from .relaxation import Relaxation, Response, Selection, better
 from .rounding import any_feasible_selection, greedy_roundings
 from .whole_numbers import add_neighbours
 
 logger = logging.getLogger(__name__)
-
-CLOSED = 2e-7
-"""The relative gap at which the search stops."""
 
 _MOST_MARGINAL_ITEMS = 200
 """The master chooses for so many items. The others keep their best option."""
@@ -169,6 +167,8 @@ class _Benders:
     def _with_numbers_within_the_gap(self) -> Response:
         """Add the whole numbers that a better plan could use, and give the response of all candidates."""
         relaxation = self.relaxation
+        if not relaxation.explore_tables(self.prices, within=self.root_gap, most=_MOST_ADDED):
+            self.set_aside_bound = self.root_bound
         response = relaxation.respond(self.prices, relaxation.is_open)
         most_candidates = relaxation.count + _MOST_ADDED
         for round_number in range(_MOST_ADDING_ROUNDS + 1):
@@ -180,7 +180,7 @@ class _Benders:
                 # The numbers that are no candidates lie beyond the latest, and lose more than those do.
                 leaders = relaxation.leaders(response.lagrangian)[latest]
                 reduced_costs = response.lagrangian[latest] - response.lagrangian[leaders]
-                self.set_aside_bound = self.root_bound + reduced_costs.min()
+                self.set_aside_bound = min(self.set_aside_bound, self.root_bound + reduced_costs.min())
                 break
         return response
 

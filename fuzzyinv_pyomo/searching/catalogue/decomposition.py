@@ -2,7 +2,8 @@
 
 In go the items' local optima and the levels of the limits. The candidates are screened, the prices are found,
 and each item is searched again at those prices. Integers are then made whole, and any gap is closed by
-branching. Out come the best selection, and a bound on how much better any plan can be.
+branching. If every item is enumerated, what is left after screening is a knapsack, which HiGHS solves.
+Out come the best selection, and a bound on how much better any plan can be.
 """
 
 from __future__ import annotations
@@ -17,10 +18,11 @@ import numpy as np
 from ...formulas.reasons import Cause, Reason, has_reason, no_reasons
 from ...numerics.clock import OutOfTime, allow_finishing, out_of_time
 from ...scenarios.batch import TINY
-from ..item.local_optima import LocalOptima
-from ..item.multistart import MANY_ITEMS
+from ..item.multistart import MANY_ITEMS, BatchOptima
 from ..item.runaways import find_runaways
 from ..item.wide_search import other_optima
+from ..knapsack.choice import choose
+from ..knapsack.problem import Knapsack
 from ..ranking import lowest_of_each
 from .branching import best_selection
 from .prices import Dual, best_prices
@@ -63,7 +65,7 @@ class Decomposition:
         screen: the items that have no policy, and why.
     """
 
-    def __init__(self, optima: Sequence[LocalOptima], rules: StockingRules, levels: np.ndarray) -> None:
+    def __init__(self, optima: Sequence[BatchOptima], rules: StockingRules, levels: np.ndarray) -> None:
         self.relaxation = Relaxation(optima, rules.unstocked_merits, levels)
         self.screen = Screen(self.relaxation, rules)
         self.selection: Selection | None = None
@@ -71,7 +73,7 @@ class Decomposition:
         self._bound: float | None = None
         self._has_all_integers = True
         try:
-            self._search(optima)
+            self._search()
         except OutOfTime:
             if self.relaxation.incumbent is None:
                 raise
@@ -95,13 +97,48 @@ class Decomposition:
             group.minima.constrained[index].any() for group, index in relaxation.by_group(is_chosen)
         )
 
-    def _search(self, optima: Sequence[LocalOptima]) -> None:
+    def _search(self) -> None:
         relaxation, no_prices = self.relaxation, np.zeros(len(self.relaxation.levels))
-        runaway = np.concatenate([no_reasons(relaxation.size), *(found.runaway for found in optima)])
-        self.screen.close_runaways(no_prices, runaway)
+        self.screen.close_runaways(no_prices, relaxation.first_runaways)
+        # An enumerated item is called a loser only once its best entry is known exactly.
+        relaxation.explore_tables(no_prices, among=~self.screen.pays())
         self.screen.close_losers()
+        if relaxation.groups:
+            self._search_by_prices()
+        else:
+            self._choose_among_entries()
 
-        dual = best_prices(relaxation, no_prices)
+    def _choose_among_entries(self) -> None:
+        relaxation, tables = self.relaxation, [table.enumeration for table in self.relaxation.tables]
+        unstocked_merits = np.where(relaxation.is_open[: relaxation.size], relaxation.unstocked_merits, np.inf)
+        problem = Knapsack.under_limits(relaxation.levels, unstocked_merits, len(tables[0].rough.values))
+        choice = choose(problem, tables, relaxation.is_barred)
+        self.prices = choice.prices
+        if choice.status != "optimal":
+            return
+        relaxation.take_in_entries()
+        chosen = np.arange(relaxation.size)
+        for table, entries in zip(relaxation.tables, choice.entries):
+            chosen[relaxation.item[table.candidates[entries]]] = table.candidates[entries]
+        self.selection = relaxation.selection(choice.cost, chosen, choice.prices)
+        self._bound = choice.bound if np.isfinite(choice.bound) else None
+
+    def _best_prices(self, start: np.ndarray) -> Dual:
+        """Column generation: the tables grow at the best prices, until they have no new entry there."""
+        relaxation = self.relaxation
+        dual = best_prices(relaxation, start)
+        for _ in range(_MOST_INTEGER_ROUNDS):
+            count = relaxation.count
+            relaxation.explore_tables(dual.prices)
+            if relaxation.count == count:
+                return dual
+            dual = best_prices(relaxation, start if dual.bound == np.inf else dual.prices)
+        self._has_all_integers = False
+        return dual
+
+    def _search_by_prices(self) -> None:
+        relaxation = self.relaxation
+        dual = self._best_prices(np.zeros(len(relaxation.levels)))
         if dual.prices.any() or relaxation.size > MANY_ITEMS:
             dual = self._with_wide_searches(dual)
         if len(dual.response.lagrangian) < relaxation.count:
@@ -123,7 +160,7 @@ class Decomposition:
                 break
             logger.info("decomposition: a multistart at the prices has changed some items' candidates")
             self.screen.forbid_losses()
-            before, dual = dual, best_prices(self.relaxation, dual.prices)
+            before, dual = dual, self._best_prices(dual.prices)
             if abs(dual.bound - before.bound) <= _SAME_BOUND * abs(before.bound):
                 break
         return dual
@@ -170,11 +207,11 @@ class Decomposition:
     def _with_whole_numbers(self, prices: np.ndarray) -> Dual:
         """Column generation: the numbers next to each item's best are added until none is new."""
         relaxation = self.relaxation
-        dual = best_prices(relaxation, prices)
+        dual = self._best_prices(prices)
         for round_number in range(_MOST_INTEGER_ROUNDS):
             if not add_neighbours(relaxation, dual.response, 0.0, round_number):
                 break
-            dual = best_prices(relaxation, prices if dual.bound == np.inf else dual.prices)
+            dual = self._best_prices(prices if dual.bound == np.inf else dual.prices)
         else:
             self._has_all_integers = False
         if not dual.prices.any():

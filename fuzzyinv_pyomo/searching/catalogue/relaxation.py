@@ -12,10 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...formulas.reasons import no_reasons
 from ...numerics.newton import Minima
 from ...scenarios.batch import Arrays
 from ..item.descents import Descents
+from ..item.enumeration import Enumeration, at_prices
 from ..item.local_optima import LocalOptima
+from ..item.multistart import BatchOptima
+from ..item.subproblem import Subproblem
 from ..ranking import lowest_of_each
 
 _LONGEST_MOVE = 5
@@ -67,16 +71,20 @@ class Group:
     candidates: np.ndarray
     integer_bounds: np.ndarray | None = None
 
-    @property
-    def is_rigid(self) -> bool:
-        return self.integer_bounds is not None and self.descents.is_rigid
+
+@dataclass
+class Table:
+    """The candidates of a batch that is enumerated: one for each exact entry. No price moves them."""
+
+    enumeration: Enumeration
+    candidates: np.ndarray
 
 
 class Relaxation:
     """A list of candidates, which grows as the search goes on.
 
-    The first ``size`` candidates leave each item out. Each of the others is a descent. An item's candidates
-    are grouped into *options*, which are what ``branching`` chooses among. An option has the number of its
+    The first ``size`` candidates leave each item out. Each of the others is a descent, or an entry of a
+    table. An item's candidates are grouped into *options*, which are what ``branching`` chooses among. An option has the number of its
     first candidate.
 
     Attributes by candidate:
@@ -89,12 +97,14 @@ class Relaxation:
 
     Other attributes:
         levels: of the limits.
+        is_barred: by item, whether it has no candidate but being left out.
+        first_runaways: for each candidate that it starts with, the reason why that has run off, or None.
         is_fractional: whether some integers are still allowed to be fractions.
         incumbent: the best selection met so far, for a search that runs out of time.
     """
 
     def __init__(
-        self, optima: Sequence[LocalOptima], unstocked_merits: np.ndarray, levels: np.ndarray
+        self, optima: Sequence[BatchOptima], unstocked_merits: np.ndarray, levels: np.ndarray
     ) -> None:
         size, limits = len(unstocked_merits), len(levels)
         self.size, self.levels = size, levels
@@ -108,17 +118,31 @@ class Relaxation:
         self.is_open = np.isfinite(unstocked_merits)
         self.is_anchored = np.zeros(size, dtype=bool)
         self.is_pending = np.zeros(size, dtype=bool)
-        self.is_fractional = any(found.descents.batch.traits.integers for found in optima)
+        self.is_barred = np.zeros(size, dtype=bool)
+        self.is_fractional = False
         self.incumbent: Selection | None = None
         self.groups: list[Group] = []
+        self.tables: list[Table] = []
+        self.first_runaways = no_reasons(size)
         for found in optima:
-            candidates = self._append(found.descents, found.minima, np.zeros(limits))
-            minima = Minima(*(values.copy() for values in found.minima))
-            self.groups.append(Group(found.descents, minima, candidates))
-            _, first_of_item, item_number = np.unique(
-                self.item[candidates], return_index=True, return_inverse=True
-            )
-            self.option[candidates] = candidates[first_of_item][item_number]
+            if isinstance(found, Enumeration):
+                self._start_table(found.copy())
+            else:
+                self._start_group(found)
+            self.first_runaways = np.append(self.first_runaways, found.runaway)
+
+    def _start_group(self, found: LocalOptima) -> None:
+        candidates = self._append(found.descents.batch.rows, found.minima, np.zeros(len(self.levels)))
+        minima = Minima(*(values.copy() for values in found.minima))
+        self.groups.append(Group(found.descents, minima, candidates))
+        _, first_of_item, item_number = np.unique(self.item[candidates], return_index=True, return_inverse=True)
+        self.option[candidates] = candidates[first_of_item][item_number]
+        self.is_fractional |= bool(found.descents.batch.traits.integers)
+
+    def _start_table(self, enumeration: Enumeration) -> None:
+        enumeration.value_optima_exactly()
+        self.tables.append(Table(enumeration, np.empty(0, dtype=int)))
+        self.take_in_entries()
 
     @property
     def count(self) -> int:
@@ -130,9 +154,9 @@ class Relaxation:
         return self.merit[: self.size]
 
     @property
-    def is_rigid(self) -> bool:
-        """Whether every candidate is held at whole numbers, and has no other decision."""
-        return all(group.is_rigid for group in self.groups)
+    def subproblem(self) -> Subproblem:
+        """That of some batch. All have the same form."""
+        return self.groups[0].descents.subproblem if self.groups else self.tables[0].enumeration.subproblem
 
     # Adding candidates
 
@@ -147,7 +171,7 @@ class Relaxation:
         is_pending = minima is None
         if minima is None:
             minima = Minima.blank(descents.z, len(self.levels))
-        candidates = self._append(descents, minima, np.full(len(self.levels), np.nan))
+        candidates = self._append(descents.batch.rows, minima, np.full(len(self.levels), np.nan))
         self.is_pending[candidates] = is_pending
         if options is not None:
             self.option[candidates] = options
@@ -156,10 +180,41 @@ class Relaxation:
         group.candidates = np.append(group.candidates, candidates)
         return candidates
 
-    def _append(self, descents: Descents, minima: Minima, prices: np.ndarray) -> np.ndarray:
-        count = descents.size
+    def explore_tables(
+        self, prices: np.ndarray, among: np.ndarray | None = None, within: float = 0.0, most: float = np.inf
+    ) -> bool:
+        """Add the entries that are ``within`` so much of their item's best at these prices.
+
+        ``among`` marks items whose best entry is wanted even if they are better left out. The others are
+        then passed over. Says whether no table had to stop at the ``most`` new entries.
+        """
+        if among is None:
+            rivals = np.where(self.is_open[: self.size], self.unstocked_merits, np.inf)
+        else:
+            rivals = np.where(among, np.inf, -np.inf)
+        rivals[self.is_barred] = -np.inf
+        finished = [table.enumeration.explore(at_prices(prices), rivals, within, most) for table in self.tables]
+        self.take_in_entries()
+        return all(finished)
+
+    def take_in_entries(self) -> None:
+        """Make a candidate of each exact entry that is none yet."""
+        limits = len(self.levels)
+        for table in self.tables:
+            exact = table.enumeration.exact
+            new = exact.take(np.arange(len(table.candidates), len(exact.item)))
+            items, is_feasible = table.enumeration.batch.rows[new.item], new.violation == 0
+            minima = Minima.blank(np.zeros((0, len(items))), limits)._replace(
+                merit=np.where(is_feasible, new.values[0], np.inf), uses=new.values[1 : 1 + limits]
+            )
+            candidates = self._append(items, minima, np.zeros(limits))
+            self.is_open[candidates] = is_feasible & ~self.is_barred[items]
+            table.candidates = np.append(table.candidates, candidates)
+
+    def _append(self, items: np.ndarray, minima: Minima, prices: np.ndarray) -> np.ndarray:
+        count = len(items)
         candidates = self.count + np.arange(count)
-        self.item = np.append(self.item, descents.batch.rows)
+        self.item = np.append(self.item, items)
         self.option = np.append(self.option, candidates)
         self.merit = np.append(self.merit, minima.merit)
         self.uses = np.append(self.uses, minima.uses, axis=-1)
@@ -207,9 +262,6 @@ class Relaxation:
         if among is None:
             rival = self.unstocked_merits[self.item]
             is_due &= ~(self._least_lagrangians(prices) > rival)
-        for group in self.groups:
-            if group.is_rigid:
-                is_due[group.candidates] = False
         is_due |= is_wanted & self.is_pending
         self.is_pending &= ~is_due
         for group, index in self.by_group(is_due):
@@ -254,7 +306,13 @@ class Relaxation:
     def selection(self, merit: float, chosen: np.ndarray, prices: np.ndarray) -> Selection:
         """With the chosen candidates' decisions at prices next to their last ones, and NaN where left out."""
         x: Arrays = {}
-        for group, index in self.by_group(self.mask_of(chosen)):
+        is_chosen = self.mask_of(chosen)
+        for table in self.tables:
+            entries = table.enumeration.exact.take(np.flatnonzero(is_chosen[table.candidates]))
+            items = table.enumeration.batch.rows[entries.item]
+            for symbol, values in table.enumeration.policies(entries).items():
+                x.setdefault(symbol, np.full(self.size, np.nan))[items] = values
+        for group, index in self.by_group(is_chosen):
             z = np.clip(group.minima.z + self._first_order_move(group, prices), *group.descents.box)
             items = self.item[group.candidates[index]]
             for symbol, values in group.descents.policies(z).items():

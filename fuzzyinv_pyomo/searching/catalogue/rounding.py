@@ -35,26 +35,7 @@ def greedy_roundings(relaxation: Relaxation, response: Response) -> Iterator[np.
     for count in fitting_first:
         switched = chosen.copy()
         switched[relaxation.item[switches[:count]]] = switches[:count]
-        yield _topped_up(relaxation, response, switched) if relaxation.is_rigid else switched
-
-
-def _topped_up(relaxation: Relaxation, response: Response, chosen: np.ndarray) -> np.ndarray:
-    """Where no policy can grow a little, the room that is left goes to the best candidates that fit it."""
-    leaders, chosen = chosen[relaxation.item], chosen.copy()
-    room = relaxation.levels - response.uses[:, chosen].sum(axis=1)
-    extra_uses = response.uses - response.uses[:, leaders]
-    worth = response.prices @ extra_uses
-    with np.errstate(invalid="ignore"):
-        reduced_cost = response.lagrangian - response.lagrangian[leaders]
-    gains = (reduced_cost < worth) & (worth > 0)
-    upgrades = np.flatnonzero(gains & (extra_uses <= room[:, None]).all(axis=0))
-    for candidate in upgrades[np.argsort(reduced_cost[upgrades] / worth[upgrades], kind="stable")].tolist():
-        item = relaxation.item[candidate]
-        is_unchanged = chosen[item] == leaders[candidate]
-        if is_unchanged and (extra_uses[:, candidate] <= room).all():
-            chosen[item] = candidate
-            room = room - extra_uses[:, candidate]
-    return chosen
+        yield switched
 
 
 def any_feasible_selection(relaxation: Relaxation, prices: np.ndarray) -> Selection | None:

@@ -90,7 +90,7 @@ class Screen:
     def _take_to_the_limit(self, candidates: np.ndarray, runaway: np.ndarray) -> None:
         """A policy that prices demand away ends up costing and using nothing. Descents stop short of it."""
         relaxation = self.relaxation
-        if relaxation.groups[0].descents.subproblem.seeks_index:
+        if relaxation.subproblem.seeks_index:
             return
         is_priced_away = np.array([reason.cause is Cause.PRICED_AWAY for reason in runaway[candidates]])
         candidates = candidates[is_priced_away & ~self.rules.is_required[relaxation.item[candidates]]]
@@ -124,13 +124,21 @@ class Screen:
             return True
         return matters
 
-    def note_losers(self, without_a_policy: Reason = NO_ROOM) -> np.ndarray:
-        """Note which items are better left out. Gives each item's best merit when it is stocked."""
-        relaxation, unstocked = self.relaxation, self.rules.unstocked_merits
+    def _best_merits(self) -> np.ndarray:
+        """Each item's, when it is stocked."""
+        relaxation = self.relaxation
         merits = np.where(relaxation.is_open, relaxation.merit, np.inf)
         merits[: relaxation.size] = np.inf
-        best = merits[relaxation.best_candidates(merits)]
-        pays = best <= unstocked + _TIE * abs(unstocked)
+        return merits[relaxation.best_candidates(merits)]
+
+    def pays(self) -> np.ndarray:
+        """For each item, whether it has a policy that is no worse than leaving it out."""
+        unstocked, best = self.rules.unstocked_merits, self._best_merits()
+        return np.isfinite(best) & (best <= unstocked + _TIE * abs(unstocked))
+
+    def note_losers(self, without_a_policy: Reason = NO_ROOM) -> np.ndarray:
+        """Note which items are better left out. Gives each item's best merit when it is stocked."""
+        unstocked, best, pays = self.rules.unstocked_merits, self._best_merits(), self.pays()
         for item in np.flatnonzero(~pays & (unstocked < np.inf)).tolist():
             reason = (
                 loses_money(-best[item], 0.0 - unstocked[item]) if best[item] < np.inf else without_a_policy
@@ -163,5 +171,5 @@ class Screen:
             return
         relaxation, rows = self.relaxation, list(items)
         relaxation.is_open &= ~np.isin(relaxation.item, rows)
-        relaxation.is_open[rows] = True
+        relaxation.is_open[rows] = relaxation.is_barred[rows] = True
         relaxation.merit[rows] = np.nan_to_num(self.rules.unstocked_merits[rows], posinf=0.0)

@@ -6,4 +6,6 @@ holds where that ends. ``runaways`` tells an optimum from a policy that improves
 ``multistart`` is the way in. It descends from the natural sizes, and ``wide_search`` then descends from the
 promising points of a ``grid`` and of the ``boundary`` of the feasible policies. After a solve, ``neighbours``
 checks that no small change does better.
+
+An item that decides only one whole number has nothing to descend in, and gets an ``enumeration`` instead.
 """

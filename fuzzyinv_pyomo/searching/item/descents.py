@@ -47,9 +47,6 @@ total."""
 _BESIDE_KINK, _LEAST_GAIN_BESIDE_KINK = 3e-3, 1e-7
 """A minimum that may be a kink is compared with points this far off in z, which must gain this share."""
 
-_FEASIBLE = 1e-9
-"""The relative excess that a policy in whole numbers may have, for rounding."""
-
 
 @dataclass(frozen=True)
 class Descents:
@@ -87,14 +84,6 @@ class Descents:
         """The least and the greatest z."""
         axes = self.batch.space.axes(fine=True)
         return np.array([[axis.min() for axis in axes], [axis.max() for axis in axes]])[:, :, None]
-
-    @property
-    def is_rigid(self) -> bool:
-        """Whether every decision is held at a whole number, so that no price moves anything."""
-        traits, bounds = self.batch.traits, self.subproblem.bounds
-        if traits.continuous:
-            return False
-        return all(symbol in bounds and np.array_equal(*bounds[symbol]) for symbol in traits.variables)
 
     def policies(self, z: np.ndarray | None = None) -> Arrays:
         x = self.subproblem.locate(self.batch, self.z if z is None else z, clip=True)
@@ -146,8 +135,6 @@ class Descents:
         """
         index = np.arange(self.size) if index is None else index
         rival = np.full(self.size, np.inf) if rival is None else rival
-        if self.is_rigid:
-            return self, self.take(index)._valued_in_place()
         minima = Minima.blank(self.z if start is None else start, len(prices))
         scenarios_can_change = self.values.alpha_grid.shows_kinks and bool(self.batch.searched)
         descents, going, damper = self, index, Damper()
@@ -196,23 +183,6 @@ class Descents:
             here = minima.merit[index] + prices @ minima.uses[:, index]
             stuck = np.flatnonzero(beside.min(axis=0) < here - _LEAST_GAIN_BESIDE_KINK * abs(here))
         return index[stuck], z[:, beside.argmin(axis=0)[stuck], stuck]
-
-    def _valued_in_place(self) -> Minima:
-        """For descents that cannot move: what each is worth where it stands."""
-        held, families = self.values_here(), self.subproblem.families_needed
-        alpha_grid = held.alpha_grid
-        if alpha_grid.has_item_breakpoints:
-            alpha_grid = alpha_grid.with_breakpoints(find_breakpoints(held, families, _SEARCH_ZOOMS))
-        minima = Minima.blank(self.z, len(self.subproblem.limits))
-        for place, piece in BatchValues(self.batch, alpha_grid, held.x, held.grid, {}).pieces():
-            values = self.subproblem.take(place).evaluate(piece.in_extreme_scenarios(families))
-            merit, uses, excesses = self.subproblem.split(values[:, 0])
-            is_valid = (
-                np.isfinite(merit) & np.isfinite(uses).all(axis=0) & (excesses <= _FEASIBLE).all(axis=0)
-            )
-            minima.merit[place] = np.where(is_valid, merit, np.inf)
-            minima.uses[:, place] = np.where(is_valid, uses, 0.0)
-        return minima
 
     # The function that Newton's method sees
 

@@ -1,7 +1,8 @@
 """Multistart: each item's local optima, as if it had the limits to itself.
 
 In go the batches and their subproblem. Newton's method descends from the natural sizes, and then from the
-starts of a wide search. Out come all the local optima, and a policy with each item at its best.
+starts of a wide search. Items that decide only one whole number are enumerated instead. Out come all the local
+optima, and a policy with each item at its best.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from ...scenarios.instance import Instance
 from ...scenarios.policy_values import PolicyValues
 from ...scenarios.refining import accuracy
 from ..ranking import lowest_of_each
+from .enumeration import Enumeration, is_enumerable
 from .local_optima import LocalOptima, descend, natural_starts
 from .subproblem import Subproblem
 from .wide_search import other_optima
@@ -38,10 +40,13 @@ _MOST_SEARCH_ORDER, _NEARLY_ALL = 8, 0.98
 """A catalogue is searched again, at up to this order, if that suits nearly all its items much better."""
 
 
+BatchOptima = LocalOptima | Enumeration
+
+
 class ItemOptima(NamedTuple):
     """``optima`` has an entry for each batch. ``best`` has every item at its best policy that is finite."""
 
-    optima: list[LocalOptima]
+    optima: list[BatchOptima]
     best: PolicyValues
 
 
@@ -83,41 +88,52 @@ def multistart(
 
 def multistart_all(
     batches: Sequence[Batch], alpha_grid: AlphaGrid, subproblem: Subproblem
-) -> list[LocalOptima]:
+) -> list[BatchOptima]:
     are_few = sum(batch.size for batch in batches) <= MANY_ITEMS
-    return [
-        multistart(
-            batch, alpha_grid, subproblem.for_batch(batch), for_all=are_few or bool(batch.traits.cases)
-        )
-        for batch in batches
-    ]
+    return [_optima_of(batch, alpha_grid, subproblem.for_batch(batch), are_few) for batch in batches]
+
+
+def _optima_of(batch: Batch, alpha_grid: AlphaGrid, subproblem: Subproblem, are_few: bool) -> BatchOptima:
+    if is_enumerable(batch):
+        return Enumeration(batch, alpha_grid, subproblem)
+    return multistart(batch, alpha_grid, subproblem, for_all=are_few or bool(batch.traits.cases))
+
+
+def optimal_policies(found: BatchOptima) -> tuple[np.ndarray, Arrays, np.ndarray]:
+    """The row, the policy and the merit of each local optimum. The merit is infinite if it runs off."""
+    if isinstance(found, Enumeration):
+        rows, x = found.batch.rows[found.optima.item], found.policies(found.optima)
+        merits = found.optima.values[0]
+    else:
+        rows, x, merits = found.descents.batch.rows, found.descents.policies(), found.minima.merit
+    return rows, x, np.where(has_reason(found.runaway), np.inf, merits)
+
+
+def search_grid(alpha_grid: AlphaGrid, size: int, seeks_index: bool = False) -> AlphaGrid:
+    """The α-levels on which so many items are searched."""
+    if seeks_index:
+        return alpha_grid.at_order(_ORDER_FOR_THE_INDEX)
+    return alpha_grid.at_order(_USUAL_ORDER if size <= MANY_ITEMS and alpha_grid.is_refinable else _QUICK_ORDER)
 
 
 def item_optima(
     batches: Sequence[Batch], alpha_grid: AlphaGrid, subproblem: Subproblem, families: Sequence[Family]
 ) -> ItemOptima:
     size = sum(batch.size for batch in batches)
-    if subproblem.seeks_index:
-        order = _ORDER_FOR_THE_INDEX
-    elif size <= MANY_ITEMS and alpha_grid.is_refinable:
-        order = _USUAL_ORDER
-    else:
-        order = _QUICK_ORDER
-    optima = multistart_all(batches, alpha_grid.at_order(order), subproblem)
+    optima = multistart_all(batches, search_grid(alpha_grid, size, subproblem.seeks_index), subproblem)
     logger.info(
-        "multistart: Newton's method ends at %s for %s, of which %d run off",
-        plural(sum(found.descents.size for found in optima), "point"),
+        "multistart: it ends at %s for %s, of which %d run off",
+        plural(sum(len(found.runaway) for found in optima), "point"),
         plural(size, "item"),
         sum(has_reason(found.runaway).sum() for found in optima),
     )
 
     x = natural_policies(batches, subproblem)
     for found in optima:
-        rows = found.descents.batch.rows
-        merits = np.where(has_reason(found.runaway), np.inf, found.minima.merit)
+        rows, policies, merits = optimal_policies(found)
         best = lowest_of_each(rows, merits)
         best = best[np.isfinite(merits[best])]
-        for symbol, values in found.descents.policies().items():
+        for symbol, values in policies.items():
             x[symbol][rows[best]] = values[best]
     _round_integers(batches, x)
     policy = PolicyValues.of(batches, alpha_grid, x, stocked=np.ones(size, dtype=bool))
@@ -142,9 +158,12 @@ def beaten_elsewhere(
 
 def with_enough_alpha_levels(
     found: ItemOptima, batches: Sequence[Batch], subproblem: Subproblem
-) -> list[LocalOptima]:
+) -> list[BatchOptima]:
     """A catalogue's local optima, found again if more than a few of its items need many more α-levels."""
-    alpha_grid = found.optima[0].descents.values.alpha_grid
+    descended = [optima for optima in found.optima if isinstance(optima, LocalOptima)]
+    if not descended:
+        return found.optima
+    alpha_grid = descended[0].descents.values.alpha_grid
     orders = found.best.gather(lambda part: part.alpha_grid.order)
     needed = int(np.quantile(orders, _NEARLY_ALL, method="lower"))
     if alpha_grid.is_single_item or needed <= alpha_grid.order + 1:

@@ -42,6 +42,7 @@ class Subproblem:
 
     Attributes:
         limits: the results that the limits hold down. An item's uses are its values of these.
+        saturation: the most of each use that counts, a row for each limit.
         use_weights: factors on those uses, a row for each limit.
         most_use, least_use: bounds on the item's uses, a row for each limit.
         worst_merit: a bound on its merit.
@@ -53,6 +54,7 @@ class Subproblem:
     """
 
     limits: tuple[Key, ...] = ()
+    saturation: np.ndarray | None = None
     use_weights: np.ndarray | None = None
     most_use: np.ndarray | None = None
     least_use: np.ndarray | None = None
@@ -72,7 +74,7 @@ class Subproblem:
     @property
     def arrays(self) -> dict[str, Any]:
         """The attributes that are one array with a column for each item, as far as they are set."""
-        names = ("use_weights", "most_use", "least_use", "worst_merit")
+        names = ("saturation", "use_weights", "most_use", "least_use", "worst_merit")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def take(self, index: Index) -> Subproblem:
@@ -139,6 +141,8 @@ class Subproblem:
         with np.errstate(all="ignore"):
             merit = self.merit(part)
             uses = [self.read(part, key) for key in self.limits]
+            if self.saturation is not None:
+                uses = [np.minimum(use, cap) for use, cap in zip(uses, self.saturation)]
             if self.use_weights is not None:
                 uses = [use * weight for use, weight in zip(uses, self.use_weights)]
             inequalities = self._inequalities_on_decisions(part, located)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -179,6 +180,7 @@ def _least_violation(
         block = _elastic_block(task, start, constraints)
         with restated(task, block, constraints) as elastic, runner.bundled(task):
             start = Plan(start.policies, {**elastic.current_values(), **start.values}, start.reasons)
+            elastic = replace(elastic, route=Route.GENERAL)  # the solver minimises it, and no search
             polished = polish(elastic, start, runner, until=partial(_has_no_slack, block))
         if polished.plan is not None:
             return _LeastViolation(polished.plan, _largest_slack(block))

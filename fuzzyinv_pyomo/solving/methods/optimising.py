@@ -13,8 +13,8 @@ import numpy as np
 
 from ...numerics.clock import OutOfTime, allow_finishing, out_of_time
 from ..checks import BEATEN
-from ..polishing.polish import polish
-from ..polishing.runner import Runner
+from ..polishing.polish import polish, without_a_solver
+from ..polishing.runner import ENUMERATOR, Runner
 from ..starts.findings import Findings, Origin, Start, StartList
 from ..starts.search import search
 from ..tabulating.tabulation import plans_nearby
@@ -25,6 +25,7 @@ from ..task.sizes import Sizes
 from ..task.task import Task
 from ..verdict import Verdict
 from ..verify import verify
+from .bounding import with_linear_parts_priced
 from .diagnosis import diagnose
 from .stopping import best_checked
 
@@ -82,7 +83,7 @@ def _from_findings(task: Task, runner: Runner, found: Findings) -> Verdict:
         if found.is_reliable and not runner.limit_met:
             return Verdict("failed", _UNFINISHED.format(polishing.verdicts[0].message))
         best = best.noting(_UNCONFIRMED)
-    return _with_gap(task, best, found, plans)
+    return with_linear_parts_priced(task, _with_gap(task, best, found, plans))
 
 
 def _with_shadow_prices(task: Task, verdict: Verdict, found: Findings) -> Verdict:
@@ -197,6 +198,12 @@ class _Polishing:
         self.plans.append(plan)
         if self.task.route is Route.GENERAL:
             self._table_merits.append(self.task.merit(plan))
+        if origin is Origin.ENUMERATION and self.runner.is_dispensable(self.task):
+            origin.log()
+            verdict = verify(self.task, without_a_solver(self.task, plan), ENUMERATOR, self.plans)
+            if verdict.optimal:
+                self.verdicts.append(verdict)
+                return verdict
         for _ in range(1 + _MOST_REFUTATIONS):
             origin.log()
             polished = polish(self.task, plan, self.runner, branch=branch)

@@ -169,7 +169,7 @@ def _choice_of_items_is_plain(task: Task, plan: Plan) -> bool:
     if not any(optional(task, block).any() for block in task.blocks):
         return True
     block, policy = task.blocks[0], plan.policies[0]
-    items_compete = task.route is Route.GENERAL or bool(task.shared_constraints(block))
+    items_compete = task.route in (Route.KNAPSACK, Route.GENERAL) or bool(task.shared_constraints(block))
     if items_compete or task.seeks_index or not policy.adds_up(Key(OBJECTIVE)):
         return False
     return bool(np.all(policy.column(Key(OBJECTIVE)) >= -block.unstocked_merits))

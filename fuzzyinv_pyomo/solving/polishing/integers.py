@@ -78,7 +78,8 @@ def run_whole(
     trials, count = _Trials(task, plan, runner, discrete), len(discrete)
     trials.solve_nearest(distant_pieces)
     doubt = f"{count} integers are too many to branch on" if count > _MOST_BRANCHED else ""
-    search_has_chosen = task.route is Route.PRICED_CATALOGUE and count > 1 and trials.best is not None
+    chooses_for_all = task.route in (Route.PRICED_CATALOGUE, Route.KNAPSACK)
+    search_has_chosen = chooses_for_all and count > 1 and trials.best is not None
     if not branch or search_has_chosen:
         return trials.outcome("" if _result_bounds_the_integers(task) else doubt)
 
@@ -104,7 +105,9 @@ def run_whole(
 
 
 def _result_bounds_the_integers(task: Task) -> bool:
-    """Whether they are all packs and price breaks, for whose choice the result gives a bound."""
+    """Whether they are in a knapsack, or are all packs and price breaks: the result bounds such a choice."""
+    if task.route is Route.KNAPSACK:
+        return True
     if task.route is Route.GENERAL or task.seeks_index or not task.blocks[0].instance.alpha_grid.is_linear:
         return False
     return all(formula.traits.lot for formula in task.formulas if formula.traits.integers)

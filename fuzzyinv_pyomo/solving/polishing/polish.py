@@ -80,6 +80,13 @@ def polish(
     return Polished(Attempt(False, "the extreme scenarios kept changing from one solve to the next"))
 
 
+def without_a_solver(task: Task, plan: Plan) -> Polished:
+    """A plan in which nothing can move a little, with nodes enough. No limit then has a marginal price."""
+    plan, errors = accurately(plan)
+    duals = {id(limit): 0.0 for limit in task.limits}
+    return Polished(Attempt(True, "no decision is continuous", duals=duals), plan, errors)
+
+
 class _Rounds:
     """Each round solves once, and gives either the answer or the plan to solve next.
 

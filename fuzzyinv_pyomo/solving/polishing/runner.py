@@ -32,6 +32,9 @@ from .preparation import scaled, scaling_factor, with_safe_bounds
 
 logger = logging.getLogger(__name__)
 
+ENUMERATOR = "highs"
+"""The name of the solver of a plan that was chosen among enumerated whole numbers, and went to no other."""
+
 _SECONDS_FOR_RETRIES = 20.0
 """After this long, a solve that is failing tries no further starting points."""
 
@@ -53,10 +56,16 @@ def engine_of(task: Task) -> Engine:
 
 
 class Runner:
+    """``is_requested`` says that the user has named the solver, or has asked for its log or given it options."""
+
     def __init__(
-        self, backend: Backend, clock: Clock | None = None, report: Callable[[str], None] | None = None
+        self,
+        backend: Backend,
+        clock: Clock | None = None,
+        report: Callable[[str], None] | None = None,
+        is_requested: bool = True,
     ) -> None:
-        self.backend = backend
+        self.backend, self.is_requested = backend, is_requested
         self.clock = clock or Clock()
         self.report = report or (lambda _: None)
         self.runs = 0
@@ -73,6 +82,10 @@ class Runner:
     @property
     def has_time_to_retry(self) -> bool:
         return not self.limit_met and not out_of_time() and self.clock.seconds <= _SECONDS_FOR_RETRIES
+
+    def is_dispensable(self, task: Task) -> bool:
+        """Whether a plan that a search has settled may do without the solver. Only that fills a suffix."""
+        return not self.is_requested and task.dual_suffix is None
 
     @contextmanager
     def bundled(self, task: Task) -> Iterator[None]:

@@ -15,8 +15,9 @@ _WIDE_GAP = 1e-4
 
 
 def with_bound(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
-    block, plan = task.priced_block, verdict.plan
-    if block is None or not block.instance.is_catalogue or plan is None:
+    block, plan = task.blocks[0], verdict.plan
+    may_have_a_bound = task.has_library_objective or verdict.gap is not None
+    if not may_have_a_bound or not block.instance.is_catalogue or plan is None:
         return verdict, {}
     if verdict.gap is None:
         note = f"there is no bound on the best plan, since {_why_no_bound(task, verdict)}"
@@ -26,7 +27,7 @@ def with_bound(task: Task, verdict: Verdict) -> tuple[Verdict, dict[str, Any]]:
     relative_gap = gap / max(abs(value), TINY)
     if relative_gap > _WIDE_GAP:
         note = f"a better plan may exist, by up to {show(gap)} ({relative_gap:.2%})"
-        if task.route is Route.GENERAL:
+        if task.route is Route.GENERAL and not verdict.bound_has_all_parts:
             note += "; the bound may take no account of your own constraints and domains"
         verdict = verdict.noting(note)
     if plan.reasons and block.lost_sales.any():

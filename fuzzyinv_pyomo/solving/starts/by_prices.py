@@ -11,14 +11,14 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...formulas.reasons import Cause, Reason, has_reason
+from ...formulas.reasons import Cause, Reason
 from ...scenarios.policy_values import PolicyValues
 from ...searching.catalogue.decomposition import Decomposition
 from ...searching.catalogue.linearisation import decompose_linearised
 from ...searching.catalogue.relaxation import Selection
 from ...searching.catalogue.screening import NO_ROOM
 from ...searching.catalogue.whole_numbers import room_for_packs
-from ...searching.item.multistart import ItemOptima, item_optima, with_enough_alpha_levels
+from ...searching.item.multistart import ItemOptima, item_optima, optimal_policies, with_enough_alpha_levels
 from ..result import show
 from ..task.blocks import Block
 from ..task.caps import MOST_LIMITS, Pool, with_pools
@@ -56,7 +56,7 @@ def by_prices(task: Task, block: Block, found: ItemOptima, earlier: Plan | None)
         pools = fullest_first[: MOST_LIMITS - len(block.limits)]
         subproblem = with_pools(subproblem, pools)
         found = item_optima(instance.batches, alpha_grid, subproblem, instance.families)
-    rules, levels = stocking_rules(task, block, found.best), _levels(block, pools)
+    rules, levels = stocking_rules(task, block, found.best), limit_levels(block, pools)
 
     adds_up = not instance.is_catalogue or (alpha_grid.is_linear and not task.seeks_index)
     items_are_independent = alpha_grid.has_item_breakpoints or (adds_up and not alpha_grid.is_refinable)
@@ -65,7 +65,8 @@ def by_prices(task: Task, block: Block, found: ItemOptima, earlier: Plan | None)
         decomposition = Decomposition(
             with_enough_alpha_levels(found, instance.batches, subproblem), rules, levels
         )
-        runners_up = decomposition.runners_up(_MOST_OTHER_OPTIMA)
+        if not task.is_enumerated:
+            runners_up = decomposition.runners_up(_MOST_OTHER_OPTIMA)
     elif items_are_independent:
         decomposition = Decomposition(
             with_enough_alpha_levels(found, instance.batches, subproblem), rules, levels
@@ -92,7 +93,9 @@ def by_prices(task: Task, block: Block, found: ItemOptima, earlier: Plan | None)
         return Findings(StartList([start]), priced_plan=start.plan, runaways=runaways)
 
     as_start = partial(_start, task, block, found.best, decomposition)
-    first = as_start(Origin.BEST_SELECTION, best)
+    is_final = task.is_enumerated and adds_up and task.route is not Route.GENERAL
+    first = as_start(Origin.ENUMERATION if is_final else Origin.BEST_SELECTION, best)
+    is_all_whole = not any(formula.traits.continuous for formula in task.formulas)
     starts = StartList([first])
     starts.add(
         [as_start(Origin.UNSETTLED_SELECTION, other) for other in decomposition.unsettled[:_MOST_UNSETTLED]]
@@ -105,11 +108,11 @@ def by_prices(task: Task, block: Block, found: ItemOptima, earlier: Plan | None)
         priced_plan=first.plan,
         prices=_by_name(block, best.prices),
         runaways=runaways,
-        shadow_prices=_by_name(block, decomposition.prices) if decomposition.relaxation.is_rigid else {},
+        shadow_prices=_by_name(block, decomposition.prices) if is_all_whole else {},
     )
 
 
-def _levels(block: Block, pools: Sequence[Pool]) -> np.ndarray:
+def limit_levels(block: Block, pools: Sequence[Pool] = ()) -> np.ndarray:
     levels = {name: level for name, (_, level) in block.limits.items()}
     if "storage" in levels and block.instance.is_catalogue and not block.domains:
         levels["storage"] = room_for_packs(block.instance.batches, levels["storage"])
@@ -194,9 +197,10 @@ def _note_on_a_local_optimum(block: Block, found: ItemOptima, ending: Reason) ->
     """A local optimum of ordinary size may be what the user is after, so say where it is."""
     if block.instance.is_catalogue or ending.cause is Cause.LOSES_MONEY:
         return ()
-    optima, part = found.optima[0], found.best.parts[0]
-    if not (np.isfinite(optima.minima.merit) & ~has_reason(optima.runaway)).any():
+    _, _, merits = optimal_policies(found.optima[0])
+    if not np.isfinite(merits).any():
         return ()
+    part = found.best.parts[0]
     decisions = part.batch.formula.decisions(part.batch.centre, part.x)
     where = ", ".join(f"{name} {show(float(values[0]))}" for name, values in decisions.items())
     return (f"there is a merely local optimum at {where}; bound the cycle to get it",)

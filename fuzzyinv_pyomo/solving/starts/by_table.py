@@ -34,7 +34,7 @@ from .findings import Findings, Origin, Start, StartList
 NO_VALID_POLICY = Reason(
     Cause.CONFLICT, "the bounds or fixed values of the variables leave no valid policy; loosen them"
 )
-_NOTHING_IS_WORTH_IT = Reason(
+NOTHING_IS_WORTH_IT = Reason(
     Cause.NOT_CHOSEN,
     "no item is worth stocking under your constraints and objective; loosen them, or use must_stock",
 )
@@ -89,7 +89,7 @@ def by_table(task: Task, optima: Sequence[ItemOptima], priced: Findings) -> Find
         if not empty_blocks:
             return _findings(problem, table, priced, notes)
         if len(task.blocks) == 1 and table.best.shortfall <= ROUGHLY_MET:
-            return Findings(ending=_NOTHING_IS_WORTH_IT)
+            return Findings(ending=NOTHING_IS_WORTH_IT)
         # A block cannot be written with no item at all, so it keeps its best, and the search starts again.
         for number in empty_blocks:
             best_item = alone[number].column(Key(OBJECTIVE)).argmax()

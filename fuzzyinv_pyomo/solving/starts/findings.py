@@ -22,6 +22,7 @@ class Origin(Enum):
 
     # The searches' first choices
     BEST_SELECTION = "the best plan of the search by prices"
+    ENUMERATION = "the best choice among the whole numbers"
     UNSETTLED_SELECTION = "a choice of items that no prices made fit"
     OTHER_SELECTION = "a runner-up of the search by prices"
     ITEMS_ALONE = "each item's best policy on its own"

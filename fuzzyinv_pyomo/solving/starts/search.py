@@ -13,6 +13,7 @@ from ..task.feasibility import contradiction, is_feasible
 from ..task.plan import Plan
 from ..task.route import Route
 from ..task.task import Task
+from .by_knapsack import by_knapsack
 from .by_prices import by_prices, optima_of
 from .by_table import by_table
 from .findings import Findings, Origin, Start, StartList
@@ -30,6 +31,8 @@ def search(task: Task, earlier: Plan | None = None) -> Findings:
         return Findings(StartList(earlier_starts))  # the table cannot hold an index at 1
 
     optima = [optima_of(task, block) for block in task.blocks]
+    if task.route is Route.KNAPSACK:
+        return by_knapsack(task, optima[0].best)
     if task.priced_block is None:
         logger.info("search: the objective is not the library's, so it goes straight to the table")
         return by_table(task, optima, Findings())
@@ -46,7 +49,8 @@ def _needs_the_table(task: Task, priced: Findings) -> bool:
         return False
     if task.route is Route.ONE_ITEM:
         # The user's inequalities may leave a feasible set that the multistart's grid misses.
-        return bool(task.other_constraints) and priced.ending is None and not task.within_goal
+        is_missable = bool(task.other_constraints) and not task.is_enumerated
+        return is_missable and priced.ending is None and not task.within_goal
     if priced.ending:
         # What loses money when it is free to choose, also does within a narrower domain.
         return bool(task.additions.constraints) or priced.ending.cause is not Cause.LOSES_MONEY

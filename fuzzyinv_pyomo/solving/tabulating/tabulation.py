@@ -38,7 +38,7 @@ such."""
 
 _POINTS_FOR_MEANING = 50
 
-_NOT_CHOSEN = Reason(
+NOT_CHOSEN = Reason(
     Cause.NOT_CHOSEN,
     "it is better not stocked: the plan does better without it, under your constraints and objective",
 )
@@ -242,7 +242,7 @@ class Tabulation:
             x, stocked = coordinates.policies(point.x)
             policies.append(block.instance.valued(x, stocked))
             for number in (block.first + np.flatnonzero(~stocked)).tolist():
-                reasons[number] = known_reasons.get(number, _NOT_CHOSEN)
+                reasons[number] = known_reasons.get(number, NOT_CHOSEN)
         found = {owner: float(point.x[coordinate]) for owner, coordinate in self._coordinate_of.items()}
         found |= dict(zip(self.linear_owners, point.linear.tolist()))
         values = {key: found.get(key, value) for key, value in self.plan.values.items()}

@@ -16,8 +16,8 @@ from ...formulas.names import ORDERS, QUANTITIES
 from ...scenarios.batch_values import PRODUCTS, Key
 from ...scenarios.policy_values import PolicyValues
 from ...searching.item.subproblem import Subproblem
-from ...symbolic.algebra import evaluate
 from .additions import Additions, Mention
+from .linear import Linear, as_linear
 
 MOST_LIMITS = 5
 """The work of finding the best prices grows steeply with their number."""
@@ -67,29 +67,11 @@ def with_pools(subproblem: Subproblem, pools: Sequence[Pool]) -> Subproblem:
     )
 
 
-class _Linear(NamedTuple):
-    """A weighted sum of the library's components, between two numbers."""
-
-    low: float
-    terms: list[tuple[float, Mention]]
-    high: float
-
-
-def _as_linear(additions: Additions, constraint: Any) -> _Linear | None:
+def _as_linear(additions: Additions, constraint: Any) -> Linear | None:
+    """None unless it is linear in the library's components alone."""
     if additions.has_user_variable(constraint):
         return None
-    lower, body, upper = constraint.to_bounded_expression()
-    constant, terms = 0.0, []
-    for factor, node in additions.summands(body):
-        if additions.is_constant(node):
-            constant += factor * float(evaluate(node))
-        elif mention := additions.mention(node):
-            terms.append((factor, mention))
-        else:
-            return None
-    low = -np.inf if lower is None else float(evaluate(lower))
-    high = np.inf if upper is None else float(evaluate(upper))
-    return _Linear(low - constant, terms, high - constant)
+    return as_linear(additions, *constraint.to_bounded_expression())
 
 
 def as_pool(additions: Additions, constraint: Any) -> Pool | None:
@@ -97,19 +79,19 @@ def as_pool(additions: Additions, constraint: Any) -> Pool | None:
     if linear is None:
         return None
     if linear.low == -np.inf:
-        factors, level = [factor for factor, _ in linear.terms], linear.high
+        factors, level = [factor for factor, _ in linear.mentions], linear.high
     elif linear.high == np.inf:
-        factors, level = [-factor for factor, _ in linear.terms], -linear.low
+        factors, level = [-factor for factor, _ in linear.mentions], -linear.low
     else:
         return None
-    keys = {mention.what for _, mention in linear.terms}
+    keys = {mention.what for _, mention in linear.mentions}
     if len(keys) != 1:
         return None
     key = keys.pop()
     is_a_cap = 0 < level < np.inf and min(factors) >= 0
     if not (is_a_cap and isinstance(key, Key) and key.name in _USES):
         return None
-    rows = [slice(None) if mention.row is None else mention.row for _, mention in linear.terms]
+    rows = [slice(None) if mention.row is None else mention.row for _, mention in linear.mentions]
     return Pool(constraint, key, rows, factors, level)
 
 
@@ -121,7 +103,7 @@ def as_bound(additions: Additions, constraint: Any) -> Bound | None:
     linear = _as_linear(additions, constraint)
     if linear is None:
         return None
-    factor = sum(factor for factor, _ in linear.terms)
+    factor = sum(factor for factor, _ in linear.mentions)
     if not 0 < abs(factor) < np.inf:
         return None
     low, high = linear.low / factor, linear.high / factor

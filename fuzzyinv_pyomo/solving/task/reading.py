@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from ...formulation.mirror import mirrors_in
@@ -12,7 +13,9 @@ from .additions import Additions
 from .blocks import Block, read_blocks
 from .caps import MOST_LIMITS, Pool, as_pool
 from .discrete import read_domain
+from .linear import linear_parts
 from .route import Route
+from .stocking import optional
 from .task import Task
 
 
@@ -32,7 +35,7 @@ def read(model: Any, must_stock: bool = False, within_goal: bool = False) -> Tas
         *(block.bounding_constraints for block in blocks)
     )
     others = [constraint for constraint in additions.constraints if id(constraint) not in recognised]
-    return Task(
+    task = Task(
         model=model,
         route=_route(priced_block, additions, pools, others, within_goal),
         blocks=blocks,
@@ -45,6 +48,21 @@ def read(model: Any, must_stock: bool = False, within_goal: bool = False) -> Tas
         must_stock=must_stock,
         within_goal=within_goal,
     )
+    return _with_linear_parts(task) if task.route is Route.GENERAL and len(blocks) == 1 else task
+
+
+def _with_linear_parts(task: Task) -> Task:
+    block = task.blocks[0]
+    constraints = [one for one in task.additions.constraints if id(one) not in block.bounding_constraints]
+    linear = linear_parts(task.additions, block.instance, constraints, task.domains)
+    task = replace(task, linear=linear)
+    if linear is None or not linear.is_complete or not task.is_enumerated or task.within_goal:
+        return task
+    # The decisions of an item that is left out stay in the model, where a knapsack would count them as 0.
+    decided = [mention.row for mention in linear.mentions if mention.is_decision]
+    if optional(task, block)[decided].any():
+        return task
+    return replace(task, route=Route.KNAPSACK)
 
 
 def _pools(additions: Additions, block: Block) -> list[Pool]:

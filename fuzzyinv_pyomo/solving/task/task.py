@@ -16,6 +16,7 @@ from ...formulation import variables
 from ...formulation.assembly import goal_margins
 from ...scenarios.batch import Arrays
 from ...scenarios.batch_values import BatchValues
+from ...searching.item.enumeration import is_enumerable
 from ...searching.item.multistart import within_limits
 from ...searching.item.subproblem import Inequality, Subproblem
 from ...searching.separable.domains import Domain
@@ -25,6 +26,7 @@ from .additions import Additions, Excess, excess
 from .blocks import Block
 from .caps import Pool, with_pools
 from .discrete import int_if_whole
+from .linear import LinearParts
 from .plan import Plan
 from .route import Route
 
@@ -41,6 +43,7 @@ class Task:
         domains: those of the user's variables, by id.
         pools: the user's constraints that cap a sum over that block's items.
         other_constraints: the user's constraints that are neither pools nor mere bounds.
+        linear: on the knapsack and the general route, the parts of a model of one block that are linear.
         seeks_index: whether the objective is that block's agreement index, and not its profit or cost.
         must_stock: whether every item has to be stocked.
         within_goal: whether the agreement index has to be 1.
@@ -57,6 +60,7 @@ class Task:
     seeks_index: bool
     must_stock: bool
     within_goal: bool
+    linear: LinearParts | None = None
 
     # The parts of the model
 
@@ -72,6 +76,13 @@ class Task:
     @property
     def formulas(self) -> list[Formula]:
         return [formula for block in self.blocks for formula in block.instance.formulas]
+
+    @property
+    def is_enumerated(self) -> bool:
+        """Whether every item decides one whole number and nothing else, as the library has declared it."""
+        return all(
+            not block.domains and all(map(is_enumerable, block.instance.batches)) for block in self.blocks
+        )
 
     @property
     def limits(self) -> list[Any]:
