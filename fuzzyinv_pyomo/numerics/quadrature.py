@@ -45,6 +45,20 @@ def _rule(order: int, bend: int) -> Rule:
     return Rule((s**bend).tolist(), (slope * w / 2).tolist(), (tails * slope).tolist())
 
 
+@cache
+def _phi_weights(order: int, count: int) -> np.ndarray:
+    """For each φ, the weight of each node."""
+    nodes, weights, _ = _rule(order, 1)
+    return np.array(
+        [[w * (1 - s) ** k / math.factorial(k) for s, w in zip(nodes, weights)] for k in range(count)]
+    )
+
+
+def weighted_sums(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """One sum over the first axis of the values for each row of the weights."""
+    return (weights @ values.reshape(len(values), -1)).reshape(len(weights), *values.shape[1:])
+
+
 @dataclass(frozen=True)
 class Grid:
     """How integrals are taken: with ``order`` Gauss nodes.
@@ -78,17 +92,16 @@ class Grid:
         """
         if self.numeric:
             return _numeric_phis(np.asarray(x, dtype=float), count)
-        nodes, weights, _ = self.rule()
+        nodes, factors = self.rule().nodes, _phi_weights(self.order, count)
+        if isinstance(x, np.ndarray):
+            return list(weighted_sums(factors, np.exp(np.multiply.outer(nodes, x))))
         x = named("exponent", "a rate times a time", x)
         powers = [exp(x * s) for s in nodes]
-        factors = (
-            [w * (1 - s) ** k / math.factorial(k) for s, w in zip(nodes, weights)] for k in range(count)
-        )
         return [
             named(
                 f"phi{k}", f"the series of exp(x) from its term {k} on, over x^{k}", dot(weights_of_k, powers)
             )
-            for k, weights_of_k in enumerate(factors, 1)
+            for k, weights_of_k in enumerate(factors.tolist(), 1)
         ]
 
     def phi1(self, x: Num) -> Num:

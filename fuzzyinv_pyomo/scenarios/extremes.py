@@ -37,12 +37,13 @@ _PROBE_STEP = 1e-3
 _TIE, _LEAST_GAIN = 1e-13, 1e-11
 """As shares of a result: a difference that is rounding, and one that is worth a search."""
 
-_LINE_POINTS = np.linspace(-1, 1, 9).reshape(1, 1, -1, 1)
-_ZOOM = 4
-"""A line search tries these points, and then those between the best one's neighbours."""
+_ZOOM, _ZOOM_ON_A_FEW, _FEW_EXTREMES = 4, 16, 300
+"""A line search lays a grid between the best point's neighbours, which is this many times as fine as the last.
+For a few extremes a round costs the same whatever its points, so fewer rounds with more points are quicker."""
 
-_SMOOTH_ZOOMS, _KINKED_ZOOMS = 7, 13
-"""A smooth extreme's error is the square of its position's. That of an extreme on a kink is not."""
+_SMOOTH_REFINEMENT, _KINKED_REFINEMENT = 4**6, 4**12
+"""The last grid is so many times as fine as the first. A smooth extreme's error is the square of its position's.
+That of an extreme on a kink is not."""
 
 _END = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
 _SIGN_OF_END = np.array([1.0, -1.0]).reshape(2, 1, 1, 1)
@@ -206,8 +207,10 @@ class _Box:
         for name, gains_along_it in zip(names, gains[..., items]):
             if gains_along_it.any():
                 improved = box._line_search(improved, name, gains_along_it)
+        if len(self.names) > 1:
+            improved = box._coordinate_search(improved, self.names, sweeps - 1)
         positions = {name: position.copy() for name, position in positions.items()}
-        for name, position in box._coordinate_search(improved, self.names, sweeps - 1).items():
+        for name, position in improved.items():
             positions[name][..., items] = position
         return positions
 
@@ -253,28 +256,34 @@ class _Box:
         The first grid spans the cut at every α-level. The finer ones are laid only where that grid has found
         a more extreme scenario, or where a probe has shown ``gains``.
         """
-        half_width = 0.5
-        scanned = self._best_around(positions, name, np.full(self.shape, 0.5), half_width)
+        scanned = self._best_around(positions, name, np.full(self.shape, 0.5), 0.5, _ZOOM)
         is_inexact = gains | (scanned[name] != positions[name])
         box = self._only(is_inexact)
         closer = {other: position[is_inexact].reshape(box.shape) for other, position in scanned.items()}
-        for _ in range(self._zooms(name) - 1):
-            half_width /= _ZOOM
-            closer = box._best_around(closer, name, closer[name], half_width)
+        zoom = _ZOOM_ON_A_FEW if box.shape[3] <= _FEW_EXTREMES else _ZOOM
+        step = 0.5 / _ZOOM
+        last_step = step / self._refinement(name)
+        while step > last_step:
+            closer = box._best_around(closer, name, closer[name], step, zoom)
+            step /= zoom
         scanned[name][is_inexact] = closer[name].ravel()
         return scanned
 
-    def _best_around(self, positions: Arrays, name: str, middle: np.ndarray, half_width: float) -> Arrays:
-        points = np.clip(middle + half_width * _LINE_POINTS, 0, 1)
+    def _best_around(
+        self, positions: Arrays, name: str, middle: np.ndarray, half_width: float, steps: int
+    ) -> Arrays:
+        """On a grid with so many steps to either side."""
+        offsets = np.linspace(-half_width, half_width, 2 * steps + 1).reshape(1, 1, -1, 1)
+        points = np.clip(middle + offsets, 0, 1)
         return self._best_of(positions, {name: np.concatenate([positions[name], points], axis=2)})
 
-    def _zooms(self, name: str) -> int:
+    def _refinement(self, name: str) -> int:
         traits = self.formula.traits
         if name in traits.linear_parameters:
             return 1
         if traits.has_kink and not traits.has_expiry_kink:  # the kink at expiry is found as a root
-            return _KINKED_ZOOMS
-        return _SMOOTH_ZOOMS
+            return _KINKED_REFINEMENT
+        return _SMOOTH_REFINEMENT
 
 
 def _trial_count(positions: Arrays) -> int:

@@ -135,7 +135,9 @@ class Relaxation:
         candidates = self._append(found.descents.batch.rows, found.minima, np.zeros(len(self.levels)))
         minima = Minima(*(values.copy() for values in found.minima))
         self.groups.append(Group(found.descents, minima, candidates))
-        _, first_of_item, item_number = np.unique(self.item[candidates], return_index=True, return_inverse=True)
+        _, first_of_item, item_number = np.unique(
+            self.item[candidates], return_index=True, return_inverse=True
+        )
         self.option[candidates] = candidates[first_of_item][item_number]
         self.is_fractional |= bool(found.descents.batch.traits.integers)
 
@@ -193,7 +195,9 @@ class Relaxation:
         else:
             rivals = np.where(among, np.inf, -np.inf)
         rivals[self.is_barred] = -np.inf
-        finished = [table.enumeration.explore(at_prices(prices), rivals, within, most) for table in self.tables]
+        finished = [
+            table.enumeration.explore(at_prices(prices), rivals, within, most) for table in self.tables
+        ]
         self.take_in_entries()
         return all(finished)
 

@@ -113,7 +113,9 @@ def search_grid(alpha_grid: AlphaGrid, size: int, seeks_index: bool = False) -> 
     """The α-levels on which so many items are searched."""
     if seeks_index:
         return alpha_grid.at_order(_ORDER_FOR_THE_INDEX)
-    return alpha_grid.at_order(_USUAL_ORDER if size <= MANY_ITEMS and alpha_grid.is_refinable else _QUICK_ORDER)
+    return alpha_grid.at_order(
+        _USUAL_ORDER if size <= MANY_ITEMS and alpha_grid.is_refinable else _QUICK_ORDER
+    )
 
 
 def item_optima(

@@ -51,7 +51,8 @@ class Choice(NamedTuple):
     """The best plan that was found.
 
     Attributes:
-        status: "optimal" if there is a plan, whatever its gap. Otherwise as for ``Relaxed``.
+        status: "optimal" if there is a plan, whatever its gap. It is "infeasible" or "unbounded" if even the
+            relaxation is, and "failed" if no plan was found for another reason.
         entries: for each table, the positions among its exact entries of those that are chosen.
         variables: the values of the user's.
         bound: below the cost of every plan.
@@ -106,7 +107,7 @@ class _Search:
         if relaxed.status != "optimal":
             return _without_a_plan(relaxed.status, relaxed.prices)
         self._widen_the_core(relaxed)
-        return self.best or _without_a_plan("infeasible", relaxed.prices)
+        return self.best or _without_a_plan("failed", relaxed.prices)
 
     # The tables
 
@@ -236,7 +237,9 @@ class _Search:
         free, settled = candidates.take(np.flatnonzero(is_free)), candidates.take(np.flatnonzero(~is_free))
         count, unit = len(free.item), self.money / problem.size
         free_items, row_of_item = np.unique(free.item, return_inverse=True)
-        one_each = sparse.csc_matrix((np.ones(count), (row_of_item, np.arange(count))), (len(free_items), count))
+        one_each = sparse.csc_matrix(
+            (np.ones(count), (row_of_item, np.arange(count))), (len(free_items), count)
+        )
         scaling = _ROW_SIZE / self.sizes
         shared = sparse.diags(scaling) @ problem.columns(free, np.arange(count), count)
         taken = problem.columns(settled, np.zeros(len(settled.item), dtype=int), 1).toarray().ravel()
@@ -265,7 +268,9 @@ class _Search:
         values = np.where(variables.is_integer, np.round(answer.x[count:-1]), answer.x[count:-1])
         cost = problem.costs(candidates)[is_chosen].sum() + variables.cost @ values
         chosen, firsts = core.entry[is_chosen], self._first_entries()
-        entries = [chosen[(first <= chosen) & (chosen < end)] - first for first, end in zip(firsts, firsts[1:])]
+        entries = [
+            chosen[(first <= chosen) & (chosen < end)] - first for first, end in zip(firsts, firsts[1:])
+        ]
         bound = cost - unit * (answer.objective - answer.bound)
         return Choice("optimal", entries, values, float(cost), float(bound), np.zeros(0))
 

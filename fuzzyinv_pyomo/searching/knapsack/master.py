@@ -23,14 +23,15 @@ _LEAST_BUNDLES, _BUNDLES_FOR_A_ROW = 50, 2
 
 _MOST_ROUNDS = 300
 
-_PENALTY, _NO_EXCESS = 1e5, 1e-9
-"""A row may be exceeded, so that there are prices from the start. Exceeding it by its own size costs the
-first number times the money at stake. An excess below the second is none."""
+_PENALTIES, _NO_EXCESS = (1e1, 1e3, 1e5), 1e-8
+"""A row may be exceeded, so that there are prices from the start. Exceeding it by its own size costs such a
+multiple of the money at stake, and the next one if an excess remains. High ones make the program ill-conditioned."""
 
 _LEAST_GAIN = 1e-8
 """As a share of a bundle's money, for which a column is added. HiGHS's own tolerance lies below it."""
 
-_OPTIONS = {"presolve": "off", "dual_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+_OPTIONS = ({"presolve": "off", "dual_feasibility_tolerance": 1e-9}, {})
+"""HiGHS's defaults are for when it fails with the first."""
 
 
 class Relaxed(NamedTuple):
@@ -85,15 +86,28 @@ class Master:
         lower, upper = bounds or (variables.lower, variables.upper)
         if not self._costs.size:
             self._add_columns(candidates, prices, np.full(self.count, np.inf))
+        for penalty in _PENALTIES:
+            relaxed = self._generate_columns(candidates, lower, upper, penalty)
+            if relaxed.status not in ("infeasible", "unbounded"):
+                break
+        return relaxed
+
+    def _generate_columns(
+        self, candidates: Candidates, lower: np.ndarray, upper: np.ndarray, penalty: float
+    ) -> Relaxed:
+        earlier_duals = np.empty(0)
         for _ in range(_MOST_ROUNDS):
             check_time()
-            relaxed, to_beat = self._solve_program(lower, upper)
+            relaxed, to_beat = self._solve_program(lower, upper, penalty)
             if relaxed.status not in ("optimal", "infeasible"):
                 return relaxed
             gains = self._add_columns(candidates, relaxed.prices, to_beat)
             relaxed = relaxed._replace(bound=relaxed.cost - gains.clip(min=0).sum())
-            if not (gains > _LEAST_GAIN * self._unit).any():
+            duals = np.append(relaxed.prices, to_beat)
+            has_stalled = np.array_equal(duals, earlier_duals)
+            if has_stalled or not (gains > _LEAST_GAIN * self._unit).any():
                 break
+            earlier_duals = duals
         return relaxed
 
     def _add_columns(self, candidates: Candidates, prices: np.ndarray, to_beat: np.ndarray) -> np.ndarray:
@@ -105,21 +119,28 @@ class Master:
         gaining = np.flatnonzero(gains > _LEAST_GAIN * self._unit)
         if gaining.size:
             best = candidates.take(lowest)
-            columns = sparse.diags(1 / self.sizes) @ problem.columns(best, self.bundle, self.count)[:, gaining]
+            columns = (
+                sparse.diags(1 / self.sizes) @ problem.columns(best, self.bundle, self.count)[:, gaining]
+            )
             self._columns = sparse.hstack([self._columns, columns], format="csc")
             self._costs = np.append(self._costs, np.bincount(self.bundle, problem.costs(best))[gaining])
             self._bundles = np.append(self._bundles, gaining)
         return gains
 
-    def _solve_program(self, lower: np.ndarray, upper: np.ndarray) -> tuple[Relaxed, np.ndarray]:
+    def _solve_program(
+        self, lower: np.ndarray, upper: np.ndarray, penalty: float
+    ) -> tuple[Relaxed, np.ndarray]:
         """Also gives the duals of the bundles. The unknowns are the variables, the excesses and the weights."""
         variables, rows, columns = self.problem.variables, len(self.sizes), len(self._costs)
         one_each = sparse.csc_matrix(
             (np.ones(columns), (self._bundles, np.arange(columns))), shape=(self.count, columns)
         )
-        beside_columns = sparse.hstack([sparse.diags(1 / self.sizes) @ variables.matrix, -sparse.identity(rows)])
+        beside_columns = sparse.hstack(
+            [sparse.diags(1 / self.sizes) @ variables.matrix, -sparse.identity(rows)]
+        )
         program = LinearProgram(
-            cost=np.concatenate([variables.cost, np.full(rows, _PENALTY * self.money), self._costs]) / self._unit,
+            cost=np.concatenate([variables.cost, np.full(rows, penalty * self.money), self._costs])
+            / self._unit,
             offset=0.0,
             lower=np.append(lower, np.zeros(rows + columns)),
             upper=np.append(upper, np.full(rows + columns, np.inf)),
@@ -128,7 +149,10 @@ class Master:
             row_lower=np.append(np.full(rows, -np.inf), np.ones(self.count)),
             row_upper=np.append(self.problem.levels / self.sizes, np.ones(self.count)),
         )
-        answer = solve_program(program, _OPTIONS)
+        for options in _OPTIONS:
+            answer = solve_program(program, options)
+            if answer.status == "optimal":
+                break
         if answer.status != "optimal" or answer.x is None:
             status = "unbounded" if answer.status == "unbounded" else "failed"
             return Relaxed(status, np.zeros(rows), -np.inf, np.inf, lower), np.zeros(self.count)

@@ -40,7 +40,10 @@ class Pricing:
         self, problem: Knapsack, batches: Sequence[Batch], alpha_grid: AlphaGrid, subproblem: Subproblem
     ) -> None:
         self.problem, self.use_count = problem, len(subproblem.limits)
-        weighted_keys = [*subproblem.limits, *(subproblem.limits[value - 1] for value, _ in problem.saturations)]
+        weighted_keys = [
+            *subproblem.limits,
+            *(subproblem.limits[value - 1] for value, _ in problem.saturations),
+        ]
         no_caps = np.full((len(weighted_keys), problem.size), np.inf)
         assert subproblem.most_use is not None
         self.subproblem = replace(
@@ -51,9 +54,13 @@ class Pricing:
         )
         self.prices = np.append(np.zeros(self.use_count), np.ones(len(weighted_keys)))
         if alpha_grid.is_refinable:
-            alpha_grid = alpha_grid.at_order(_ORDER if alpha_grid.has_item_breakpoints else _ORDER_WITHOUT_BREAKPOINTS)
+            alpha_grid = alpha_grid.at_order(
+                _ORDER if alpha_grid.has_item_breakpoints else _ORDER_WITHOUT_BREAKPOINTS
+            )
         self.tables = [
-            Enumeration(batch, alpha_grid, subproblem.for_batch(batch)) for batch in batches if is_enumerable(batch)
+            Enumeration(batch, alpha_grid, subproblem.for_batch(batch))
+            for batch in batches
+            if is_enumerable(batch)
         ]
         self.starts = [
             natural_starts(batch, alpha_grid, self.subproblem.for_batch(batch))
@@ -95,7 +102,10 @@ class Pricing:
 
         feasible = np.flatnonzero(np.isfinite(minima.merit))
         values = np.zeros((len(weights) - len(self.problem.saturations) - 1, len(feasible)))
-        values[0], values[1 : 1 + self.use_count] = minima.merit[feasible], minima.uses[: self.use_count, feasible]
+        values[0], values[1 : 1 + self.use_count] = (
+            minima.merit[feasible],
+            minima.uses[: self.use_count, feasible],
+        )
         return items[feasible], values
 
     def _with_weights(self, starts: Descents, weights: np.ndarray) -> Descents:

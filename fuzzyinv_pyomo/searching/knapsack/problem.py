@@ -46,7 +46,9 @@ class Variables(NamedTuple):
 
     @classmethod
     def none(cls, rows: int) -> Variables:
-        return cls(sparse.csr_matrix((rows, 0)), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
+        return cls(
+            sparse.csr_matrix((rows, 0)), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool)
+        )
 
 
 class Saturation(NamedTuple):
@@ -80,7 +82,9 @@ class Knapsack:
         size, can_be_left_out = len(unstocked_merits), np.isfinite(unstocked_merits)
         weights = np.zeros((value_count + 1, size))
         weights[0], weights[-1] = 1.0, np.where(can_be_left_out, unstocked_merits, 0.0)
-        use_of_row = sparse.eye(len(levels), len(weights), k=1) if len(levels) else np.zeros((0, len(weights)))
+        use_of_row = (
+            sparse.eye(len(levels), len(weights), k=1) if len(levels) else np.zeros((0, len(weights)))
+        )
         matrix = sparse.kron(use_of_row, np.ones((1, size)), format="csr")
         return cls(weights, matrix, levels, Variables.none(len(levels)), can_be_left_out)
 
@@ -90,7 +94,9 @@ class Knapsack:
 
     def with_rows(self, of_items: Any, of_variables: Any, levels: np.ndarray) -> Knapsack:
         """With further rows, from their sparse coefficients."""
-        variables = self.variables._replace(matrix=sparse.vstack([self.variables.matrix, of_variables], "csr"))
+        variables = self.variables._replace(
+            matrix=sparse.vstack([self.variables.matrix, of_variables], "csr")
+        )
         matrix = sparse.vstack([self.matrix, of_items], "csr")
         return replace(self, matrix=matrix, levels=np.append(self.levels, levels), variables=variables)
 
@@ -104,7 +110,9 @@ class Knapsack:
         left_out = np.flatnonzero(self.can_be_left_out)
         of_left_out = np.zeros((len(self.weights), len(left_out)))
         of_left_out[-1] = 1.0
-        unsorted = Candidates(np.append(left_out, items), np.hstack([of_left_out, self.quantities(items, values)]))
+        unsorted = Candidates(
+            np.append(left_out, items), np.hstack([of_left_out, self.quantities(items, values)])
+        )
         order = np.argsort(unsorted.item, kind="stable")
         return unsorted.take(order), np.maximum(order - len(left_out), -1)
 

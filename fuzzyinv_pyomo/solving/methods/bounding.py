@@ -35,7 +35,9 @@ def with_linear_parts_priced(task: Task, verdict: Verdict) -> Verdict:
     stated = as_knapsack(task, parts, optima_of(task, block).best, limit_levels(block))
     problem, instance = stated.problem, block.instance
     known = _policies(stated, verdict.plan.policies[0])
-    if not (problem.weights[0] > 0).all() or not problem.has_candidates_for_all(problem.candidates(*known)[0]):
+    if not (problem.weights[0] > 0).all() or not problem.has_candidates_for_all(
+        problem.candidates(*known)[0]
+    ):
         return verdict
     pricing = Pricing(problem, instance.batches, instance.alpha_grid, stated.subproblem)
     cost = verdict.merit - stated.constant
@@ -48,7 +50,12 @@ def with_linear_parts_priced(task: Task, verdict: Verdict) -> Verdict:
 def _priced_parts(task: Task) -> LinearParts | None:
     """None unless there are linear parts that the bound of the search has not seen."""
     parts, block = task.linear, task.blocks[0]
-    if parts is None or task.route is not Route.GENERAL or task.within_goal or not block.instance.is_catalogue:
+    if (
+        parts is None
+        or task.route is not Route.GENERAL
+        or task.within_goal
+        or not block.instance.is_catalogue
+    ):
         return None
     relaxes_an_integer = any(symbol in block.integers for symbol, _ in block.domains)
     if relaxes_an_integer or any(mention.is_decision for _, mention in parts.objective.mentions):
@@ -56,7 +63,9 @@ def _priced_parts(task: Task) -> LinearParts | None:
     constraints = list(filter(_reads_only_uses, parts.constraints))
     if not constraints and task.has_library_objective:
         return None
-    return LinearParts(parts.objective, constraints, parts.is_complete and len(constraints) == len(parts.constraints))
+    return LinearParts(
+        parts.objective, constraints, parts.is_complete and len(constraints) == len(parts.constraints)
+    )
 
 
 def _reads_only_uses(linear: Linear) -> bool:

@@ -51,7 +51,11 @@ def optimise(task: Task, runner: Runner, found: Findings | None = None) -> Verdi
     """If time runs out, the verdict is ``stopped`` or the best optimum so far."""
     runner.report("Searching for the best plan")
     try:
-        return _from_findings(task, runner, found or search(task))
+        found = found or search(task)
+        if found.needs_the_general_route:
+            task = replace(task, route=Route.GENERAL)
+            found = search(task)
+        return _from_findings(task, runner, found)
     except OutOfTime:
         return Verdict("stopped")
 

@@ -33,7 +33,9 @@ def by_knapsack(task: Task, alone: PolicyValues) -> Findings:
     block, instance = task.blocks[0], task.blocks[0].instance
     stated = as_knapsack(task, task.linear, alone, limit_levels(block))
     alpha_grid = search_grid(instance.alpha_grid, block.size)
-    tables = [Enumeration(batch, alpha_grid, stated.subproblem.for_batch(batch)) for batch in instance.batches]
+    tables = [
+        Enumeration(batch, alpha_grid, stated.subproblem.for_batch(batch)) for batch in instance.batches
+    ]
 
     runaways: dict[int, Reason] = {}
     while True:
@@ -42,7 +44,9 @@ def by_knapsack(task: Task, alone: PolicyValues) -> Findings:
         choice = choose(problem, tables, is_barred)
         if choice.status == "unbounded":
             return Findings(ending=variable_runs_off(_endless_variable(task, stated)))
-        if choice.status != "optimal":
+        if choice.status == "failed":
+            return Findings(needs_the_general_route=True)
+        if choice.status == "infeasible":
             plan = Plan((alone,), task.first_values([alone.x]))
             return Findings(StartList([Start.of(Origin.ITEMS_ALONE, plan)]))
         found = _runaways(tables, choice)
@@ -76,7 +80,10 @@ def _findings(
     task: Task, alone: PolicyValues, tables: list[Enumeration], choice: Choice, runaways: dict[int, Reason]
 ) -> Findings:
     block = task.blocks[0]
-    x, stocked = {symbol: values.copy() for symbol, values in alone.x.items()}, np.zeros(block.size, dtype=bool)
+    x, stocked = (
+        {symbol: values.copy() for symbol, values in alone.x.items()},
+        np.zeros(block.size, dtype=bool),
+    )
     for table, positions in zip(tables, choice.entries):
         entries = table.exact.take(positions)
         rows = table.batch.rows[entries.item]

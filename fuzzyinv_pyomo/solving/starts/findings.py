@@ -116,6 +116,7 @@ class Findings:
         prices: of the limits, by name.
         runaways: the items that run off, and are left out whatever else holds.
         shadow_prices: by name, if every decision is a whole number, so that a solver has none to give.
+        needs_the_general_route: whether a knapsack has shown neither a plan nor that there is none.
     """
 
     starts: StartList = field(default_factory=StartList)
@@ -127,3 +128,4 @@ class Findings:
     prices: Mapping[str, float] | None = None
     runaways: Mapping[int, Reason] = field(default_factory=dict)
     shadow_prices: Mapping[str, float] = field(default_factory=dict)
+    needs_the_general_route: bool = False
