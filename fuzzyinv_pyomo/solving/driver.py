@@ -28,7 +28,7 @@ from .methods.optimising import optimise
 from .methods.proof import prove
 from .methods.soft_limits import compromise, is_soft, put_back
 from .methods.stopping import Fallback
-from .polishing.runner import ENUMERATOR, Runner, engine_of
+from .polishing.runner import Runner, engine_of
 from .reporting.bound import with_bound
 from .reporting.report import describe
 from .result import Result, show
@@ -68,14 +68,15 @@ def solve(
             with clock.running():
                 task, verdict, facts = _answer(task, runner)
             result = describe(task, verdict)
-            is_by_enumeration = task.is_enumerated and runner.is_dispensable(task) and runner.runs == 0
             result.solver = {
-                "name": ENUMERATOR if is_by_enumeration else backend.name,
+                "name": backend.name,
                 "optimality": "local" if verdict.optimal else None,
                 **facts,
                 "runs": runner.runs,
                 "seconds": round(clock.seconds, 3),
             }
+            if task.is_enumerated and verdict.optimal and runner.runs == 0:
+                result.solver["chosen_by"] = "highs"
             logger.info(
                 "report: %s, with an objective of %s, after %s",
                 result.status,

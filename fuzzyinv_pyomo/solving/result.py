@@ -61,6 +61,7 @@ class Result:
         solver: its ``name``, the ``optimality`` ("local", or "global" within ``gap`` of a proven ``bound``),
             the number of ``runs`` and the ``seconds`` taken. For a catalogue, no plan that the search can
             find does better than ``bound``, and ``gap`` is the relative distance to it; both may be None.
+            Enumerated whole numbers need no run of that solver, and ``chosen_by`` is then "highs".
         notes: what a reader of this answer should know.
         items: for a catalogue or several blocks, an entry for each item in input order.
         variables: the values of the user's own variables, by name.
@@ -263,6 +264,11 @@ class Result:
         if bound is not None and is_from_a_global_solver:
             claim += f", proven bound {show(bound)}, gap {self.solver['gap']:.2g}"
         yield self.solver["name"], claim
+        if "chosen_by" in self.solver:
+            yield (
+                "whole numbers",
+                f"chosen by {self.solver['chosen_by']}, so {self.solver['name']} did not run",
+            )
         if bound is not None and not is_from_a_global_solver:
             beyond = "earns more" if self.sense == "profit" else "costs less"
             yield "bound", f"no plan {beyond} than {show(bound)} (gap {self.solver['gap']:.4%})"

@@ -211,10 +211,8 @@ def _gain_nearby(task: Task, plan: Plan, duals: Duals) -> tuple[float | None, Pl
     """What a small change of policy gains, if that can be judged, and the changed plan if it is at hand."""
     if task.within_goal and task.route is not Route.ONE_ITEM:
         return None, None  # only the subproblem of one item holds the goal
-    if task.route is Route.KNAPSACK:
-        return None, None  # no item has a decision that can move a little
     gain = _gain_item_by_item(task, plan, duals)
-    if gain is not None and task.route is not Route.GENERAL:
+    if gain is not None and task.route in (Route.ONE_ITEM, Route.PRICED_CATALOGUE):
         return gain, None
     prices = None
     if task.priced_block and all(id(limit) in duals for limit in task.limits):

@@ -102,11 +102,22 @@ class Decomposition:
         self.screen.close_runaways(no_prices, relaxation.first_runaways)
         # An enumerated item is called a loser only once its best entry is known exactly.
         relaxation.explore_tables(no_prices, among=~self.screen.pays())
+        self._note_items_without_a_whole_policy()
         self.screen.close_losers()
         if relaxation.groups:
             self._search_by_prices()
         else:
             self._choose_among_entries()
+
+    def _note_items_without_a_whole_policy(self) -> None:
+        """Those that could be left out, and would meet the limits with a fraction of a pack."""
+        screen = self.screen
+        is_unplaced = np.isinf(screen.best_merits()) & np.isfinite(screen.rules.unstocked_merits)
+        if not is_unplaced.any() or not len(self.relaxation.levels):
+            return
+        for table in self.relaxation.tables:
+            for row in table.enumeration.rows_that_fit_as_fractions(is_unplaced).tolist():
+                screen.left_out.setdefault(row, _NO_WHOLE_POLICY)
 
     def _choose_among_entries(self) -> None:
         relaxation, tables = self.relaxation, [table.enumeration for table in self.relaxation.tables]

@@ -124,7 +124,7 @@ class Screen:
             return True
         return matters
 
-    def _best_merits(self) -> np.ndarray:
+    def best_merits(self) -> np.ndarray:
         """Each item's, when it is stocked."""
         relaxation = self.relaxation
         merits = np.where(relaxation.is_open, relaxation.merit, np.inf)
@@ -133,12 +133,12 @@ class Screen:
 
     def pays(self) -> np.ndarray:
         """For each item, whether it has a policy that is no worse than leaving it out."""
-        unstocked, best = self.rules.unstocked_merits, self._best_merits()
+        unstocked, best = self.rules.unstocked_merits, self.best_merits()
         return np.isfinite(best) & (best <= unstocked + _TIE * abs(unstocked))
 
     def note_losers(self, without_a_policy: Reason = NO_ROOM) -> np.ndarray:
         """Note which items are better left out. Gives each item's best merit when it is stocked."""
-        unstocked, best, pays = self.rules.unstocked_merits, self._best_merits(), self.pays()
+        unstocked, best, pays = self.rules.unstocked_merits, self.best_merits(), self.pays()
         for item in np.flatnonzero(~pays & (unstocked < np.inf)).tolist():
             reason = (
                 loses_money(-best[item], 0.0 - unstocked[item]) if best[item] < np.inf else without_a_policy

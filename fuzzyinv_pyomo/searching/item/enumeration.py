@@ -36,6 +36,9 @@ _MOST_ITEMS_ON_A_FINE_GRID, _FIRST_NUMBERS = 2000, 8
 _QUARTERS = np.array([[0.25], [0.5], [0.75]])
 """Where a gap is split."""
 
+_FRACTIONS = np.linspace(0, 1, 33)[1:-1, None]
+"""These are tried between two whole numbers, to say why neither is feasible."""
+
 _ORDER_BETWEEN_BREAKPOINTS, _ORDER_WITHOUT_BREAKPOINTS = 8, 16
 """The α-levels in each panel of an exact value: if an item can have its own breakpoints, and if not."""
 
@@ -116,6 +119,16 @@ class Enumeration:
 
     def policies(self, entries: Entries) -> Arrays:
         return self._as_policies(entries.number, entries.case)
+
+    def rows_that_fit_as_fractions(self, among: np.ndarray) -> np.ndarray:
+        """Of the marked rows, those with a feasible policy between two whole numbers that come nearest."""
+        rough = self.rough
+        is_nearest = self._is_local_minimum(rough.violation) & among[self.batch.rows[rough.item]]
+        before = np.flatnonzero(self._continues & (is_nearest[:-1] | is_nearest[1:]))
+        numbers = (rough.number[before] + _FRACTIONS).ravel()
+        parents = rough.take(np.tile(before, len(_FRACTIONS)))
+        between = self._valued(parents.item, numbers, parents.case, exactly=False)
+        return np.unique(self.batch.rows[between.item[between.violation == 0]])
 
     def far_runaways(self, entries: Entries) -> np.ndarray:
         """For each entry, the reason why its policy has run off if it lies as far out as that, or None."""

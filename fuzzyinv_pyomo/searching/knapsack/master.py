@@ -30,7 +30,7 @@ multiple of the money at stake, and the next one if an excess remains. High ones
 _LEAST_GAIN = 1e-8
 """As a share of a bundle's money, for which a column is added. HiGHS's own tolerance lies below it."""
 
-_OPTIONS = ({"presolve": "off", "dual_feasibility_tolerance": 1e-9}, {})
+_OPTIONS = ({"presolve": "off", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}, {})
 """HiGHS's defaults are for when it fails with the first."""
 
 

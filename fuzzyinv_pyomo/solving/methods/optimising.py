@@ -14,7 +14,7 @@ import numpy as np
 from ...numerics.clock import OutOfTime, allow_finishing, out_of_time
 from ..checks import BEATEN
 from ..polishing.polish import polish, without_a_solver
-from ..polishing.runner import ENUMERATOR, Runner
+from ..polishing.runner import Runner
 from ..starts.findings import Findings, Origin, Start, StartList
 from ..starts.search import search
 from ..tabulating.tabulation import plans_nearby
@@ -160,6 +160,8 @@ class _Polishing:
         if self._has_reached(start.merit):
             logger.info("start: %s is passed over, since it cannot win", start.origin.value)
             return True
+        if self._stands_without_a_solver(start):
+            return True
         # On the general route, the integers are let go only at the end. On the others, the search has tried
         # the neighbours of a runner-up's integers, so the solver branches from the best alone.
         route = self.task.route
@@ -174,6 +176,20 @@ class _Polishing:
         if route is Route.PRICED_CATALOGUE and verdict.status != "infeasible":
             return False
         return self.runner.has_time_to_retry
+
+    def _stands_without_a_solver(self, start: Start) -> bool:
+        """If it fails a check, the solver gets it after all."""
+        if start.settled_merit is None or not self.runner.is_dispensable(self.task):
+            return False
+        start.origin.log()
+        plan = start.plan()
+        verdict = verify(
+            self.task, without_a_solver(self.task, plan, start.settled_merit), "the search", [plan]
+        )
+        if verdict.optimal:
+            self.plans.append(plan)
+            self.verdicts.append(verdict)
+        return verdict.optimal
 
     def _try_rival(self, start: Start, table_error: float) -> bool:
         """Say whether to go on with the rivals that rank below this one."""
@@ -202,12 +218,6 @@ class _Polishing:
         self.plans.append(plan)
         if self.task.route is Route.GENERAL:
             self._table_merits.append(self.task.merit(plan))
-        if origin is Origin.ENUMERATION and self.runner.is_dispensable(self.task):
-            origin.log()
-            verdict = verify(self.task, without_a_solver(self.task, plan), ENUMERATOR, self.plans)
-            if verdict.optimal:
-                self.verdicts.append(verdict)
-                return verdict
         for _ in range(1 + _MOST_REFUTATIONS):
             origin.log()
             polished = polish(self.task, plan, self.runner, branch=branch)

@@ -80,11 +80,17 @@ def polish(
     return Polished(Attempt(False, "the extreme scenarios kept changing from one solve to the next"))
 
 
-def without_a_solver(task: Task, plan: Plan) -> Polished:
-    """A plan in which nothing can move a little, with nodes enough. No limit then has a marginal price."""
+def without_a_solver(task: Task, plan: Plan, merit: float) -> Polished:
+    """A plan that the search has settled at this merit, with nodes enough. The search stands for the solver."""
     plan, errors = accurately(plan)
-    duals = {id(limit): 0.0 for limit in task.limits}
-    return Polished(Attempt(True, "no decision is continuous", duals=duals), plan, errors)
+    objective = task.value(plan) + task.sign * (merit - task.merit(plan))
+    prices = plan.prices or {}
+    duals = {
+        id(block.constraint_of(name)): prices.get(name, 0.0) for block in task.blocks for name in block.limits
+    }
+    return Polished(
+        Attempt(True, "the search has settled it", objective=objective, duals=duals), plan, errors
+    )
 
 
 class _Rounds:

@@ -32,9 +32,6 @@ from .preparation import scaled, scaling_factor, with_safe_bounds
 
 logger = logging.getLogger(__name__)
 
-ENUMERATOR = "highs"
-"""The name of the solver of a plan that was chosen among enumerated whole numbers, and went to no other."""
-
 _SECONDS_FOR_RETRIES = 20.0
 """After this long, a solve that is failing tries no further starting points."""
 

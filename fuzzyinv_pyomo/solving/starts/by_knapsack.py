@@ -20,7 +20,7 @@ from ...searching.item.multistart import search_grid
 from ...searching.knapsack.choice import Choice, choose
 from ..runaways import variable_runs_off
 from ..tabulating.tabulation import NOT_CHOSEN
-from ..task.knapsack import Stated, as_knapsack
+from .as_knapsack import Stated, as_knapsack
 from ..task.plan import Plan
 from ..task.task import Task
 from .by_prices import limit_levels
@@ -51,7 +51,7 @@ def by_knapsack(task: Task, alone: PolicyValues) -> Findings:
             return Findings(StartList([Start.of(Origin.ITEMS_ALONE, plan)]))
         found = _runaways(tables, choice)
         if not found:
-            return _findings(task, alone, tables, choice, runaways)
+            return _findings(task, alone, tables, choice, runaways, stated.constant)
         for row, reason in found.items():
             if not stated.problem.can_be_left_out[row]:
                 return Findings(ending=reason.about(instance.name(row)) if instance.is_catalogue else reason)
@@ -77,7 +77,12 @@ def _runaways(tables: list[Enumeration], choice: Choice) -> dict[int, Reason]:
 
 
 def _findings(
-    task: Task, alone: PolicyValues, tables: list[Enumeration], choice: Choice, runaways: dict[int, Reason]
+    task: Task,
+    alone: PolicyValues,
+    tables: list[Enumeration],
+    choice: Choice,
+    runaways: dict[int, Reason],
+    constant: float,
 ) -> Findings:
     block = task.blocks[0]
     x, stocked = (
@@ -97,7 +102,7 @@ def _findings(
     values = task.first_values([x]) | dict(zip(task.domains, choice.variables.tolist()))
     plan = Plan((block.instance.valued(x, stocked),), values, reasons)
     return Findings(
-        StartList([Start.of(Origin.ENUMERATION, plan)]),
+        StartList([Start(Origin.ENUMERATION, -np.inf, lambda: plan, choice.cost + constant)]),
         gap=choice.cost - choice.bound if np.isfinite(choice.bound) else None,
         shadow_prices=dict(zip(block.limits, choice.prices.tolist())),
     )

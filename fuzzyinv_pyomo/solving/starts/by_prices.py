@@ -94,7 +94,9 @@ def by_prices(task: Task, block: Block, found: ItemOptima, earlier: Plan | None)
 
     as_start = partial(_start, task, block, found.best, decomposition)
     is_final = task.is_enumerated and adds_up and task.route is not Route.GENERAL
-    first = as_start(Origin.ENUMERATION if is_final else Origin.BEST_SELECTION, best)
+    first = as_start(Origin.ENUMERATION if task.is_enumerated else Origin.BEST_SELECTION, best)
+    if is_final:
+        first = first._replace(settled_merit=best.merit)
     is_all_whole = not any(formula.traits.continuous for formula in task.formulas)
     starts = StartList([first])
     starts.add(

@@ -57,11 +57,15 @@ class Origin(Enum):
 
 
 class Start(NamedTuple):
-    """A plan that is made on request. Polishing it is not expected to beat ``merit``."""
+    """A plan that is made on request. Polishing it is not expected to beat ``merit``.
+
+    If the search has settled it, so that it needs no solver, ``settled_merit`` is its merit by the search.
+    """
 
     origin: Origin
     merit: float
     plan: Callable[[], Plan]
+    settled_merit: float | None = None
 
     @classmethod
     def of(cls, origin: Origin, plan: Plan, merit: float = -np.inf) -> Start:

@@ -15,10 +15,10 @@ from ...scenarios.policy_values import PolicyValues
 from ...searching.item.subproblem import Subproblem
 from ...searching.knapsack.problem import Knapsack, Variables
 from ...searching.knapsack.tightening import most_values, tightened
-from .additions import Mention
-from .linear import Linear, LinearParts, is_integer
-from .stocking import optional
-from .task import Task
+from ..task.additions import Mention
+from ..task.linear import Linear, LinearParts, is_integer
+from ..task.stocking import optional
+from ..task.task import Task
 
 _OF_THE_PEAK = ("peak_stock", "storage")
 _POSITIVE = (*QUANTITIES, *PRODUCTS, "orders", ORDERS)
