@@ -15,7 +15,7 @@ from ..formulas.spaces.space import REACH
 from ..scenarios.batch import Arrays, Batch
 from ..scenarios.batch_values import BatchValues, Family
 from ..scenarios.guards import guard_sizes
-from ..scenarios.refining.sensitivities import drifts
+from ..scenarios.refining.sensitivities import Drift, drifts
 from ..symbolic.deferred import Prototype
 from . import variables
 from .components import Components
@@ -48,10 +48,16 @@ class BatchTemplate:
         """Take the scenarios, edges and sizes of another policy with the same structure."""
         self.batch_values, self.batch = batch_values, batch_values.batch
         self._scales = {name: 1 / variables.usable(size) for name, size in guard_sizes(batch_values).items()}
-        follows = self.batch.traits.has_moving_kink and self.batch.fuzzy
-        self._drifts = drifts(batch_values) if follows else {}
+        self._known_drifts: dict[str, Drift] | None = None
         for (slot, row), param in self._params.items():
             param.set_value(float(self.values(slot)[row]))
+
+    @property
+    def _drifts(self) -> dict[str, Drift]:
+        """They are dear, and only expressions that are written out or compiled read them."""
+        if self._known_drifts is None:
+            self._known_drifts = drifts(self.batch_values)
+        return self._known_drifts
 
     def take_data(self, batches: Sequence[Batch]) -> None:
         """Follow a change in the parameters' values."""

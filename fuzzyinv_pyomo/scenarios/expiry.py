@@ -67,6 +67,19 @@ def crosses_core(batch: Batch, x: Mapping[str, Num], grid: Grid) -> np.ndarray:
     return left.min(axis=0) * left.max(axis=0) < 0
 
 
+def expires_all_at_once(batch: Batch) -> np.ndarray:
+    """For each item, whether one lot may put a corner on the kink at many α-levels together.
+
+    The defuzzified value then has a kink too. It has none if both ends of a parameter move with the α-level.
+    """
+    all_at_once = np.ones(batch.size, dtype=bool)
+    for name in _moving_parameters(batch):
+        if batch.shapes[name].straight:
+            corners = batch.data[name]
+            all_at_once &= (corners[0] == corners[1]) | (corners[-2] == corners[-1])
+    return all_at_once
+
+
 def expiry_breakpoints(batch: Batch, x: Mapping[str, Num], grid: Grid) -> np.ndarray:
     """The α-levels at which the kink passes a corner, rising and padded with 1: by breakpoint and item."""
     names = _moving_parameters(batch)

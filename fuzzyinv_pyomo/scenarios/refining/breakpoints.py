@@ -28,6 +28,9 @@ MOST_BREAKPOINTS = 8
 _PROBES, _FEW_PROBES, _MANY_ITEMS = 9, 4, 1000
 """An interval is probed at so many α-levels. For many items the first round makes do with few."""
 
+_PROBES_OF_CORNERS = 17
+"""The corners alone are quick to value, and two of them may take turns at being the worst."""
+
 _ZOOMS, _ZOOMS_AT_A_MOVING_KINK = 4, 6
 """Each zoom is eight times as close. A breakpoint that moves with the policy is differenced, so needs
 more."""
@@ -55,7 +58,7 @@ def find_breakpoints(part: BatchValues, families: Iterable[Family], zooms: int |
 
     expected = expiry_breakpoints(batch, part.x, part.grid)
     if expected.size:
-        expected = np.vstack([expected, worst_corner_breakpoints(batch, dict(part.x), part.grid)])
+        expected = np.vstack([expected, worst_corner_breakpoints(batch, dict(part.x), part.grid, expected)])
     found = [pair for output in sorted(outputs) for pair in _subdivide(part, output, zooms, expected)]
     if not any(items.size for items, _ in found):
         return none
@@ -141,10 +144,11 @@ def _kink_distances(
     return np.nan_to_num(stacked[:, :, :, 0])
 
 
-def worst_corner_breakpoints(batch: Batch, x: Arrays, grid: Grid) -> np.ndarray:
+def worst_corner_breakpoints(batch: Batch, x: Arrays, grid: Grid, at_expiry: np.ndarray) -> np.ndarray:
     """The α-levels at which the worst of the objective's corners gives way to another.
 
-    They are some of the breakpoints, found as roots, so that they move smoothly with the policy.
+    They are some of the breakpoints, found as roots, so that they move smoothly with the policy. A corner may be
+    the worst only for a short stretch around one of the breakpoints ``at_expiry``, so those are probed too.
     """
     names = extremes.searched(batch, OBJECTIVE)
     if not 0 < len(names) <= MOST_PARAMETERS:
@@ -159,8 +163,12 @@ def worst_corner_breakpoints(batch: Batch, x: Arrays, grid: Grid) -> np.ndarray:
         objective = extremes.outcome(some.formula, v, policy, grid, OBJECTIVE)[OBJECTIVE][0]
         return objective if is_profit else -objective
 
-    corners, probes = corners_of(names), np.linspace(_INSET, 1 - _INSET, _FEW_PROBES)
-    gains = gain(batch, x, AlphaLevels(tuple(probes.tolist())), corners)
+    even = np.linspace(np.full(batch.size, _INSET), 1 - _INSET, _PROBES_OF_CORNERS)
+    corners, probes = (
+        corners_of(names),
+        np.sort(np.vstack([even, at_expiry.clip(_INSET, 1 - _INSET)]), axis=0),
+    )
+    gains = gain(batch, x, ItemAlphaLevels(probes), corners)
     worst = np.argmin(gains, axis=1)
     intervals, items = np.nonzero(np.diff(worst, axis=0))
     breakpoints = np.ones((len(probes) - 1, batch.size))
@@ -175,6 +183,6 @@ def worst_corner_breakpoints(batch: Batch, x: Arrays, grid: Grid) -> np.ndarray:
 
         at_low = np.subtract(*gains[intervals, rivals, items])
         at_high = np.subtract(*gains[intervals + 1, rivals, items])
-        low, high = probes[intervals], probes[intervals + 1]
+        low, high = probes[intervals, items], probes[intervals + 1, items]
         breakpoints[intervals, items] = root_between(difference, low, high, at_low, at_high)
     return sorted_breakpoints(breakpoints)

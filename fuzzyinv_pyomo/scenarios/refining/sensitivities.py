@@ -19,6 +19,9 @@ from .breakpoints import find_breakpoints
 _STEP = 1e-3
 """As a share of the decision's size. It is long, since breakpoints are found to about six digits."""
 
+_ZOOMS_FOR_A_VALUE = 3
+"""A value has the square of a breakpoint's error, so it needs them less exactly than a difference does."""
+
 _SAME_BREAKPOINT = 0.1
 """A breakpoint that has moved further than this in α is taken for another one."""
 
@@ -63,7 +66,7 @@ def moved_to(part: BatchValues, x: Arrays) -> BatchValues:
     if not alpha_grid.breakpoints or not breakpoints_can_follow:
         return moved
     held = np.reshape(alpha_grid.breakpoints, (len(alpha_grid.breakpoints), -1))
-    found = find_breakpoints(moved, moved.positions)
+    found = find_breakpoints(moved, moved.positions, _ZOOMS_FOR_A_VALUE)
     matched = _matching(held, found)
     # A breakpoint that has moved too far to be known again stays, and its new place is added.
     is_matched = (found[:, None] == matched).any(axis=1)

@@ -16,7 +16,7 @@ from ...numerics.newton import Minima, minimise
 from ...scenarios.alpha_grid import AlphaGrid
 from ...scenarios.batch import Arrays, Batch
 from ...scenarios.batch_values import BatchValues
-from ...scenarios.expiry import crosses_core, expiry_breakpoints
+from ...scenarios.expiry import crosses_core, expires_all_at_once, expiry_breakpoints
 from ...scenarios.refining.breakpoints import find_breakpoints, worst_corner_breakpoints
 from ...scenarios.refining.damping import Damper, scenario_errors
 from .subproblem import SEARCH_GRID, Subproblem
@@ -162,8 +162,11 @@ class Descents:
             return minimise(partial(self._evaluate, some), start, self.box, prices, PRECISION, rival[some])
 
         minima.put(index, newton(index, minima.z[:, index]))
-        if self.batch.traits.has_expiry_kink:
-            stuck, better_z = self._stuck_on_a_kink(index, minima, prices)
+        if not self.batch.traits.has_expiry_kink:
+            return
+        may_be_stuck = index[expires_all_at_once(self.batch)[index]]
+        if may_be_stuck.size:
+            stuck, better_z = self._stuck_on_a_kink(may_be_stuck, minima, prices)
             if stuck.size:
                 minima.put(stuck, newton(stuck, better_z))
 
@@ -225,7 +228,7 @@ class Descents:
         alpha_grid = self.values.alpha_grid
         if alpha_grid.has_item_breakpoints:
             held = alpha_grid.take(copies).breakpoints
-            every = [*held, *breakpoints, *worst_corner_breakpoints(batch, x, SEARCH_GRID)]
+            every = [*held, *breakpoints, *worst_corner_breakpoints(batch, x, SEARCH_GRID, breakpoints)]
             alpha_grid = alpha_grid.with_breakpoints(np.sort(every, axis=0))
         by_point = values.reshape(len(values), -1)
         for place, piece in BatchValues(batch, alpha_grid, x, SEARCH_GRID, {}).pieces(1, points):

@@ -2,7 +2,8 @@
 
 In go each item's known descent and its best Lagrangian so far. Out come points worth a descent. Up to three
 decisions are tried on a grid over many decades, whose local minima are the starts. More decisions are tried
-at points drawn from the same axes. All points are scored in the scenarios of the known descent.
+at points drawn from the same axes. Points are scored in the scenarios of the known descent, except in
+a large table of lots that may expire.
 """
 
 from __future__ import annotations
@@ -22,6 +23,10 @@ from .subproblem import Subproblem
 
 _MOST_FINE_POINTS = 60_000
 """Over all items. With more, the grid is the coarse one and gives fewer starts."""
+
+_MANY_LOTS, _TABLE_ORDER = 30, 4
+"""A descent is dear for a lot that may expire. With more than so many such items, each point of their grid is
+valued in its own scenarios, at so many α-levels, and only a minimum of that table gets a descent."""
 
 _POINTS_AT_ONCE = 32
 """Pieces of a batch are sized for this many points, and a larger grid is scored in blocks."""
@@ -64,13 +69,17 @@ def grid_starts(known: Descents, prices: np.ndarray, best: np.ndarray) -> tuple[
     space = known.batch.space
     fine_points = prod(map(len, space.axes(fine=True)))
     is_thorough = known.size == 1 or known.size * fine_points <= _MOST_FINE_POINTS
+    is_tabulated = known.batch.traits.has_expiry_kink and space.dimensions == 1 and known.size > _MANY_LOTS
+    if is_tabulated:
+        is_thorough = False
     axes = space.axes(fine=is_thorough or space.dimensions == 1)
     mesh = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
 
     starts, steps, better = [], [], []
     for place, piece in known.values.pieces(min(mesh.shape[1], _POINTS_AT_ONCE)):
         items, to_beat = np.arange(known.size)[place], best[place]
-        scores, lagrangians = _scores(piece, known.subproblem.take(place), mesh, prices)
+        scored = _true_scores if is_tabulated else _scores
+        scores, lagrangians = scored(piece, known.subproblem.take(place), mesh, prices)
 
         point, column = np.nonzero(
             _chosen_points(scores, mesh, axes, known.z[:, place], to_beat, is_thorough)
@@ -116,6 +125,20 @@ def _scores(part: BatchValues, subproblem: Subproblem, mesh: np.ndarray, prices:
         x = subproblem.locate(part.batch, z[:, :, None])
         scores.append(subproblem.score_and_lagrangian(part.at(x), prices))
     return np.concatenate(scores, axis=1)
+
+
+def _true_scores(
+    part: BatchValues, subproblem: Subproblem, mesh: np.ndarray, prices: np.ndarray
+) -> np.ndarray:
+    """As ``_scores``, but with each point in the scenarios that are extreme for it."""
+    points, size = mesh.shape[1], part.batch.size
+    copies = np.tile(np.arange(size), points)
+    batch, of_copies, alpha_grid = part.batch.take(copies), subproblem.take(copies), part.alpha_grid
+    if alpha_grid.has_item_breakpoints:
+        alpha_grid = alpha_grid.with_breakpoints(()).at_order(_TABLE_ORDER)
+    x = of_copies.locate(batch, np.repeat(mesh, size, axis=1))
+    table = BatchValues(batch, alpha_grid, x, part.grid, {}).in_extreme_scenarios(subproblem.families_needed)
+    return of_copies.score_and_lagrangian(table, prices).reshape(2, points, size)
 
 
 def _chosen_points(

@@ -36,6 +36,9 @@ _ORDER_FOR_THE_INDEX, _USUAL_ORDER, _QUICK_ORDER = 6, 4, 3
 """The α-levels in each panel during a search. The agreement index interpolates between them, so needs
 more."""
 
+_ORDER_AT_EXPIRY = 6
+"""A catalogue of lots that may expire nearly always turns out to need so many."""
+
 _MOST_SEARCH_ORDER, _NEARLY_ALL = 8, 0.98
 """A catalogue is searched again, at up to this order, if that suits nearly all its items much better."""
 
@@ -96,6 +99,8 @@ def multistart_all(
 def _optima_of(batch: Batch, alpha_grid: AlphaGrid, subproblem: Subproblem, are_few: bool) -> BatchOptima:
     if is_enumerable(batch):
         return Enumeration(batch, alpha_grid, subproblem)
+    if batch.traits.has_expiry_kink and alpha_grid.has_item_breakpoints and not alpha_grid.is_single_item:
+        alpha_grid = alpha_grid.at_order(max(alpha_grid.order, _ORDER_AT_EXPIRY))
     return multistart(batch, alpha_grid, subproblem, for_all=are_few or bool(batch.traits.cases))
 
 

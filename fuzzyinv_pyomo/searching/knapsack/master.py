@@ -27,6 +27,9 @@ _PENALTIES, _NO_EXCESS = (1e1, 1e3, 1e5), 1e-8
 """A row may be exceeded, so that there are prices from the start. Exceeding it by its own size costs such a
 multiple of the money at stake, and the next one if an excess remains. High ones make the program ill-conditioned."""
 
+_SLIVER = 1e-7
+"""Each row has this share of its size to spare. If it is just full, its price is then that of the next unit."""
+
 _LEAST_GAIN = 1e-8
 """As a share of a bundle's money, for which a column is added. HiGHS's own tolerance lies below it."""
 
@@ -147,7 +150,7 @@ class Master:
             is_integer=np.zeros(len(lower) + rows + columns, dtype=bool),
             matrix=sparse.bmat([[beside_columns, self._columns], [None, one_each]], format="csc"),
             row_lower=np.append(np.full(rows, -np.inf), np.ones(self.count)),
-            row_upper=np.append(self.problem.levels / self.sizes, np.ones(self.count)),
+            row_upper=np.append(self.problem.levels / self.sizes + _SLIVER, np.ones(self.count)),
         )
         for options in _OPTIONS:
             answer = solve_program(program, options)
@@ -159,5 +162,5 @@ class Master:
         values, excesses = answer.x[: len(lower)], answer.x[len(lower) : len(lower) + rows]
         status = "infeasible" if (excesses > _NO_EXCESS).any() else "optimal"
         prices = self._unit * np.maximum(-answer.duals[:rows], 0.0) / self.sizes
-        cost = self._unit * answer.objective
+        cost = self._unit * answer.objective + _SLIVER * prices @ self.sizes
         return Relaxed(status, prices, cost, cost, values), self._unit * answer.duals[rows:]

@@ -179,13 +179,11 @@ class _Polishing:
 
     def _stands_without_a_solver(self, start: Start) -> bool:
         """If it fails a check, the solver gets it after all."""
-        if start.settled_merit is None or not self.runner.is_dispensable(self.task):
+        if start.settled is None or not self.runner.is_dispensable(self.task):
             return False
         start.origin.log()
         plan = start.plan()
-        verdict = verify(
-            self.task, without_a_solver(self.task, plan, start.settled_merit), "the search", [plan]
-        )
+        verdict = verify(self.task, without_a_solver(self.task, plan, *start.settled), "the search", [plan])
         if verdict.optimal:
             self.plans.append(plan)
             self.verdicts.append(verdict)

@@ -8,7 +8,7 @@ the model is solved again, until a run needs no repair.
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,11 +80,10 @@ def polish(
     return Polished(Attempt(False, "the extreme scenarios kept changing from one solve to the next"))
 
 
-def without_a_solver(task: Task, plan: Plan, merit: float) -> Polished:
+def without_a_solver(task: Task, plan: Plan, merit: float, prices: Mapping[str, float]) -> Polished:
     """A plan that the search has settled at this merit, with nodes enough. The search stands for the solver."""
     plan, errors = accurately(plan)
     objective = task.value(plan) + task.sign * (merit - task.merit(plan))
-    prices = plan.prices or {}
     duals = {
         id(block.constraint_of(name)): prices.get(name, 0.0) for block in task.blocks for name in block.limits
     }

@@ -25,7 +25,7 @@ from ..task.plan import Plan
 from ..task.task import Task
 from .by_prices import limit_levels
 from .by_table import NOTHING_IS_WORTH_IT
-from .findings import Findings, Origin, Start, StartList
+from .findings import Findings, Origin, Settled, Start, StartList
 
 
 def by_knapsack(task: Task, alone: PolicyValues) -> Findings:
@@ -102,7 +102,7 @@ def _findings(
     values = task.first_values([x]) | dict(zip(task.domains, choice.variables.tolist()))
     plan = Plan((block.instance.valued(x, stocked),), values, reasons)
     return Findings(
-        StartList([Start(Origin.ENUMERATION, -np.inf, lambda: plan, choice.cost + constant)]),
+        StartList([Start(Origin.ENUMERATION, -np.inf, lambda: plan, Settled(choice.cost + constant, {}))]),
         gap=choice.cost - choice.bound if np.isfinite(choice.bound) else None,
         shadow_prices=dict(zip(block.limits, choice.prices.tolist())),
     )

@@ -12,6 +12,7 @@ from functools import cache, partial
 import numpy as np
 
 from ...formulas.reasons import Cause, Reason
+from ...scenarios.batch_values import FEW_ITEMS
 from ...scenarios.policy_values import PolicyValues
 from ...searching.catalogue.decomposition import Decomposition
 from ...searching.catalogue.linearisation import decompose_linearised
@@ -19,6 +20,7 @@ from ...searching.catalogue.relaxation import Selection
 from ...searching.catalogue.screening import NO_ROOM
 from ...searching.catalogue.whole_numbers import room_for_packs
 from ...searching.item.multistart import ItemOptima, item_optima, optimal_policies, with_enough_alpha_levels
+from ..checks import BEATEN
 from ..result import show
 from ..task.blocks import Block
 from ..task.caps import MOST_LIMITS, Pool, with_pools
@@ -26,7 +28,7 @@ from ..task.plan import Plan
 from ..task.route import Route
 from ..task.stocking import stocking_rules
 from ..task.task import Task
-from .findings import Findings, Origin, Start, StartList
+from .findings import Findings, Origin, Settled, Start, StartList
 from .kept_search import kept_optima
 
 _MOST_UNSETTLED, _MOST_OTHER_OPTIMA = 4, 3
@@ -93,11 +95,12 @@ def by_prices(task: Task, block: Block, found: ItemOptima, earlier: Plan | None)
         return Findings(StartList([start]), priced_plan=start.plan, runaways=runaways)
 
     as_start = partial(_start, task, block, found.best, decomposition)
-    is_final = task.is_enumerated and adds_up and task.route is not Route.GENERAL
-    first = as_start(Origin.ENUMERATION if task.is_enumerated else Origin.BEST_SELECTION, best)
-    if is_final:
-        first = first._replace(settled_merit=best.merit)
     is_all_whole = not any(formula.traits.continuous for formula in task.formulas)
+    first = as_start(Origin.ENUMERATION if task.is_enumerated else Origin.BEST_SELECTION, best)
+    if adds_up and _needs_no_solver(task, decomposition):
+        first = first._replace(
+            settled=Settled(best.merit, {} if is_all_whole else _by_name(block, best.prices))
+        )
     starts = StartList([first])
     starts.add(
         [as_start(Origin.UNSETTLED_SELECTION, other) for other in decomposition.unsettled[:_MOST_UNSETTLED]]
@@ -112,6 +115,23 @@ def by_prices(task: Task, block: Block, found: ItemOptima, earlier: Plan | None)
         runaways=runaways,
         shadow_prices=_by_name(block, decomposition.prices) if is_all_whole else {},
     )
+
+
+def _needs_no_solver(task: Task, decomposition: Decomposition) -> bool:
+    """Whole numbers leave a solver nothing to do.
+
+    Nor does a large catalogue of lots that may expire, once its plan meets the bound. The search has followed
+    the kink at expiry exactly, and a model, which is slow to compile, follows it only to first order.
+    """
+    if task.route is Route.GENERAL:
+        return False
+    if task.is_enumerated:
+        return True
+    best, gap = decomposition.selection, decomposition.gap
+    assert best is not None
+    meets_the_bound = gap is not None and gap <= BEATEN * abs(best.merit)
+    may_expire = any(formula.traits.has_expiry_kink for formula in task.formulas)
+    return meets_the_bound and may_expire and task.blocks[0].size > FEW_ITEMS
 
 
 def limit_levels(block: Block, pools: Sequence[Pool] = ()) -> np.ndarray:

@@ -56,16 +56,23 @@ class Origin(Enum):
         return self in (Origin.ROUNDING, Origin.OTHER_SWITCHES)
 
 
+class Settled(NamedTuple):
+    """A plan's merit by the search, and the marginal prices of the limits by name, if it has any."""
+
+    merit: float
+    prices: Mapping[str, float]
+
+
 class Start(NamedTuple):
     """A plan that is made on request. Polishing it is not expected to beat ``merit``.
 
-    If the search has settled it, so that it needs no solver, ``settled_merit`` is its merit by the search.
+    If the search has settled it, so that it needs no solver, ``settled`` says at what.
     """
 
     origin: Origin
     merit: float
     plan: Callable[[], Plan]
-    settled_merit: float | None = None
+    settled: Settled | None = None
 
     @classmethod
     def of(cls, origin: Origin, plan: Plan, merit: float = -np.inf) -> Start:
