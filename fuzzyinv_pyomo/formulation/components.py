@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,45 +15,33 @@ from ..scenarios.batch import Arrays
 from ..scenarios.instance import Instance
 from . import variables
 from .data import STRUCTURE, Data
+from .decisions import Decisions, new_variable
 
 
 @dataclass(frozen=True)
 class Components:
-    """``variables`` has for each symbol every item's variable, or None where the item has none.
-
-    ``domains`` are those that the library gave them, and ``declared`` their ``Var``s.
-    """
+    """``domains`` are those that the library gave the ``variables``."""
 
     block: Any
-    variables: Mapping[str, list[Any]]
-    declared: Mapping[str, Any]
+    variables: Decisions
     domains: dict[str, Any]
     data: Data
 
     @classmethod
     def declare(cls, block: Any, instance: Instance) -> Components:
-        codes, members, domains = instance.codes, {}, {}
+        codes, decisions, domains = instance.codes, Decisions(block, instance.size), {}
         if codes:
             block.codes = pyo.Set(initialize=codes, dimen=1, doc="the items")
-        for symbol in instance.deciders:
+        for symbol, formula in instance.deciders.items():
             if hasattr(block, symbol) or symbol in STRUCTURE:
                 raise InputError(
                     f"the name '{symbol}' is taken in a Pyomo model; call the decision something else"
                 )
-            rows = sorted(
-                r for b in instance.batches if symbol in b.traits.variables for r in b.rows.tolist()
-            )
-            index = (
-                [] if not codes else [block.codes] if len(rows) == len(codes) else [[codes[r] for r in rows]]
-            )
-            domains[symbol] = _domain(instance, symbol)
-            block.add_component(
-                symbol, pyo.Var(*index, domain=domains[symbol], doc=_meaning(instance, symbol))
-            )
-            by_row = dict(zip(rows, block.component(symbol).values()))
-            members[symbol] = [by_row.get(row) for row in range(instance.size)]
-        data = Data(block, instance)
-        return cls(block, members, {symbol: block.component(symbol) for symbol in members}, domains, data)
+            rows, domains[symbol] = np.sort(_rows_with(instance, symbol)), _domain(instance, symbol)
+            variable = new_variable(block, codes, rows, domains[symbol], _meaning(instance, symbol))
+            decisions.declare(symbol, variable, rows, is_integer=symbol in formula.traits.integers)
+        decisions.finish_declaring()
+        return cls(block, decisions, domains, Data(block, instance))
 
     def follow(self, old: Instance, new: Instance) -> None:
         """Show other data. A ``Decision`` that has changed takes the place of its variable's bounds."""
@@ -62,6 +49,8 @@ class Components:
         for symbol in {symbol for batch in new.batches for symbol in batch.bounds}:
             before, self.domains[symbol] = self.domains[symbol], _domain(new, symbol)
             moved = (old.ranges[symbol] != new.ranges[symbol]).any(axis=0)
+            if self.domains[symbol] is before and not moved.any():
+                continue
             for row, var in enumerate(self.variables[symbol]):
                 if var is not None and var.domain is before:
                     var.domain = self.domains[symbol]
@@ -70,11 +59,15 @@ class Components:
 
     def point(self) -> Arrays:
         """The decisions that the variables hold now, and NaN where an item has none."""
-        return {symbol: variables.values(members) for symbol, members in self.variables.items()}
+        return self.variables.point()
+
+
+def _rows_with(instance: Instance, symbol: str) -> np.ndarray:
+    return np.concatenate([batch.rows for batch in instance.batches if symbol in batch.traits.variables])
 
 
 def _domain(instance: Instance, symbol: str) -> Any:
-    rows = np.concatenate([batch.rows for batch in instance.batches if symbol in batch.traits.variables])
+    rows = _rows_with(instance, symbol)
     low, formula = instance.ranges[symbol][0, rows].min(), instance.deciders[symbol]
     if symbol in formula.traits.integers:
         return pyo.PositiveIntegers if low >= 1 else pyo.NonNegativeIntegers if low >= 0 else pyo.Integers

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from ..errors import InputError
 from ..formulas.names import QUANTITIES
 from ..fuzzy.shapes import CRISP, Shape, shape_of
-from ..models.items import Item
+from ..models.catalogue import ItemColumns
 from ..models.limits import LIMITS
 from ..models.parameters import VOCABULARY
 from ..scenarios.batch import Batch
@@ -35,7 +35,7 @@ class Data:
     """
 
     def __init__(self, block: Any, instance: Instance) -> None:
-        self.block, self.codes, self.row_of = block, instance.codes, instance.row_of
+        self.block, self.codes = block, instance.codes
         self.widths: dict[str, int] = {}
         self.labels: dict[str, str] = {}
         self.parameters: dict[str, str] = {}
@@ -43,8 +43,8 @@ class Data:
 
     def load(self, instance: Instance) -> None:
         """Show these items. A ``Param`` is replaced only if its number of coordinates changes."""
-        self.items, self.columns = instance.items, instance.columns
-        optional = self.items[0].optional
+        self._instance, self.items, self.columns = instance, instance.items, instance.columns
+        optional = self.items.sample(0).optional
         widths = dict.fromkeys(sorted(optional - instance.deciders.keys()), 1)
         widths |= {name: shape.size for name, shape in self.columns.items()}
         for batch in instance.batches:
@@ -72,7 +72,7 @@ class Data:
         values = {"default" if self.codes else "initialize": _Lookup(self, name)}
         doc = (
             VOCABULARY[name].meaning
-            if name in VOCABULARY and self.items[0].accepts
+            if name in VOCABULARY and self.items.sample(0).accepts
             else "a parameter of your own"
         )
         self.block.add_component(label, pyo.Param(*sets, mutable=True, within=pyo.Any, doc=doc, **values))
@@ -94,7 +94,7 @@ class Data:
 
     def split(self, name: str, index: Any) -> tuple[int, int]:
         index = index if isinstance(index, tuple) else (index,)
-        return self.row_of[index[0]] if self.codes else 0, index[-1] if self.widths[name] > 1 else 0
+        return self._instance.row_of[index[0]] if self.codes else 0, index[-1] if self.widths[name] > 1 else 0
 
     def _members(self, name: str) -> list[tuple[Any, int, int]]:
         members = made_members(self.param(name))
@@ -121,7 +121,7 @@ class Data:
             np.array([changed.get(r, v) for r, v in zip(batch.rows.tolist(), values)]) if changed else values
         )
 
-    def edited(self) -> list[Item] | None:
+    def edited(self) -> ItemColumns | None:
         """The items as the ``Param``s now describe them, checked; or None if nothing was changed."""
         edits: dict[int, dict[str, list[Any]]] = {}
         for name in self.widths:
@@ -130,13 +130,15 @@ class Data:
             for member, row, j, _ in self._differing(name):
                 coordinates = edits.setdefault(row, {}).setdefault(name, list(self._coordinates(name, row)))
                 coordinates[j : j + 1] = [member.value]
-        items = list(self.items)
+        items = {}
         for row, changes in edits.items():
             try:
-                items[row] = items[row].replace(**{n: self._number(n, row, c) for n, c in changes.items()})
+                items[row] = self.items[row].replace(
+                    **{n: self._number(n, row, c) for n, c in changes.items()}
+                )
             except InputError as error:
                 raise InputError(f"item {self.codes[row]}: {error}" if self.codes else str(error)) from None
-        return items if edits else None
+        return self.items.with_items(items) if edits else None
 
     def _number(self, name: str, row: int, coordinates: list[Any]) -> Any:
         shape = self._shape(name, row)

@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 
 from ..errors import InputError, finite
 from ..fuzzy.arithmetic import FuzzyNumber
+from ..models.catalogue import ItemColumns
 from ..models.items import Item
 from ..models.limits import LIMITS
 from ..scenarios.instance import Instance
@@ -41,7 +42,7 @@ def check_parts(components: Components, written: Written, complete: bool) -> Non
                 "pass the original, which is scaled already, or give this one straight to a Pyomo solver"
             )
         owner = owner.parent_block()
-    for name, component in {**components.declared, **written.parts, **written.expressions}.items():
+    for name, component in {**components.variables.declared, **written.parts, **written.expressions}.items():
         now = block.component(name)
         if now is component or (now is None and name == "within_limit"):
             continue
@@ -50,10 +51,11 @@ def check_parts(components: Components, written: Written, complete: bool) -> Non
                 f"'{name}' is part of the model, and was deleted or replaced; build the model again, "
                 "and give your own components other names"
             )
-    for symbol, members in components.variables.items():
-        if len(components.declared[symbol]) != len(members) - members.count(None):
+    decisions = components.variables
+    for symbol, variable in decisions.declared.items():
+        if decisions.are_made and len(variable) != len(decisions.rows[symbol]):
             raise InputError(f"a member of '{symbol}' was deleted; build the model again without that item")
-    for name in components.data.items[0].accepted & vars(block).keys():
+    for name in components.data.items.sample(0).accepted & vars(block).keys():
         if isinstance(vars(block)[name], Real | list | tuple | FuzzyNumber):
             raise InputError(
                 f"'{name}' is no Param of this model, so setting it has no effect; "
@@ -118,15 +120,17 @@ def limit_levels(block: Any, instance: Instance) -> dict[str, float]:
     return levels
 
 
-def with_wider_decisions(components: Components, items: Sequence[Item]) -> list[Item] | None:
+def with_wider_decisions(components: Components, items: ItemColumns) -> ItemColumns | None:
     """With each ``Decision`` as wide as its variable's bounds have been made; or None if none was."""
-    found, changed = list(items), False
+    if not components.variables.are_made:
+        return None
+    changed: dict[int, Item] = {}
     for symbol, members in components.variables.items():
-        for row, item in enumerate(found):
-            if symbol in item._decisions and members[row] is not None:
-                decision = item._decisions[symbol]
-                low, high = widened(members[row], *decision.range)
+        for row, var in enumerate(members):
+            decision = items.sample(row)._decisions.get(symbol)
+            if decision is not None and var is not None:
+                low, high = widened(var, *decision.range)
                 wider = replace(decision, low=low, high=high)
                 if wider.range != decision.range:
-                    found[row], changed = item.replace(**{symbol: wider}), True
-    return found if changed else None
+                    changed[row] = changed.get(row, items[row]).replace(**{symbol: wider})
+    return items.with_items(changed) if changed else None

@@ -18,6 +18,7 @@ from ..scenarios.instance import Instance
 from ..scenarios.policy_values import PolicyValues
 from . import assembly, edits, scaling, variables
 from .components import Components
+from .decisions import Decisions
 
 _ATTRIBUTE = "_fuzzyinv"
 
@@ -69,8 +70,7 @@ class Mirror:
 
     def __getstate__(self) -> dict[str, Any]:
         self.finish_unpickling()
-        members = (var for column in self.variables.values() for var in column if var is not None)
-        return self.__dict__ | {"_pickled_bounds": variables.placed_bounds(members)}
+        return self.__dict__ | {"_pickled_bounds": variables.placed_bounds(self.variables.made())}
 
     def finish_unpickling(self) -> None:
         """This cannot be done in ``__setstate__``, since the variables may be unpickled after the mirror."""
@@ -78,7 +78,7 @@ class Mirror:
         self._pickled_bounds = []
 
     @property
-    def variables(self) -> Mapping[str, list[Any]]:
+    def variables(self) -> Decisions:
         return self.components.variables
 
     @property
@@ -191,8 +191,7 @@ class Mirror:
         edits.check_parts(self.components, self.written, self.is_written)
         if self.block.component("scaling_factor") is not self._suffix:
             self._suffix = scaling.suffix_of(self.block)
-            for template in self.written.templates:
-                template.factors.clear()
+            self.variables.forget_scaling()
         if not self.is_written:  # Ctrl-C came while the expressions were being written
             self.show(self.instance.valued(self.shown.x, self.shown.stocked))
         edits.check_contents(self.block, self.written)

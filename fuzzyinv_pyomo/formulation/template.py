@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from ..formulas.formula import Guard
 from ..formulas.names import CASE
 from ..formulas.spaces.space import REACH
-from ..scenarios.batch import Arrays, Batch
+from ..scenarios.batch import Batch
 from ..scenarios.batch_values import BatchValues, Family
 from ..scenarios.guards import guard_sizes
 from ..scenarios.refining.sensitivities import Drift, drifts
@@ -33,7 +33,6 @@ class BatchTemplate:
         self.components, self.names = components, names
         self.states: dict[Slot, list[Any]] = {}
         self._params: dict[tuple[Slot, int], Any] = {}
-        self.factors: Arrays = {}
         self._writer: tuple[int, Writer] | None = None
         self.adopt(batch_values)
 
@@ -70,21 +69,12 @@ class BatchTemplate:
         formula, x = self.batch.formula, dict(self.batch_values.x)
         bounds, sizes = variables.own_bounds(self.batch, x, reach), self.batch.sizes(x)
         for symbol in formula.traits.variables:
-            members = self.variables(Slot("x", symbol))
-            variables.place(members, x[symbol], bounds[symbol], symbol in formula.traits.integers)
-            if symbol not in formula.traits.integers:
-                self._scale(symbol, members, variables.usable(sizes[symbol] * np.ones(self.size)))
+            # The factors are powers of two, so that few change from one policy to the next.
+            factors = 2.0 ** -np.round(np.log2(variables.usable(sizes[symbol] * np.ones(self.size))))
+            self.components.variables.place(symbol, self.batch.rows, x[symbol], bounds[symbol], factors)
         for slot, members in self.states.items():
             for var, value in zip(members, self.values(slot).tolist()):
                 var.set_value(value, skip_validation=True)
-
-    def _scale(self, symbol: str, members: Sequence[Any], sizes: np.ndarray) -> None:
-        """The factors are powers of two, so that few change from one policy to the next."""
-        suffix, factors = self.components.block.scaling_factor, 2.0 ** -np.round(np.log2(sizes))
-        changed = np.flatnonzero(factors != self.factors.get(symbol, np.nan))
-        for row, factor in zip(changed.tolist(), factors[changed].tolist()):
-            suffix[members[row]] = factor
-        self.factors[symbol] = factors
 
     @property
     def case(self) -> int | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -92,6 +93,12 @@ def _formula(form: _Form, printed: Printed | None = None) -> CycleFormula:
     )
 
 
+def _bend(low: Any, high: Any) -> Any:
+    """How the nodes in time crowd towards age 0, for a Weibull shape with this range."""
+    is_smooth = (low >= 3) | ((low == high) & (low % 1 == 0))
+    return np.where(is_smooth, 1, np.where(low >= 1, 2, 3))
+
+
 CycleT = TypeVar("CycleT", bound="Cycle")
 
 
@@ -151,6 +158,7 @@ class Cycle(Item):
     }
 
     settings = (*SETTINGS, "price_breaks")
+    checks_columns = True
     _form: _Form
 
     def _numeric(self, given: dict[str, Any]) -> dict[str, Any]:
@@ -225,9 +233,7 @@ class Cycle(Item):
         else:
             responds = self.range_of("price_slope" if "price_slope" in numbers else "price_elasticity")[1] > 0
         if "decay_shape" in numbers:
-            low, high = self.range_of("decay_shape")
-            smooth = low >= 3 or (low == high and float(low).is_integer())
-            bend = 1 if smooth else 2 if low >= 1 else 3
+            bend = int(_bend(*self.range_of("decay_shape")))
         backlog = given.get("backlog", self.presets.get("backlog", "none"))
         if "backlog" in given and not isinstance(backlog, BacklogLaw):
             one_of("backlog", backlog, BACKLOGS)
@@ -278,6 +284,31 @@ class Cycle(Item):
             self._validate_demand(formula)
         if formula.user_costs:
             self._validate_costs(formula)
+
+    def _admits(self, ranges: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Any:
+        """These are the checks of ``validate`` that look at more than signs, on arrays."""
+        ranges = {name: self.range_of(name) for name in self._numbers} | dict(ranges)  # type: ignore[assignment]
+        low, high = ({name: ends[side] for name, ends in ranges.items()} for side in (0, 1))
+        formula, is_admitted = self._exact(), np.True_
+        laws = formula.laws
+        if "decay_shape" in ranges:
+            is_admitted = is_admitted & (_bend(*ranges["decay_shape"]) == self._form.bend)
+        if "stock_fraction" in ranges:
+            least = 1.0 if laws.backlog is None else 0.0
+            is_admitted = is_admitted & (low["stock_fraction"] >= least) & (high["stock_fraction"] <= 1)
+        has_slope = laws.demand.response == "price_slope"
+        is_checked = laws.produced and has_slope if formula.decides_price else laws.produced or has_slope
+        if not is_checked:
+            return is_admitted
+
+        price = low["demand"] / high["price_slope"] if formula.decides_price else None
+        with np.errstate(all="ignore"):
+            rates = np.array(np.broadcast_arrays(*demand_rates(laws, low, high, 0.0, price)))
+        if has_slope and price is None:
+            is_admitted = is_admitted & (rates.min(axis=0) >= 0) & (rates.max(axis=0) > 0)
+        if laws.produced:
+            is_admitted = is_admitted & (rates.max(axis=0) < low["production_rate"])
+        return is_admitted
 
     @staticmethod
     def _validate_costs(formula: CycleFormula) -> None:

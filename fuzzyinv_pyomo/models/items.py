@@ -39,6 +39,8 @@ class Item(ABC):
         model: its name in files and results.
         requires: the parameters that have to be given.
         presets: the settings, such as ``objective``, that it leaves no choice in.
+        checks_columns: whether ``_admits`` covers all that its checks and its formula make of its numbers, so
+            that a table can be read in columns. It counts only for the class that sets it.
     """
 
     model: ClassVar[str]
@@ -49,6 +51,7 @@ class Item(ABC):
     requires: ClassVar[tuple[str, ...]] = ("demand",)
     presets: ClassVar[Mapping[str, str]] = {}
     default_defuzzifier: ClassVar[str] = "graded_mean"
+    checks_columns: ClassVar[bool] = False
 
     _given: dict[str, Any]
     _numbers: dict[str, Packed]
@@ -101,6 +104,14 @@ class Item(ABC):
 
     def validate(self) -> None:  # noqa: B027
         """Refuse combinations of parameters that have no meaning."""
+
+    def _admits(self, ranges: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Any:
+        """Which of many items would pass the checks, and have this one's formula.
+
+        They differ from it only in the parameters whose lowest and highest values are given. Each of those
+        has the sign that it has here, is crisp if it is here, and is at its default if it is here.
+        """
+        return False
 
     def printed(self) -> Printed:
         """The formula of the paper that the model comes from, or an ``InputError`` that says why not."""

@@ -30,6 +30,7 @@ class Pricing(Cycle):
     """
 
     model = "pricing"
+    checks_columns = True
     presets = {"backlog": "hyperbolic", "objective": "profit"}
 
     def printed(self) -> Printed:

@@ -28,6 +28,7 @@ class Production(Cycle):
     """
 
     model = "production"
+    checks_columns = True
     presets = {"objective": "cost"}
     requires = ("demand", "production_rate")
     default_defuzzifier = "signed_distance"

@@ -32,6 +32,7 @@ class Weibull(Cycle):
     """
 
     model = "weibull"
+    checks_columns = True
     presets = {"backlog": "hyperbolic", "objective": "profit"}
     default_defuzzifier = "centroid"
 

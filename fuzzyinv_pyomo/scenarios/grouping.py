@@ -17,37 +17,47 @@ from ..formulas.formula import Formula
 from ..formulas.names import CASE
 from ..formulas.spaces.lookup import space_of
 from ..fuzzy.shapes import CRISP, Packed, Shape, shape_of, unpacked
-from ..models.items import Item
+from ..models.catalogue import ItemColumns
 from ..models.parameters import VOCABULARY
 from .batch import Arrays, Batch
 
 _CurvedShapes = tuple[tuple[str, Shape], ...]
 """The name and the shape of each of an item's parameters whose sides are not straight."""
 
+_SOURCES_OF_CORNERS = {1: [0], 3: [0, 1, 3], 4: [0, 1, 2, 3]}
+"""By the size of a straight shape, which of a row's four corners are its coordinates."""
 
-def group(items: Sequence[Item], formulas: Sequence[Formula]) -> tuple[list[Batch], dict[str, Shape]]:
-    """The batches, and for each parameter the simplest straight shape that holds all its straight values."""
-    values_by_name = _values_by_name([item._numbers for item in items])
+
+def group(items: ItemColumns, formulas: Sequence[Formula]) -> tuple[list[Batch], dict[str, Shape]]:
+    """The batches, and for each parameter the simplest straight shape that holds all its straight values.
+
+    ``formulas`` are those of the items' samples.
+    """
+    values_by_name = _values_by_name([sample._numbers for sample in items.samples])
     columns = {name: _Column(values) for name, values in values_by_name.items()}
     curved: dict[int, _CurvedShapes] = {}
     for name, column in columns.items():
-        for row, value in column.curved.items():
-            curved[row] = (*curved.get(row, ()), (name, shape_of(value)))
+        for sample, value in column.curved.items():
+            curved[sample] = (*curved.get(sample, ()), (name, shape_of(value)))
 
-    sample_rows = _sample_rows(formulas)
-    members: dict[tuple[int, _CurvedShapes], list[int]] = {}
-    for row, formula in enumerate(formulas):
-        members.setdefault((sample_rows[id(formula)], curved.get(row, ())), []).append(row)
-
+    equal_samples = _equal_samples(formulas)
+    kinds: dict[tuple[int, _CurvedShapes], int] = {}
+    kind_of_sample = [
+        kinds.setdefault((equal_samples[id(formula)], curved.get(sample, ())), len(kinds))
+        for sample, formula in enumerate(formulas)
+    ]
+    kind_of_row = np.array(kind_of_sample)[items.sample_of_row]
+    rows_of_kind = np.split(np.argsort(kind_of_row, kind="stable"), np.cumsum(np.bincount(kind_of_row))[:-1])
     batches = [
         _batch(formulas[sample], dict(curved_shapes), columns, items, rows)
-        for (sample, curved_shapes), rows in members.items()
+        for (sample, curved_shapes), rows in zip(kinds, rows_of_kind)
     ]
+    batches.sort(key=lambda batch: batch.rows[0])
     return batches, {name: column.shape for name, column in columns.items()}
 
 
-def _sample_rows(formulas: Sequence[Formula]) -> dict[int, int]:
-    """By a formula's identity, one row that stands for all the formulas equal to it.
+def _equal_samples(formulas: Sequence[Formula]) -> dict[int, int]:
+    """By a formula's identity, one sample that stands for all the formulas equal to it.
 
     Hashing a formula is slow, and items with equal formulas mostly hold the very same object.
     """
@@ -60,33 +70,45 @@ def _batch(
     formula: Formula,
     curved_shapes: Mapping[str, Shape],
     columns: Mapping[str, _Column],
-    items: Sequence[Item],
-    rows: Sequence[int],
+    items: ItemColumns,
+    rows: np.ndarray,
 ) -> Batch:
-    shapes, data, index = {}, {}, np.array(rows)
+    shapes, data, samples = {}, {}, items.sample_of_row[rows]
     for name in formula.traits.parameters:
         if name in curved_shapes:
             shapes[name] = curved_shapes[name]
-            data[name] = np.array(
-                [shapes[name].coordinates(columns[name].curved[row]) for row in rows]
-            ).T.copy()
+            distinct, positions = np.unique(samples, return_inverse=True)
+            coordinates = [
+                shapes[name].coordinates(columns[name].curved[sample]) for sample in distinct.tolist()
+            ]
+            data[name] = np.array(coordinates).T.take(positions, axis=1)
         elif name in columns:
             shapes[name] = columns[name].shape
-            data[name] = columns[name].corners.take(index, axis=1)
+            data[name] = columns[name].corners.take(samples, axis=1)
+            _put_own_corners(data[name], items, name, rows)
         else:
             shapes[name] = CRISP
             data[name] = np.full((1, len(rows)), _default(name))
-    return Batch(formula, space_of(formula), shapes, data, index, _bounds(formula, items, rows))
+    return Batch(formula, space_of(formula), shapes, data, rows, _bounds(formula, items, rows))
 
 
-def _bounds(formula: Formula, items: Sequence[Item], rows: Sequence[int]) -> Arrays:
+def _put_own_corners(data: np.ndarray, items: ItemColumns, name: str, rows: np.ndarray) -> None:
+    """Over those of the samples, for the rows that follow theirs."""
+    has_own, corners = items.own_corners(name)
+    if has_own.any():
+        sources = _SOURCES_OF_CORNERS[len(data)] if len(corners) > 1 else [0] * len(data)
+        for target, source in zip(data, sources):
+            np.copyto(target, corners[source, rows], where=has_own[rows])
+
+
+def _bounds(formula: Formula, items: ItemColumns, rows: np.ndarray) -> Arrays:
     traits = formula.traits
     ranges = dict(traits.ranges)
     if traits.cases:
         ranges[CASE] = (1.0, len(traits.cases))
     bounds = {symbol: np.repeat(np.array(ends)[:, None], len(rows), 1) for symbol, ends in ranges.items()}
-    for symbol in items[rows[0]]._decisions.keys() & traits.variables:
-        bounds[symbol] = np.array([items[row].range_of(symbol) for row in rows]).T
+    for symbol in items.sample(rows[0])._decisions.keys() & traits.variables:
+        bounds[symbol] = np.array([items.sample(row).range_of(symbol) for row in rows.tolist()]).T
         if symbol in traits.integers and symbol in traits.strictly_positive:
             bounds[symbol][0] = np.maximum(bounds[symbol][0], 1.0)
     return bounds
@@ -109,11 +131,11 @@ def _values_by_name(numbers: Sequence[Mapping[str, Packed]]) -> dict[str, Sequen
 
 
 class _Column:
-    """One parameter of every item. A packed value is a float, a tuple of corners, or a curved number.
+    """One parameter of every sample. A packed value is a float, a tuple of corners, or a curved number.
 
     Attributes:
-        corners: of the straight values, in the common ``shape``, by corner and item.
-        curved: the other values, by row.
+        corners: of the straight values, in the common ``shape``, by corner and sample.
+        curved: the other values, by sample.
     """
 
     def __init__(self, values: Sequence[Any]) -> None:

@@ -19,7 +19,7 @@ from ..formulas.formula import Formula
 from ..formulas.names import OBJECTIVE, ORDERS, QUANTITIES, USER_QUANTITY
 from ..fuzzy.defuzzifiers import Defuzzifier
 from ..fuzzy.shapes import Shape
-from ..models.catalogue import Catalogue, Unsold
+from ..models.catalogue import Catalogue, ItemColumns, OtherColumns, Unsold
 from ..models.items import FORMULATIONS, Item
 from ..models.limits import LIMITS, NOT_WITH_INDEX, Limits, Soft
 from .alpha_grid import AlphaGrid
@@ -52,7 +52,7 @@ class Instance:
         goal: that of the profit or the cost, beside soft limits.
     """
 
-    items: Sequence[Item]
+    items: ItemColumns
     codes: Sequence[Hashable] | None
     formulation: str
     defuzzifier: Defuzzifier
@@ -62,7 +62,7 @@ class Instance:
     alpha_grid: AlphaGrid
     limited: tuple[str, ...]
     cuts: tuple[tuple[str, float], ...] = ()
-    extra: Sequence[Mapping[str, Any]] = ()
+    extra: OtherColumns | None = None
     notes: Sequence[str] = ()
     unsold: Sequence[Unsold] = ()
     time_unit: str | None = None
@@ -78,8 +78,8 @@ class Instance:
         time_unit: str | None = None,
         goal: Soft | None = None,
     ) -> Instance:
-        items = [given] if isinstance(given, Item) else list(given._items.values())
-        codes = None if isinstance(given, Item) else list(given)
+        items = ItemColumns([given]) if isinstance(given, Item) else given._members
+        codes = None if isinstance(given, Item) else given._codes
         batches, columns = _grouped(items, codes, one_of("formulation", formulation, FORMULATIONS))
         instance = cls(
             items=items,
@@ -202,23 +202,24 @@ class Instance:
 
     def is_limit(self, name: str) -> bool:
         """A function's own argument comes first."""
-        return name in (*LIMITS, "necessity") and not self.items[0]._has(name)
+        return name in (*LIMITS, "necessity") and not self.items.sample(0)._has(name)
 
-    def changed(self, changes: Mapping[str, Any], row: int | None = None) -> tuple[list[Item], Limits]:
+    def changed(self, changes: Mapping[str, Any], row: int | None = None) -> tuple[ItemColumns, Limits]:
         """The items and the limits, with some values replaced in one row or in all."""
         levels = {name: value for name, value in changes.items() if self.is_limit(name)}
         values = {name: value for name, value in changes.items() if name not in levels}
-        items = list(self.items)
+        items = self.items
         if values:
-            rows = range(len(items)) if row is None else [row]
-            for changed_row in rows:
+            changed = {}
+            for changed_row in range(self.size) if row is None else [row]:
                 with self.naming(changed_row):
-                    items[changed_row] = items[changed_row].replace(**values)
+                    changed[changed_row] = items[changed_row].replace(**values)
+            items = items.with_items(changed)
         limits = replace(self.limits, **levels) if levels else self.limits
         return items, limits
 
     def with_data(
-        self, items: Sequence[Item], limits: Limits | None = None, defuzzifier: Defuzzifier | None = None
+        self, items: ItemColumns, limits: Limits | None = None, defuzzifier: Defuzzifier | None = None
     ) -> Instance:
         """It keeps the very same ``spread`` if nothing but numbers has changed."""
         batches, columns = _grouped(items, self.codes, self.formulation)
@@ -237,7 +238,7 @@ class Instance:
             alpha_grid = AlphaGrid.of(batches, defuzzifier, is_single_item=not self.is_catalogue)
         instance = replace(
             self,
-            items=list(items),
+            items=items,
             defuzzifier=defuzzifier,
             limits=limits,
             batches=batches,
@@ -320,14 +321,14 @@ def _naming(codes: Sequence[Hashable] | None, row: int) -> Iterator[None]:
 
 
 def _grouped(
-    items: Sequence[Item], codes: Sequence[Hashable] | None, formulation: str
+    items: ItemColumns, codes: Sequence[Hashable] | None, formulation: str
 ) -> tuple[list[Batch], dict[str, Shape]]:
     formulas = []
-    for row, item in enumerate(items):
+    for number, sample in enumerate(items.samples):
         try:
-            formulas.append(item._written(formulation))
+            formulas.append(sample._written(formulation))
         except InputError:
-            with _naming(codes, row):
+            with _naming(codes, int(np.argmax(items.sample_of_row == number))):
                 raise
     return group(items, formulas)
 

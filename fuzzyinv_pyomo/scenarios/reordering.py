@@ -7,18 +7,19 @@ use.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..fuzzy.arithmetic import FuzzyNumber
 from ..fuzzy.shapes import unpacked
+from ..models.catalogue import ItemColumns
 from ..models.items import Item
 from ..models.parameters import COUNTS_OF_STOCK, TIMING
 from ..numerics.quadrature import Grid
 from ..numerics.roots import time_to_reach
-from .batch import AlphaLevels, Arrays, scenario
+from .batch import AlphaLevels, Arrays, scenario, straight_cut
 from .batch_values import BatchValues
 from .expiry import corners_of
 from .policy_values import PolicyValues
@@ -36,65 +37,75 @@ _TYPICAL_CORNERS = 4
 """For the size of the pieces that are worked on."""
 
 
-def timed(items: Sequence[Item]) -> np.ndarray:
+def timed(items: ItemColumns) -> np.ndarray:
     """For each item, whether it has a lead time or a stock on hand."""
-    return np.array(
-        [not TIMING.isdisjoint(item._given) and not TIMING.isdisjoint(item._terms) for item in items]
-    )
+    of_samples = [
+        not TIMING.isdisjoint(sample._given) and not TIMING.isdisjoint(sample._terms)
+        for sample in items.samples
+    ]
+    return np.array(of_samples)[items.sample_of_row]
 
 
 class Reordering(NamedTuple):
-    """``quantities`` is by row. The ``ageing`` rows hold more than is likely to sell within a shelf life."""
+    """``quantities`` are NaN where an item has none. The ``ageing`` rows hold more than is likely to sell within a shelf life."""
 
-    quantities: dict[int, dict[str, float]]
+    quantities: Arrays
     ageing: list[int]
 
 
-def reordering(policy: PolicyValues, items: Sequence[Item], necessity: float | None) -> Reordering:
+def reordering(policy: PolicyValues, items: ItemColumns, necessity: float | None) -> Reordering:
     """For the stocked items that are ``timed``."""
     found = Reordering({}, [])
     alpha = 0.0 if necessity is None else 1 - necessity
     for part in policy.only(timed(items)).parts:
         for _, piece in part.pieces(_TYPICAL_CORNERS):
-            rows = piece.batch.rows.tolist()
             with np.errstate(all="ignore"):
-                columns, is_ageing = _reorder_columns(piece, [items[row] for row in rows], alpha)
+                columns, is_ageing = _reorder_columns(piece, _Terms(items, piece.batch.rows), alpha)
             found.ageing.extend(piece.batch.rows[is_ageing].tolist())
-            for row, *values in zip(rows, *(column.tolist() for column in columns.values())):
-                named = zip(columns, values)
-                found.quantities[row] = {name: value for name, value in named if not np.isnan(value)}
+            for name, values in columns.items():
+                if name not in found.quantities:
+                    found.quantities[name] = np.full(policy.size, np.nan)
+                found.quantities[name][piece.batch.rows] = values
     return found
 
 
-def _cuts(items: Sequence[Item], name: str, alpha: float) -> np.ndarray:
-    """The two ends of a term for each item, or NaN where it has none."""
+class _Terms(NamedTuple):
+    """The ordering terms of the items in some rows."""
 
-    def cut(item: Item) -> tuple[float, float]:
-        if name not in item._terms or name not in item._numbers:
-            return np.nan, np.nan
-        value = unpacked(item._numbers[name])
-        return value.hull(alpha) if isinstance(value, FuzzyNumber) else (value, value)
+    items: ItemColumns
+    rows: np.ndarray
 
-    return np.array([cut(item) for item in items]).T
+    def cuts(self, name: str, alpha: float) -> np.ndarray:
+        """The two ends of a term for each item, or NaN where it has none."""
+        samples, positions = np.unique(self.items.sample_of_row[self.rows], return_inverse=True)
+        ends = np.array([_cut(self.items.samples[sample], name, alpha) for sample in samples.tolist()]).T
+        has_own, corners = self.items.own_corners(name)
+        own = np.broadcast_to(corners[:, self.rows], (4, len(self.rows)))
+        return np.where(has_own[self.rows], straight_cut(own, alpha), ends[:, positions])
+
+    def likeliest(self, name: str) -> np.ndarray:
+        return self.cuts(name, 1.0).mean(axis=0)
+
+    def stock_position(self) -> np.ndarray:
+        """What is on hand and on order, less what is reserved. It is NaN where the stock on hand is not known."""
+        on_hand, on_order, reserved = (self.cuts(name, 1.0)[0] for name in COUNTS_OF_STOCK)
+        return on_hand + np.nan_to_num(on_order) - np.nan_to_num(reserved)
 
 
-def _likeliest(items: Sequence[Item], name: str) -> np.ndarray:
-    return _cuts(items, name, 1.0).mean(axis=0)
+def _cut(item: Item, name: str, alpha: float) -> tuple[float, float]:
+    if name not in item._terms or name not in item._numbers:
+        return np.nan, np.nan
+    value = unpacked(item._numbers[name])
+    return value.hull(alpha) if isinstance(value, FuzzyNumber) else (value, value)
 
 
-def _stock_position(items: Sequence[Item]) -> np.ndarray:
-    """What is on hand and on order, less what is reserved. It is NaN where the stock on hand is not known."""
-    on_hand, on_order, reserved = (_cuts(items, name, 1.0)[0] for name in COUNTS_OF_STOCK)
-    return on_hand + np.nan_to_num(on_order) - np.nan_to_num(reserved)
-
-
-def _reorder_columns(part: BatchValues, items: Sequence[Item], alpha: float) -> tuple[Arrays, np.ndarray]:
+def _reorder_columns(part: BatchValues, terms: _Terms, alpha: float) -> tuple[Arrays, np.ndarray]:
     """The columns of a result, and whether each item is ageing. The worst case is that of the α-cuts."""
     batch, x = part.batch, part.x
-    usual_lead = _likeliest(items, "lead_time")
+    usual_lead = terms.likeliest("lead_time")
     has_lead = ~np.isnan(usual_lead)
     usual_lead = np.nan_to_num(usual_lead)
-    longest_lead = np.nan_to_num(_cuts(items, "lead_time", alpha)[1])
+    longest_lead = np.nan_to_num(terms.cuts("lead_time", alpha)[1])
 
     def stock_to_last(v: Mapping[str, np.ndarray], time: np.ndarray) -> np.ndarray:
         return np.where(time > 0, batch.formula.stock_to_last(v, x, time, _GRID), 0.0)
@@ -110,16 +121,16 @@ def _reorder_columns(part: BatchValues, items: Sequence[Item], alpha: float) -> 
     greatest_use = stock_to_last(corners, longest_lead).reshape(-1, batch.size).max(axis=0)
     reorder_point = np.maximum(greatest_use, likeliest_use)
 
-    position, reorder_cover = _stock_position(items), likeliest_cover(reorder_point)
+    position, reorder_cover = terms.stock_position(), likeliest_cover(reorder_point)
     # What is on hand now is binned within one shelf life, however much of it there is.
-    shortest_life = _cuts(items, "shelf_life", alpha)[0]
+    shortest_life = terms.cuts("shelf_life", alpha)[0]
     wait = np.fmin(likeliest_cover(position) - reorder_cover, shortest_life - longest_lead)
     can_wait = position > reorder_point * (1 + _STOCK_ROUNDING)
     wait = np.where(can_wait, np.maximum(wait, 0.0), 0.0)
 
     decisions = batch.formula.decisions(batch.centre, x)
     time_held = decisions.get("stock_time", decisions["cycle_length"]) + (reorder_cover - usual_lead)
-    outlasts_its_life = time_held > _likeliest(items, "shelf_life") * (1 + _TIME_ROUNDING)
+    outlasts_its_life = time_held > terms.likeliest("shelf_life") * (1 + _TIME_ROUNDING)
     columns = {
         "reorder_point": np.where(has_lead, reorder_point, np.nan),
         "safety_stock": np.where(has_lead, reorder_point - likeliest_use, np.nan),

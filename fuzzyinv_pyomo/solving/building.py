@@ -51,7 +51,7 @@ def build(
     mirror = _fill(model, item, defuzzifier, formulation, limits, goal, time_unit)
     model.objective = pyo.Objective(expr=model.objective_value, sense=mirror.sense, doc="yours to replace")
     mirror.scale_objective()
-    model.name = mirror.instance.items[0].model
+    model.name = mirror.instance.items.sample(0).model
     return model
 
 
@@ -99,7 +99,7 @@ def _fill(
         raise InputError(
             f"expected an item such as fi.Cycle(...) or a fi.Catalogue, not {type(item).__name__}"
         )
-    first = item if isinstance(item, Item) else next(iter(item.values()))
+    first = item if isinstance(item, Item) else item._members.sample(0)
     limits = as_limits(limits)
     chosen, goal = as_aims(defuzzifier, goal, first.default_defuzzifier, limits)
     with collection_paused():

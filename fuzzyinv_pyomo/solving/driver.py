@@ -22,7 +22,6 @@ from ..errors import InputError, SolveError, finite
 from ..numerics.clock import Clock, OutOfTime
 from ..numerics.memory import collection_paused
 from ..phrases import plural
-from ..symbolic.temporary import saved
 from .methods.agreement import maximise_agreement
 from .methods.optimising import optimise
 from .methods.proof import prove
@@ -100,11 +99,10 @@ def check_settings(options: Any, time_limit: Any) -> None:
 
 def _backend(task: Task, solver: Any, options: Mapping[str, Any], profile: Any, tee: bool) -> Backend:
     """Refuses a solver that cannot take the model."""
-    discrete = [var for var, _ in task.discrete_variables()]
-    solver_route = route_of(solver, bool(discrete))
+    user_integers = [var for var in task.additions.variables if task.domains[id(var)].discrete]
+    solver_route = route_of(solver, bool(user_integers) or any(block.has_discrete for block in task.blocks))
     profile_options = read_profile(profile, solver_route.name) if profile else {}
     backend = backend_of(solver_route, profile_options | dict(options), tee, engine_of(task))
-    user_integers = [var for var in discrete if id(var) in task.domains]
     # Where no Bonmin is installed, the default solver is a continuous one for every model.
     if user_integers and not backend.integers and solver is not None:
         raise InputError(
@@ -192,7 +190,7 @@ def _show_duals(task: Task, verdict: Verdict) -> None:
 @contextmanager
 def _undone_on_failure(task: Task) -> Iterator[None]:
     shown = [(block.mirror, block.mirror.shown, block.mirror.reasons) for block in task.blocks]
-    restore_variables, suffix = saved(task.all_variables), task.dual_suffix
+    restore_variables, suffix = task.saved(), task.dual_suffix
     duals = [] if suffix is None else list(suffix.items())
     try:
         yield

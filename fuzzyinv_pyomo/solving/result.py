@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import html
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,8 @@ from ..errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from .item_table import ItemTable
 
 FORMAT_VERSION = 1
 
@@ -42,6 +44,22 @@ _OPTIONAL = (
 )
 REPLENISHMENT = "replenishment"
 """The ``model`` of a result that holds one morning's orders."""
+
+
+class _Entries:
+    """The field ``items``. A solve leaves a table in its place, which becomes the entries when they are read."""
+
+    def __get__(self, result: Result | None, owner: type | None = None) -> Any:
+        if result is None:
+            return None
+        state = vars(result)
+        if "_table" in state:
+            state["items"] = state.pop("_table").entries()
+        return state["items"]
+
+    def __set__(self, result: Result, entries: Any) -> None:
+        vars(result).pop("_table", None)
+        vars(result)["items"] = entries
 
 
 @dataclass
@@ -97,7 +115,7 @@ class Result:
     checks: list[dict[str, Any]] = field(default_factory=list)
     solver: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    items: list[dict[str, Any]] | None = None
+    items: list[dict[str, Any]] | None = _Entries()  # type: ignore[assignment]
     variables: dict[str, float] = field(default_factory=dict)
     case: str | None = None
     order_quantity_support: list[float] | None = None
@@ -133,7 +151,19 @@ class Result:
         """A row for each item."""
         import pandas as pd
 
-        return pd.DataFrame(self._records())
+        table: ItemTable | None = vars(self).get("_table")
+        if table is None:
+            return pd.DataFrame(self._records())
+        of_results = table.result_columns()
+        of_user = {_free_label(label, of_results): cells for label, cells in table.columns.items()}
+        return pd.DataFrame({"item": table.codes, **of_user, **of_results})
+
+    def _hold_items(self, table: ItemTable) -> None:
+        vars(self)["_table"] = table
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle holds the entries themselves."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def _entries(self) -> list[dict[str, Any]]:
         return self.items or [self.to_dict()]
@@ -165,10 +195,8 @@ class Result:
             values["order_value"] = entry.get("order_value")
 
         record = {"item": entry["item"]} if self.items else {}
-        # A column of the user's keeps its values under another name if a result has taken its own.
-        for name, value in entry.get("columns", {}).items():
-            is_taken = name in values or name in ("item", "order_date")
-            record[f"{name}_input" if is_taken else name] = value
+        for label, value in entry.get("columns", {}).items():
+            record[_free_label(label, values)] = value
         return record | values
 
     # As a short report
@@ -287,6 +315,11 @@ class Result:
             last = section
         items = self.to_frame().to_html(index=False, max_rows=_MOST_ITEMS) if self.items else ""
         return f"<table>{''.join(rows)}</table>{items}"
+
+
+def _free_label(label: str, taken: Container[str]) -> str:
+    """A column of the user's keeps its values under another name if a result has taken its own."""
+    return f"{label}_input" if label in taken or label in ("item", "order_date") else label
 
 
 def _lines(values: dict[str, float]) -> _Lines:

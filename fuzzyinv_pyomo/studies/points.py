@@ -77,9 +77,11 @@ class _Walker:
         for name, values in point.items():
             if type(values) is not PerItem:
                 continue
+            changed = {}
             for row, value in enumerate(values):
                 with self.first.naming(row):
-                    items[row] = items[row].replace(**{name: value})
+                    changed[row] = items[row].replace(**{name: value})
+            items = items.with_items(changed)
         return self.mirror.instance.with_data(items, limits)
 
     def _full(self, number: int) -> Row:

@@ -14,6 +14,7 @@ from ..formulation.mirror import Mirror, mirror_of
 from ..fuzzy.defuzzifiers import NAMED, AgreementIndex, Defuzzifier, as_defuzzifier
 from ..fuzzy.numbers import centre, support
 from ..fuzzy.shapes import scaled, shifted
+from ..models.catalogue import ItemColumns
 from ..models.limits import LIMITS
 from ..models.parameters import VOCABULARY
 from ..solving.building import as_model
@@ -41,7 +42,7 @@ def _copy(model: Any) -> tuple[Any, Mirror]:
 
 
 def _given(mirror: Mirror) -> list[str]:
-    return list(dict.fromkeys(name for item in mirror.instance.items for name in item.parameters))
+    return list(dict.fromkeys(name for item in mirror.instance.items.samples for name in item.parameters))
 
 
 def sweep(
@@ -73,7 +74,7 @@ def sweep(
     model, mirror = _copy(model)
     if not isinstance(grid, Mapping) or not grid:
         raise InputError("grid must map names to their values, such as {'demand': [90, 100, 110]}")
-    known, axes = {*mirror.instance.items[0].accepted, *_given(mirror), *LIMITS, "necessity"}, {}
+    known, axes = {*mirror.instance.items.sample(0).accepted, *_given(mirror), *LIMITS, "necessity"}, {}
     for name, values in grid.items():
         if name in mirror.variables:
             raise InputError(
@@ -82,7 +83,7 @@ def sweep(
         if name not in known and not is_own_param(model, str(name)):
             if name in VOCABULARY:
                 raise InputError(
-                    f"{name} is not used by the {mirror.instance.items[0].model} model; remove it"
+                    f"{name} is not used by the {mirror.instance.items.sample(0).model} model; remove it"
                 )
             raise unknown("parameter", name, known)
         if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
@@ -196,7 +197,7 @@ def compare(
     crisp = [
         item.replace(**{name: centre(value) for name, value in item.parameters.items()}) for item in items
     ]
-    mirror.take(mirror.instance.with_data(crisp, defuzzifier=NAMED["graded_mean"]()))
+    mirror.take(mirror.instance.with_data(ItemColumns(crisp), defuzzifier=NAMED["graded_mean"]()))
     labels, rows = [{"defuzzifier": "crisp"}], [solved_row(model, settings)]
     for given in defuzzifiers:
         chosen, note = given, ""

@@ -14,6 +14,7 @@ from typing import Any
 import pyomo.core.expr as ex
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.expression import ExpressionData, IndexedExpression, ScalarExpression
+from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.core.expr.visitor import _ToStringVisitor
 from pyomo.repn import ampl
 
@@ -95,10 +96,32 @@ class _WaitingConstraint(IndexedConstraint):
     _data = property(_members_once_made, _set_members)
 
 
+class _WaitingVar(IndexedVar):
+    _data = property(_members_once_made, _set_members)
+
+
+_WAITING = {IndexedConstraint: _WaitingConstraint, IndexedVar: _WaitingVar}
+
+
+def fill_variable(variable: Any) -> list[Any]:
+    """Give a ``Var`` without members one for each index, as a dense one has. Gives them, in order."""
+    if not variable.is_indexed():
+        return [variable]
+    vars(variable).pop("_make_members", None)
+    indices = list(variable.index_set())
+    first = variable[indices[0]]
+    members = variable._data
+    for index in indices[1:]:
+        members[index] = member = VarData.copy(first)
+        member._index = index
+    variable._dense = True
+    return list(members.values())
+
+
 def call_before_first_use(component: Any, make_members: Callable[[Any], None]) -> None:
-    """Have an indexed ``Expression`` or ``Constraint`` make this call when its members are first read."""
-    is_constraint = isinstance(component, IndexedConstraint)
-    component.__class__ = _WaitingConstraint if is_constraint else _WaitingExpression
+    """Have an indexed ``Expression``, ``Constraint`` or ``Var`` make this call when its members are first read."""
+    waiting = (of_kind for kind, of_kind in _WAITING.items() if isinstance(component, kind))
+    component.__class__ = next(waiting, _WaitingExpression)
     component._make_members = make_members
 
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError
 from ...models import catalogue
 from ...models.parameters import TERMS, TIMING
 from ...units import as_time_unit
+
+if TYPE_CHECKING:
+    from .rows import Table
 
 _MAY_BE_PRINTED = "a published formula has no place for it; to use it in the exact one, name it under map"
 
@@ -53,10 +56,15 @@ class Catalogue(catalogue.Catalogue):
             sheet = sheet_of_frame(items, settings.keep, coded="item" in settings.map)
             unplaced = {} if kind.model == "cycle" else dict.fromkeys(TERMS - TIMING, _MAY_BE_PRINTED)
             table = read_rows(sheet, kind, of_settings(defaults), settings, as_time_unit(time_unit), unplaced)
-            super().__init__(table.items)
-            table.attach_to(self)
+            table.fill(self)
         elif model is not None or defaults or reading:
             raise InputError("model and defaults apply to a DataFrame only; give them to each item instead")
         else:
             super().__init__(items)
             self._time_unit = as_time_unit(time_unit)
+
+    @classmethod
+    def _of_table(cls, table: Table) -> Catalogue:
+        made = cls.__new__(cls)
+        table.fill(made)
+        return made

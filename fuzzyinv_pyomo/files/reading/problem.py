@@ -213,7 +213,7 @@ def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
     path = (sources[0].parent if sources else Path()) / document["items"]
     unplaced = _unplaced(formulation, decisions or {})
     table = read_rows(read_sheet(path, reading), kind, parameters, reading, time_unit, unplaced)
-    table.attach_to(catalogue := Catalogue(table.items))
+    catalogue = Catalogue._of_table(table)
     return Problem(
         catalogue, defuzzifier, formulation, limits, (*sources, path), decisions, table.time_unit, goal
     )

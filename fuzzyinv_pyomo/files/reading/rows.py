@@ -1,20 +1,27 @@
-"""The rows of a sheet as items. All faults are gathered, and reported together."""
+"""The rows of a sheet as items. All faults are gathered, and reported together.
+
+A row that is like an earlier one is not read by itself, and stays in columns. See ``alike_rows``.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...errors import InputError, some, unknown
 from ...fuzzy.numbers import centre, support
 from ...fuzzy.reading import as_value
 from ...inventory.distributions import mean_of
-from ...models.catalogue import Catalogue, Unsold
+from ...models.catalogue import Catalogue, ItemColumns, OtherColumns, Unsold
+from ...models.decision import Decision
 from ...models.items import Item
 from ...models.parameters import COUNTS_OF_STOCK, SETTINGS, VOCABULARY, read_decision, read_parameter
 from ...numerics.memory import collection_paused
 from ...planning.history import title_of
+from .alike_rows import AlikeRows
 from .tables import values
 from .tables.cells import Numbers, is_blank
 from .tables.codes import Codes, as_code, is_summary
@@ -28,25 +35,26 @@ _MOST_LISTED = 20
 
 
 class Table(NamedTuple):
-    items: dict[Hashable, Item]
-    columns: list[dict[str, Any]]
+    codes: list[str]
+    items: ItemColumns
+    columns: OtherColumns
     notes: list[str]
     unsold: list[Unsold]
     time_unit: str | None
 
-    def attach_to(self, catalogue: Catalogue) -> None:
-        """Give a catalogue of these items all that passes through to its results."""
-        catalogue._columns, catalogue._notes = self.columns, self.notes
-        catalogue._unsold, catalogue._time_unit = self.unsold, self.time_unit
+    def fill(self, catalogue: Catalogue) -> None:
+        catalogue._hold(*self)
 
 
-class _Row(NamedTuple):
-    """``item`` is None if it has no demand."""
+class _Sample(NamedTuple):
+    """A row that was read by itself. The ``remarks`` on it hold for the rows that follow it too."""
 
-    number: Any
-    code: str
-    item: Item | None
-    columns: dict[str, Any]
+    item: Item
+    remarks: list[str]
+
+
+_UNREAD, _NO_DEMAND = -1, -2
+"""In the place of the number of a row's sample. A row that has a fault, or is no item, stays unread."""
 
 
 def read_rows(
@@ -64,26 +72,34 @@ def read_rows(
         raise refusal(sheet.name, layout.faults)
     reader = _Reader(layout, reading.decimal)
     with collection_paused():
-        for number, cells in sheet.rows:
-            reader.add(number, cells)
+        reader.read()
     reader.refuse_the_unpriced()
     faults = [fault for of_row in reader.faults.values() for fault in of_row]
-    if faults and not (reading.skip_bad_rows and reader.rows):
-        remedy = "to plan the other rows without these, give --skip-bad-rows" if reader.rows else ""
+    good = np.flatnonzero(reader.sample_of_row != _UNREAD)
+    if faults and not (reading.skip_bad_rows and good.size):
+        remedy = "to plan the other rows without these, give --skip-bad-rows" if good.size else ""
         raise refusal(sheet.name, faults, remedy)
-    stocked = [row for row in reader.rows if row.item is not None]
-    if not stocked:
+    has_demand = reader.sample_of_row[good] != _NO_DEMAND
+    if not has_demand.any():
         what = (
             "no item with any demand; check that column"
-            if reader.rows
+            if good.size
             else "a header but no items; add a row for each item"
         )
         raise InputError(f"{sheet.name} has {what}")
+
+    passed = OtherColumns(
+        {label: list(map(_passed, sheet.cells(i))) for label, i in layout.others.items()}, len(sheet.rows)
+    )
+    stocked, codes = good[has_demand].tolist(), reader.code_of_row
     return Table(
-        {row.code: row.item for row in stocked if row.item is not None},
-        [row.columns for row in stocked],
+        [codes[row] for row in stocked],
+        reader.items(good[has_demand]),
+        OtherColumns(
+            {label: [cells[row] for row in stocked] for label, cells in passed.by_label.items()}, len(stocked)
+        ),
         [*sheet.notes, *layout.notes, *reader.notes()],
-        [Unsold(i, row.code, row.columns) for i, row in enumerate(reader.rows) if row.item is None],
+        [Unsold(i, codes[good[i]], passed[good[i]]) for i in np.flatnonzero(~has_demand).tolist()],
         layout.time_unit,
     )
 
@@ -110,9 +126,14 @@ def _column_of_stores(layout: Layout) -> int | None:
 
 
 class _Reader:
+    """By the position of each row, ``sample_of_row`` has the number of its sample, and ``code_of_row`` its code."""
+
     def __init__(self, layout: Layout, decimal: str | None) -> None:
         self.layout, self.sheet, self.kind, self.defaults = layout, layout.sheet, layout.kind, layout.defaults
-        self.rows: list[_Row] = []
+        size = len(self.sheet.rows)
+        self.samples: list[_Sample] = []
+        self.sample_of_row, self.follows = np.full(size, _UNREAD), np.zeros(size, dtype=bool)
+        self.code_of_row = [""] * size
         self.faults: dict[Any, list[str]] = defaultdict(list)
         self.remarks: dict[str, list[Any]] = defaultdict(list)
         """Notes, each with a gap for the items or rows that it is about."""
@@ -124,16 +145,31 @@ class _Reader:
         # The lenient columns have no say in the decimal mark or the currency of the others.
         self.numbers = {lenient: self._numbers(decimal, lenient) for lenient in {False, bool(self.lenient)}}
         self.percentages = {name for name in layout.fields if self._in_percent(name)}
-        header = self.sheet.header
         # A separator at the end of every row is a habit. In one row only, the cells may have slid.
-        lengths = [len(cells) for _, cells in self.sheet.rows]
-        self.longest = max(len(header), min(lengths) if len(lengths) > 1 else 0)
+        lengths = self.sheet.row_lengths()
+        self.longest = max(len(self.sheet.header), lengths.min() if size > 1 else 0)
+        self.alike = self._alike_rows(lengths) if size > 1 and self._can_follow() else None
 
     def _numbers(self, decimal: str | None, lenient: bool) -> Numbers:
         names = self.layout.fields.keys() - {*SETTINGS, "price_breaks"} - (set() if lenient else self.lenient)
         at = [column.index for name in names for column in self.layout.fields[name].values()]
-        cells = (row[i] for _, row in self.sheet.rows for i in at if i < len(row) and type(row[i]) is str)
+        cells = (cell for i in at if self.sheet.floats(i) is None for cell in self.sheet.cells(i))
         return Numbers(cells, decimal, self.sheet.usual)
+
+    def _can_follow(self) -> bool:
+        """A law or a decision of the user's is checked with each item's own numbers."""
+        has_users_parts = any(
+            hasattr(value, "function") or isinstance(value, Decision) for value in self.defaults.values()
+        )
+        return vars(self.kind).get("checks_columns", False) and not has_users_parts
+
+    def _alike_rows(self, lengths: np.ndarray) -> AlikeRows:
+        header = self.sheet.header
+        is_aligned = (self.sheet.width <= lengths) & (lengths <= self.longest)
+        for beyond_header in range(len(header), self.longest):
+            is_aligned &= [cell is None for cell in self.sheet.cells(beyond_header)]
+        numbers = {name: self.numbers[name in self.lenient] for name in self.layout.fields}
+        return AlikeRows(self.layout, numbers, self.percentages, is_aligned)
 
     def _in_percent(self, name: str) -> bool:
         columns = [column for column in self.layout.fields[name].values() if column.meaning.percent]
@@ -145,8 +181,24 @@ class _Reader:
         self.remarks[f"the numbers under {{}} were taken as {taken}"] += [column.label for column in columns]
         return found
 
-    def add(self, number: Any, cells: list[Any]) -> None:
+    def read(self) -> None:
+        sheet, nothing = self.sheet, [None] * len(self.sheet.rows)
+        codes = nothing if self.layout.code is None else sheet.cells(self.layout.code)
+        stores = nothing if self.store is None else sheet.cells(self.store)
+        for row, (number, code_cell, store_cell) in enumerate(zip(sheet.row_names, codes, stores)):
+            if not self.follows[row]:
+                self._read_row(row, code_cell, store_cell)
+                continue
+            code = self.code_of_row[row] = self._code(number, code_cell, store_cell)
+            if number in self.faults:
+                self.sample_of_row[row] = _UNREAD
+                continue
+            for words in self.samples[self.sample_of_row[row]].remarks:
+                self.remarks[words].append(code)
+
+    def _read_row(self, row: int, code_cell: Any, store_cell: Any) -> None:
         sheet, layout = self.sheet, self.layout
+        number, cells = sheet.rows[row]
         if cells == sheet.header:
             return
         if is_summary(cells, layout.code):
@@ -157,30 +209,51 @@ class _Reader:
             self.faults[number].append(sheet.misaligned(number, cells))
             return
         cells = cells + [None] * (len(sheet.header) - len(cells))
-        code = self._code(number, cells)
+        code = self.code_of_row[row] = self._code(number, code_cell, store_cell)
         given = self._given(number, code, cells)
         if number in self.faults:
             return
+        if given.get("demand") == 0:
+            self.sample_of_row[row] = _NO_DEMAND
+            return
+        counts = {words: len(about) for words, about in self.remarks.items()}
         try:
-            item = None if given.get("demand") == 0 else self._item(code, given, cells)
+            item = self._item(code, given, cells)
         except InputError as error:
             column = error._field
             place = f"row {number}, column {column}" if column in layout.fields else f"row {number}"
             self.faults[number].append(f"{place}: {error}")
             return
-        self.rows.append(
-            _Row(number, code, item, {label: _passed(cells[i]) for label, i in layout.others.items()})
-        )
+        remarks = [words for words, about in self.remarks.items() if len(about) > counts.get(words, 0)]
+        self._keep(row, _Sample(item, remarks))
 
-    def _code(self, number: Any, cells: list[Any]) -> str:
-        at = self.layout.code
-        cell = None if at is None else cells[at]
-        if self.store is not None and not is_blank(cell) and not is_blank(cells[self.store]):
-            cell = title_of((as_code(cells[self.store]), as_code(cell)))
+    def _keep(self, row: int, sample: _Sample) -> None:
+        """The later rows that are like this one follow it."""
+        self.sample_of_row[row] = len(self.samples)
+        is_as_given = not any(self._was_passed_over(name, self.code_of_row[row]) for name in self.lenient)
+        if self.alike is not None and is_as_given:
+            followers = self.alike.followers(row, sample.item)
+            self.sample_of_row[followers], self.follows[followers] = len(self.samples), True
+        self.samples.append(sample)
+
+    def items(self, rows: np.ndarray) -> ItemColumns:
+        """Those of these rows, which all have one."""
+        used, sample_of_row = np.unique(self.sample_of_row[rows], return_inverse=True)
+        corners = {} if self.alike is None else self.alike.corners
+        if len(rows) < len(self.sample_of_row):
+            corners = {name: of_all[:, rows] for name, of_all in corners.items()}
+        samples = [self.samples[number].item for number in used.tolist()]
+        return ItemColumns(samples, sample_of_row, self.follows[rows], corners)
+
+    def _code(self, number: Any, cell: Any, store_cell: Any) -> str:
+        if store_cell is not None and not is_blank(cell) and not is_blank(store_cell):
+            cell = title_of((as_code(store_cell), as_code(cell)))
         try:
             return self.codes.of(cell, number)
         except InputError as error:
-            self.faults[number].append(f"row {number}, column {self.sheet.header[at or 0]}: {error}")
+            self.faults[number].append(
+                f"row {number}, column {self.sheet.header[self.layout.code or 0]}: {error}"
+            )
             return ""
 
     def _given(self, number: Any, code: str, cells: list[Any]) -> dict[str, Any]:
@@ -288,19 +361,20 @@ class _Reader:
 
     def refuse_the_unpriced(self) -> None:
         """Beside items that earn a profit, one whose price is blank has no objective to share."""
-        items = [row for row in self.rows if row.item is not None]
-        unpriced = [row for row in items if row.item is not None and not row.item._has("price")]
-        if "price" not in self.layout.fields or len(unpriced) == len(items):
+        items = [sample.item for sample in self.samples]
+        if "price" not in self.layout.fields or len({item._has("price") for item in items}) < 2:
             return
-        senses = {
-            row.number: row.item._exact().traits.sense for row in items if row.item is not None and unpriced
-        }
-        if "profit" in senses.values():
-            for row in unpriced:
-                if senses[row.number] == "cost":
-                    words = f"item {row.code} has no price; give every price, or set objective to 'cost'"
-                    self.faults[row.number].append(f"row {row.number}, column price: {words}")
-        self.rows = [row for row in self.rows if row.number not in self.faults]
+        senses = [item._exact().traits.sense for item in items]
+        if "profit" not in senses:
+            return
+        unpriced = [
+            number for number, item in enumerate(items) if not item._has("price") and senses[number] == "cost"
+        ]
+        names = self.sheet.row_names
+        for row in np.flatnonzero(np.isin(self.sample_of_row, unpriced)).tolist():
+            words = f"item {self.code_of_row[row]} has no price; give every price, or set objective to 'cost'"
+            self.faults[names[row]].append(f"row {names[row]}, column price: {words}")
+            self.sample_of_row[row] = _UNREAD
 
     def notes(self) -> list[str]:
         notes = [

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from ...formulas.names import as_given
 from ...models.custom import Custom
@@ -10,12 +13,13 @@ from ...scenarios.batch_values import Key
 from ...scenarios.instance import Instance
 from ...scenarios.policy_values import PolicyValues
 from ...scenarios.reordering import reordering
+from ..item_table import ItemTable
 from ..result import Result
 from ..task.discrete import int_if_whole
 from ..task.plan import Plan
 from ..task.task import Task
 from ..verdict import Verdict
-from .entries import Entry, entries_of
+from .entries import table_of
 from .notes import BINDING, note_on_a_loss, notes_on_items
 
 _COPIED = (
@@ -52,7 +56,7 @@ def _describe_model(result: Result, task: Task) -> None:
 
 def _model_name(instance: Instance) -> str:
     """A catalogue goes by its built-in model, if it has one."""
-    names = (instance.items[batch.rows[0]].model for batch in instance.batches)
+    names = (instance.items.sample(batch.rows[0]).model for batch in instance.batches)
     return next((name for name in names if name != Custom.model), Custom.model)
 
 
@@ -86,46 +90,48 @@ def _describe_plan(result: Result, task: Task, verdict: Verdict, plan: Plan) -> 
         )
 
     has_several_blocks = len(task.blocks) > 1
-    entries: list[Entry] = []
+    tables = []
     for block, policy in zip(task.blocks, plan.policies):
         instance, reasons = block.instance, plan.reasons_in(block)
         timing = reordering(policy, instance.items, instance.limits.necessity)
-        entries += entries_of(
-            instance, policy, reasons, timing.quantities, block.name if has_several_blocks else None
-        )
+        name = block.name if has_several_blocks else None
+        tables.append(table_of(instance, policy, reasons, timing.quantities, name))
         result.notes += notes_on_items(task, block, policy, reasons, timing.ageing)
     if task.additions.copied:
         result.notes.append(_COPIED.format(task.additions.copied[0].name))
     if has_several_blocks:
-        result.items = entries
+        result.items = [entry for table in tables for entry in table.entries()]
         return
 
-    block, policy = task.blocks[0], plan.policies[0]
-    _describe_totals(result, block.instance, policy, entries)
+    block, policy, table = task.blocks[0], plan.policies[0], tables[0]
+    _describe_totals(result, block.instance, policy, table)
     if _optimises_as_built(task):
-        result.objective_support = [
-            sum(entry["objective_support"][end] for entry in entries) for end in (0, 1)
-        ]
+        result.objective_support = _totals(table.ends([group.objective_support for group in table.groups]))
     if block.instance.is_catalogue:
-        result.items = entries
+        result._hold_items(table)
         return
-    result.decisions, result.case = entries[0]["decisions"], entries[0].get("case")
-    result.quantities = dict(entries[0]["quantities"])
+    (entry,) = table.entries()
+    result.decisions, result.case, result.quantities = (
+        entry["decisions"],
+        entry.get("case"),
+        entry["quantities"],
+    )
     if task.has_library_objective and verdict.optimal:
         result.notes = note_on_a_loss(block, policy) + result.notes
 
 
-def _describe_totals(result: Result, instance: Instance, policy: PolicyValues, entries: list[Entry]) -> None:
+def _describe_totals(result: Result, instance: Instance, policy: PolicyValues, table: ItemTable) -> None:
     result.quantities = {as_given(name): policy.total(Key(name)) for name in instance.quantities}
     result.breakdown = {as_given(name): policy.total(Key(name)) for name in instance.parts}
-    result.order_value = sum(entry.get("order_value", 0.0) for entry in entries) or None
-    if any("order_quantity_support" in entry for entry in entries):
-        result.order_quantity_support = [sum(ends) for ends in zip(*map(_lot_support, entries))]
+    result.order_value = float(np.nansum(table.gather([group.order_value for group in table.groups]))) or None
+    ends = table.ends([group.order_quantity_support for group in table.groups])
+    if not np.isnan(ends[0]).all():
+        lots = np.nan_to_num(table.gather([group.quantities.get("order_quantity") for group in table.groups]))
+        result.order_quantity_support = _totals([np.where(np.isnan(end), lots, end) for end in ends])
 
 
-def _lot_support(entry: Entry) -> list[float]:
-    lot = entry["quantities"].get("order_quantity", 0.0)
-    return entry.get("order_quantity_support", [lot, lot])
+def _totals(columns: Sequence[np.ndarray]) -> list[float]:
+    return [float(column.sum()) for column in columns]
 
 
 def _variables(task: Task, plan: Plan) -> dict[str, float]:

@@ -19,7 +19,13 @@ from ...searching.catalogue.linearisation import decompose_linearised
 from ...searching.catalogue.relaxation import Selection
 from ...searching.catalogue.screening import NO_ROOM
 from ...searching.catalogue.whole_numbers import room_for_packs
-from ...searching.item.multistart import ItemOptima, item_optima, optimal_policies, with_enough_alpha_levels
+from ...searching.item.multistart import (
+    MANY_ITEMS,
+    ItemOptima,
+    item_optima,
+    optimal_policies,
+    with_enough_alpha_levels,
+)
 from ..checks import BEATEN
 from ..result import show
 from ..task.blocks import Block
@@ -118,10 +124,10 @@ def by_prices(task: Task, block: Block, found: ItemOptima, earlier: Plan | None)
 
 
 def _needs_no_solver(task: Task, decomposition: Decomposition) -> bool:
-    """Whole numbers leave a solver nothing to do.
+    """Whole numbers leave a solver nothing to do, and nor does a plan that meets its bound.
 
-    Nor does a large catalogue of lots that may expire, once its plan meets the bound. The search has followed
-    the kink at expiry exactly, and a model, which is slow to compile, follows it only to first order.
+    A solver still adds some digits to the decisions of such a plan. They are not worth its time in a large
+    catalogue. One of lots that may expire counts as large much sooner, since its model is slow to compile.
     """
     if task.route is Route.GENERAL:
         return False
@@ -131,7 +137,7 @@ def _needs_no_solver(task: Task, decomposition: Decomposition) -> bool:
     assert best is not None
     meets_the_bound = gap is not None and gap <= BEATEN * abs(best.merit)
     may_expire = any(formula.traits.has_expiry_kink for formula in task.formulas)
-    return meets_the_bound and may_expire and task.blocks[0].size > FEW_ITEMS
+    return meets_the_bound and task.blocks[0].size > (FEW_ITEMS if may_expire else MANY_ITEMS)
 
 
 def limit_levels(block: Block, pools: Sequence[Pool] = ()) -> np.ndarray:

@@ -90,6 +90,17 @@ class Block:
         """The decisions that may be discrete for some item."""
         return self.integers | {symbol for symbol, _ in self.domains}
 
+    @property
+    def has_discrete(self) -> bool:
+        """Whether a solver may move any discrete decision."""
+        if self.mirror.variables.are_made:
+            return bool(self.discrete)
+        return any(
+            symbol != CASE or not formula.traits.cases
+            for formula in self.instance.formulas
+            for symbol in formula.traits.integers
+        )
+
     @cached_property
     def discrete(self) -> list[tuple[Any, int, Domain]]:
         """The discrete decisions that a solver may move, each with its item and its domain."""
@@ -175,7 +186,10 @@ def read_blocks(additions: Additions) -> tuple[Block, ...]:
 
 def _read_variables(mirror: Mirror) -> tuple[dict[str, np.ndarray], dict[tuple[str, int], Domain]]:
     """The bounds of all decisions, and the domains that the user has changed."""
-    bounds, domains = {}, {}
+    bounds: dict[str, np.ndarray] = {}
+    domains: dict[tuple[str, int], Domain] = {}
+    if not mirror.variables.are_made:
+        return bounds, domains
     for symbol, members in mirror.variables.items():
         traits, usual_domain = mirror.instance.deciders[symbol].traits, mirror.components.domains[symbol]
         is_integer = symbol in traits.integers

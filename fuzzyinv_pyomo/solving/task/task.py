@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,7 @@ from ...searching.item.multistart import within_limits
 from ...searching.item.subproblem import Inequality, Subproblem
 from ...searching.separable.domains import Domain
 from ...symbolic.algebra import evaluate
+from ...symbolic.temporary import saved
 from ...symbolic.walking import Known
 from .additions import Additions, Excess, excess
 from .blocks import Block
@@ -108,6 +109,18 @@ class Task:
             var for block in self.blocks for members in block.mirror.variables.values() for var in members
         )
         return [var for var in decisions if var is not None] + self.additions.variables
+
+    def saved(self) -> Callable[[], None]:
+        """A function that gives every variable back its value and its bounds. It has none made."""
+        decisions = [block.mirror.variables for block in self.blocks]
+        restorers = [saved(one.made()) if one.are_made else one.saved() for one in decisions]
+        restorers.append(saved(self.additions.variables))
+
+        def restore() -> None:
+            for restorer in restorers:
+                restorer()
+
+        return restore
 
     def discrete_variables(self, plan: Plan | None = None) -> list[tuple[Any, Domain]]:
         """Those that are not fixed, as far as they matter under a plan."""

@@ -12,6 +12,7 @@ from .cells import looks_numeric
 from .sheets import Unreadable
 
 _ROUNDED = re.compile(r"\d([.,]\d+)?E\+?\d\d", re.IGNORECASE)
+_QUOTED = re.compile(r'="(.*)"')
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?", re.IGNORECASE)
 _REMARK = re.compile(r"#(?!\w+$).*|(note|source)s?:.*", re.IGNORECASE)
 
@@ -26,9 +27,14 @@ def is_summary(cells: Sequence[Any], code: int | None) -> bool:
     return bool(_TOTAL.fullmatch(first) or (_REMARK.fullmatch(first) and not any(map(looks_numeric, cells))))
 
 
+def may_be_summary(cell: Any) -> bool:
+    """Whether a row needs ``is_summary``, by its code, or by its first cell if the sheet has no codes."""
+    return cell is None or (isinstance(cell, str) and bool(_TOTAL.fullmatch(cell) or _REMARK.fullmatch(cell)))
+
+
 def as_code(cell: Any) -> str:
     code = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
-    quoted = re.fullmatch(r'="(.*)"', code)
+    quoted = _QUOTED.fullmatch(code)
     return quoted[1] if quoted else code
 
 

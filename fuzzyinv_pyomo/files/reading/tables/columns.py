@@ -92,7 +92,7 @@ class Layout:
         self._describe(mapped)
 
     def cells(self, i: int) -> list[Any]:
-        return [cells[i] for _, cells in self.sheet.rows if i < len(cells) and not is_blank(cells[i])]
+        return [cell for cell in self.sheet.cells(i) if not is_blank(cell)]
 
     def _is_numeric(self, i: int) -> bool:
         return any(map(looks_numeric, self.cells(i)[:200]))
@@ -150,7 +150,7 @@ class Layout:
         units = [cell for cell in (*read, *code) if not is_blank(cell)]
         if all(map(is_blank, read)) or not all(map(_is_unit, units)):
             return columns
-        del self.sheet.rows[0]
+        self.sheet.rows = self.sheet.rows[1:]
         self.notes.append(f"row {number} gives units, and was not read as an item")
         changed = []
         for column in columns:

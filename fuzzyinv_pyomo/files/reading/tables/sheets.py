@@ -14,14 +14,17 @@ from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ....errors import InputError, unknown
-from ....text import MOST_BYTES, decode, read_bytes
+from ....text import decode, read_bytes
 from ...guard import may_have_guards, unguarded
 from .cells import has_currency, looks_numeric, tidied
+from .frame_rows import FrameRows, Row, as_cells, as_objects, column_of
 from .headers import CODES, LOOSE_CODES, first_among, normal, recognised
 from .settings import Reading
 
-MOST_ROWS = 200_000
+MOST_ROWS, MOST_BYTES = 2_000_000, 200 * 2**20
 MOST_COLUMNS = 1000
 MOST_UNPACKED = 500 * 2**20
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -31,9 +34,6 @@ _UNCALCULATED = re.compile(
     rb"<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[\w:]+>)"  # with a formula
     rb"(?!<(?:\w+:)?v>[^<])"  # and no value
 )
-
-Row = tuple[Any, list[Any]]
-"""What messages call a row, which is unique, and its cells. An empty cell is None."""
 
 
 @dataclass
@@ -46,7 +46,7 @@ class Sheet:
 
     name: str
     header: list[Any]
-    rows: list[Row]
+    rows: Sequence[Row]
     usual: str | None = None
     delimited: bool = False
     notes: list[str] = field(default_factory=list)
@@ -59,6 +59,27 @@ class Sheet:
     def width(self) -> int:
         """The number of columns up to the last that has a header."""
         return max(i + 1 for i, name in enumerate(self.header) if name is not None)
+
+    def cells(self, position: int) -> list[Any]:
+        """Those of one column, with None where a row is too short."""
+        if isinstance(self.rows, FrameRows):
+            return as_cells(self.rows.columns[position])
+        return [cells[position] if position < len(cells) else None for _, cells in self.rows]
+
+    def floats(self, position: int) -> np.ndarray | None:
+        """A column that is known to hold nothing but numbers, with NaN where it is empty."""
+        if isinstance(self.rows, FrameRows) and self.rows.columns[position].dtype != object:
+            return self.rows.columns[position].astype(float, copy=False)
+        return None
+
+    @property
+    def row_names(self) -> Sequence[Any]:
+        return self.rows.names if isinstance(self.rows, FrameRows) else [name for name, _ in self.rows]
+
+    def row_lengths(self) -> np.ndarray:
+        if isinstance(self.rows, FrameRows):
+            return np.full(len(self.rows), len(self.header))
+        return np.array([len(cells) for _, cells in self.rows], dtype=int)
 
     def misaligned(self, number: Any, cells: Sequence[Any]) -> str:
         """The fault of a row whose cells do not line up with the header."""
@@ -343,23 +364,21 @@ def sheet_of_frame(frame: Any, keep: Sequence[str] = (), coded: bool = False) ->
     """Without a column for the code, the index gives the codes."""
     if len(frame) > MOST_ROWS:
         raise _too_many("the DataFrame", MOST_ROWS)
-    header, cells = list(frame.columns), frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    labels = frame.index.tolist()
+    header, columns = list(frame.columns), [column_of(series) for _, series in frame.items()]
     numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
     loose = set(LOOSE_CODES) - set(map(normal, keep)) if numbered else ()
     notes = []
     if not coded and not any(normal(name) in (*CODES, *loose) for name in header):
-        codes = labels
+        codes = frame.index.to_numpy() if numbered else as_objects(tidied(frame.index.tolist()))
         if numbered and not frame.index.is_unique:
-            codes = list(range(len(frame)))
+            codes = np.arange(len(frame))
             notes.append("the DataFrame's index repeats its numbers, so the items go by their positions")
-        header, cells = ["item", *header], [[code, *row] for code, row in zip(codes, cells)]
-    rows = [(name, tidied(row)) for name, row in zip(row_names(frame.index, range(len(frame))), cells)]
-    filled = [row for row in rows if any(cell is not None for cell in row[1])]
-    return Sheet("the DataFrame", header, filled, usual=".", notes=notes)
+        header, columns = ["item", *header], [codes, *columns]
+    rows = FrameRows(row_names(frame.index, np.arange(len(frame))), columns)
+    return Sheet("the DataFrame", header, rows.without_empty_rows(), usual=".", notes=notes)
 
 
-def row_names(index: Any, positions: Sequence[int]) -> list[Any]:
+def row_names(index: Any, positions: Sequence[int] | np.ndarray) -> list[Any]:
     """How messages name some rows of a DataFrame. No two rows share a name, even if they share a label."""
     labels = index.take(positions).tolist()
     if index.is_unique:
