@@ -28,8 +28,8 @@ TINY = 1e-300
 _MOST_CACHED_ITEMS = 20_000
 """The cuts of more items than this take too much memory to keep."""
 
-_VALUES_PER_CHUNK = 16_000
-"""Arrays of this many values stay in the processor's cache."""
+_VALUES_PER_CHUNK = 64_000
+"""Arrays of this many values take far longer than the calls that work on them, and still fit in a cache."""
 
 
 class AlphaLevels(NamedTuple):

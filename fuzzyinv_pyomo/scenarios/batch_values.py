@@ -30,8 +30,8 @@ FEW_ITEMS = 64
 TURNOVER_TO_SCALE = 100
 """Where revenue and costs nearly cancel, tolerances refer to their sum over this, not to the objective."""
 
-VALUES_PER_PIECE = 24_000
-"""Arrays of this many values stay in the processor's cache."""
+VALUES_PER_PIECE = 96_000
+"""Arrays of this many values take far longer than the calls that work on them, and still fit in a cache."""
 
 _IS_UPPER_END = np.array([False, True]).reshape(2, 1, 1, 1)
 
