@@ -14,6 +14,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, SolveError, one_of
+from ..numerics.memory import lasting_objects
 from ..papers import PAPERS, paper
 from . import display, ordering
 from . import options as opt
@@ -81,10 +82,11 @@ def solve(
 ) -> None:
     """Find the best policy for an item or a catalogue, and check it."""
     given = dict(locals())
-    from ..files.writing.output import RESULT_FORMATS, write_bytes, write_result
-    from ..planning.orders import as_day
-    from ..solving import driver
-    from ..solving.building import without_search
+    with lasting_objects():
+        from ..files.writing.output import RESULT_FORMATS, write_bytes, write_result
+        from ..planning.orders import as_day
+        from ..solving import driver
+        from ..solving.building import without_search
 
     day, settings = as_day(today), opt.solver_settings(given)
     with display.progress(verbose) as progress:

@@ -1,4 +1,4 @@
-"""The stock equation stepped by an adaptive Runge–Kutta method.
+"""The stock equation stepped by an adaptive method of high order.
 
 This is the check on the closed forms and the quadrature: it uses only the laws' rates. Everything
 here works on arrays, an element for each scenario.
@@ -11,15 +11,13 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853
 
-from ..numerics.clock import check_time
+from ..numerics.extrapolation import steps
 from ..numerics.panels import Panel, split
 from ..symbolic.algebra import Num
 from .stock import Stock
 
 _TOLERANCE = 1e-11
-_MOST_STEPS = 4000
 
 
 class Tally(NamedTuple):
@@ -181,30 +179,23 @@ class _Stepper:
             self.sizes[row] = abs(size)
         self.samples: list[tuple[float, np.ndarray]] = []
 
-    def _derivative(self, s: float, flat: np.ndarray) -> np.ndarray:
+    def _derivative(self, s: float, state: np.ndarray) -> np.ndarray:
         out = np.empty(self.shape)
-        for row, slope in enumerate(self.slopes(s, flat.reshape(self.shape))):
+        for row, slope in enumerate(self.slopes(s, state)):
             out[row] = slope
-        return out.ravel()
+        return out
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        floor = 0.01 * _TOLERANCE * self.sizes.ravel() + 1e-200
+        floor = 0.01 * _TOLERANCE * self.sizes + 1e-200
         start, self.final = self.final, np.full(self.shape, np.nan)
         if not (np.isfinite(start).all() and np.isfinite(floor).all()):
             return
-        stepper = DOP853(self._derivative, 0, start.ravel(), 1, rtol=_TOLERANCE, atol=floor, first_step=0.1)
-        wanted = list(np.linspace(0, 1, self.count))
-        for _ in range(_MOST_STEPS):
-            check_time()
-            stepper.step()
-            if stepper.status == "failed":
-                break
-            while wanted and wanted[0] <= stepper.t:
-                s = wanted.pop(0)
-                self.samples.append((s, stepper.dense_output()(s).reshape(self.shape)[0]))
-            yield stepper.y.reshape(self.shape)[0]
-            if stepper.status == "finished":
-                self.final = stepper.y.reshape(self.shape)
-                break
-        # SciPy's stepper refers to itself, and would hold its arrays until the next garbage collection.
-        vars(stepper).clear()
+        wanted = np.linspace(0, 1, self.count).tolist()
+        if wanted:
+            self.samples.append((0.0, start[0]))
+        for s, state in steps(self._derivative, start, _TOLERANCE, floor, wanted):
+            if s in wanted:
+                self.samples.append((s, state[0]))
+            if s == 1:
+                self.final = state
+            yield state[0]

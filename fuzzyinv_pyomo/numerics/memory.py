@@ -24,6 +24,15 @@ def collection_paused() -> Iterator[None]:
         gc.enable()
 
 
+@contextmanager
+def lasting_objects() -> Iterator[None]:
+    """For a program's imports: what exists at the end is never scanned, not even when the program exits."""
+    with collection_paused():
+        yield
+        if gc.get_freeze_count() == 0:  # a later call imports little, and would freeze garbage
+            gc.freeze()
+
+
 def collect_if_crowded() -> None:
     """For a long pause, so that garbage neither fills the memory nor takes many seconds at its end."""
     if gc.get_count()[0] > _MANY_OBJECTS:

@@ -7,3 +7,7 @@ expressions until something reads them. ``temporary`` has changes to a model tha
 
 Whatever patches Pyomo, or reads its private attributes, goes through ``pyomo_internals``.
 """
+
+from .pyomo_internals import import_scipy_only_as_needed
+
+import_scipy_only_as_needed()

@@ -12,11 +12,24 @@ from functools import wraps
 from typing import Any
 
 import pyomo.core.expr as ex
+from pyomo.common.dependencies import DeferredImportCallbackFinder
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.expression import ExpressionData, IndexedExpression, ScalarExpression
 from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.core.expr.visitor import _ToStringVisitor
 from pyomo.repn import ampl
+
+# Imports
+
+
+def import_scipy_only_as_needed() -> None:
+    """Once any part of SciPy is imported, Pyomo imports ``scipy.stats`` too, which takes half a second.
+
+    SciPy imports a subpackage by itself when it is first named, so Pyomo still finds all that it uses.
+    """
+    for waiting in DeferredImportCallbackFinder._callbacks.get("scipy", ()):
+        waiting._callback = None
+
 
 # Bounds. Pyomo's public ``lb`` and ``ub`` give the tighter of a variable's own bound and its domain's.
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy import sparse
 
+from ...numerics import sparse
 from ...numerics.clock import check_time
 from .program import Piece, Program
 from .rowwise import RowWise

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -13,8 +14,8 @@ import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from scipy import sparse
 
+from ...numerics import sparse
 from ...numerics.clock import check_time
 from ...symbolic.algebra import UnsupportedExpression, translate
 from ...symbolic.deferred import DeferredData, RowConstraints, Template, waiting_rows
@@ -66,8 +67,15 @@ class Piece:
     p: ca.SX
     outputs: ca.SX
     columns: np.ndarray
-    weights: sparse.csr_matrix
     values: Callable[[], np.ndarray]
+    weight_entries: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]
+    """The entries of ``weights``, with their rows and columns."""
+    height: int
+
+    @cached_property
+    def weights(self) -> sparse.csr_matrix:
+        shape = self.height, len(self.columns) * self.outputs.numel()
+        return sparse.csr_matrix(self.weight_entries, shape=shape)
 
 
 class Program:
@@ -187,8 +195,7 @@ class Program:
         ).T
         targets, factors, positions = (np.concatenate([entries[o][i] for o in outputs]) for i in range(3))
         offsets = np.concatenate([np.full(len(entries[o][0]), i) for i, o in enumerate(outputs)])
-        shape = self.height + 1, len(rows) * len(outputs)
-        weights = sparse.csr_matrix((factors, (targets, positions * len(outputs) + offsets)), shape=shape)
+        weights = factors, (targets, positions * len(outputs) + offsets)
 
         def values() -> np.ndarray:
             return np.array(
@@ -200,7 +207,8 @@ class Program:
                 ]
             ).reshape(len(reader.parameters), len(rows))
 
-        return Piece(*reader.inputs(), ca.vertcat(*results), columns.reshape(len(rows), -1), weights, values)
+        columns = columns.reshape(len(rows), -1)
+        return Piece(*reader.inputs(), ca.vertcat(*results), columns, values, weights, self.height + 1)
 
     def _plain(self, rests: list[list[tuple[float, Any]]], owners: list[Any]) -> list[Piece]:
         """The terms that come from no template. A fixed variable is a parameter, unless a template has it."""
@@ -215,13 +223,15 @@ class Program:
             (leaf, leaf.fixed) for leaf, _ in reader.variables + reader.parameters if leaf.is_variable_type()
         ]
         columns = np.array([self._indices([var for var, _ in reader.variables])], dtype=int)
-        weights = sparse.identity(self.height + 1, format="csc")[:, rows].tocsr()
+        weights = np.ones(len(rows)), (np.array(rows), np.arange(len(rows)))
         leaves = [leaf for leaf, _ in reader.parameters]
 
         def values() -> np.ndarray:
             return np.array([leaf() for leaf in leaves], dtype=float).reshape(-1, 1)
 
-        return [Piece(*reader.inputs(), ca.vertcat(*results), columns, weights, values)] if rows else []
+        if not rows:
+            return []
+        return [Piece(*reader.inputs(), ca.vertcat(*results), columns, values, weights, self.height + 1)]
 
 
 class _Reader:

@@ -15,8 +15,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from ...numerics import sparse
 from ...numerics.clock import out_of_time
 from ...numerics.highs import Rows, milp
 from ..knapsack.choice import CLOSED

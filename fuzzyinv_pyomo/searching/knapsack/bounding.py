@@ -14,8 +14,8 @@ import logging
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import sparse
 
+from ...numerics import sparse
 from ...numerics.clock import seconds_left
 from ...phrases import plural
 from .master import Master, Relaxed, row_sizes

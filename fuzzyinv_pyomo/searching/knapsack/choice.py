@@ -13,8 +13,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from ...numerics import sparse
 from ...numerics.clock import OutOfTime, allow_finishing, out_of_time
 from ...numerics.highs import LinearProgram, solve_program
 from ...phrases import plural

@@ -12,8 +12,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from ...numerics import sparse
 from ...numerics.clock import check_time
 from ...numerics.highs import LinearProgram, solve_program
 from .problem import Candidates, Knapsack, weighted

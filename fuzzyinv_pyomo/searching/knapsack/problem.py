@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+
+from ...numerics import sparse
 
 
 class Candidates(NamedTuple):

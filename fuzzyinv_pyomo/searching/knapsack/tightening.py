@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
+from ...numerics import sparse
 from .problem import Knapsack, Saturation
 
 

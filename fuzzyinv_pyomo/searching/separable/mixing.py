@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from ...numerics import sparse
 from ...numerics.highs import Rows, linprog, milp
 from .problem import Point, Separable
 

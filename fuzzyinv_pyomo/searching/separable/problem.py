@@ -10,8 +10,8 @@ from __future__ import annotations
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
 
+from ...numerics import sparse
 from ...numerics.newton import OVERFLOW
 from .domains import Domain
 

@@ -15,8 +15,8 @@ from ...scenarios.batch_values import Key
 from ...scenarios.policy_values import PolicyValues
 from ...searching.knapsack.bounding import TOLERANCE, lower_bound
 from ...searching.knapsack.pricing import Policies, Pricing
-from ..starts.by_prices import limit_levels, optima_of
 from ..starts.as_knapsack import Stated, as_knapsack
+from ..starts.by_prices import limit_levels, optima_of
 from ..task.linear import Linear, LinearParts
 from ..task.route import Route
 from ..task.task import Task

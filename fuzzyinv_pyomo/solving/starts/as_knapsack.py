@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...formulas.names import CASE, OBJECTIVE, ORDERS, QUANTITIES
+from ...numerics import sparse
 from ...scenarios.batch_values import PRODUCTS, Key
 from ...scenarios.policy_values import PolicyValues
 from ...searching.item.subproblem import Subproblem

@@ -20,9 +20,9 @@ from ...searching.item.multistart import search_grid
 from ...searching.knapsack.choice import Choice, choose
 from ..runaways import variable_runs_off
 from ..tabulating.tabulation import NOT_CHOSEN
-from .as_knapsack import Stated, as_knapsack
 from ..task.plan import Plan
 from ..task.task import Task
+from .as_knapsack import Stated, as_knapsack
 from .by_prices import limit_levels
 from .by_table import NOTHING_IS_WORTH_IT
 from .findings import Findings, Origin, Settled, Start, StartList

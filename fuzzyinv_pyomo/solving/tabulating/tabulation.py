@@ -11,10 +11,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...formulas.names import OBJECTIVE
 from ...formulas.reasons import Cause, Reason
+from ...numerics import sparse
 from ...scenarios.batch import Arrays
 from ...scenarios.batch_values import Key
 from ...scenarios.policy_values import PolicyValues
