@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +16,17 @@ from ..symbolic.naming import named
 from .laws import Backlog, Decay, Demand
 from .own_laws import BacklogLaw, DecayLaw, DemandLaw
 from .stepping import Ledger
-from .stock import Phase, Sample, Stock
+from .stock import Divisions, Phase, Sample, Stock
 
 _SHORTEST_RUN = 1e-10
 """As a share of the time in stock."""
 
 
 class Flows(NamedTuple):
-    """Totals over one cycle. ``gap`` is 0 when production stops at the right time."""
+    """Totals over one cycle. ``gap`` is 0 when production stops at the right time.
+
+    ``samples`` are the stock at Gauss nodes, from which financial terms make totals of their own.
+    """
 
     received: Num
     peak: Num
@@ -35,6 +38,7 @@ class Flows(NamedTuple):
     waited: Num = 0.0
     lost: Num = 0.0
     gap: Num = 0.0
+    samples: Sequence[Sample] = ()
 
 
 _MEANINGS = (
@@ -111,8 +115,17 @@ class CycleLaws:
             breaks.append(30 / np.maximum(-v["demand_growth"], 1e-12 * abs(v["demand_growth"]).max()))
         return breaks
 
-    def flows(self, v: Scenario, t1: Num, length: Num, grid: Grid) -> Flows:
-        held = self._steady_stock(v, t1, grid) if self.steady else self._varying_stock(v, t1, grid)
+    def flows(
+        self, v: Scenario, t1: Num, length: Num, grid: Grid, divisions: Divisions | None = None
+    ) -> Flows:
+        """With ``divisions``, the flows come with their ``samples``."""
+        if not self.steady:
+            held = self._varying_stock(v, t1, grid, divisions)
+        elif divisions is None:
+            held = self._steady_stock(v, t1, grid)
+        else:
+            samples = self._steady_samples(self.stock(v, grid).divided(divisions), v, t1, grid)
+            held = self._steady_stock(v, t1, grid)._replace(samples=samples)
         if self.backlog is None:
             return held
         backordered, waited, lost = self._shortage(v, t1, length, grid)
@@ -148,19 +161,6 @@ class CycleLaws:
             return minimum(needed, stock.fill(0.0, time, v["production_rate"], grid, level_only=True).level)
 
         return Curve(level, breaks, max(stock.bend, stock.crowding))
-
-    def samples(
-        self, v: Scenario, t1: Num, grid: Grid, due: Num | None, breaks: Sequence[Num]
-    ) -> Sequence[Sample]:
-        """The stock at Gauss nodes, on panels that also end where payment is ``due`` and at ``breaks``."""
-        stock = self.stock(v, grid)
-        stock = replace(stock, due=due, breaks=[*stock.breaks, *breaks])
-        if self.steady:
-            return self._steady_samples(stock, v, t1, grid)
-        if not self.produced:
-            return stock.drain(0.0, t1, grid).samples
-        stop = v["stop"] * t1
-        return stock.fill(0.0, stop, v["production_rate"], grid).samples + stock.drain(stop, t1, grid).samples
 
     def _steady_samples(self, stock: Stock, v: Scenario, t1: Num, grid: Grid) -> list[Sample]:
         def falling(time: Num) -> Num:
@@ -198,23 +198,30 @@ class CycleLaws:
         sold = demand * t1 + v["stock_effect"] * area
         return Flows(received, peak, sold, v["decay_rate"] * area, area, moment)
 
-    def _varying_stock(self, v: Scenario, t1: Num, grid: Grid) -> Flows:
+    def _varying_stock(self, v: Scenario, t1: Num, grid: Grid, divisions: Divisions | None) -> Flows:
+        """The gap is on undivided panels, since it has to be 0 at the stop that ``timing`` finds."""
         stock = self.stock(v, grid)
+        divided = stock.divided(divisions)
         if self.produced:
             rate, stop = v["production_rate"], v["stop"] * t1
-            rise, fall = stock.fill(0.0, stop, rate, grid), stock.drain(stop, t1, grid)
+            rise, fall = divided.fill(0.0, stop, rate, grid), divided.drain(stop, t1, grid)
             whole = Phase(*(a + b for a, b in zip(rise, fall)))
+            if divisions is not None:
+                rise = stock.fill(0.0, stop, rate, grid, level_only=True)
+                fall = stock.drain(stop, t1, grid, level_only=True)
             # With no demand the run would have length 0, where age^γ has no derivatives. This prevents that.
             received, spare = rate * stop, 2 * _SHORTEST_RUN**2 / (v["stop"] + _SHORTEST_RUN)
             gap = (rise.level - fall.level) / (rate * t1) - spare
             peak = stock.fill(0.0, v["crest"] * stop, rate, grid, level_only=True).level
         else:
-            whole = stock.drain(0.0, t1, grid)
+            whole = divided.drain(0.0, t1, grid)
             received, peak, gap = whole.level, whole.level, 0.0
             if stock.gains:
                 peak = stock.left_at(v["crest"] * t1, whole.level, grid)
         sold = whole.demanded + v["stock_effect"] * whole.area
-        return Flows(received, peak, sold, received - sold, whole.area, whole.moment, gap=gap)
+        return Flows(
+            received, peak, sold, received - sold, whole.area, whole.moment, gap=gap, samples=whole.samples
+        )
 
     def _shortage_breaks(self, v: Scenario, length: Num, grid: Grid) -> list[Num]:
         assert self.backlog is not None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..symbolic.algebra import Num, Scenario, exp, log, minimum, rounded_maximum
 from ..symbolic.naming import named
 from .cycle import CycleLaws, Flows
 from .stepping import Ledger
-from .stock import Sample
+from .stock import Divisions, Sample
 
 _TRACE = 1e-60
 """The share of the lot that is demanded per unit time if nothing is, so that every cycle has an end."""
@@ -86,8 +86,11 @@ class LotCycle:
         demand, loss = self._steady_rates(v, lot)
         return exp(-loss * life) - demand * life * Grid(0, numeric=True).phi1(-loss * life) / lot
 
-    def flows(self, v: Scenario, lot: Num, length: Num, grid: Grid) -> Flows:
-        """``gap`` is 0 when the cycle ends at the right time."""
+    def flows(
+        self, v: Scenario, lot: Num, length: Num, grid: Grid, divisions: Divisions | None = None
+    ) -> Flows:
+        """``gap`` is 0 when the cycle ends at the right time. With ``divisions`` there are ``samples``."""
+        samples: Sequence[Sample] = ()
         if self.laws.steady:
             # I(t) = Q·e^(−λt) − D·t·φ1(−λt)
             demand, loss = self._steady_rates(v, lot)
@@ -95,33 +98,31 @@ class LotCycle:
             demanded, gap = demand * length, 0.0
             area = length * (lot * phi1 - demanded * phi2)
             moment = length**2 * (lot * (phi1 - phi2) - demanded * (phi2 - phi3))
+            if divisions is not None:
+                samples = self._steady_samples(v, lot, length, grid, divisions)
         else:
             stock = self.laws.stock(v, grid)
             needed = stock.drain(0.0, length, grid, level_only=True).level
             spare = lot - needed if self.perishes else 0.0
-            _, demanded, area, moment, _ = stock.drain(0.0, length, grid, spare=spare)
+            _, demanded, area, moment, samples = stock.divided(divisions).drain(
+                0.0, length, grid, spare=spare
+            )
             if self.perishes:
                 gap = _SPAN * (v["lasts"] - 0.5) - log(length) - spare / lot
             else:
                 gap = log(needed / lot)
         sold = demanded + v["stock_effect"] * area
-        return Flows(lot, lot, sold, lot - sold, area, moment, gap=gap)
+        return Flows(lot, lot, sold, lot - sold, area, moment, gap=gap, samples=samples)
 
-    def samples(
-        self, v: Scenario, lot: Num, length: Num, grid: Grid, due: Num | None, breaks: Sequence[Num]
+    def _steady_samples(
+        self, v: Scenario, lot: Num, length: Num, grid: Grid, divisions: Divisions
     ) -> Sequence[Sample]:
-        """As for a fixed cycle."""
-        whole = self.laws.stock(v, grid)
-        stock = replace(whole, due=due, breaks=[*whole.breaks, *breaks])
-        if not self.laws.steady:
-            spare = lot - whole.drain(0.0, length, grid, level_only=True).level if self.perishes else 0.0
-            return stock.drain(0.0, length, grid, spare=spare).samples
         demand, loss = self._steady_rates(v, lot)
 
         def level(time: Num) -> Num:
             return lot * exp(-loss * time) - demand * time * grid.phi1(-loss * time)
 
-        return stock.sampled(level, 0.0, length, grid)
+        return self.laws.stock(v, grid).divided(divisions).sampled(level, 0.0, length, grid)
 
     def curve(self, v: Scenario, lot: Num, length: Num, grid: Grid) -> Curve:
         """The stock as a function of time, up to the cycle's end."""

@@ -41,6 +41,13 @@ class Phase(NamedTuple):
     samples: tuple[Sample, ...] = ()
 
 
+class Divisions(NamedTuple):
+    """Where financial terms need a cycle's panels to end: when payment is ``due``, and at ``breaks``."""
+
+    due: Num | None
+    breaks: Sequence[Num]
+
+
 def _moment(value: Num) -> Num:
     return named("time", "the time, or the age of the stock, at a Gauss node", value)
 
@@ -71,6 +78,11 @@ class Stock:
     crowding: int = 1
     gains: bool = False
     due: Num | None = None
+
+    def divided(self, divisions: Divisions | None) -> Stock:
+        if divisions is None:
+            return self
+        return replace(self, due=divisions.due, breaks=[*self.breaks, *divisions.breaks])
 
     def bend_in(self, panel: Panel) -> int:
         return max(self.bend if panel.ageing else 1, self.crowding)

@@ -83,11 +83,12 @@ def _extrapolated(
 def _midpoint_rule(
     slope: Slope, start: float, end: float, state: np.ndarray, first_slope: np.ndarray, substeps: int
 ) -> np.ndarray:
+    """With Gragg's smoothing at the end, without which a slope that rises only there would go unseen."""
     length = (end - start) / substeps
     before, now = state, state + length * first_slope
     for substep in range(1, substeps):
         before, now = now, before + 2 * length * slope(start + substep * length, now)
-    return now
+    return (before + now + length * slope(end, now)) / 2
 
 
 def _growth(trial: _Trial) -> float:

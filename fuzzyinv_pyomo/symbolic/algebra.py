@@ -7,7 +7,7 @@ the model; given arrays it prices many policies at once.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial, reduce
+from functools import reduce
 from operator import add
 from typing import Any
 
@@ -110,18 +110,11 @@ def _jump(node: Any, args: list[Any]) -> Any:
 
 
 class UnsupportedExpression(Exception):
-    """An operator that has no counterpart in the target library. The argument is its name."""
+    """An operator that has no counterpart in NumPy or in CasADi. The argument is its name."""
 
 
-def translate(root: Any, known: Known, library: Any, memo: dict[int, Any] | None = None) -> Any:
-    """Rebuild a Pyomo expression with the operators of ``library`` (NumPy or CasADi).
-
-    ``known`` sees every node first, and returns its value or None to have it opened.
-    """
-    return fold(root, known, partial(_apply, library), memo)
-
-
-def _apply(library: Any, node: Any, args: list[Any]) -> Any:
+def _apply(node: Any, args: list[Any]) -> Any:
+    """A node's operator on numbers or arrays."""
     if isinstance(node, ex.ProductExpression):
         return args[0] * args[1]
     if isinstance(node, ex.SumExpression):
@@ -135,18 +128,18 @@ def _apply(library: Any, node: Any, args: list[Any]) -> Any:
     if node.is_named_expression_type() and args[0] is not None:
         return args[0]
     if isinstance(node, ex.AbsExpression):
-        return library.fabs(args[0])
+        return np.fabs(args[0])
     if isinstance(node, ex.UnaryFunctionExpression) and node.getname() in SMOOTH:
         name = node.getname()
-        return getattr(library, "arc" + name[1:] if name.startswith("a") else name)(args[0])
+        return getattr(np, "arc" + name[1:] if name.startswith("a") else name)(args[0])
     if isinstance(node, MaxExpression | MinExpression):
-        return reduce(library.fmax if isinstance(node, MaxExpression) else library.fmin, args)
-    if library is np and has_jump(node):
+        return reduce(np.fmax if isinstance(node, MaxExpression) else np.fmin, args)
+    if has_jump(node):
         return _jump(node, args)
-    if library is np and isinstance(node, ex.InequalityExpression | ex.RangedExpression):
+    if isinstance(node, ex.InequalityExpression | ex.RangedExpression):
         links = zip(args, args[1:], np.broadcast_to(node.strict, len(args) - 1))
         return reduce(np.logical_and, (holds(*link) for link in links))
-    if library is np and all(a is not None for a in args):
+    if all(a is not None for a in args):
         return np.vectorize(lambda *values: _elementwise(node, values), otypes=[float])(*args)[()]
     external = isinstance(node, ex.ExternalFunctionExpression)
     raise UnsupportedExpression(f"ExternalFunction {node.getname()}" if external else node.getname())
@@ -170,4 +163,4 @@ def evaluate(root: Any, known: Known | None = None) -> Any:
         return value
 
     with np.errstate(all="ignore"):
-        return translate(root, leaf, np)
+        return fold(root, leaf, _apply)

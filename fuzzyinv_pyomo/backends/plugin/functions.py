@@ -28,7 +28,7 @@ class Functions:
         piece = program.pieces[0]
         z, unit = ca.SX.sym("z", piece.x.numel()), ca.SX.sym("unit", piece.x.numel())
         factors = ca.SX.sym("factor", piece.outputs.numel())
-        rows = ca.cse(ca.substitute(piece.outputs, piece.x, z * unit)) * factors
+        rows = ca.substitute(piece.outputs, piece.x, z * unit) * factors
         self.problem = {
             "x": z,
             "p": ca.vertcat(factors, unit, piece.p),

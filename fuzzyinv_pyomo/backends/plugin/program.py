@@ -16,10 +16,10 @@ from pyomo.common.numeric_types import native_types
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
 from ...numerics import sparse
-from ...numerics.clock import check_time
-from ...symbolic.algebra import UnsupportedExpression, translate
+from ...symbolic.algebra import UnsupportedExpression
 from ...symbolic.deferred import DeferredData, RowConstraints, Template, waiting_rows
-from ...symbolic.walking import weighted_terms
+from ...symbolic.walking import fold, weighted_terms
+from .tape import Entry, Tape, operation_of_two
 
 _PASSIVE = {pyo.Block, pyo.Var, pyo.Param, pyo.Expression, pyo.Suffix, pyo.Set, pyo.RangeSet, pyo.SetOf}
 
@@ -208,14 +208,16 @@ class Program:
             ).reshape(len(reader.parameters), len(rows))
 
         columns = columns.reshape(len(rows), -1)
-        return Piece(*reader.inputs(), ca.vertcat(*results), columns, values, weights, self.height + 1)
+        return Piece(*reader.expressions(results), columns, values, weights, self.height + 1)
 
     def _plain(self, rests: list[list[tuple[float, Any]]], owners: list[Any]) -> list[Piece]:
         """The terms that come from no template. A fixed variable is a parameter, unless a template has it."""
         reader = _Reader(lambda var: not var.fixed or id(var) in self._column)
         rows = [row for row, rest in enumerate(rests) if rest or not self.mapped]
         results = [
-            sum((factor * reader.read(node, owners[row]) for factor, node in rests[row]), ca.SX(0))
+            reader.tape.weighted_sum(
+                [(factor, reader.read(node, owners[row])) for factor, node in rests[row]]
+            )
             for row in rows
         ]
         self._named |= {id(node): (node, _content(node)) for node in reader.named}
@@ -231,55 +233,55 @@ class Program:
 
         if not rows:
             return []
-        return [Piece(*reader.inputs(), ca.vertcat(*results), columns, values, weights, self.height + 1)]
+        return [Piece(*reader.expressions(results), columns, values, weights, self.height + 1)]
 
 
 class _Reader:
     """Turns Pyomo expressions into CasADi ones, with a symbol for each variable and mutable parameter."""
 
     def __init__(self, is_free: Callable[[Any], bool]) -> None:
-        self.is_free = is_free
-        self.variables: list[tuple[Any, ca.SX]] = []
-        self.parameters: list[tuple[Any, ca.SX]] = []
+        self.is_free, self.tape = is_free, Tape()
+        self.variables: list[tuple[Any, Entry]] = []
+        self.parameters: list[tuple[Any, Entry]] = []
         self.named: list[Any] = []
         self._memo: dict[int, Any] = {}
         self._alive: list[Any] = []
 
-    def _leaf(self, node: Any) -> Any:
+    def _leaf(self, node: Any) -> Entry | None:
+        if operation_of_two(type(node)) is not None:
+            return None
         if node.is_named_expression_type():
             self.named.append(node)
             return None
         if node.is_expression_type():
-            check_time()
             # Any function of parameters alone is just a number, smooth or not.
-            plain = ex.SumExpression | ex.ProductExpression | ex.DivisionExpression | ex.NegationExpression
-            function = node.getname() if isinstance(node, ex.UnaryFunctionExpression) else None
-            smooth = isinstance(node, plain | ex.PowExpression) or function in ("exp", "log", "abs")
+            is_function = isinstance(node, ex.UnaryFunctionExpression | ex.NegationExpression)
+            smooth = is_function and node.getname() in ("exp", "log", "abs", "neg")
             if smooth or node.is_potentially_variable() and any(True for _ in ex.identify_variables(node)):
                 if isinstance(node, ex.Expr_ifExpression):  # before its condition, which has no name
                     raise UnsupportedExpression("Expr_if")
                 return None
         elif node.is_constant():
-            return ca.SX(pyo.value(node))
-        symbol = ca.SX.sym("s")
+            return self.tape.entry(pyo.value(node))
+        symbol = self.tape.symbol()
         free = node.is_variable_type() and self.is_free(node)
         (self.variables if free else self.parameters).append((node, symbol))
         return symbol
 
-    def read(self, expression: Any, owner: Any) -> ca.SX:
+    def read(self, expression: Any, owner: Any) -> Entry:
         self._alive.append(expression)
         try:
-            return ca.SX(translate(expression, self._leaf, ca, self._memo))
+            return self.tape.entry(fold(expression, self._leaf, self.tape.record, self._memo))
         except UnsupportedExpression as error:
             raise IncompatibleModelError(
                 f"'{getattr(owner, 'name', owner)}' uses {error}, which is not a smooth function that this "
                 "solver supports; rewrite it, or use another solver"
             ) from None
 
-    def inputs(self) -> tuple[ca.SX, ca.SX]:
-        self._memo, self._alive = {}, []
-        x, p = (
-            ca.vertcat(ca.SX(0, 1), *(symbol for _, symbol in pairs))
-            for pairs in (self.variables, self.parameters)
-        )
-        return x, p
+    def expressions(self, results: Sequence[Entry]) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """The variables, the parameters, and the results in terms of both. Nothing is read after this."""
+        tape, self.tape, self._memo, self._alive = self.tape, Tape(), {}, []
+        variables = [symbol for _, symbol in self.variables]
+        parameters = [symbol for _, symbol in self.parameters]
+        x, p, outputs = tape.expressions(variables, parameters, results)
+        return x, p, outputs

@@ -7,7 +7,7 @@ costs of the user's, and states the conditions under which the cycle has a meani
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
@@ -15,12 +15,11 @@ from itertools import product
 import numpy as np
 
 from ...inventory.cycle import CycleLaws, Flows, money
-from ...inventory.discounting import Worth
 from ...inventory.finance import Finance, present_losses
 from ...inventory.laws import Decay, Demand
 from ...inventory.own_laws import DemandLaw, Law
 from ...inventory.stepping import Ledger
-from ...inventory.stock import Sample
+from ...inventory.stock import Divisions
 from ...numerics.quadrature import Grid
 from ...recording.running import Curve, ProgramRun, flaw, is_symbolic
 from ...symbolic.algebra import Num, Scenario, maximum, minimum
@@ -233,8 +232,14 @@ class CycleFormula(Formula):
 
     def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
         v = self.at_price(v, x)
-        flows = self.laws.flows(v, self._t1(v, x), x["T"], grid)
+        flows = self.laws.flows(v, self._t1(v, x), x["T"], grid, self._divisions(v, x, grid))
         return self._money(flows, v, x, grid) | {"gap": flows.gap}
+
+    def _divisions(self, v: Scenario, x: Scenario, grid: Grid) -> Divisions | None:
+        """None if it does not matter when in the cycle a flow comes."""
+        if not self.finance.timed:
+            return None
+        return Divisions(self.finance.due(v), self.finance.worth(v, x["T"], grid).breaks)
 
     def _money(
         self, flows: Flows, v: Scenario, x: Scenario, grid: Grid, stepped_totals: Scenario | None = None
@@ -262,8 +267,7 @@ class CycleFormula(Formula):
     ) -> dict[str, Num]:
         worth = self.finance.worth(v, x["T"], grid)
         if totals is None:
-            stock = self._stock_samples(v, x, worth, grid) if self.finance.timed else ()
-            totals = self.finance.totals(v, stock, worth)
+            totals = self.finance.totals(v, flows.samples, worth)
             if self.finance.discounted:
                 totals |= present_losses(self.laws, v, flows, totals, self._t1(v, x), x["T"], worth, grid)
         usual, financial = self.finance.money(flows, totals, v, x["T"], worth, self.sense == "profit")
@@ -275,9 +279,6 @@ class CycleFormula(Formula):
 
     def _stock_curve(self, v: Scenario, x: Scenario, grid: Grid) -> Curve:
         return self.laws.curve(v, self._t1(v, x), grid)
-
-    def _stock_samples(self, v: Scenario, x: Scenario, worth: Worth, grid: Grid) -> Sequence[Sample]:
-        return self.laws.samples(v, self._t1(v, x), grid, self.finance.due(v), worth.breaks)
 
     def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:
         if name not in self.traits.quantities:

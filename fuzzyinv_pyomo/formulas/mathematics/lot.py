@@ -6,17 +6,15 @@ is a case. ``inventory/lots.py`` gives the flows, which are priced as those of a
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from ...inventory.discounting import Worth
 from ...inventory.lots import LotCycle
 from ...inventory.own_laws import Law
 from ...inventory.stepping import Ledger
-from ...inventory.stock import Sample
 from ...numerics.quadrature import Grid
 from ...recording.running import Curve
 from ...symbolic.algebra import Num, Scenario
@@ -138,12 +136,9 @@ class LotFormula(CycleFormula):
     def _stock_curve(self, v: Scenario, x: Scenario, grid: Grid) -> Curve:
         return self.cycle.curve(v, x["Q"], x["T"], grid)
 
-    def _stock_samples(self, v: Scenario, x: Scenario, worth: Worth, grid: Grid) -> Sequence[Sample]:
-        return self.cycle.samples(v, x["Q"], x["T"], grid, self.finance.due(v), worth.breaks)
-
     def outcome(self, v: Scenario, x: Scenario, grid: Grid) -> dict[str, Num]:
         v, x = self._as_cycle(v, x, grid)
-        flows = self.cycle.flows(v, x["Q"], x["T"], grid)
+        flows = self.cycle.flows(v, x["Q"], x["T"], grid, self._divisions(v, x, grid))
         return self._money(flows, v, x, grid) | {ORDERS: 1 / x["T"], "gap": flows.gap}
 
     def quantity(self, name: str, v: Scenario, x: Scenario, grid: Grid) -> Num:

@@ -82,8 +82,10 @@ def polish(
 
 def without_a_solver(task: Task, plan: Plan, merit: float, prices: Mapping[str, float]) -> Polished:
     """A plan that the search has settled at this merit, with nodes enough. The search stands for the solver."""
+    # The search's value is compared on the search's own nodes, and then carried over to the finer ones.
+    discrepancy = task.sign * (merit - task.merit(plan))
     plan, errors = accurately(plan)
-    objective = task.value(plan) + task.sign * (merit - task.merit(plan))
+    objective = task.value(plan) + discrepancy
     duals = {
         id(block.constraint_of(name)): prices.get(name, 0.0) for block in task.blocks for name in block.limits
     }

@@ -50,11 +50,20 @@ def accurately(plan: Plan) -> tuple[Plan, tuple[Errors, ...]]:
         refinements += 1
 
 
+def _with_enough_time_nodes(policy: PolicyValues, errors: Errors) -> PolicyValues:
+    """Each order is tried on arrays, so that the model is written anew only for the last of them."""
+    while True:
+        next_orders = policy.gather(lambda part: next_time_order(part) or 0).astype(int)
+        orders, inaccurate = np.zeros_like(next_orders), errors.items_beyond(AMPLY_ACCURATE)
+        orders[inaccurate] = next_orders[inaccurate]
+        finer = with_time_orders(policy, orders)
+        if finer is policy:
+            return policy
+        policy, errors = finer, errors_of(finer)
+
+
 def _refined_policy(policy: PolicyValues, errors: Errors, refinements_so_far: int) -> PolicyValues:
-    next_orders = policy.gather(lambda part: next_time_order(part) or 0).astype(int)
-    orders, inaccurate = np.zeros_like(next_orders), errors.items_beyond(AMPLY_ACCURATE)
-    orders[inaccurate] = next_orders[inaccurate]
-    finer = with_time_orders(policy, orders)
+    finer = _with_enough_time_nodes(policy, errors)
     if finer is not policy:
         logger.info("repair: the integrals over time get more nodes")
         return finer
