@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from ..errors import InputError
 from ..formulas.names import QUANTITIES
-from ..fuzzy.shapes import CRISP, Shape, shape_of
+from ..fuzzy.shapes import CRISP, Shape, fitted_outline, shape_of
 from ..models.catalogue import ItemColumns
 from ..models.limits import LIMITS
 from ..models.parameters import VOCABULARY
@@ -25,6 +25,10 @@ STRUCTURE = (
 """Names that every block keeps for itself."""
 
 _RESULTS = ("cost", "profit", "revenue", *QUANTITIES, *LIMITS)
+
+
+_SHIFT, _SCALE = 0, 1
+"""The coordinates of a number with a shape of its own, also where its batch has a fitted one."""
 
 
 class Data:
@@ -48,7 +52,8 @@ class Data:
         widths = dict.fromkeys(sorted(optional - instance.deciders.keys()), 1)
         widths |= {name: shape.size for name, shape in self.columns.items()}
         for batch in instance.batches:
-            widths |= {name: max(shape.size, widths.get(name, 1)) for name, shape in batch.shapes.items()}
+            for name, shape in batch.shapes.items():
+                widths[name] = max(_SCALE + 1 if shape.fitted else shape.size, widths.get(name, 1))
         for name, width in list(self.widths.items()):
             if widths.get(name) != width:
                 self.param(name).outdated = name
@@ -113,10 +118,26 @@ class Data:
         index = ((self.codes[row],) if self.codes else ()) + ((j,) if self.widths[name] > 1 else ())
         return self.param(name)[index if len(index) > 1 else index[0] if index else None]
 
+    def coordinates(self, shape: Shape, name: str, row: int) -> list[Any]:
+        """An item's coordinates in the shape of its batch, in terms of the ``Param``."""
+        if not shape.fitted:
+            return [self.member(name, row, j) for j in range(shape.size)]
+        shift, scale = self.member(name, row, _SHIFT), self.member(name, row, _SCALE)
+        return [shift + scale * coordinate for coordinate in self._outline(name, row).tolist()]
+
+    def _outline(self, name: str, row: int) -> np.ndarray:
+        outline = fitted_outline(self.items[row]._values[name])
+        assert outline is not None
+        return outline
+
     def column(self, batch: Batch, name: str, j: int) -> np.ndarray:
         """One coordinate of a batch's items, with whatever the user has changed in the ``Param``."""
         values = batch.data[name][j]
-        changed = {row: member.value for member, row, k in self._members(name) if k == j}
+        if batch.shapes[name].fitted:
+            edited = {row for _, row, _, _ in self._differing(name)}.intersection(batch.rows.tolist())
+            changed = {row: self.coordinates(batch.shapes[name], name, row)[j]() for row in edited}
+        else:
+            changed = {row: member.value for member, row, k in self._members(name) if k == j}
         return (
             np.array([changed.get(r, v) for r, v in zip(batch.rows.tolist(), values)]) if changed else values
         )

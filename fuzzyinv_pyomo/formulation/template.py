@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -101,19 +101,21 @@ class BatchTemplate:
     def expression(self, output: Hashable, row: int) -> Any:
         if self._writer is None or self._writer[0] != row:
             alpha_grid, grid = self.batch_values.alpha_grid, self.batch_values.grid
-            self._writer = (
-                row,
-                Writer(self.batch, alpha_grid, grid, partial(self._component, row=row), self.names),
-            )
+            data = {
+                name: self.components.data.coordinates(shape, name, int(self.batch.rows[row]))
+                for name, shape in self.batch.shapes.items()
+            }
+            leaf = partial(self._component, row=row, data=data)
+            self._writer = row, Writer(self.batch, alpha_grid, grid, leaf, self.names)
         return self._writer[1].write(output)
 
-    def _component(self, slot: Slot, row: int) -> Any:
+    def _component(self, slot: Slot, row: int, data: Mapping[str, Sequence[Any]]) -> Any:
         if slot.kind == "x":
             return self.components.variables[slot.name][self.batch.rows[row]]
         if slot.kind == "state":
             return self.states[slot][row]
         if slot.kind == "data":
-            return self.components.data.member(slot.name, int(self.batch.rows[row]), slot.where)
+            return data[slot.name][slot.where]
         if slot.kind == "case":
             return self.case
         if slot.kind == "softness":

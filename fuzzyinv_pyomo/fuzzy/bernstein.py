@@ -7,7 +7,10 @@ Coefficients in rising order give a rising polynomial.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from math import comb
+
+import numpy as np
 
 
 def weights(count: int, alpha: float) -> list[float]:
@@ -36,3 +39,24 @@ def plus(first: Sequence[float], second: Sequence[float]) -> list[float]:
     shorter, longer = sorted((first, second), key=len)
     one = [1.0] * (len(longer) - len(shorter) + 1)
     return [a + b for a, b in zip(times(shorter, one), longer)]
+
+
+@cache
+def probes(count: int) -> np.ndarray:
+    """The α-levels for a fit of so many coefficients: twice as many Chebyshev points, so that a misfit shows."""
+    return (1 - np.cos(np.linspace(0, np.pi, 2 * count))) / 2
+
+
+@cache
+def _factored(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weights at the probes, and their QR factors."""
+    at_probes = np.array([weights(count, alpha) for alpha in probes(count).tolist()])
+    orthogonal, triangular = np.linalg.qr(at_probes)
+    return at_probes, orthogonal, triangular
+
+
+def fit(values: np.ndarray) -> tuple[np.ndarray, float]:
+    """The least-squares coefficients for each column of values at the ``probes``, and the largest misfit."""
+    at_probes, orthogonal, triangular = _factored(len(values) // 2)
+    coefficients = np.linalg.solve(triangular, orthogonal.T @ values)
+    return coefficients, float(abs(at_probes @ coefficients - values).max())

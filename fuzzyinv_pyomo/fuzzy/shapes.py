@@ -14,14 +14,15 @@ import numpy as np
 
 from ..symbolic.identity import Identity
 from . import bernstein
-from .arithmetic import FuzzyNumber
+from .arithmetic import Combined, FuzzyNumber
 from .numbers import Curved, Gaussian, LUBud, Moved, Polygon, Trapezoid, Triangle, Value, centre
 
 
 @dataclass(frozen=True)
 class Shape:
     """``order`` is an LU-bud's, ``heights`` are a polygon's and ``cutoff`` is a Gaussian's. A product of
-    straight numbers is ``curved``."""
+    straight numbers is ``curved``. So is a ``fitted`` shape, which stands for numbers that have no shape in
+    common: see ``in_a_shared_shape``."""
 
     size: int
     order: float | None = None
@@ -29,6 +30,7 @@ class Shape:
     heights: tuple[float, ...] = ()
     cutoff: float | None = None
     curved: bool = False
+    fitted: bool = False
 
     @property
     def straight(self) -> bool:
@@ -116,6 +118,47 @@ def shape_of(value: Any) -> Shape:
     if type(value) is Gaussian:
         return Shape(2, cutoff=value.cutoff)
     return Shape(2, own=Identity(value.base if isinstance(value, Moved) else value))
+
+
+_FITTED_COEFFICIENTS, _EXACT_FIT = 21, 1e-12
+"""So many coefficients for a side fit a quotient to this share of its size, unless its divisor is very wide."""
+
+FITTED = Shape(2 * _FITTED_COEFFICIENTS, curved=True, fitted=True)
+
+
+def in_a_shared_shape(value: FuzzyNumber) -> tuple[Shape, Sequence[float]]:
+    """A number's shape and coordinates among the many items of a catalogue.
+
+    A quotient is a shape of its own, and items that have one could share no arrays. But its sides are smooth,
+    so that polynomials fit them to within rounding.
+    """
+    shape = shape_of(value)
+    coordinates = shape.coordinates(value)
+    outline = fitted_outline(value)
+    if outline is None:
+        return shape, coordinates
+    shift, scale = coordinates
+    return FITTED, (shift + scale * outline).tolist()
+
+
+def fitted_outline(value: Any) -> np.ndarray | None:
+    """The coordinates in the ``FITTED`` shape before any shift and scale, or None if that does not fit."""
+    base = value.base if isinstance(value, Moved) else value
+    if type(base) is not Combined or not _has_smooth_sides(base):
+        return None
+    ends = np.array([base.cut(alpha) for alpha in bernstein.probes(_FITTED_COEFFICIENTS).tolist()])
+    sides, misfit = bernstein.fit(ends)
+    if misfit > _EXACT_FIT * abs(ends).max():
+        return None
+    # A support that starts at 0 must not start a rounding error below it.
+    sides[0], sides[-1] = ends[0], ends[-1]
+    return np.concatenate([sides[:, 0], sides[::-1, 1]])
+
+
+def _has_smooth_sides(value: Any) -> bool:
+    if type(value) is Combined:
+        return not value.breaks and _has_smooth_sides(value.left) and _has_smooth_sides(value.right)
+    return type(value) in (float, Triangle, Trapezoid, Curved)
 
 
 Packed = Value | tuple[float, ...]

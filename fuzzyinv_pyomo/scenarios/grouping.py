@@ -16,7 +16,7 @@ import numpy as np
 from ..formulas.formula import Formula
 from ..formulas.names import CASE
 from ..formulas.spaces.lookup import space_of
-from ..fuzzy.shapes import CRISP, Packed, Shape, shape_of, unpacked
+from ..fuzzy.shapes import CRISP, Packed, Shape, in_a_shared_shape, shape_of, unpacked
 from ..models.catalogue import ItemColumns
 from ..models.parameters import VOCABULARY
 from .batch import Arrays, Batch
@@ -34,11 +34,11 @@ def group(items: ItemColumns, formulas: Sequence[Formula]) -> tuple[list[Batch],
     ``formulas`` are those of the items' samples.
     """
     values_by_name = _values_by_name([sample._numbers for sample in items.samples])
-    columns = {name: _Column(values) for name, values in values_by_name.items()}
+    columns = {name: _Column(values, is_alone=len(items) == 1) for name, values in values_by_name.items()}
     curved: dict[int, _CurvedShapes] = {}
     for name, column in columns.items():
-        for sample, value in column.curved.items():
-            curved[sample] = (*curved.get(sample, ()), (name, shape_of(value)))
+        for sample, (shape, _) in column.curved.items():
+            curved[sample] = (*curved.get(sample, ()), (name, shape))
 
     equal_samples = _equal_samples(formulas)
     kinds: dict[tuple[int, _CurvedShapes], int] = {}
@@ -78,9 +78,7 @@ def _batch(
         if name in curved_shapes:
             shapes[name] = curved_shapes[name]
             distinct, positions = np.unique(samples, return_inverse=True)
-            coordinates = [
-                shapes[name].coordinates(columns[name].curved[sample]) for sample in distinct.tolist()
-            ]
+            coordinates = [columns[name].curved[sample][1] for sample in distinct.tolist()]
             data[name] = np.array(coordinates).T.take(positions, axis=1)
         elif name in columns:
             shapes[name] = columns[name].shape
@@ -130,20 +128,28 @@ def _values_by_name(numbers: Sequence[Mapping[str, Packed]]) -> dict[str, Sequen
     return {name: [of_item.get(name, default) for of_item in numbers] for name, default in defaults.items()}
 
 
+def _in_its_own_shape(value: Any) -> tuple[Shape, Sequence[float]]:
+    shape = shape_of(value)
+    return shape, shape.coordinates(value)
+
+
 class _Column:
     """One parameter of every sample. A packed value is a float, a tuple of corners, or a curved number.
 
     Attributes:
         corners: of the straight values, in the common ``shape``, by corner and sample.
-        curved: the other values, by sample.
+        curved: the shape and the coordinates of each other value, by sample.
     """
 
-    def __init__(self, values: Sequence[Any]) -> None:
+    def __init__(self, values: Sequence[Any], is_alone: bool) -> None:
         types = set(map(type, values))
-        self.curved: dict[int, Any] = {}
+        self.curved: dict[int, tuple[Shape, Sequence[float]]] = {}
         if not types <= {float, tuple}:
+            in_a_shape = _in_its_own_shape if is_alone else in_a_shared_shape
             self.curved = {
-                row: value for row, value in enumerate(values) if type(value) not in (float, tuple)
+                row: in_a_shape(value)
+                for row, value in enumerate(values)
+                if type(value) not in (float, tuple)
             }
             values = [np.nan if row in self.curved else value for row, value in enumerate(values)]
         if tuple not in types:

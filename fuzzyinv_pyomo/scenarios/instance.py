@@ -334,7 +334,10 @@ def _grouped(
 
 
 def _alike(a: Batch, b: Batch) -> bool:
-    return a.formula == b.formula and a.shapes == b.shapes and np.array_equal(a.rows, b.rows)
+    """A fitted outline is written into a model as plain numbers, so it belongs to the structure."""
+    if a.formula != b.formula or a.shapes != b.shapes or not np.array_equal(a.rows, b.rows):
+        return False
+    return all(np.array_equal(a.data[name], b.data[name]) for name, shape in a.shapes.items() if shape.fitted)
 
 
 def _decided(batches: Sequence[Batch], size: int) -> list[tuple]:
