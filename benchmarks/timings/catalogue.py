@@ -1,9 +1,9 @@
-"""Catalogues under one binding limit, from rows in memory to a checked result, against plain Pyomo.
+"""Catalogues under one binding limit, from a DataFrame to that of a checked result, against plain Pyomo.
 
     python -m benchmarks.timings.catalogue [--items 10000] [--rounds 3] [--larger]
 
 Each run has a process of its own, so that its peak memory is its own. The routes take turns, and the
-figures are medians over the rounds.
+figures are medians over the rounds. The baseline needs an ``ipopt`` program on PATH, such as conda's.
 """
 
 from __future__ import annotations
@@ -21,10 +21,11 @@ from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple
 
+import pandas as pd
 import pyomo.environ as pyo
 
 import fuzzyinv_pyomo as fi
-from benchmarks.timings.plain import plain_model, pounce, scaled_rows
+from benchmarks.timings.plain import ipopt_program, plain_model, scaled_frame, scaled_rows
 from fuzzyinv_pyomo.symbolic.algebra import evaluate
 
 BUDGET = 900.0
@@ -44,50 +45,52 @@ class Run(NamedTuple):
     gap: float
 
 
-def built(rows: Rows, formulation: str, defuzzifier: str | None = None, **each: float) -> Any:
-    catalogue = fi.Catalogue([fi.Pricing(**row) for row in rows])
-    limits = {name: level * len(rows) for name, level in each.items()}
-    return fi.build(catalogue, defuzzifier, formulation=formulation, limits=limits)
+def solved(items: pd.DataFrame, formulation: str, defuzzifier: str | None = None, **each: float) -> fi.Result:
+    limits = {name: level * len(items) for name, level in each.items()}
+    model = fi.build(fi.Catalogue(items, "pricing"), defuzzifier, formulation=formulation, limits=limits)
+    return fi.solve(model)
 
 
-def published(rows: Rows) -> fi.Result:
-    return fi.solve(built(rows, "published", budget=BUDGET))
+def published(items: pd.DataFrame) -> fi.Result:
+    return solved(items, "published", budget=BUDGET)
 
 
-def centroid(rows: Rows) -> fi.Result:
-    return fi.solve(built(rows, "published", "centroid", budget=BUDGET))
+def centroid(items: pd.DataFrame) -> fi.Result:
+    return solved(items, "published", "centroid", budget=BUDGET)
 
 
-def exact(rows: Rows) -> fi.Result:
-    return fi.solve(built(rows, "exact", storage=STORAGE))
+def exact(items: pd.DataFrame) -> fi.Result:
+    return solved(items, "exact", storage=STORAGE)
 
 
 def baseline(rows: Rows) -> Any:
-    """The printed formula in plain Pyomo, solved by pounce through an .nl file.
+    """The printed formula in plain Pyomo, solved by Ipopt through an .nl file.
 
     It gives the objective's expression, so that working out its value does not count against it.
     """
     logging.getLogger("pyomo").setLevel(logging.ERROR)
     model = plain_model(rows, BUDGET * len(rows))
-    pyo.assert_optimal_termination(pounce().solve(model))
+    pyo.assert_optimal_termination(ipopt_program().solve(model))
     return model.profit.expr
 
 
-def _measure(route: Callable[[Rows], Any], count: int) -> Run:
-    route(scaled_rows(3))
-    rows, begun = scaled_rows(count), time.perf_counter()
-    found = route(rows)
+def _measure(route: Callable[[Any], Any], count: int) -> Run:
+    items_of = scaled_rows if route is baseline else scaled_frame
+    route(items_of(3))
+    items, begun = items_of(count), time.perf_counter()
+    found = route(items)
+    table = None if route is baseline else found.to_frame()
     seconds = time.perf_counter() - begun
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
     if route is baseline:
         return Run(seconds, megabytes, float(evaluate(found)), count, math.nan)
     assert all(limit["binding"] for limit in found.limits.values())
-    stocked, gap = sum(entry["status"] == "stocked" for entry in found.items), found.solver["gap"]
+    stocked, gap = (table["status"] == "stocked").sum(), found.solver["gap"]
     return Run(seconds, megabytes, found.objective, stocked, math.nan if gap is None else gap)
 
 
-def _in_own_process(route: Callable[[Rows], Any], count: int) -> Run:
+def _in_own_process(route: Callable[[Any], Any], count: int) -> Run:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measure, route, count).result()
 
@@ -97,14 +100,14 @@ def main() -> None:
     parser.add_argument("--items", type=int, default=10_000)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument(
-        "--larger", action="store_true", help="also ten times the items, and once twenty times"
+        "--larger", action="store_true", help="also ten times the items, and once a hundred times"
     )
     args = parser.parse_args()
     count = args.items
     sizes = [count // 10, count, 10 * count] if args.larger else [count // 10, count]
     cases = [(route, size) for route in (exact, published) for size in sizes]
     cases += [(baseline, count), (centroid, count)]
-    largest = [(route, 20 * count) for route in (exact, published) if args.larger]
+    largest = [(route, 100 * count) for route in (exact, published) if args.larger]
     runs: dict[Any, list[Run]] = {}
     for case in cases * args.rounds + largest:
         runs.setdefault(case, []).append(_in_own_process(*case))
@@ -114,15 +117,14 @@ def main() -> None:
         each = ", ".join(f"{own.seconds:.2f}" for own in runs[route, size])
         speed = f", {theirs.seconds / run.seconds:.1f} times the baseline's speed" if size == count else ""
         print(
-            f"{route.__name__:<10}{size:>7} items{run.seconds:>7.2f} s ({each}), {run.megabytes:.0f} MB, "
+            f"{route.__name__:<10}{size:>8} items{run.seconds:>7.2f} s ({each}), {run.megabytes:.0f} MB, "
             f"{run.stocked:.0f} stocked, gap {run.gap:.0e}{speed}"
         )
     apart = abs(medians[published, count].objective / theirs.objective - 1)
     print(f"the published optima differ by {apart:.0e}")
     for route in (published, exact):
-        ratios = (
-            many.seconds / few.seconds for few, many in pairwise(medians[route, size] for size in sizes)
-        )
+        seconds = [run.seconds for (own, _), run in medians.items() if own is route]
+        ratios = (many / few for few, many in pairwise(seconds))
         print(
             f"{route.__name__}, ten times the items: time × {', '.join(f'{ratio:.1f}' for ratio in ratios)}"
         )

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import fuzzyinv_pyomo as fi
-from benchmarks.timings.shop import compare
+from benchmarks.timings.turns import compare
 
 TODAY = pd.Timestamp("2026-06-01")
 WEEK = np.array([0.8, 0.8, 0.9, 1.0, 1.2, 1.5, 0.8])

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 
 from fuzzyinv_pyomo.backends.programs import pounce_path
@@ -57,9 +59,32 @@ def pounce() -> Any:
     return pyo.SolverFactory("ipopt", executable=pounce_path())
 
 
+def ipopt_program() -> Any:
+    if shutil.which("ipopt") is None:
+        raise SystemExit("the baseline needs an ipopt program on PATH: conda install -c conda-forge ipopt")
+    return pyo.SolverFactory("ipopt")
+
+
+def _factors(count: int, seed: int) -> np.ndarray:
+    return np.random.default_rng(seed).uniform(0.8, 1.2, (count, len(EXAMPLE)))
+
+
+def scaled_frame(count: int, seed: int = 0) -> pd.DataFrame:
+    """The items of ``scaled_rows``, with a column for each corner."""
+    columns = {}
+    for (name, value), factors in zip(EXAMPLE.items(), _factors(count, seed).T):
+        if isinstance(value, list):
+            suffixes = ("_low", "_core_low", "_core_high", "_high")
+            columns |= {name + suffix: corner * factors for suffix, corner in zip(suffixes, value)}
+        else:
+            columns[name] = value * factors
+    columns["stock_fraction"] = np.minimum(columns["stock_fraction"], 1.0)
+    return pd.DataFrame(columns)
+
+
 def scaled_rows(count: int, seed: int = 0) -> list[dict[str, Any]]:
     """The paper's example with each parameter scaled by 0.8 to 1.2. The stock fraction stops at 1."""
-    factors = np.random.default_rng(seed).uniform(0.8, 1.2, (count, len(EXAMPLE))).tolist()
+    factors = _factors(count, seed).tolist()
     rows = [
         {
             name: [corner * factor for corner in value] if isinstance(value, list) else value * factor

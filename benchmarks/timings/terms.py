@@ -11,15 +11,29 @@ import argparse
 from functools import partial
 
 import fuzzyinv_pyomo as fi
-from benchmarks.timings.shop import STORAGE, compare, rows_of
+from benchmarks.timings.grocer import STORAGE_PER_ITEM, TERMS, made_up_items
+from benchmarks.timings.turns import compare
 
 CREDIT = {"credit_period": 2.0, "interest_earned": 2e-4, "interest_charged": 5e-4}
 SHARE, DAYS = fi.Triangle(0.005, 0.01, 0.02), fi.Triangle(50, 100, 200)
 
 
+def rows_of(count):
+    return [
+        {
+            "demand": [item.demand_low, item.demand, item.demand_high],
+            "unit_cost": [item.unit_cost_low, item.unit_cost, item.unit_cost_high],
+            "price": item.price,
+            "decay_rate": item.decay_rate,
+            **TERMS,
+        }
+        for item in made_up_items(count).itertuples()
+    ]
+
+
 def solved(rows, change=lambda row: {}, storage=lambda level: level):
     catalogue = fi.Catalogue([fi.Cycle(**row | change(row)) for row in rows])
-    result = fi.solve(fi.build(catalogue, limits={"storage": storage(STORAGE * len(rows))}))
+    result = fi.solve(fi.build(catalogue, limits={"storage": storage(STORAGE_PER_ITEM * len(rows))}))
     return f"gap {result.solver['gap']:.0e}, {result.solver['runs']} runs"
 
 
@@ -33,7 +47,7 @@ def main() -> None:
     parser.add_argument("--items", type=int, default=10_000)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
-    rows = [row | {"pack_size": None, "shelf_life": None} for row in rows_of(args.items)]
+    rows = rows_of(args.items)
     solved(rows[:20])
     changes = {
         "no term": lambda row: {},
@@ -43,6 +57,7 @@ def main() -> None:
         "polygons": pentagon,
         "bells": lambda row: {"demand": fi.Gaussian(row["demand"][1], row["demand"][1] / 7)},
         "products": lambda row: {"holding_cost": SHARE * fi.Triangle(*row["unit_cost"])},
+        "quotients": lambda row: {"holding_cost": fi.Triangle(*row["unit_cost"]) / DAYS},
     }
     routes = {name: partial(solved, rows, change) for name, change in changes.items()}
     routes["a soft limit"] = partial(
@@ -50,10 +65,6 @@ def main() -> None:
     )
     print(f"{args.items} items")
     compare(routes, args.rounds)
-    few = rows[:100]
-    print(f"{len(few)} items")
-    quotient = partial(solved, few, lambda row: {"holding_cost": fi.Triangle(*row["unit_cost"]) / DAYS})
-    compare({"no term": partial(solved, few), "quotients": quotient}, args.rounds)
 
 
 if __name__ == "__main__":

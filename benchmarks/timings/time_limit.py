@@ -1,9 +1,9 @@
 """How long a solve takes under a time limit by each route to a solver, and what its plan is worth.
 
-    python -m benchmarks.timings.time_limit [--items 250] [--limit 3]
+    python -m benchmarks.timings.time_limit [--items 2000] [--limit 3]
 
-The made-up items come in packs, with a shelf life, credit and discounting. Their demands are as wide as a
-greengrocer's. The programs that are not on PATH are passed over.
+The made-up items come in packs, with a shelf life, credit and discounting. The programs that are not on
+PATH are passed over.
 """
 
 from __future__ import annotations
@@ -12,27 +12,12 @@ import argparse
 import shutil
 import time
 
-import numpy as np
-
 import fuzzyinv_pyomo as fi
-
-TERMS = {"pack_size": 5, "shelf_life": 4, "order_cost": 6, "holding_cost": 0.05, "discount_rate": 3e-4}
-CREDIT = {"credit_period": 5, "interest_earned": 5e-4, "interest_charged": 1e-3}
-STORAGE_PER_ITEM = 4
+from benchmarks.timings.grocer import FINANCE, STORAGE_PER_ITEM, TERMS, made_up_items
 
 
 def catalogue(count: int) -> fi.Catalogue:
-    rng, items = np.random.default_rng(0), []
-    for _ in range(count):
-        demand, cost = rng.lognormal(1.5, 1), rng.lognormal(1.7, 0.5)
-        own = {
-            "demand": [0.25 * demand, demand, 3 * demand],
-            "unit_cost": [0.6 * cost, cost, 1.5 * cost],
-            "price": 1.7 * cost,
-            "decay_rate": rng.uniform(0, 0.15),
-        }
-        items.append(fi.Cycle(**own, **TERMS, **CREDIT))
-    return fi.Catalogue(items)
+    return fi.Catalogue(made_up_items(count), pack_size=5, shelf_life=4, **TERMS, **FINANCE)
 
 
 def timed(model: object, solver: str | None, limit: float | None) -> tuple[float, fi.Result]:
@@ -46,7 +31,7 @@ def timed(model: object, solver: str | None, limit: float | None) -> tuple[float
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--items", type=int, default=250)
+    parser.add_argument("--items", type=int, default=2000)
     parser.add_argument("--limit", type=float, default=3.0)
     args = parser.parse_args()
     model = fi.build(catalogue(args.items), limits={"storage": STORAGE_PER_ITEM * args.items})

@@ -1,7 +1,7 @@
 """The decision variables of a block. Those of a catalogue are made when the first of them is asked for.
 
-Until then nobody can have changed them, so their values, bounds and scaling factors are kept as arrays. A solve
-that needs no solver, as of a large catalogue, never makes them.
+Until then nobody can have changed them, so their values, bounds and scaling factors are kept as arrays. A
+solve that needs no solver, as of a large catalogue, never makes them.
 """
 
 from __future__ import annotations

@@ -43,7 +43,7 @@ def plus(first: Sequence[float], second: Sequence[float]) -> list[float]:
 
 @cache
 def probes(count: int) -> np.ndarray:
-    """The α-levels for a fit of so many coefficients: twice as many Chebyshev points, so that a misfit shows."""
+    """Chebyshev points for a fit of so many coefficients. There are twice as many, so that a misfit shows."""
     return (1 - np.cos(np.linspace(0, np.pi, 2 * count))) / 2
 
 

@@ -121,7 +121,7 @@ def shape_of(value: Any) -> Shape:
 
 
 _FITTED_COEFFICIENTS, _EXACT_FIT = 21, 1e-12
-"""So many coefficients for a side fit a quotient to this share of its size, unless its divisor is very wide."""
+"""So many coefficients fit a quotient's side to this share of its size, unless the divisor is very wide."""
 
 FITTED = Shape(2 * _FITTED_COEFFICIENTS, curved=True, fitted=True)
 

@@ -29,8 +29,8 @@ class ItemColumns(Sequence[Item]):
 
     Attributes:
         sample_of_row: the position of each row's sample.
-        corners: by parameter, its four corners for each row, or one if none is fuzzy. They are NaN where a row
-            has its sample's value. A triangle's peak stands twice.
+        corners: by parameter, its four corners for each row, or one if none is fuzzy. They are NaN where a
+            row has its sample's value. A triangle's peak stands twice.
     """
 
     def __init__(

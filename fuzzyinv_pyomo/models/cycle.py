@@ -289,7 +289,8 @@ class Cycle(Item):
         """These are the checks of ``validate`` that look at more than signs, on arrays."""
         ranges = {name: self.range_of(name) for name in self._numbers} | dict(ranges)  # type: ignore[assignment]
         low, high = ({name: ends[side] for name, ends in ranges.items()} for side in (0, 1))
-        formula, is_admitted = self._exact(), np.True_
+        formula = self._exact()
+        is_admitted: Any = np.True_
         laws = formula.laws
         if "decay_shape" in ranges:
             is_admitted = is_admitted & (_bend(*ranges["decay_shape"]) == self._form.bend)

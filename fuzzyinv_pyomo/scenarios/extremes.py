@@ -38,12 +38,13 @@ _TIE, _LEAST_GAIN = 1e-13, 1e-11
 """As shares of a result: a difference that is rounding, and one that is worth a search."""
 
 _ZOOM, _ZOOM_ON_A_FEW, _FEW_EXTREMES = 4, 16, 300
-"""A line search lays a grid between the best point's neighbours, which is this many times as fine as the last.
-For a few extremes a round costs the same whatever its points, so fewer rounds with more points are quicker."""
+"""A line search lays a grid between the best point's neighbours, which is this many times as fine as the
+last. For a few extremes a round costs the same whatever its points, so fewer rounds with more points are
+quicker."""
 
 _SMOOTH_REFINEMENT, _KINKED_REFINEMENT = 4**6, 4**12
-"""The last grid is so many times as fine as the first. A smooth extreme's error is the square of its position's.
-That of an extreme on a kink is not."""
+"""The last grid is so many times as fine as the first. A smooth extreme's error is the square of its
+position's. That of an extreme on a kink is not."""
 
 _END = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
 _SIGN_OF_END = np.array([1.0, -1.0]).reshape(2, 1, 1, 1)

@@ -47,7 +47,10 @@ def timed(items: ItemColumns) -> np.ndarray:
 
 
 class Reordering(NamedTuple):
-    """``quantities`` are NaN where an item has none. The ``ageing`` rows hold more than is likely to sell within a shelf life."""
+    """``quantities`` are NaN where an item has none.
+
+    The ``ageing`` rows hold more than is likely to sell within a shelf life.
+    """
 
     quantities: Arrays
     ageing: list[int]
@@ -87,7 +90,7 @@ class _Terms(NamedTuple):
         return self.cuts(name, 1.0).mean(axis=0)
 
     def stock_position(self) -> np.ndarray:
-        """What is on hand and on order, less what is reserved. It is NaN where the stock on hand is not known."""
+        """What is on hand and on order, less what is reserved. NaN where the stock on hand is not known."""
         on_hand, on_order, reserved = (self.cuts(name, 1.0)[0] for name in COUNTS_OF_STOCK)
         return on_hand + np.nan_to_num(on_order) - np.nan_to_num(reserved)
 

@@ -47,7 +47,7 @@ REPLENISHMENT = "replenishment"
 
 
 class _Entries:
-    """The field ``items``. A solve leaves a table in its place, which becomes the entries when they are read."""
+    """The field ``items``. A solve leaves a table in its place, which becomes entries when it is read."""
 
     def __get__(self, result: Result | None, owner: type | None = None) -> Any:
         if result is None:

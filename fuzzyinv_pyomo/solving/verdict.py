@@ -23,7 +23,8 @@ class Verdict:
     Attributes:
         reason: why there is no optimum, where a search or a runaway has shown that.
         merit, gap: lower is better, and no plan has a merit lower by more than the gap.
-        bound_has_all_parts: on the general route, whether that gap takes account of all that the user has added.
+        bound_has_all_parts: on the general route, whether that gap takes account of all that the user has
+            added.
         prices: by the id of a limit's constraint, the gain from one more unit.
         least_levels: by the same, where limits conflict, the least level that would do.
         duals: by the name of any constraint.

@@ -132,7 +132,7 @@ def fill_variable(variable: Any) -> list[Any]:
 
 
 def call_before_first_use(component: Any, make_members: Callable[[Any], None]) -> None:
-    """Have an indexed ``Expression``, ``Constraint`` or ``Var`` make this call when its members are first read."""
+    """Have an indexed ``Expression``, ``Constraint`` or ``Var`` make this call when it is first read."""
     waiting = (of_kind for kind, of_kind in _WAITING.items() if isinstance(component, kind))
     component.__class__ = next(waiting, _WaitingExpression)
     component._make_members = make_members

@@ -248,7 +248,7 @@ class _Reader:
         self._alive: list[Any] = []
 
     def _leaf(self, node: Any) -> Entry | None:
-        if operation_of_two(type(node)) is not None:
+        if operation_of_two(node) is not None:
             return None
         if node.is_named_expression_type():
             self.named.append(node)

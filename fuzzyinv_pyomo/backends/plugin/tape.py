@@ -48,9 +48,13 @@ class _Operation(NamedTuple):
 
 
 @cache
-def operation_of_two(kind: type) -> int | None:
+def _operation_of_class(kind: Any) -> int | None:
     """CasADi's code for what a class of nodes does to its arguments, two at a time."""
     return next((code for base, code in _OF_TWO.items() if issubclass(kind, base)), None)
+
+
+def operation_of_two(node: Any) -> int | None:
+    return _operation_of_class(node.__class__)
 
 
 class Tape:
@@ -78,7 +82,7 @@ class Tape:
 
     def record(self, node: Any, arguments: Sequence[Entry | float]) -> Entry:
         """The value of a Pyomo node, given those of its arguments."""
-        code = operation_of_two(type(node))
+        code = operation_of_two(node)
         if code is not None:
             return self._in_pairs(code, arguments)
         if node.is_named_expression_type() and arguments[0] is not None:

@@ -1,9 +1,9 @@
 """The rows of a sheet that need not be read one by one, found by working on whole columns.
 
-A row is *plain* if each of its cells for a number is blank or holds just a number, and its corners are in order.
-Plain rows have the same *form* if they have the same blanks and words, and their numbers lie on the same side of
-0 and of their defaults. One row of a form is read as any other, with all the checks. The rest follow that item,
-as far as it says that their values would pass its checks too.
+A row is *plain* if each of its cells for a number is blank or holds just a number, and its corners are in
+order. Plain rows have the same *form* if they have the same blanks and words, and their numbers lie on the
+same side of 0 and of their defaults. One row of a form is read as any other, with all the checks. The rest
+follow that item, as far as it says that their values would pass its checks too.
 """
 
 from __future__ import annotations

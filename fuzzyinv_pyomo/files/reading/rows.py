@@ -126,7 +126,7 @@ def _column_of_stores(layout: Layout) -> int | None:
 
 
 class _Reader:
-    """By the position of each row, ``sample_of_row`` has the number of its sample, and ``code_of_row`` its code."""
+    """For each row, ``sample_of_row`` has the number of its sample, and ``code_of_row`` its code."""
 
     def __init__(self, layout: Layout, decimal: str | None) -> None:
         self.layout, self.sheet, self.kind, self.defaults = layout, layout.sheet, layout.kind, layout.defaults

@@ -147,8 +147,9 @@ def _kink_distances(
 def worst_corner_breakpoints(batch: Batch, x: Arrays, grid: Grid, at_expiry: np.ndarray) -> np.ndarray:
     """The α-levels at which the worst of the objective's corners gives way to another.
 
-    They are some of the breakpoints, found as roots, so that they move smoothly with the policy. A corner may be
-    the worst only for a short stretch around one of the breakpoints ``at_expiry``, so those are probed too.
+    They are some of the breakpoints, found as roots, so that they move smoothly with the policy. A corner may
+    be the worst only for a short stretch around one of the breakpoints ``at_expiry``, so those are probed
+    too.
     """
     names = extremes.searched(batch, OBJECTIVE)
     if not 0 < len(names) <= MOST_PARAMETERS:

@@ -84,8 +84,8 @@ class Relaxation:
     """A list of candidates, which grows as the search goes on.
 
     The first ``size`` candidates leave each item out. Each of the others is a descent, or an entry of a
-    table. An item's candidates are grouped into *options*, which are what ``branching`` chooses among. An option has the number of its
-    first candidate.
+    table. An item's candidates are grouped into *options*, which are what ``branching`` chooses among. An
+    option has the number of its first candidate.
 
     Attributes by candidate:
         item, option: those that it belongs to.

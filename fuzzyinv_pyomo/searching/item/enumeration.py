@@ -31,7 +31,8 @@ Lagrangian = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From the items' rows and ``Entries.values``, to what each entry costs at some prices."""
 
 _MOST_ITEMS_ON_A_FINE_GRID, _FIRST_NUMBERS = 2000, 8
-"""Up to so many items start on the fine grid of their search space, and with so many of their least numbers."""
+"""Up to so many items start on the fine grid of their search space, and with so many of their least
+numbers."""
 
 _QUARTERS = np.array([[0.25], [0.5], [0.75]])
 """Where a gap is split."""
@@ -239,7 +240,7 @@ class Enumeration:
         return np.where(entries.violation == 0, lagrangians, infeasible_score(entries.violation))
 
     def _best_known_scores(self, lagrangian: Lagrangian) -> np.ndarray:
-        """The exact scores. A rough one is corrected by the error of the last exact one of its run, if any."""
+        """The exact scores. A rough one is corrected by the error of the last exact one of its run."""
         rough, exact = self._scores(self.rough, lagrangian), self._scores(self.exact, lagrangian)
         known = np.flatnonzero(self._exact_twin >= 0)
         exact = exact[self._exact_twin[known]]

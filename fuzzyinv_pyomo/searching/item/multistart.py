@@ -1,8 +1,8 @@
 """Multistart: each item's local optima, as if it had the limits to itself.
 
 In go the batches and their subproblem. Newton's method descends from the natural sizes, and then from the
-starts of a wide search. Items that decide only one whole number are enumerated instead. Out come all the local
-optima, and a policy with each item at its best.
+starts of a wide search. Items that decide only one whole number are enumerated instead. Out come all the
+local optima, and a policy with each item at its best.
 """
 
 from __future__ import annotations

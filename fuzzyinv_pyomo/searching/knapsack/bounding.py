@@ -1,8 +1,9 @@
 """Branch and price: a bound on a knapsack whose items have continuous decisions.
 
 The master program prices the rows, and the items' best policies at those prices become its next candidates.
-At any prices, the items' least Lagrangians give a bound. Where the relaxation splits an integer of the user's,
-the search branches on it, lowest bound first. In a small catalogue it branches on the choice of items too.
+At any prices, the items' least Lagrangians give a bound. Where the relaxation splits an integer of the
+user's, the search branches on it, lowest bound first. In a small catalogue it branches on the choice of items
+too.
 
 In go the knapsack and a plan that is known. Out comes a bound on the cost of every plan.
 """

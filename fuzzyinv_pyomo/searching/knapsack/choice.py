@@ -1,9 +1,9 @@
 """The best choice among enumerated whole numbers, by HiGHS, with a bound.
 
 The linear relaxation is solved on the tables' rough values, and then on their exact ones, while the tables
-grow towards its prices. A plan costs at least the relaxation's bound plus its candidates' reduced costs. So an
-integer program is solved over a *core* of the candidates with the least reduced costs. The core widens until
-none outside it could be in a better plan, which is reduced-cost fixing.
+grow towards its prices. A plan costs at least the relaxation's bound plus its candidates' reduced costs. So
+an integer program is solved over a *core* of the candidates with the least reduced costs. The core widens
+until none outside it could be in a better plan, which is reduced-cost fixing.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ _OPTIONS = {"mip_rel_gap": 0.0, "mip_max_nodes": 2000, "mip_feasibility_toleranc
 """A run that meets the limit on nodes still gives a valid bound."""
 
 _ROW_SIZE = 1024.0
-"""Rows are scaled to this size, so that HiGHS's absolute tolerance on them is far below that of the checks."""
+"""Rows are scaled to this size, so that HiGHS's absolute tolerance is far below that of the checks."""
 
 
 class Choice(NamedTuple):
@@ -169,7 +169,7 @@ class _Search:
     # The integer programs
 
     def _widen_the_core(self, relaxed: Relaxed) -> None:
-        """The tables hold every candidate whose reduced cost is ``within`` so much, and the core takes those."""
+        """The core takes every candidate whose reduced cost is ``within`` so much. The tables hold them."""
         lagrangian, rivals = self._pricing(relaxed.prices)
         tolerance = CLOSED * max(abs(relaxed.cost), CLOSED * self.money, TINY)
         within, of_rows_and_variables = 0.0, relaxed.bound - self._least_lagrangian(relaxed.prices)

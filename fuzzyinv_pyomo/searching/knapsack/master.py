@@ -25,15 +25,19 @@ _MOST_ROUNDS = 300
 
 _PENALTIES, _NO_EXCESS = (1e1, 1e3, 1e5), 1e-8
 """A row may be exceeded, so that there are prices from the start. Exceeding it by its own size costs such a
-multiple of the money at stake, and the next one if an excess remains. High ones make the program ill-conditioned."""
+multiple of the money at stake, and the next one if an excess remains. High ones make the program
+ill-conditioned."""
 
 _SLIVER = 1e-7
-"""Each row has this share of its size to spare. If it is just full, its price is then that of the next unit."""
+"""Each row has this share of its size to spare, so that a full row has the price of its next unit."""
 
 _LEAST_GAIN = 1e-8
 """As a share of a bundle's money, for which a column is added. HiGHS's own tolerance lies below it."""
 
-_OPTIONS = ({"presolve": "off", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}, {})
+_OPTIONS: tuple[dict[str, object], ...] = (
+    {"presolve": "off", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+    {},
+)
 """HiGHS's defaults are for when it fails with the first."""
 
 
@@ -133,7 +137,7 @@ class Master:
     def _solve_program(
         self, lower: np.ndarray, upper: np.ndarray, penalty: float
     ) -> tuple[Relaxed, np.ndarray]:
-        """Also gives the duals of the bundles. The unknowns are the variables, the excesses and the weights."""
+        """Also gives the bundles' duals. The unknowns are the variables, the excesses and the weights."""
         variables, rows, columns = self.problem.variables, len(self.sizes), len(self._costs)
         one_each = sparse.csc_matrix(
             (np.ones(columns), (self._bundles, np.arange(columns))), shape=(self.count, columns)

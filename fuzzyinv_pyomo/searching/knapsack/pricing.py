@@ -1,7 +1,8 @@
 """The pricing problem of a knapsack whose items have continuous decisions.
 
-In go the weights of the Lagrangian, which differ from item to item. Newton's method follows each local optimum
-from where it last stood, and a wide search looks for others. Out come the values of the policies that it finds.
+In go the weights of the Lagrangian, which differ from item to item. Newton's method follows each local
+optimum from where it last stood, and a wide search looks for others. Out come the values of the policies that
+it finds.
 """
 
 from __future__ import annotations

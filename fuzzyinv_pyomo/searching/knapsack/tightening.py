@@ -19,7 +19,7 @@ from .problem import Knapsack, Saturation
 
 
 def tightened(problem: Knapsack, is_positive: np.ndarray) -> Knapsack:
-    """``is_positive`` says, by value and item, whether that is above 0 for every policy. None saturates yet."""
+    """``is_positive`` says, by value and item, whether that is above 0 for every policy."""
     is_positive = np.vstack([is_positive, np.zeros(problem.size, dtype=bool)]).ravel()
     return _with_coefficients_reduced(_disaggregated(problem, is_positive), is_positive)
 
@@ -70,13 +70,13 @@ def _with_coefficients_reduced(problem: Knapsack, is_positive: np.ndarray) -> Kn
         if 0 < most_needed < np.inf:
             caps[columns] = np.maximum(caps[columns], most_needed / -coefficients)
             is_reduced[row] = True
-    caps = caps.reshape(problem.weights.shape)
-    saturating = np.flatnonzero(caps.any(axis=1))
+    caps_by_value = caps.reshape(problem.weights.shape)
+    saturating = np.flatnonzero(caps_by_value.any(axis=1))
     if not saturating.size:
         return problem
 
     # The copies stand before the last quantity, which is being left out.
-    value_count, entries = len(caps) - 1, problem.matrix.tocoo()
+    value_count, entries = len(caps_by_value) - 1, problem.matrix.tocoo()
     quantities, items = np.divmod(entries.col, size)
     quantities = np.where(quantities == value_count, value_count + len(saturating), quantities)
     copies = value_count + np.searchsorted(saturating, quantities)
@@ -85,7 +85,7 @@ def _with_coefficients_reduced(problem: Knapsack, is_positive: np.ndarray) -> Kn
     matrix = sparse.csr_matrix(
         (entries.data, (entries.row, quantities * size + items)), shape=(len(is_reduced), weights.size)
     )
-    saturations = tuple(Saturation(value, caps[value]) for value in saturating.tolist())
+    saturations = tuple(Saturation(value, caps_by_value[value]) for value in saturating.tolist())
     return replace(problem, weights=weights, matrix=matrix, saturations=saturations)
 
 

@@ -1,7 +1,7 @@
 """A gap that takes account of the user's linear parts, for a catalogue on the general route.
 
-In goes an optimum, whose gap so far is to a bound without those parts. Branch and price gives a bound with them.
-A constraint that it cannot take is left out, which only loosens the bound.
+In goes an optimum, whose gap so far is to a bound without those parts. Branch and price gives a bound with
+them. A constraint that it cannot take is left out, which only loosens the bound.
 """
 
 from __future__ import annotations

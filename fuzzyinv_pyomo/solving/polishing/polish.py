@@ -81,7 +81,7 @@ def polish(
 
 
 def without_a_solver(task: Task, plan: Plan, merit: float, prices: Mapping[str, float]) -> Polished:
-    """A plan that the search has settled at this merit, with nodes enough. The search stands for the solver."""
+    """A plan that the search has settled at this merit, with nodes enough. No solver runs."""
     # The search's value is compared on the search's own nodes, and then carried over to the finer ones.
     discrepancy = task.sign * (merit - task.merit(plan))
     plan, errors = accurately(plan)

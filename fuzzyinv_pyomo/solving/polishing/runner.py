@@ -53,7 +53,7 @@ def engine_of(task: Task) -> Engine:
 
 
 class Runner:
-    """``is_requested`` says that the user has named the solver, or has asked for its log or given it options."""
+    """``is_requested`` says that the user has named the solver, asked for its log or given it options."""
 
     def __init__(
         self,

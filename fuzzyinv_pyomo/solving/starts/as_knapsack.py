@@ -25,7 +25,7 @@ _POSITIVE = (*QUANTITIES, *PRODUCTS, "orders", ORDERS)
 
 
 class Stated(NamedTuple):
-    """The first rows of the ``problem`` are the block's limits. Its cost plus the ``constant`` is the merit."""
+    """The ``problem``'s first rows are the block's limits. Its cost plus the ``constant`` is the merit."""
 
     problem: Knapsack
     subproblem: Subproblem
@@ -69,7 +69,7 @@ def as_knapsack(task: Task, parts: LinearParts, alone: PolicyValues, levels: np.
 
 
 def _is_always_positive(key: Key, alone: PolicyValues) -> np.ndarray:
-    """By item. A built-in model's use is positive for every policy if it is for one, unless all is backlogged."""
+    """By item. A built-in model's use is always positive if it ever is, unless all is backlogged."""
     is_known = np.zeros(alone.size, dtype=bool)
     if key.name not in _POSITIVE:
         return is_known

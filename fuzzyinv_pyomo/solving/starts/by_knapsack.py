@@ -66,7 +66,7 @@ def _endless_variable(task: Task, stated: Stated) -> str:
 
 
 def _runaways(tables: list[Enumeration], choice: Choice) -> dict[int, Reason]:
-    """The chosen entries that lie at the far end of their tables. Any other is held by a row, or is a minimum."""
+    """The chosen entries at the far end of their tables. Any other is held by a row, or is a minimum."""
     found: dict[int, Reason] = {}
     for table, positions in zip(tables, choice.entries):
         entries = table.exact.take(positions)
@@ -85,16 +85,14 @@ def _findings(
     constant: float,
 ) -> Findings:
     block = task.blocks[0]
-    x, stocked = (
-        {symbol: values.copy() for symbol, values in alone.x.items()},
-        np.zeros(block.size, dtype=bool),
-    )
+    x = {symbol: values.copy() for symbol, values in alone.x.items()}
+    stocked = np.zeros(block.size, dtype=bool)
     for table, positions in zip(tables, choice.entries):
         entries = table.exact.take(positions)
         rows = table.batch.rows[entries.item]
         stocked[rows] = True
-        for symbol, values in table.policies(entries).items():
-            x[symbol][rows] = values
+        for symbol, chosen in table.policies(entries).items():
+            x[symbol][rows] = chosen
     if not stocked.any():
         return Findings(ending=NOTHING_IS_WORTH_IT)
 

@@ -1,4 +1,4 @@
-"""The user's objective and constraints, as far as they are linear in one block's results and in their variables.
+"""The user's objective and constraints, where they are linear in a block's results and their variables.
 
 In go the parts of a model. Out come ``LinearParts``, with each term as a factor and what it multiplies.
 """
@@ -29,7 +29,7 @@ class Linear(NamedTuple):
 
 
 class LinearParts(NamedTuple):
-    """``is_complete`` says that the model has no other constraint, and that each variable is real or integer."""
+    """``is_complete`` says that the model has no other constraint, and only real or integer variables."""
 
     objective: Linear
     constraints: Sequence[Linear]

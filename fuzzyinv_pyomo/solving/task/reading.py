@@ -59,7 +59,7 @@ def _with_linear_parts(task: Task) -> Task:
     if linear is None or not linear.is_complete or not task.is_enumerated or task.within_goal:
         return task
     # The decisions of an item that is left out stay in the model, where a knapsack would count them as 0.
-    decided = [mention.row for mention in linear.mentions if mention.is_decision]
+    decided = [mention.row for mention in linear.mentions if mention.is_decision and mention.row is not None]
     if optional(task, block)[decided].any():
         return task
     return replace(task, route=Route.KNAPSACK)

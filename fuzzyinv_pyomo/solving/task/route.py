@@ -15,7 +15,7 @@ class Route(Enum):
     """One catalogue under the library's objective, with bounds and a few caps on sums over its items."""
 
     KNAPSACK = "a multiple-choice knapsack over whole numbers"
-    """One block whose items each decide one whole number, under an objective and constraints that are linear."""
+    """One block whose items each decide one whole number, under a linear objective and constraints."""
 
     GENERAL = "separable programming over a table of policies"
     """Anything else. Where it can, it first runs one of the others without the parts that they cannot

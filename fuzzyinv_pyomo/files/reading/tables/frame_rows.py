@@ -33,7 +33,7 @@ def is_empty(column: np.ndarray) -> np.ndarray:
 
 def as_cells(column: np.ndarray) -> list[Any]:
     if column.dtype.kind == "f":
-        column = np.where(np.isnan(column), None, column.astype(object))
+        column = np.where(np.isnan(column), np.array(None), column.astype(object))
     return column.tolist()
 
 
