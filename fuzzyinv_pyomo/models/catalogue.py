@@ -102,7 +102,9 @@ class OtherColumns(Sequence[dict[str, Any]]):
     @classmethod
     def of_rows(cls, rows: Sequence[Mapping[str, Any]], size: int) -> OtherColumns:
         """``rows`` may be empty."""
-        return cls({label: [row[label] for row in rows] for label in (rows[0] if rows else ())}, size)
+        if not rows:
+            return cls({}, size)
+        return cls({label: [row[label] for row in rows] for label in rows[0]}, size)
 
     def __len__(self) -> int:
         return self.size

@@ -115,8 +115,8 @@ def test_limits_on_size(tmp_path, monkeypatch):
     with pytest.raises(fi.InputError, match="limit of 1 rows"):
         read(tmp_path, CLEAN)
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(text.MOST_BYTES + 1)
-    with pytest.raises(fi.InputError, match="100 MB"):
+        file.truncate(sheets.MOST_BYTES + 1)
+    with pytest.raises(fi.InputError, match="200 MB"):
         fi.load(tmp_path / "huge.csv")
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from ...formulas.reasons import Cause, Reason, has_reason, no_reasons
 from ...numerics.clock import OutOfTime, allow_finishing, out_of_time
 from ...scenarios.batch import TINY
-from ..item.multistart import MANY_ITEMS, BatchOptima
+from ..item.multistart import MANY_ITEMS, BatchOptima, multistart
 from ..item.runaways import find_runaways
 from ..item.wide_search import other_optima
 from ..knapsack.choice import choose
@@ -48,6 +48,9 @@ _SAME_BOUND = 1e-9
 
 _NOISE, _NOISE_AT_EXPIRY = 1e-8, 1e-6
 """Two descents to one minimum differ by this share, and by more where their quadratures differ."""
+
+_JUST_FULL, _MOST_WITH_A_RANGE_OF_PRICES = 1e-6, 10
+"""A limit with no more than this share unused has a range of best prices. Among more items it is narrow."""
 
 _DISTINCT_DIGITS = 6
 """Candidates of an item whose relative losses agree to so many digits are in the same minimum."""
@@ -135,6 +138,28 @@ class Decomposition:
             chosen[relaxation.item[table.candidates[entries]]] = table.candidates[entries]
         self.selection = relaxation.selection(choice.cost, chosen, choice.prices)
         self._bound = choice.bound if np.isfinite(choice.bound) else None
+        unused = relaxation.levels - relaxation.uses[:, chosen].sum(axis=1)
+        is_just_full = self.prices.any() and (unused <= _JUST_FULL * relaxation.levels)[self.prices > 0].all()
+        if is_just_full and 1 < relaxation.size <= _MOST_WITH_A_RANGE_OF_PRICES:
+            self.prices = self._prices_near_those_of_fractions()
+
+    def _prices_near_those_of_fractions(self) -> np.ndarray:
+        """Where packs just fill a limit, any price from the next pack's worth to the last's is a best one.
+
+        This takes the one that the dual ascent reaches from the price for lots of any size, by way of their
+        roundings.
+        """
+        relaxation, rules = self.relaxation, self.screen.rules
+        tables = [table.enumeration for table in relaxation.tables]
+        optima = [multistart(table.batch, table.alpha_grid, table.subproblem) for table in tables]
+        fractional = Relaxation(optima, rules.unstocked_merits, relaxation.levels)
+        Screen(fractional, rules).close_losers()
+        of_fractions = best_prices(fractional, np.zeros(len(relaxation.levels))).prices
+        round_candidates(fractional)
+        of_roundings = best_prices(fractional, of_fractions)
+        if of_roundings.bound == np.inf:
+            return self.prices
+        return best_prices(relaxation, of_roundings.prices).prices
 
     def _best_prices(self, start: np.ndarray) -> Dual:
         """Column generation: the tables grow at the best prices, until they have no new entry there."""

@@ -137,9 +137,17 @@ def test_a_users_cap_on_a_group_is_one_more_shared_limit(seed):
     assert sum(entry["status"] == "not_stocked" for entry in result.items) > 2
 
 
-def test_a_constraint_that_the_search_cannot_see_leaves_a_gap_with_a_note():
+def test_a_linear_constraint_joins_the_bound():
     model = fi.build(fi.Catalogue([fi.Cycle(**EOQ, price=2)] * 2))
     model.uneven = pyo.Constraint(expr=model.order_quantity[0] >= 4 * model.order_quantity[1])
     result = fi.solve(model)
+    assert result.objective == pytest.approx(2000)  # lots of 400 and 100
+    assert result.objective <= result.solver["bound"] < 2000 * (1 + 1e-4)
+
+
+def test_a_constraint_that_the_search_cannot_see_leaves_a_gap_with_a_note():
+    model = fi.build(fi.Catalogue([fi.Cycle(**EOQ, price=2)] * 2))
+    model.uneven = pyo.Constraint(expr=model.order_quantity[0] ** 2 >= 16 * model.order_quantity[1] ** 2)
+    result = fi.solve(model)
     assert (result.objective, result.solver["bound"]) == pytest.approx((2000, 2400))  # lots of 400 and 100
-    assert "your own constraints" in result.notes[0]
+    assert "your own constraints" in result.notes[-1]
