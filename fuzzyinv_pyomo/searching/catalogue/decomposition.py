@@ -25,6 +25,7 @@ from ..knapsack.choice import choose
 from ..knapsack.problem import Knapsack
 from ..ranking import lowest_of_each
 from .branching import best_selection
+from .first_prices import first_prices
 from .prices import Dual, best_prices
 from .relaxation import Relaxation, Selection
 from .screening import NO_ROOM, Screen, StockingRules
@@ -176,7 +177,7 @@ class Decomposition:
 
     def _search_by_prices(self) -> None:
         relaxation = self.relaxation
-        dual = self._best_prices(np.zeros(len(relaxation.levels)))
+        dual = self._best_prices(first_prices(relaxation))
         if dual.prices.any() or relaxation.size > MANY_ITEMS:
             dual = self._with_wide_searches(dual)
         if len(dual.response.lagrangian) < relaxation.count:
