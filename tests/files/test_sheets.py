@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import fuzzyinv_pyomo as fi
-from fuzzyinv_pyomo import text
 from fuzzyinv_pyomo.files.reading.tables import sheets
 
 CLEAN = """item,name,demand_low,demand,demand_high,order_cost,holding_cost,decay_rate
