@@ -31,6 +31,8 @@ _OF_ONE = {"neg": ca.OP_NEG, "abs": ca.OP_FABS} | {
 }
 _LOG10_OF_E = 0.4342944819032518
 
+_MOST_IN_A_ROW = 64
+
 
 class Entry:
     """A value on the tape. Its ``depth`` is the length of the longest path from it to a leaf."""
@@ -84,7 +86,7 @@ class Tape:
         """The value of a Pyomo node, given those of its arguments."""
         code = operation_of_two(node)
         if code is not None:
-            return self._in_pairs(code, arguments)
+            return self._reduce(code, arguments)
         if node.is_named_expression_type() and arguments[0] is not None:
             return self.entry(arguments[0])
         name = node.getname()
@@ -97,16 +99,17 @@ class Tape:
         return self._apply(_OF_ONE[name], arguments[0], 0.0)
 
     def weighted_sum(self, terms: Sequence[tuple[float, Entry | float]]) -> Entry:
-        return self._in_pairs(ca.OP_ADD, [self._apply(ca.OP_MUL, factor, term) for factor, term in terms])
+        return self._reduce(ca.OP_ADD, [self._apply(ca.OP_MUL, factor, term) for factor, term in terms])
 
-    def _in_pairs(self, code: int, values: Sequence[Entry | float]) -> Entry:
-        """Pairwise, which keeps a long sum shallow. That of nothing is 0."""
-        if len(values) == 2:
-            return self._apply(code, *values)
-        if len(values) < 2:
-            return self.entry(values[0] if values else 0.0)
+    def _reduce(self, code: int, values: Sequence[Entry | float]) -> Entry:
+        """From left to right, as Pyomo does. A long sum goes by halves, which keeps it shallow."""
+        if len(values) <= _MOST_IN_A_ROW:
+            result = self.entry(values[0] if values else 0.0)
+            for value in values[1:]:
+                result = self._apply(code, result, value)
+            return result
         half = len(values) // 2
-        return self._apply(code, self._in_pairs(code, values[:half]), self._in_pairs(code, values[half:]))
+        return self._apply(code, self._reduce(code, values[:half]), self._reduce(code, values[half:]))
 
     def _apply(self, code: int, first: Entry | float, second: Entry | float) -> Entry:
         """An operation of one argument takes no notice of the ``second``."""
