@@ -42,6 +42,10 @@ _ZOOM, _ZOOM_ON_A_FEW, _FEW_EXTREMES = 4, 16, 300
 last. For a few extremes a round costs the same whatever its points, so fewer rounds with more points are
 quicker."""
 
+_ACROSS = np.linspace(0, 1, 2 * _ZOOM + 1).reshape(1, 1, -1, 1)
+_NEAR_AN_END = np.arange(1, _ZOOM).reshape(1, 1, -1, 1) / (2 * _ZOOM**2)
+"""The first grid. It is finer at the nearer end, where a rate near 0 can make a second extreme."""
+
 _SMOOTH_REFINEMENT, _KINKED_REFINEMENT = 4**6, 4**12
 """The last grid is so many times as fine as the first. A smooth extreme's error is the square of its
 position's. That of an extreme on a kink is not."""
@@ -257,7 +261,10 @@ class _Box:
         The first grid spans the cut at every α-level. The finer ones are laid only where that grid has found
         a more extreme scenario, or where a probe has shown ``gains``.
         """
-        scanned = self._best_around(positions, name, np.full(self.shape, 0.5), 0.5, _ZOOM)
+        present = positions[name]
+        near_its_end = np.where(present < 0.5, _NEAR_AN_END, 1 - _NEAR_AN_END)
+        across = np.broadcast_to(_ACROSS, (*self.shape[:2], _ACROSS.size, self.shape[3]))
+        scanned = self._best_of(positions, {name: np.concatenate([present, across, near_its_end], axis=2)})
         is_inexact = gains | (scanned[name] != positions[name])
         box = self._only(is_inexact)
         closer = {other: position[is_inexact].reshape(box.shape) for other, position in scanned.items()}

@@ -280,10 +280,7 @@ class Engine:
             try:
                 with interruptible():
                     if new:
-                        options = settings | self._functions.options
-                        self._solvers[key] = _Call(
-                            ca.nlpsol("solver", method, self._functions.problem, options)
-                        )
+                        self._solvers[key] = _Call(self._functions.ipopt(settings))
                     with one_blas_thread() if self._functions.mapped else nullcontext():
                         found, stats = self._solvers[key](inputs), self._solvers[key].buffer.stats()
             except RuntimeError as error:  # which includes CasADi's NotImplementedError for a wrong type

@@ -14,6 +14,9 @@ import numpy as np
 from .mapped import Mapped
 from .program import Program
 
+_DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
+"""For each option of ``casadi.nlpsol``, its own name for the function that it makes without it."""
+
 
 class Functions:
     """``problem`` and ``options`` are for ``casadi.nlpsol``."""
@@ -35,6 +38,14 @@ class Functions:
             "f": rows[0],
             "g": ca.densify(rows[1:, 0]),
         }
+
+    def ipopt(self, settings: dict[str, Any]) -> ca.Function:
+        """A solver with these settings. It takes over the derivatives of the first, which are dear to make."""
+        solver = ca.nlpsol("solver", "ipopt", self.problem, settings | self.options)
+        for option, name in _DERIVATIVES.items():
+            if option not in self.options and solver.has_function(name):
+                self.options[option] = solver.get_function(name)
+        return solver
 
     def parameters(self, variable_scale: np.ndarray, row_scale: np.ndarray, pinned: np.ndarray) -> np.ndarray:
         """Take the scaling and the model's parameters as they are now, and give the solver's ``p``."""
