@@ -21,7 +21,7 @@ from . import options as opt
 from .help import Command, Group
 from .targets import check_targets, print_json
 
-_OUT_OF_MEMORY = "out of memory; allow about 1 GB for each 100,000 items, or split the catalogue"
+_OUT_OF_MEMORY = "out of memory; allow about 1 GB for each 200,000 items, or split the catalogue"
 
 app = typer.Typer(
     cls=Group,

@@ -160,14 +160,21 @@ class _Polishing:
         if self._has_reached(start.merit):
             logger.info("start: %s is passed over, since it cannot win", start.origin.value)
             return True
-        if self._stands_without_a_solver(start):
-            return True
+        plan = start.plan()
+        if start.settled is not None and self.runner.is_dispensable(self.task):
+            start.origin.log()
+            settled = without_a_solver(self.task, plan, *start.settled)
+            verdict = verify(self.task, settled, "the search", [plan])
+            if verdict.optimal:
+                self.plans.append(plan)
+                self.verdicts.append(verdict)
+                return True
+            # It has failed a check, so the solver gets it after all, with the nodes that it needs.
+            plan = settled.plan or plan
         # On the general route, the integers are let go only at the end. On the others, the search has tried
         # the neighbours of a runner-up's integers, so the solver branches from the best alone.
         route = self.task.route
-        verdict = self._polish(
-            start.origin, start.plan(), branch=route is not Route.GENERAL and not self._optima
-        )
+        verdict = self._polish(start.origin, plan, branch=route is not Route.GENERAL and not self._optima)
         if route is Route.GENERAL and verdict.is_failure and len(self.verdicts) == 1:
             self._retry_first_when_feasible()
         if self._optima:
@@ -176,18 +183,6 @@ class _Polishing:
         if route is Route.PRICED_CATALOGUE and verdict.status != "infeasible":
             return False
         return self.runner.has_time_to_retry
-
-    def _stands_without_a_solver(self, start: Start) -> bool:
-        """If it fails a check, the solver gets it after all."""
-        if start.settled is None or not self.runner.is_dispensable(self.task):
-            return False
-        start.origin.log()
-        plan = start.plan()
-        verdict = verify(self.task, without_a_solver(self.task, plan, *start.settled), "the search", [plan])
-        if verdict.optimal:
-            self.plans.append(plan)
-            self.verdicts.append(verdict)
-        return verdict.optimal
 
     def _try_rival(self, start: Start, table_error: float) -> bool:
         """Say whether to go on with the rivals that rank below this one."""

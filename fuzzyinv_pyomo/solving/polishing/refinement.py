@@ -70,9 +70,19 @@ def _refined_policy(policy: PolicyValues, errors: Errors, refinements_so_far: in
     if not _needs_more_alpha_levels(errors, refinements_so_far):
         return policy
     finer = with_alpha_levels_refined(policy, errors.alpha, insist=refinements_so_far >= _EAGER_REFINEMENTS)
-    if finer is not policy:
-        logger.info("repair: the α-levels are placed afresh (relative error %.1e)", errors.alpha.total)
+    if _have_the_same_alpha_levels(finer, policy):
+        return policy
+    logger.info("repair: the α-levels are placed afresh (relative error %.1e)", errors.alpha.total)
     return finer
+
+
+def _have_the_same_alpha_levels(first: PolicyValues, second: PolicyValues) -> bool:
+    """As when a model has all the levels that it may have, and its policy no longer moves."""
+    return len(first.parts) == len(second.parts) and all(
+        one.alpha_grid.order == other.alpha_grid.order
+        and np.array_equal(one.alpha_grid.breakpoints, other.alpha_grid.breakpoints)
+        for one, other in zip(first.parts, second.parts)
+    )
 
 
 def _needs_more_alpha_levels(errors: Errors, refinements_so_far: int) -> bool:
