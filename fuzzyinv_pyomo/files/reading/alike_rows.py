@@ -142,6 +142,8 @@ class AlikeRows:
 
 def _as_float(cell: Any, numbers: Numbers) -> float:
     """NaN if it is blank, and infinite if it is anything but a plain number."""
+    if numbers.is_plain(cell):
+        return float(cell)
     if is_blank(cell):
         return np.nan
     if type(cell) is str and _DIGITS_ONLY.fullmatch(cell):

@@ -132,11 +132,15 @@ class Numbers:
                     shown.update(_mark_shown(part))
         self.mark = decimal or (shown.pop() if len(shown) == 1 else None if shown else usual)
 
+    def is_plain(self, cell: Any) -> bool:
+        """Whether it is text that ``float`` reads rightly as it stands."""
+        return self.mark == "." and isinstance(cell, str) and _PLAIN.fullmatch(cell) is not None
+
     def value(self, cell: Any) -> Any:
         """A number, a list of corners or a shape's table. What is not text is passed on as it is."""
         if not isinstance(cell, str):
             return cell
-        if self.mark == "." and _PLAIN.fullmatch(cell):
+        if self.is_plain(cell):
             return float(cell)
         text = _normal(cell)
         if (found := _corners(text)) is None:
@@ -159,7 +163,7 @@ class Numbers:
         return {shape: numbers} if shape else numbers
 
     def _number(self, text: str) -> float:
-        if self.mark == "." and _PLAIN.fullmatch(text):
+        if self.is_plain(text):
             return float(text)
         match = _PARTS.fullmatch(text)
         values = _readings(match[3]) if match and not (match[1] and match[3][0] in "+-") else {}
