@@ -40,7 +40,7 @@ class Functions:
         }
 
     def ipopt(self, settings: dict[str, Any]) -> ca.Function:
-        """A solver with these settings. It takes over the derivatives of the first, which are dear to make."""
+        """A solver with these settings. It shares the derivatives of the first, which are dear to make."""
         solver = ca.nlpsol("solver", "ipopt", self.problem, settings | self.options)
         for option, name in _DERIVATIVES.items():
             if option not in self.options and solver.has_function(name):
