@@ -13,7 +13,7 @@ from support import EOQ, crisp, refusal, solved
 
 import fuzzyinv_pyomo as fi
 from benchmarks.timings import catalogue as benchmark
-from benchmarks.timings.plain import pounce, scaled_rows
+from benchmarks.timings.plain import plain_model, pounce, scaled_frame, scaled_rows
 
 TAHA = pd.DataFrame(
     {"item": ["a", "b", "c"], "order_cost": [10, 5, 15], "demand": [2, 4, 4], "holding_cost": [0.3, 0.1, 0.2]}
@@ -103,13 +103,17 @@ def test_the_defuzzifier_applies_to_the_total(defuzzifier):
 @pytest.mark.parametrize("count", [399, 751])
 def test_the_benchmarks_routes_agree(count):
     """CasADi works out the derivatives of the fewer items, and NumPy those of the more."""
-    rows = scaled_rows(count)
-    assert benchmark.published(rows).objective == pytest.approx(pyo.value(benchmark.baseline(rows)), rel=1e-7)
+    plain = plain_model(scaled_rows(count), benchmark.BUDGET * count)
+    pyo.assert_optimal_termination(pounce().solve(plain))
+    assert benchmark.published(scaled_frame(count)).objective == pytest.approx(
+        pyo.value(plain.profit), rel=1e-7
+    )
 
 
 def test_the_exact_model_gives_the_same_through_an_nl_file(caplog):
     caplog.set_level(logging.ERROR)
-    ours, theirs = (benchmark.built(scaled_rows(20), "exact", budget=benchmark.BUDGET) for _ in range(2))
+    items = fi.Catalogue(scaled_frame(20), "pricing")
+    ours, theirs = (fi.build(items, limits={"budget": 20 * benchmark.BUDGET}) for _ in range(2))
     pyo.assert_optimal_termination(pounce().solve(theirs))
     assert fi.solve(ours).objective == pytest.approx(pyo.value(theirs.objective), rel=1e-7)
 
