@@ -18,11 +18,11 @@ SLOWEST_SHOWN = 5
 
 
 def seconds_of(seed: int) -> float:
-    """From building the model to its result, or to its refusal."""
-    draw, begun = Terms(seed), time.perf_counter()
+    """Processor time, from building the model to its result or its refusal."""
+    draw, begun = Terms(seed), time.process_time()
     with contextlib.suppress(fi.SolveError, fi.InputError):
         fi.solve(draw.built(draw.problem))
-    return time.perf_counter() - begun
+    return time.process_time() - begun
 
 
 def main() -> None:
