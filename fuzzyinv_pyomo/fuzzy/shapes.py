@@ -126,14 +126,18 @@ _FITTED_COEFFICIENTS, _EXACT_FIT = 21, 1e-12
 FITTED = Shape(2 * _FITTED_COEFFICIENTS, curved=True, fitted=True)
 
 
+def in_its_own_shape(value: FuzzyNumber) -> tuple[Shape, Sequence[float]]:
+    shape = shape_of(value)
+    return shape, shape.coordinates(value)
+
+
 def in_a_shared_shape(value: FuzzyNumber) -> tuple[Shape, Sequence[float]]:
     """A number's shape and coordinates among the many items of a catalogue.
 
     A quotient is a shape of its own, and items that have one could share no arrays. But its sides are smooth,
     so that polynomials fit them to within rounding.
     """
-    shape = shape_of(value)
-    coordinates = shape.coordinates(value)
+    shape, coordinates = in_its_own_shape(value)
     outline = fitted_outline(value)
     if outline is None:
         return shape, coordinates

@@ -26,7 +26,7 @@ _FEWEST_CROSSINGS = 3
 _FIRST_STEP, _SHORTEST_STEP = 0.25, 1e-15
 _MOST_TRIALS = 4000
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.85, 0.1, 4.0
-"""The next step is the one that would just meet the tolerance, times the first, within the other two."""
+"""A step is a safe share of the one that would just meet the tolerance. Its ratio to the last is bounded."""
 
 
 class _Trial(NamedTuple):

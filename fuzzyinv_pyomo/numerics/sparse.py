@@ -1,4 +1,4 @@
-"""``scipy.sparse``, imported when one of its names is first used. A single item never needs it."""
+"""``scipy.sparse``, imported when one of its names is first used."""
 
 from __future__ import annotations
 

@@ -272,17 +272,15 @@ class _Box:
         step = 0.5 / _ZOOM
         last_step = step / self._refinement(name)
         while step > last_step:
-            closer = box._best_around(closer, name, closer[name], step, zoom)
+            closer = box._best_around(closer, name, step, zoom)
             step /= zoom
         scanned[name][is_inexact] = closer[name].ravel()
         return scanned
 
-    def _best_around(
-        self, positions: Arrays, name: str, middle: np.ndarray, half_width: float, steps: int
-    ) -> Arrays:
-        """On a grid with so many steps to either side."""
+    def _best_around(self, positions: Arrays, name: str, half_width: float, steps: int) -> Arrays:
+        """On a grid with so many steps to either side of the present position."""
         offsets = np.linspace(-half_width, half_width, 2 * steps + 1).reshape(1, 1, -1, 1)
-        points = np.clip(middle + offsets, 0, 1)
+        points = np.clip(positions[name] + offsets, 0, 1)
         return self._best_of(positions, {name: np.concatenate([positions[name], points], axis=2)})
 
     def _refinement(self, name: str) -> int:

@@ -16,7 +16,7 @@ import numpy as np
 from ..formulas.formula import Formula
 from ..formulas.names import CASE
 from ..formulas.spaces.lookup import space_of
-from ..fuzzy.shapes import CRISP, Packed, Shape, in_a_shared_shape, shape_of, unpacked
+from ..fuzzy.shapes import CRISP, Packed, Shape, in_a_shared_shape, in_its_own_shape, unpacked
 from ..models.catalogue import ItemColumns
 from ..models.parameters import VOCABULARY
 from .batch import Arrays, Batch
@@ -128,11 +128,6 @@ def _values_by_name(numbers: Sequence[Mapping[str, Packed]]) -> dict[str, Sequen
     return {name: [of_item.get(name, default) for of_item in numbers] for name, default in defaults.items()}
 
 
-def _in_its_own_shape(value: Any) -> tuple[Shape, Sequence[float]]:
-    shape = shape_of(value)
-    return shape, shape.coordinates(value)
-
-
 class _Column:
     """One parameter of every sample. A packed value is a float, a tuple of corners, or a curved number.
 
@@ -145,7 +140,7 @@ class _Column:
         types = set(map(type, values))
         self.curved: dict[int, tuple[Shape, Sequence[float]]] = {}
         if not types <= {float, tuple}:
-            in_a_shape = _in_its_own_shape if is_alone else in_a_shared_shape
+            in_a_shape = in_its_own_shape if is_alone else in_a_shared_shape
             self.curved = {
                 row: in_a_shape(value)
                 for row, value in enumerate(values)

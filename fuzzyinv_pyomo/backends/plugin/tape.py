@@ -32,6 +32,7 @@ _OF_ONE = {"neg": ca.OP_NEG, "abs": ca.OP_FABS} | {
 _LOG10_OF_E = 0.4342944819032518
 
 _MOST_IN_A_ROW = 64
+"""Each term that is added in a row makes the tape one step deeper, which costs a call into CasADi."""
 
 
 class Entry:

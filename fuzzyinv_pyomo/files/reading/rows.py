@@ -43,7 +43,7 @@ class Table(NamedTuple):
     time_unit: str | None
 
     def fill(self, catalogue: Catalogue) -> None:
-        catalogue._hold(*self)
+        catalogue._hold(self.codes, self.items, self.columns, self.notes, self.unsold, self.time_unit)
 
 
 class _Sample(NamedTuple):

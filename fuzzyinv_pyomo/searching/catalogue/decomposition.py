@@ -125,9 +125,7 @@ class Decomposition:
 
     def _choose_among_entries(self) -> None:
         relaxation, tables = self.relaxation, [table.enumeration for table in self.relaxation.tables]
-        unstocked_merits = np.where(
-            relaxation.is_open[: relaxation.size], relaxation.unstocked_merits, np.inf
-        )
+        unstocked_merits = relaxation.open_unstocked_merits
         problem = Knapsack.under_limits(relaxation.levels, unstocked_merits, len(tables[0].rough.values))
         choice = choose(problem, tables, relaxation.is_barred)
         self.prices = choice.prices

@@ -33,8 +33,7 @@ def first_prices(relaxation: Relaxation) -> np.ndarray:
 
     tables = [_rough_table(group, index) for group, index in groups]
     items, values = (np.hstack(parts) for parts in zip(*tables))
-    unstocked_merits = np.where(relaxation.is_open[: relaxation.size], relaxation.unstocked_merits, np.inf)
-    problem = Knapsack.under_limits(relaxation.levels, unstocked_merits, len(values))
+    problem = Knapsack.under_limits(relaxation.levels, relaxation.open_unstocked_merits, len(values))
     candidates, _ = problem.candidates(items, values)
     if not problem.has_candidates_for_all(candidates):
         return no_prices

@@ -156,6 +156,11 @@ class Relaxation:
         return self.merit[: self.size]
 
     @property
+    def open_unstocked_merits(self) -> np.ndarray:
+        """They are infinite for the items that may no longer be left out."""
+        return np.where(self.is_open[: self.size], self.unstocked_merits, np.inf)
+
+    @property
     def subproblem(self) -> Subproblem:
         """That of some batch. All have the same form."""
         return self.groups[0].descents.subproblem if self.groups else self.tables[0].enumeration.subproblem
@@ -190,10 +195,7 @@ class Relaxation:
         ``among`` marks items whose best entry is wanted even if they are better left out. The others are
         then passed over. Says whether no table had to stop at the ``most`` new entries.
         """
-        if among is None:
-            rivals = np.where(self.is_open[: self.size], self.unstocked_merits, np.inf)
-        else:
-            rivals = np.where(among, np.inf, -np.inf)
+        rivals = self.open_unstocked_merits if among is None else np.where(among, np.inf, -np.inf)
         rivals[self.is_barred] = -np.inf
         finished = [
             table.enumeration.explore(at_prices(prices), rivals, within, most) for table in self.tables

@@ -21,7 +21,7 @@ from ...numerics.clock import seconds_left
 from ...phrases import plural
 from .master import Master, Relaxed, row_sizes
 from .pricing import Policies, Pricing
-from .problem import Candidates, Knapsack, Variables, weighted
+from .problem import Candidates, Knapsack, Variables, least_lagrangian
 
 logger = logging.getLogger(__name__)
 
@@ -141,12 +141,7 @@ class _BranchAndPrice:
         """Add the items' best policies at these prices. Gives by how much those lower the Lagrangian."""
         self.pricings += 1
         weights = self.problem.weights_at(prices)
-        before = self._least_lagrangian(weights)
+        before = least_lagrangian(weights, self.candidates)
         items, values = self.pricing.policies(weights, widely)
         self.items, self.values = np.append(self.items, items), np.hstack([self.values, values])
-        return before - self._least_lagrangian(weights)
-
-    def _least_lagrangian(self, weights: np.ndarray) -> float:
-        candidates = self.candidates
-        lagrangians = weighted(weights, candidates)
-        return float(lagrangians[candidates.lowest(lagrangians)].sum())
+        return before - least_lagrangian(weights, self.candidates)

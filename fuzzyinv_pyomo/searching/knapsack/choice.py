@@ -21,7 +21,7 @@ from ...phrases import plural
 from ...scenarios.batch import TINY
 from ..item.enumeration import Entries, Enumeration, Lagrangian
 from .master import Master, Relaxed, row_sizes
-from .problem import Candidates, Knapsack, weighted
+from .problem import Candidates, Knapsack, least_lagrangian, weighted
 
 logger = logging.getLogger(__name__)
 
@@ -133,12 +133,8 @@ class _Search:
         """What a table explores by: the Lagrangian of its entries, and that of leaving each item out."""
         problem = self.problem
         weights = problem.weights_at(prices)
-
-        def lagrangian(items: np.ndarray, values: np.ndarray) -> np.ndarray:
-            return weighted(weights, Candidates(items, problem.quantities(items, values)))
-
         rivals = np.where(problem.can_be_left_out, weights[-1], np.inf)
-        return lagrangian, np.where(self.is_barred, -np.inf, rivals)
+        return problem.lagrangian(weights), np.where(self.is_barred, -np.inf, rivals)
 
     def _explore(self, prices: np.ndarray, exactly: bool) -> bool:
         """Say whether that has added any entries."""
@@ -186,9 +182,7 @@ class _Search:
                 return
 
     def _least_lagrangian(self, prices: np.ndarray) -> float:
-        candidates = self._pool(exactly=True).candidates
-        lagrangians = weighted(self.problem.weights_at(prices), candidates)
-        return float(lagrangians[candidates.lowest(lagrangians)].sum())
+        return least_lagrangian(self.problem.weights_at(prices), self._pool(exactly=True).candidates)
 
     def _solve_core(self, relaxed: Relaxed, within: float, tolerance: float) -> bool:
         """Improve the best plan and its bound. Say whether the core had room for all that is ``within``."""

@@ -19,7 +19,7 @@ from ..item.enumeration import Enumeration, is_enumerable
 from ..item.local_optima import descend, natural_starts
 from ..item.subproblem import Subproblem
 from ..item.wide_search import other_optima
-from .problem import Candidates, Knapsack, weighted
+from .problem import Knapsack
 
 _ORDER = 6
 """The α-levels in each panel, where items can have their own breakpoints."""
@@ -76,11 +76,8 @@ class Pricing:
         return np.concatenate([items for items, _ in found]), np.hstack([values for _, values in found])
 
     def _from_table(self, table: Enumeration, weights: np.ndarray) -> Policies:
-        def lagrangian(items: np.ndarray, values: np.ndarray) -> np.ndarray:
-            return weighted(weights, Candidates(items, self.problem.quantities(items, values)))
-
         known = len(table.exact.item)
-        table.explore(lagrangian, np.full(self.problem.size, np.inf))
+        table.explore(self.problem.lagrangian(weights), np.full(self.problem.size, np.inf))
         new = table.exact.take(known + np.flatnonzero(table.exact.violation[known:] == 0))
         return table.batch.rows[new.item], new.values
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics import sparse
+from ..item.enumeration import Lagrangian
 
 
 class Candidates(NamedTuple):
@@ -124,6 +125,14 @@ class Knapsack:
         """The weights of the Lagrangian, by quantity and item."""
         return self.weights + (self.matrix.T @ prices).reshape(self.weights.shape)
 
+    def lagrangian(self, weights: np.ndarray) -> Lagrangian:
+        """The function by which a table is explored under these weights."""
+
+        def of_policies(items: np.ndarray, values: np.ndarray) -> np.ndarray:
+            return weighted(weights, Candidates(items, self.quantities(items, values)))
+
+        return of_policies
+
     def costs(self, candidates: Candidates) -> np.ndarray:
         return weighted(self.weights, candidates)
 
@@ -138,3 +147,9 @@ class Knapsack:
 def weighted(weights: np.ndarray, candidates: Candidates) -> np.ndarray:
     """Each candidate's quantities, times its item's weights."""
     return np.einsum("qc,qc->c", weights[:, candidates.item], candidates.quantities)
+
+
+def least_lagrangian(weights: np.ndarray, candidates: Candidates) -> float:
+    """The total, with every item at its best candidate under these weights."""
+    lagrangians = weighted(weights, candidates)
+    return float(lagrangians[candidates.lowest(lagrangians)].sum())

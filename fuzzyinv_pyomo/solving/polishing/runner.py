@@ -81,7 +81,7 @@ class Runner:
         return not self.limit_met and not out_of_time() and self.clock.seconds <= _SECONDS_FOR_RETRIES
 
     def is_dispensable(self, task: Task) -> bool:
-        """Whether a plan that a search has settled may do without the solver. Only that fills a suffix."""
+        """Whether a settled plan may do without the solver. Only a solver can fill a suffix of duals."""
         return not self.is_requested and task.dual_suffix is None
 
     @contextmanager

@@ -111,7 +111,7 @@ class Task:
         return [var for var in decisions if var is not None] + self.additions.variables
 
     def saved(self) -> Callable[[], None]:
-        """A function that gives every variable back its value and its bounds. It has none made."""
+        """A function that restores the variables' values and bounds. Variables not yet made stay unmade."""
         decisions = [block.mirror.variables for block in self.blocks]
         restorers = [saved(one.made()) if one.are_made else one.saved() for one in decisions]
         restorers.append(saved(self.additions.variables))
