@@ -88,6 +88,9 @@ class Traits:
     linear_parameters: frozenset[str] = frozenset()
     """Those in which every result is linear, so that its extremes lie at their ends."""
 
+    periodic_parameters: frozenset[str] = frozenset()
+    """Those that a function of the user's has under a sine or the like."""
+
     two_sided: Mapping[str, float] = field(default_factory=dict)
     """Those that a printed formula puts at both ends of a cut at once. See ``Printed``."""
 
@@ -107,6 +110,9 @@ class Traits:
 
     peak_times: tuple[str, ...] = ()
     """Shares of a phase at which the stock peaks. It is stationary there, so a model may hold them fixed."""
+
+    has_users_function: bool = False
+    """Whether a user wrote some of it, so that a result may have any number of extremes within a cut."""
 
     has_kink: bool = False
     """Whether it has a kink that no integral smooths out: at expiry, or in a function of the user's."""

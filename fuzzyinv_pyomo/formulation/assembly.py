@@ -75,17 +75,17 @@ def _labelled(components: Components, instance: Instance, earlier: Mapping[str, 
 
 
 def assemble(
-    components: Components, instance: Instance, shown: PolicyValues, earlier: Written | None
+    components: Components, instance: Instance, shown: PolicyValues, earlier: Written | None, follows: bool
 ) -> Written:
     """Write the expressions anew. Variables and named expressions keep their identity, so that the user's
-    constraints on them stay valid."""
+    constraints on them stay valid. With ``follows``, every item's scenarios move with its decisions."""
     block = components.block
     _renew_inner(block, any(formula.traits.has_kink for formula in instance.formulas))
     names = None if instance.codes else Names(block.inner)
     keys = _labelled(components, instance, earlier.keys if earlier else {})
     _declare_named(block, instance, keys)
     of_rows = names or Numbered(block.inner)
-    templates = [BatchTemplate(components, part, of_rows) for part in shown.parts]
+    templates = [BatchTemplate(components, part, of_rows, follows) for part in shown.parts]
     assembly = _Assembly(block, instance, shown, templates, keys, {}, names)
     for number, template in enumerate(templates):
         assembly.add_conditions(template, f"_{number}")

@@ -29,8 +29,11 @@ SOFTNESS = 1e-8
 class BatchTemplate:
     """Writes its items' expressions on request (see ``deferred.Template``). Rows count within it."""
 
-    def __init__(self, components: Components, batch_values: BatchValues, names: Names | Numbered) -> None:
+    def __init__(
+        self, components: Components, batch_values: BatchValues, names: Names | Numbered, follows: bool
+    ) -> None:
         self.components, self.names = components, names
+        self.follows = follows or batch_values.batch.traits.has_moving_kink
         self.states: dict[Slot, list[Any]] = {}
         self._params: dict[tuple[Slot, int], Any] = {}
         self._writer: tuple[int, Writer] | None = None
@@ -106,7 +109,7 @@ class BatchTemplate:
                 for name, shape in self.batch.shapes.items()
             }
             leaf = partial(self._component, row=row, data=data)
-            self._writer = row, Writer(self.batch, alpha_grid, grid, leaf, self.names)
+            self._writer = row, Writer(self.batch, alpha_grid, grid, leaf, self.follows, self.names)
         return self._writer[1].write(output)
 
     def _component(self, slot: Slot, row: int, data: Mapping[str, Sequence[Any]]) -> Any:
@@ -158,7 +161,7 @@ class BatchTemplate:
                 known[slot].construct()
             return known[slot]
 
-        writer = Writer(self.batch, self.batch_values.alpha_grid, self.batch_values.grid, leaf)
+        writer = Writer(self.batch, self.batch_values.alpha_grid, self.batch_values.grid, leaf, self.follows)
         return Prototype([writer.write(output) for output in outputs], unknowns, parameters)
 
     def variables(self, slot: Any) -> Sequence[Any]:

@@ -72,7 +72,10 @@ def state_case(batch: Batch, case: Case) -> Case:
 
 
 class Writer:
-    """With ``names``, the parts of its expressions become named ones."""
+    """With ``names``, the parts of its expressions become named ones.
+
+    If it ``follows`` them, the breakpoints and the extreme scenarios move with the decisions to first order.
+    """
 
     def __init__(
         self,
@@ -80,8 +83,10 @@ class Writer:
         alpha_grid: AlphaGrid,
         grid: Grid,
         leaf: Callable[[Slot], Any],
+        follows: bool,
         names: Names | Numbered | None = None,
     ) -> None:
+        self.follows = follows
         self.batch, self.alpha_grid, self.grid, self.leaf, self.names = batch, alpha_grid, grid, leaf, names
         formula = batch.formula
         self.x = {
@@ -106,9 +111,9 @@ class Writer:
         return self.names.within(*scenario) if self.names else naming(None)
 
     def _share(self, slot: Slot) -> Num:
-        """An edge or a position. Beside a kink, it follows the decisions (see ``drift``)."""
+        """An edge or a position. Its slopes in the decisions are those of ``sensitivities``."""
         share = self.leaf(slot)
-        if not self.batch.traits.has_moving_kink:
+        if not self.follows:
             return share
         for symbol in (symbol for symbol in self.x if symbol not in self.batch.traits.integers):
             change = self.x[symbol] - self.leaf(Slot("origin", symbol))

@@ -110,16 +110,18 @@ def minimise(
     precision: float,
     rival: np.ndarray,
     rounds: int = _MOST_ITERATIONS,
+    difference_step: float = _DIFFERENCE_STEP,
 ) -> Minima:
     """Descend until the step is below ``precision``, which leaves an error of its square in z.
 
-    A problem whose Lagrangian is far worse than its ``rival``, and gains little, is given up early.
+    A problem whose Lagrangian is far worse than its ``rival``, and gains little, is given up early. Values
+    that are not right to the last digit need a longer ``difference_step``.
     """
     minima = Minima.blank(start, len(prices))
     problems = np.arange(start.shape[1])
     z, radius = np.clip(start, *box), np.ones(len(problems))
     with np.errstate(all="ignore"):
-        here = _expand(evaluate, problems, z, box)
+        here = _expand(evaluate, problems, z, box, difference_step)
         for iteration in range(rounds + 1):
             check_time()
             step = Step(here, z, box, prices, radius)
@@ -144,7 +146,7 @@ def minimise(
             going = np.flatnonzero(~is_done)
             problems, length = problems[going], length[going]
             trial = np.clip(z + step.move, *box)[:, going]
-            there = _expand(evaluate, problems, trial, box)
+            there = _expand(evaluate, problems, trial, box, difference_step)
             is_better = step.is_better(there, going)
             here = Quadratic(*(np.where(is_better, new, old) for new, old in zip(there, here.take(going))))
             z = np.where(is_better, trial, z[:, going])
@@ -189,9 +191,9 @@ def _stencil(unknowns: int) -> np.ndarray:
     return np.array([np.zeros(unknowns), *axes, *-axes, *pairs]).T[:, :, None]
 
 
-def _expand(evaluate: Evaluate, problems: np.ndarray, z: np.ndarray, box: np.ndarray) -> Quadratic:
-    """Second-order Taylor expansions at z, from points that all lie within the box."""
-    h, unknowns = _DIFFERENCE_STEP, len(z)
+def _expand(evaluate: Evaluate, problems: np.ndarray, z: np.ndarray, box: np.ndarray, h: float) -> Quadratic:
+    """Second-order Taylor expansions at z, from points a step h away that all lie within the box."""
+    unknowns = len(z)
     centre = np.clip(z, box[0] + h, box[1] - h)
     values = evaluate(problems, centre[:, None] + h * _stencil(unknowns))
     value = values[:, 0]

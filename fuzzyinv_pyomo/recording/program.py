@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 KINKS = ("minimum", "maximum", "abs")
+PERIODIC = ("sin", "cos", "tan")
 
 TIME = "the time"
 """The argument of a law over which the library integrates it."""
@@ -96,6 +97,12 @@ class Program:
             for number, step in enumerate(self.steps)
             if step.operation in KINKS and not self.times[number] and TIME not in self.arguments[number]
         ]
+
+    @cached_property
+    def periodic_arguments(self) -> frozenset[str]:
+        """Those under a sine or the like, along which a result may have many extremes."""
+        waves = (number for number, step in enumerate(self.steps) if step.operation in PERIODIC)
+        return frozenset().union(*(self.arguments[number] for number in waves))
 
     @cached_property
     def rough(self) -> Mapping[int, set[int]]:

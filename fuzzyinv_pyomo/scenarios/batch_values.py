@@ -119,6 +119,14 @@ class BatchValues:
             return self
         return BatchValues(self.batch, alpha_grid, self.x, self.grid, positions)
 
+    def has_inner_extreme(self, families: Iterable[Family]) -> np.ndarray:
+        """For each item, whether any scenario of these families lies inside a cut, and not at a corner."""
+        found = np.zeros(self.batch.size, dtype=bool)
+        for family in families:
+            for position in self.positions[family].values():
+                found |= extremes.is_inside(position).any(axis=(0, 1, 2))
+        return found
+
     # Splitting and joining
 
     @property

@@ -5,12 +5,13 @@ for each parameter, a share from 0 (its lower end) to 1 (its upper end). A Pyomo
 scenarios, with the positions as mutable parameters.
 
 The vertex method tries every corner of the box. An extreme may also lie inside, so a coordinate search goes
-on from the best corner.
+on from the best corner. A user's function may have several such extremes, or a pole, so it is searched more
+closely.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -28,8 +29,11 @@ from .batch import AnyAlphaLevels, Arrays, Batch, scenario, take_items
 _MOST_CORNERS = 256
 """With more corners than this, the coordinate search starts from the middle of the box."""
 
-_MOST_SWEEPS = 8
+_MOST_SWEEPS, _MOST_SWEEPS_WITH_PATTERNS = 8, 24
 """Of the coordinate search. It mostly ends after the first."""
+
+_PATTERN_STEPS = np.append(0.0, np.geomspace(1 / 8, 256, 45)).reshape(1, 1, -1, 1)
+"""The multiples of a sweep's whole move that a pattern move tries."""
 
 _PROBE_STEP = 1e-3
 """The share of a cut by which a parameter is moved, to see whether a search along it would gain."""
@@ -45,6 +49,13 @@ quicker."""
 _ACROSS = np.linspace(0, 1, 2 * _ZOOM + 1).reshape(1, 1, -1, 1)
 _NEAR_AN_END = np.arange(1, _ZOOM).reshape(1, 1, -1, 1) / (2 * _ZOOM**2)
 """The first grid. It is finer at the nearer end, where a rate near 0 can make a second extreme."""
+
+_FINELY_ACROSS = np.linspace(0, 1, 65).reshape(1, 1, -1, 1)
+_RIVAL_DIPS = 2
+"""The first grid for a user's function. Beside its lowest point, so many of its other dips are followed."""
+
+_BESIDE_A_POLE, _GROWTH_AT_A_POLE = 2e-4, 2
+"""An extreme is a pole if it is this many times as large as the result at this share of the cut from it."""
 
 _SMOOTH_REFINEMENT, _KINKED_REFINEMENT = 4**6, 4**12
 """The last grid is so many times as fine as the first. A smooth extreme's error is the square of its
@@ -96,7 +107,10 @@ def find(
     output: str,
     inside: bool = True,
 ) -> Arrays:
-    """Each searched parameter's position, by end, α-level, 0 and item: at a corner unless ``inside``."""
+    """Each searched parameter's position, by end, α-level, 0 and item: at a corner unless ``inside``.
+
+    It is NaN where the result has no extreme, since it has a pole within the cuts.
+    """
     names = searched(batch, output)
     if not names:
         return {}
@@ -153,7 +167,11 @@ class _Box:
             return positions
         if traits.has_expiry_kink and len(self.names) <= expiry.MOST_PARAMETERS:
             positions = self._best_with_expiry_kink(positions)
-        return self._coordinate_search(positions, doubtful, _MOST_SWEEPS)
+        if not traits.has_users_function:
+            return self._coordinate_search(positions, doubtful, _MOST_SWEEPS)
+        for name in sorted(traits.periodic_parameters.intersection(self.names)):
+            positions = self._line_search(positions, name, gains=np.ones(self.shape, dtype=bool))
+        return self._without_poles(self._coordinate_search(positions, doubtful, _MOST_SWEEPS_WITH_PATTERNS))
 
     def _scenario(self, positions: Arrays) -> dict[str, Num]:
         return scenario(self.formula, self.low, self.high, self.known | positions)
@@ -171,15 +189,7 @@ class _Box:
 
     def _best_of(self, held: Arrays, trials: Arrays) -> Arrays:
         """The best trial, with the other parameters as ``held``. A tie keeps the earlier trial."""
-        values = self._signed_output(held | trials)
-        least = values.min(axis=2, keepdims=True)
-        with np.errstate(invalid="ignore"):
-            ties = values <= np.fmax(least + _TIE * abs(least), least)
-        first_best = np.argmax(ties, axis=2, keepdims=True)
-        best = dict(held)
-        for name, tried in trials.items():
-            best[name] = np.take_along_axis(np.broadcast_to(tried, values.shape), first_best, axis=2)
-        return best
+        return held | _lowest_trial(trials, self._signed_output(held | trials))
 
     def _best_with_expiry_kink(self, positions: Arrays) -> Arrays:
         """The best of these positions and of the points where the kink crosses the edges of the box."""
@@ -208,16 +218,38 @@ class _Box:
         if not gains.any():
             return positions
         items = np.flatnonzero(gains.any(axis=(0, 1, 2, 3)))
-        box, improved = self._take(items), take_items(positions, items)
+        box, before = self._take(items), take_items(positions, items)
+        improved = before
         for name, gains_along_it in zip(names, gains[..., items]):
             if gains_along_it.any():
                 improved = box._line_search(improved, name, gains_along_it)
         if len(self.names) > 1:
+            if self.formula.traits.has_users_function:
+                improved = box._pattern_move(before, improved)
             improved = box._coordinate_search(improved, self.names, sweeps - 1)
         positions = {name: position.copy() for name, position in positions.items()}
         for name, position in improved.items():
             positions[name][..., items] = position
         return positions
+
+    def _pattern_move(self, before: Arrays, after: Arrays) -> Arrays:
+        """On along a sweep's whole move, as Hooke and Jeeves do. Sweeps alone creep along a slanting valley."""
+        moves = {name: np.where(is_inside(after[name]), after[name] - before[name], 0.0) for name in after}
+        if not np.any(np.count_nonzero(list(moves.values()), axis=0) > 1):
+            return after
+        trials = {name: np.clip(after[name] + _PATTERN_STEPS * moves[name], 0, 1) for name in after}
+        return self._best_of({}, trials)
+
+    def _without_poles(self, positions: Arrays) -> Arrays:
+        """With NaN where the search has closed in on a pole, as that of 1/x in a cut that holds 0."""
+        is_pole = np.zeros(self.shape, dtype=bool)
+        offsets = np.array([0.0, -_BESIDE_A_POLE, _BESIDE_A_POLE]).reshape(1, 1, -1, 1)
+        for name, position in positions.items():
+            if is_inside(position).any():
+                sizes = abs(self._signed_output(positions | {name: position + offsets}))
+                beside = sizes[:, :, 1:].max(axis=2, keepdims=True)
+                is_pole |= is_inside(position) & (sizes[:, :, :1] > _GROWTH_AT_A_POLE * beside)
+        return {name: np.where(is_pole, np.nan, position) for name, position in positions.items()}
 
     def _take(self, items: np.ndarray) -> _Box:
         if len(items) == self.shape[3]:
@@ -261,21 +293,33 @@ class _Box:
         The first grid spans the cut at every α-level. The finer ones are laid only where that grid has found
         a more extreme scenario, or where a probe has shown ``gains``.
         """
-        present = positions[name]
+        present, is_users = positions[name], self.formula.traits.has_users_function
+        even = _FINELY_ACROSS if is_users else _ACROSS
+        across = np.broadcast_to(even, (*self.shape[:2], even.size, self.shape[3]))
         near_its_end = np.where(present < 0.5, _NEAR_AN_END, 1 - _NEAR_AN_END)
-        across = np.broadcast_to(_ACROSS, (*self.shape[:2], _ACROSS.size, self.shape[3]))
-        scanned = self._best_of(positions, {name: np.concatenate([present, across, near_its_end], axis=2)})
-        is_inexact = gains | (scanned[name] != positions[name])
+        trials = {name: np.concatenate([present, across, near_its_end], axis=2)}
+        values, step = self._signed_output(positions | trials), 1 / (even.size - 1)
+        scanned = positions | _lowest_trial(trials, values)
+        found = [self._closed_in_on(scanned, name, step, gains | (scanned[name] != present))]
+        if is_users:
+            for dip, exists in _other_dips(values[:, :, 1 : 1 + even.size], step, scanned[name]):
+                found.append(self._closed_in_on(positions | {name: dip}, name, step, exists))
+        if len(found) == 1:
+            return positions | {name: found[0]}
+        return self._best_of(positions, {name: np.concatenate(found, axis=2)})
+
+    def _closed_in_on(self, positions: Arrays, name: str, step: float, is_inexact: np.ndarray) -> np.ndarray:
+        """One parameter's best position within a step of its present one, where that ``is_inexact``."""
         box = self._only(is_inexact)
-        closer = {other: position[is_inexact].reshape(box.shape) for other, position in scanned.items()}
+        closer = {other: position[is_inexact].reshape(box.shape) for other, position in positions.items()}
         zoom = _ZOOM_ON_A_FEW if box.shape[3] <= _FEW_EXTREMES else _ZOOM
-        step = 0.5 / _ZOOM
-        last_step = step / self._refinement(name)
+        last_step = 0.5 / _ZOOM / self._refinement(name)
         while step > last_step:
             closer = box._best_around(closer, name, step, zoom)
             step /= zoom
-        scanned[name][is_inexact] = closer[name].ravel()
-        return scanned
+        exact = positions[name].copy()
+        exact[is_inexact] = closer[name].ravel()
+        return exact
 
     def _best_around(self, positions: Arrays, name: str, half_width: float, steps: int) -> Arrays:
         """On a grid with so many steps to either side of the present position."""
@@ -290,6 +334,43 @@ class _Box:
         if traits.has_kink and not traits.has_expiry_kink:  # the kink at expiry is found as a root
             return _KINKED_REFINEMENT
         return _SMOOTH_REFINEMENT
+
+
+def is_inside(positions: np.ndarray) -> np.ndarray:
+    """Whether each lies strictly between the ends of its cut."""
+    return (positions > 0) & (positions < 1)
+
+
+def _lowest_trial(trials: Arrays, values: np.ndarray) -> Arrays:
+    """A tie keeps the earlier trial."""
+    least = values.min(axis=2, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        ties = values <= np.fmax(least + _TIE * abs(least), least)
+    first_best = np.argmax(ties, axis=2, keepdims=True)
+    return {
+        name: np.take_along_axis(np.broadcast_to(tried, values.shape), first_best, axis=2)
+        for name, tried in trials.items()
+    }
+
+
+def _other_dips(values: np.ndarray, step: float, best: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The lowest inner minima of an even grid, apart from the ``best``. Each comes with where it exists.
+
+    A grid may rank two dips of nearly the same depth wrongly.
+    """
+    inner = values[:, :, 1:-1]
+    places = step * np.arange(1, values.shape[2] - 1).reshape(1, 1, -1, 1)
+    with np.errstate(invalid="ignore"):
+        rounding = _LEAST_GAIN * abs(inner)
+        is_dip = (inner < values[:, :, :-2] - rounding) & (inner <= values[:, :, 2:])
+    depths = np.where(is_dip & (abs(places - best) > step), inner, np.inf)
+    for _ in range(_RIVAL_DIPS):
+        lowest = depths.argmin(axis=2, keepdims=True)
+        exists = np.take_along_axis(depths, lowest, axis=2) < np.inf
+        if not exists.any():
+            return
+        yield np.where(exists, places.ravel()[lowest], best), exists
+        np.put_along_axis(depths, lowest, np.inf, axis=2)
 
 
 def _trial_count(positions: Arrays) -> int:

@@ -77,7 +77,9 @@ class CustomFormula(Formula):
             limit_factors=limit_factors,
             parameters=self.arguments,
             cost_parameters=frozenset(),
+            periodic_parameters=statement.program.periodic_arguments,
             has_stock_equation=False,
+            has_users_function=True,
             integral_depth=statement.program.depth,
             has_kink=bool(statement.program.kinks),
         )

@@ -113,6 +113,8 @@ class CycleFormula(Formula):
         states = ("stop",) if laws.produced and not laws.steady else ()
         has_positive_price = self.decides_price and laws.demand.response != "price_slope"
         linear = () if laws.produced or self.user_costs else ("demand", "price_slope", *self._earning_costs())
+        programs = [law.function.program for law in self.user_laws]
+        programs += [cost.program for cost in self.user_costs]
         return Traits(
             variables=variables,
             labels=labels,
@@ -130,6 +132,8 @@ class CycleFormula(Formula):
             integral_depth=max(2 if states else 1, self._depth_of_user_costs()),
             states=states,
             peak_times=("crest",) if states or laws.decay.negative else (),
+            periodic_parameters=frozenset().union(*(program.periodic_arguments for program in programs)),
+            has_users_function=bool(programs),
             has_kink=self._has_users_kink(),
         )
 

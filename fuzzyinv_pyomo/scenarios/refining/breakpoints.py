@@ -31,7 +31,7 @@ _PROBES, _FEW_PROBES, _MANY_ITEMS = 9, 4, 1000
 _PROBES_OF_CORNERS = 17
 """The corners alone are quick to value, and two of them may take turns at being the worst."""
 
-_ZOOMS, _ZOOMS_AT_A_MOVING_KINK = 4, 6
+_ZOOMS, ZOOMS_FOR_A_SLOPE = 4, 6
 """Each zoom is eight times as close. A breakpoint that moves with the policy is differenced, so needs
 more."""
 
@@ -54,7 +54,7 @@ def find_breakpoints(part: BatchValues, families: Iterable[Family], zooms: int |
     if not outputs or not part.alpha_grid.shows_kinks:
         return none
     if not zooms:
-        zooms = _ZOOMS_AT_A_MOVING_KINK if traits.has_moving_kink else _ZOOMS
+        zooms = ZOOMS_FOR_A_SLOPE if traits.has_moving_kink else _ZOOMS
 
     expected = expiry_breakpoints(batch, part.x, part.grid)
     if expected.size:

@@ -1,9 +1,9 @@
 """First-order sensitivities of the breakpoints and the extreme scenarios to the decisions.
 
-They are forward differences, and matter where a function of the user's has a kink. A fuzzy demand meets a lot
-at some α-level, and a larger lot at another. A model that held that α-level still would miss the curvature
-which this gives the objective, and that may be all the curvature there is. An extreme on the kink itself, if
-held still, would even make any policy look optimal.
+They are forward differences, and matter where a function of the user's has a kink or an extreme inside a cut.
+A fuzzy demand meets a lot at some α-level, and a larger lot at another. A model that held that α-level still
+would miss the curvature which this gives the objective, and that may be all the curvature there is. An
+extreme on the kink itself, if held still, would even make any policy look optimal.
 """
 
 from __future__ import annotations
@@ -12,9 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...formulas.traits import Traits
 from ..batch import Arrays
 from ..batch_values import BatchValues, Positions
-from .breakpoints import find_breakpoints
+from ..extremes import is_inside
+from .breakpoints import ZOOMS_FOR_A_SLOPE, find_breakpoints
 
 _STEP = 1e-3
 """As a share of the decision's size. It is long, since breakpoints are found to about six digits."""
@@ -24,6 +26,9 @@ _ZOOMS_FOR_A_VALUE = 3
 
 _SAME_BREAKPOINT = 0.1
 """A breakpoint that has moved further than this in α is taken for another one."""
+
+_SAME_EXTREME = 0.02
+"""A position that has moved further than this along a wave has jumped to another crest."""
 
 
 class Drift(NamedTuple):
@@ -38,7 +43,7 @@ def drifts(part: BatchValues) -> dict[str, Drift]:
     alpha_grid, batch = part.alpha_grid, part.batch
     if alpha_grid.differs_by_item:
         held = np.array(alpha_grid.breakpoints)
-        matched = _matching(held, find_breakpoints(part, part.positions))
+        matched = _matching(held, find_breakpoints(part, part.positions, ZOOMS_FOR_A_SLOPE))
         alpha_grid = alpha_grid.with_breakpoints(np.where(np.isnan(matched), held, matched))
     here = part.in_extreme_scenarios(alpha_grid=alpha_grid)
 
@@ -51,11 +56,12 @@ def drifts(part: BatchValues) -> dict[str, Drift]:
         moved = here.at({**part.x, symbol: value + step})
         shifts = np.empty((0, batch.size))
         if alpha_grid.differs_by_item:
-            shifts = np.nan_to_num(_matching(matched, find_breakpoints(moved, moved.positions)) - matched)
+            found_there = find_breakpoints(moved, moved.positions, ZOOMS_FOR_A_SLOPE)
+            shifts = np.nan_to_num(_matching(matched, found_there) - matched)
             shifted = alpha_grid.with_breakpoints(np.array(alpha_grid.breakpoints) + shifts)
             moved = moved.in_extreme_scenarios(alpha_grid=shifted)
         moved_positions = moved.in_extreme_scenarios().positions
-        found[symbol] = Drift(shifts / step, _slopes(here.positions, moved_positions, step))
+        found[symbol] = Drift(shifts / step, _slopes(here.positions, moved_positions, step, batch.traits))
     return found
 
 
@@ -88,12 +94,14 @@ def _matching(held: np.ndarray, found: np.ndarray) -> np.ndarray:
     return np.where((distances.min(axis=1) < _SAME_BREAKPOINT) & (held < 1), nearest, np.nan)
 
 
-def _slopes(here: Positions, moved: Positions, step: np.ndarray) -> Positions:
+def _slopes(here: Positions, moved: Positions, step: np.ndarray, traits: Traits) -> Positions:
     """Only a position inside its cut moves smoothly."""
     slopes: Positions = {family: {} for family in here}
     for family, positions in here.items():
         for name, before in positions.items():
             after = moved[family][name]
-            stays_inside = (before % 1 > 0) & (after % 1 > 0)
+            stays_inside = is_inside(before) & is_inside(after)
+            if name in traits.periodic_parameters:
+                stays_inside &= abs(after - before) < _SAME_EXTREME
             slopes[family][name] = np.where(stays_inside, (after - before) / step, 0.0)
     return slopes

@@ -2,6 +2,7 @@
 
 In go the starting points and the prices of the limits. Out come the minima. A descent holds its scenarios
 fixed, which keeps its function smooth. Where others turn out to be extreme at its end, it goes on in those.
+One whose extremes lie inside the cuts is handed to ``moving_extremes``.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from ...scenarios.batch_values import BatchValues
 from ...scenarios.expiry import crosses_core, expires_all_at_once, expiry_breakpoints
 from ...scenarios.refining.breakpoints import find_breakpoints, worst_corner_breakpoints
 from ...scenarios.refining.damping import Damper, scenario_errors
+from .moving_extremes import descend_in_true_scenarios, extremes_move
 from .subproblem import SEARCH_GRID, Subproblem
 
 PRECISION = 1e-3
@@ -139,9 +141,11 @@ class Descents:
         scenarios_can_change = self.values.alpha_grid.shows_kinks and bool(self.batch.searched)
         descents, going, damper = self, index, Damper()
         for round_number in range(_MOST_ROUNDS):
+            if scenarios_can_change and round_number <= _UNDAMPED_ROUNDS:
+                descents, going = descents._with_moving_extremes_followed(going, minima, prices, rival)
             for first in range(0, len(going), _MOST_AT_ONCE):
                 descents._descend(going[first : first + _MOST_AT_ONCE], minima, prices, rival)
-            if not scenarios_can_change:
+            if not scenarios_can_change or not going.size:
                 break
             if round_number > 0 and self.batch.traits.has_expiry_kink:
                 going = descents._clear_of_expiry(going, minima)
@@ -169,6 +173,22 @@ class Descents:
             stuck, better_z = self._stuck_on_a_kink(may_be_stuck, minima, prices)
             if stuck.size:
                 minima.put(stuck, newton(stuck, better_z))
+
+    def _with_moving_extremes_followed(
+        self, index: np.ndarray, minima: Minima, prices: np.ndarray, rival: np.ndarray
+    ) -> tuple[Descents, np.ndarray]:
+        """Bring those whose extremes move to their ``minima``. Also gives the others, which have to go on."""
+        moves = extremes_move(self.values, self.subproblem)[index]
+        if not moves.any():
+            return self, index
+        moving = index[moves]
+        some, start = self.take(moving), minima.z[:, moving]
+        found = descend_in_true_scenarios(
+            some.values, some.subproblem, start, self.box, prices, PRECISION, rival[moving]
+        )
+        minima.put(moving, found)
+        descents, _ = self._in_new_scenarios(moving, minima)
+        return descents, index[~moves]
 
     def _stuck_on_a_kink(
         self, index: np.ndarray, minima: Minima, prices: np.ndarray

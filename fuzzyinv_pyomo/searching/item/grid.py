@@ -2,8 +2,8 @@
 
 In go each item's known descent and its best Lagrangian so far. Out come points worth a descent. Up to three
 decisions are tried on a grid over many decades, whose local minima are the starts. More decisions are tried
-at points drawn from the same axes. Points are scored in the scenarios of the known descent, except in
-a large table of lots that may expire.
+at points drawn from the same axes. Points are scored in the scenarios of the known descent, except where
+the extremes move with the policy, and in a large table of lots that may expire.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from ...scenarios.batch_values import VALUES_PER_PIECE, BatchValues
 from ..ranking import lowest_of_each
 from .boundary import boundary_starts, steps_across_boundary
 from .descents import Descents
+from .moving_extremes import extremes_move
 from .subproblem import Subproblem
 
 _MOST_FINE_POINTS = 60_000
@@ -78,8 +79,9 @@ def grid_starts(known: Descents, prices: np.ndarray, best: np.ndarray) -> tuple[
     starts, steps, better = [], [], []
     for place, piece in known.values.pieces(min(mesh.shape[1], _POINTS_AT_ONCE)):
         items, to_beat = np.arange(known.size)[place], best[place]
-        scored = _true_scores if is_tabulated else _scores
-        scores, lagrangians = scored(piece, known.subproblem.take(place), mesh, prices)
+        subproblem = known.subproblem.take(place)
+        scored = _true_scores if is_tabulated or extremes_move(piece, subproblem).any() else _scores
+        scores, lagrangians = scored(piece, subproblem, mesh, prices)
 
         point, column = np.nonzero(
             _chosen_points(scores, mesh, axes, known.z[:, place], to_beat, is_thorough)

@@ -16,6 +16,7 @@ from ...scenarios.batch_values import BatchValues
 from ...scenarios.policy_values import PolicyValues
 from ...scenarios.refining.sensitivities import moved_to
 from ...symbolic.algebra import Num
+from .moving_extremes import extremes_move
 from .subproblem import ROUNDING, Subproblem
 
 _STEPS = (-2e-2, -1e-3, 1e-3, 2e-2)
@@ -84,11 +85,12 @@ def _in_true_scenarios(
     if has_moving_kink:
         # A scenario that is held on a kink of the user's makes every neighbour look worse.
         is_hopeful[1:], gains[1:] = True, np.inf
+    breakpoints_move = has_moving_kink or extremes_move(part, subproblem).any()
     for trial in np.flatnonzero(is_hopeful):
         x = {symbol: np.broadcast_to(values, gains.shape)[trial] for symbol, values in trials.items()}
         moved = (
             moved_to(part, x)
-            if has_moving_kink
+            if breakpoints_move
             else part.at(x).in_extreme_scenarios(subproblem.families_needed)
         )
         score = subproblem.score(moved, prices)[0]

@@ -1,8 +1,8 @@
 """A backtracking and expanding line search on the true objective, along the step of a solver's run.
 
-It is for fuzzy scenarios that pass a kink of the user's. The model follows such scenarios only near the
-policy that it shows, so the solver's step may be too long or too short. In go the start and the end of that
-step.
+It is for extreme scenarios that move with the policy: inside their cuts, or across a kink of the user's. The
+model follows them only near the policy that it shows, so the solver's step may be too long or too short. In
+go the start and the end of that step.
 """
 
 from __future__ import annotations
@@ -27,8 +27,9 @@ _STRICTLY_FEASIBLE = 1e-9
 """A longer step must not gain by using up the tolerance of a constraint."""
 
 
-def needs_line_search(plan: Plan) -> bool:
-    return any(part.batch.traits.has_moving_kink and part.batch.fuzzy for part in plan.parts())
+def needs_line_search(task: Task, plan: Plan) -> bool:
+    passes_a_kink = any(part.batch.traits.has_moving_kink and part.batch.fuzzy for part in plan.parts())
+    return task.follows_extremes or passes_a_kink
 
 
 def line_search(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:

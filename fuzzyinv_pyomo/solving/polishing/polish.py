@@ -3,6 +3,9 @@
 The Pyomo model is exact only near the plan that it shows. After a run it may turn out to have held the wrong
 extreme scenarios, too few quadrature nodes, or bounds and scaling that no longer fit. Each is repaired, and
 the model is solved again, until a run needs no repair.
+
+Holding the scenarios during a run is enough while they lie at the corners of their cuts. If one lies inside
+and the runs do not settle, they start again with a model that follows it.
 """
 
 from __future__ import annotations
@@ -43,6 +46,9 @@ _PERSISTENT_STRAYS, _MOST_STRAYS = 4, 8
 _MOST_STALLS = 1
 """So many runs that do not converge are tried again from where they ended, with new scaling."""
 
+_ROUNDS_BEFORE_FOLLOWING = 1
+"""An inner extreme is followed once the scenarios' error has failed to halve in so many rounds."""
+
 _MOST_RETREATS, _MOST_BRANCHINGS = 12, 6
 
 _NO_GAIN, _NO_GAIN_IN_VIOLATION = 1e-10, 1e-6
@@ -67,13 +73,16 @@ def polish(
     ``until`` is for the search for a feasible point: it stops as soon as that holds, and leaves the accuracy
     unmeasured.
     """
-    rounds = _Rounds(task, runner, until, branch)
+    rounds, first = _Rounds(task, runner, until, branch), plan
     for number in range(_MOST_ROUNDS):
         if out_of_time():
             return Polished(Attempt(False, "the time limit was reached"))
         if rounds.rounds_without_halving > _MOST_ROUNDS_TO_HALVE:
             break
         outcome = rounds.run(plan, is_repeat=number > 0)
+        if rounds.would_gain_by_following(first, outcome):
+            logger.info("repair: an extreme moves inside its cut, so the model follows it from the start")
+            return polish(replace(task, follows_extremes=True), first, runner, until, branch)
         if isinstance(outcome, Polished):
             return outcome
         plan = outcome
@@ -137,6 +146,16 @@ class _Rounds:
             return self._if_running_off(start, end, attempt) or task.current_plan(end)
         return self._after_converging(start, end, attempt)
 
+    def would_gain_by_following(self, first: Plan, outcome: Plan | Polished) -> bool:
+        """Whether the runs are in trouble, and have held an extreme that lies inside its cut."""
+        if needs_line_search(self.task, first) or self.runner.limit_met:
+            return False
+        if isinstance(outcome, Polished):
+            is_in_trouble = outcome.plan is None and not outcome.attempt.infeasible
+        else:
+            is_in_trouble = self.rounds_without_halving >= _ROUNDS_BEFORE_FOLLOWING or self.stalls > 0
+        return (is_in_trouble or self.strays > 0) and self.scenarios.has_met_inner_extreme(first)
+
     def _after_straying(self, start: Plan, end: Plan, attempt: Attempt) -> Plan | Polished:
         task = self.task
         if self.until and attempt.converged:
@@ -151,7 +170,7 @@ class _Rounds:
             at_start = replace(attempt, converged=True, infeasible=False, objective=None, duals=duals)
             return self._after_converging(start, start, at_start)
 
-        if needs_line_search(start) and overshoots(task, start, end):
+        if needs_line_search(task, start) and overshoots(task, start, end):
             plan, gains = line_search(task, start, end)
             self.rounds_without_halving += 1
             if gains:
@@ -170,7 +189,7 @@ class _Rounds:
         return self._if_running_off(start, end, attempt) or task.current_plan(end)
 
     def _after_converging(self, start: Plan, end: Plan, attempt: Attempt) -> Plan | Polished:
-        if needs_line_search(start):
+        if needs_line_search(self.task, start):
             plan, gains = line_search(self.task, start, end)
             self.rounds_without_halving += 1
             if gains:
@@ -226,7 +245,7 @@ class _Rounds:
     def _if_accurate(self, plan: Plan, attempt: Attempt) -> Plan | Polished:
         """The answer, unless the plan needs more nodes or has items that no nodes make accurate."""
         self.runner.report("Checking the answer")
-        if needs_line_search(plan):
+        if needs_line_search(self.task, plan):
             # A line search values every step afresh, so another round would lose the added nodes.
             plan, errors = accurately(plan)
             repaired = plan

@@ -29,6 +29,7 @@ class ScenarioUpdates:
         self.task = task
         self._dampers: dict[tuple[int, int], Damper] = defaultdict(Damper)
         """By the numbers of a block and of a part of its policy."""
+        self._last_true: Plan | None = None
 
     @property
     def have_changed(self) -> bool:
@@ -40,7 +41,7 @@ class ScenarioUpdates:
 
     def updated(self, shown: Plan, end: Plan) -> tuple[Plan, float]:
         """The plan at the end of a run, and the error of the model's scenarios, which is 0 if near enough."""
-        true = end.in_true_scenarios()
+        true = self._last_true = end.in_true_scenarios()
         error = max(map(self._error, self.task.blocks, shown.policies, end.policies, true.policies))
         if error == 0:
             return true, 0.0
@@ -52,6 +53,16 @@ class ScenarioUpdates:
                 parts.append(old.in_scenarios(damper.towards(old.positions, new.positions)))
             policies.append(PolicyValues(parts, held.size))
         return replace(end, policies=tuple(policies)), error
+
+    def has_met_inner_extreme(self, first: Plan) -> bool:
+        """Whether a result that matters has one, in the first plan or where the last run ended."""
+        plans = [first] if self._last_true is None else [first, self._last_true]
+        return any(
+            part.has_inner_extreme(self._families(block)).any()
+            for plan in plans
+            for block, policy in zip(self.task.blocks, plan.policies)
+            for part in policy.parts
+        )
 
     def retreat(self, shown: Plan, end: Plan) -> Plan | None:
         """The policies from before a run that strayed, in better scenarios. None if its scenarios were right.
@@ -65,12 +76,14 @@ class ScenarioUpdates:
         policies = tuple(new.at(old.x) for old, new in zip(shown.policies, damped.policies))
         return Plan(policies, shown.values, shown.reasons)
 
-    def _error(self, block: Block, shown: PolicyValues, held: PolicyValues, true: PolicyValues) -> float:
-        """In the results that the model optimises or constrains."""
+    def _families(self, block: Block) -> list[Family]:
+        """Those of the results that the model optimises or constrains."""
         if self.task.additions.constraints or not self.task.has_library_objective:
-            families = block.instance.families
-        else:
-            families = list({Family(OBJECTIVE), *(key.family for key, _ in block.limits.values())})
+            return block.instance.families
+        return list({Family(OBJECTIVE), *(key.family for key, _ in block.limits.values())})
+
+    def _error(self, block: Block, shown: PolicyValues, held: PolicyValues, true: PolicyValues) -> float:
+        families = self._families(block)
         if held is not true:
             by_part = [
                 scenario_errors(old, new, families).sum(axis=2) for old, new in zip(held.parts, true.parts)

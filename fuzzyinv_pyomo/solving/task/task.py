@@ -48,6 +48,7 @@ class Task:
         seeks_index: whether the objective is that block's agreement index, and not its profit or cost.
         must_stock: whether every item has to be stocked.
         within_goal: whether the agreement index has to be 1.
+        follows_extremes: whether a model that is shown a plan moves its scenarios with the decisions.
     """
 
     model: Any
@@ -62,6 +63,7 @@ class Task:
     must_stock: bool
     within_goal: bool
     linear: LinearParts | None = None
+    follows_extremes: bool = False
 
     # The parts of the model
 
@@ -244,7 +246,7 @@ class Task:
                 variables.place_alone(var, plan.values[id(var)] or 0.0, *ends)
         for block, policy in zip(self.blocks, plan.policies):
             mirror = block.mirror
-            mirror.show(policy, plan.reasons_in(block))
+            mirror.show(policy, plan.reasons_in(block), self.follows_extremes)
             if self.within_goal and mirror.block.inner.component("within_goal") is None:
                 margins = goal_margins(mirror.block, block.instance, policy, mirror.written)
                 mirror.block.inner.within_goal = pyo.ConstraintList(rule=[margin >= 0 for margin in margins])
