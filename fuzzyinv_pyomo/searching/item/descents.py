@@ -178,7 +178,7 @@ class Descents:
         self, index: np.ndarray, minima: Minima, prices: np.ndarray, rival: np.ndarray
     ) -> tuple[Descents, np.ndarray]:
         """Bring those whose extremes move to their ``minima``. Also gives the others, which have to go on."""
-        moves = extremes_move(self.values, self.subproblem)[index]
+        moves = extremes_move(self.values, self.subproblem.families_needed)[index]
         if not moves.any():
             return self, index
         moving = index[moves]

@@ -80,7 +80,8 @@ def grid_starts(known: Descents, prices: np.ndarray, best: np.ndarray) -> tuple[
     for place, piece in known.values.pieces(min(mesh.shape[1], _POINTS_AT_ONCE)):
         items, to_beat = np.arange(known.size)[place], best[place]
         subproblem = known.subproblem.take(place)
-        scored = _true_scores if is_tabulated or extremes_move(piece, subproblem).any() else _scores
+        has_moving_extremes = extremes_move(piece, subproblem.families_needed).any()
+        scored = _true_scores if is_tabulated or has_moving_extremes else _scores
         scores, lagrangians = scored(piece, subproblem, mesh, prices)
 
         point, column = np.nonzero(

@@ -7,12 +7,13 @@ own extreme scenarios instead, with its own breakpoints.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from ...numerics.newton import Minima, minimise
-from ...scenarios.batch_values import BatchValues
+from ...scenarios.batch_values import BatchValues, Family
 from ...scenarios.refining.breakpoints import find_breakpoints
 from .subproblem import Subproblem
 
@@ -26,17 +27,17 @@ _ORDER_WITHOUT_BREAKPOINTS = 12
 """Items that cannot have their own breakpoints make up for them with more α-levels."""
 
 
-def extremes_move(values: BatchValues, subproblem: Subproblem) -> np.ndarray:
+def extremes_move(values: BatchValues, families: Sequence[Family]) -> np.ndarray:
     """For each item, whether a user's smooth function has an extreme inside a cut, or soon may have.
 
     An extreme on a kink is left to the damped updates, as are the mild ones of the built-in models.
     """
     batch, traits = values.batch, values.batch.traits
-    if not traits.has_users_function or traits.has_kink or not batch.searched:
+    if not traits.has_users_function or traits.has_kink or not traits.continuous:
         return np.zeros(batch.size, dtype=bool)
     if not traits.periodic_parameters.isdisjoint(batch.searched):
         return np.ones(batch.size, dtype=bool)
-    return values.has_inner_extreme(subproblem.families_needed)
+    return values.has_inner_extreme(families)
 
 
 def descend_in_true_scenarios(

@@ -85,7 +85,7 @@ def _in_true_scenarios(
     if has_moving_kink:
         # A scenario that is held on a kink of the user's makes every neighbour look worse.
         is_hopeful[1:], gains[1:] = True, np.inf
-    breakpoints_move = has_moving_kink or extremes_move(part, subproblem).any()
+    breakpoints_move = has_moving_kink or extremes_move(part, subproblem.families_needed).any()
     for trial in np.flatnonzero(is_hopeful):
         x = {symbol: np.broadcast_to(values, gains.shape)[trial] for symbol, values in trials.items()}
         moved = (

@@ -23,6 +23,9 @@ _HALVES = 0.5 ** np.arange(1, 17)
 _DOUBLES = 2.0 ** np.arange(1, 9)
 """The multiples of the step that are tried."""
 
+_NEGLIGIBLE_WITH_HELD_BREAKPOINTS = 2e-7
+"""Shared breakpoints cannot follow the decisions, and a smaller relative gain is the quadrature's error."""
+
 _STRICTLY_FEASIBLE = 1e-9
 """A longer step must not gain by using up the tolerance of a constraint."""
 
@@ -38,7 +41,7 @@ def line_search(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:
     whole_step = _along(task, start, end, 1.0)
     if not is_feasible(task, start):
         return whole_step, True
-    merit, negligible = task.merit(start), negligible_gain(task) * Sizes(task, start).scale
+    merit, negligible = task.merit(start), _negligible_gain(task, start) * Sizes(task, start).scale
     gain = merit - task.merit(whole_step)
     is_continuous = _discrete_values(task, start) == _discrete_values(task, end)
     if gain > negligible:
@@ -48,7 +51,7 @@ def line_search(task: Task, start: Plan, end: Plan) -> tuple[Plan, bool]:
         # On a plateau, the solver may drift out of what is truly feasible.
         best = whole_step if is_feasible(task, whole_step) else start
         return best, False
-    best = _best_half(task, start, end, merit - negligible) if is_continuous else start
+    best = _best_half(task, start, end, merit, negligible) if is_continuous else start
     return best, best is not start
 
 
@@ -57,15 +60,23 @@ def overshoots(task: Task, start: Plan, end: Plan) -> bool:
     return is_feasible(task, start) and not task.merit(_along(task, start, end, 1.0)) < task.merit(start)
 
 
-def _best_half(task: Task, start: Plan, end: Plan, to_beat: float) -> Plan:
-    best = start
+def _negligible_gain(task: Task, start: Plan) -> float:
+    if task.follows_extremes and not all(part.alpha_grid.has_item_breakpoints for part in start.parts()):
+        return _NEGLIGIBLE_WITH_HELD_BREAKPOINTS
+    return negligible_gain(task)
+
+
+def _best_half(task: Task, start: Plan, end: Plan, at_start: float, negligible: float) -> Plan:
+    best, to_beat, was_level = start, at_start - negligible, False
     for share in _HALVES:
         trial = _along(task, start, end, share)
         merit = task.merit(trial)
+        is_level = abs(merit - at_start) <= negligible
         if merit < to_beat:
             best, to_beat = trial, merit
-        elif best is not start:
+        elif best is not start or (is_level and was_level):
             break
+        was_level = is_level
     return best
 
 

@@ -4,8 +4,8 @@ The Pyomo model is exact only near the plan that it shows. After a run it may tu
 extreme scenarios, too few quadrature nodes, or bounds and scaling that no longer fit. Each is repaired, and
 the model is solved again, until a run needs no repair.
 
-Holding the scenarios during a run is enough while they lie at the corners of their cuts. If one lies inside
-and the runs do not settle, they start again with a model that follows it.
+Holding the scenarios during a run is enough while they lie at the corners of their cuts. The model follows an
+extreme inside a cut: at once in a user's function, and in a built-in one if the runs do not settle.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ from .line_search import line_search, needs_line_search, overshoots
 from .preparation import outgrows_scaling
 from .refinement import INACCURATE, accurately, refined
 from .runner import Runner
-from .scenario_updates import ScenarioUpdates
+from .scenario_updates import ScenarioUpdates, has_moving_extreme
 
 logger = logging.getLogger(__name__)
 
@@ -73,6 +73,8 @@ def polish(
     ``until`` is for the search for a feasible point: it stops as soon as that holds, and leaves the accuracy
     unmeasured.
     """
+    if not needs_line_search(task, plan) and has_moving_extreme(task, plan):
+        task = replace(task, follows_extremes=True)
     rounds, first = _Rounds(task, runner, until, branch), plan
     for number in range(_MOST_ROUNDS):
         if out_of_time():

@@ -15,6 +15,7 @@ from ...formulas.names import OBJECTIVE
 from ...scenarios.batch_values import Family
 from ...scenarios.policy_values import PolicyValues
 from ...scenarios.refining.damping import Damper, has_stale_peak_times, scenario_errors
+from ...searching.item.moving_extremes import extremes_move
 from ..task.blocks import Block
 from ..task.plan import Plan
 from ..task.task import Task
@@ -22,6 +23,21 @@ from ..task.task import Task
 SAME_SCENARIOS = 1e-7
 """The relative error up to which a model's scenarios count as the extreme ones. The checks allow ten times
 it."""
+
+
+def _families(task: Task, block: Block) -> list[Family]:
+    """Those of the results that the model optimises or constrains."""
+    if task.additions.constraints or not task.has_library_objective:
+        return block.instance.families
+    return list({Family(OBJECTIVE), *(key.family for key, _ in block.limits.values())})
+
+
+def has_moving_extreme(task: Task, plan: Plan) -> bool:
+    return any(
+        extremes_move(part, _families(task, block)).any()
+        for block, policy in zip(task.blocks, plan.policies)
+        for part in policy.parts
+    )
 
 
 class ScenarioUpdates:
@@ -58,7 +74,7 @@ class ScenarioUpdates:
         """Whether a result that matters has one, in the first plan or where the last run ended."""
         plans = [first] if self._last_true is None else [first, self._last_true]
         return any(
-            part.has_inner_extreme(self._families(block)).any()
+            part.has_inner_extreme(_families(self.task, block)).any()
             for plan in plans
             for block, policy in zip(self.task.blocks, plan.policies)
             for part in policy.parts
@@ -76,14 +92,8 @@ class ScenarioUpdates:
         policies = tuple(new.at(old.x) for old, new in zip(shown.policies, damped.policies))
         return Plan(policies, shown.values, shown.reasons)
 
-    def _families(self, block: Block) -> list[Family]:
-        """Those of the results that the model optimises or constrains."""
-        if self.task.additions.constraints or not self.task.has_library_objective:
-            return block.instance.families
-        return list({Family(OBJECTIVE), *(key.family for key, _ in block.limits.values())})
-
     def _error(self, block: Block, shown: PolicyValues, held: PolicyValues, true: PolicyValues) -> float:
-        families = self._families(block)
+        families = _families(self.task, block)
         if held is not true:
             by_part = [
                 scenario_errors(old, new, families).sum(axis=2) for old, new in zip(held.parts, true.parts)
