@@ -21,10 +21,12 @@ if TYPE_CHECKING:
     from .files.reading.replenishment import Replenishment, backtest
     from .files.reading.sales import fit
     from .files.writing.order_sheet import order_sheet
+    from .files.writing.report import report
     from .fuzzy.arithmetic import FuzzyNumber
     from .fuzzy.cuts import Cuts
     from .fuzzy.defuzzifiers import AgreementIndex, Centroid, Defuzzifier, GradedMean, SignedDistance
-    from .fuzzy.numbers import Gaussian, LUBud, Polygon, Trapezoid, Triangle
+    from .fuzzy.layered import Intuitionistic, Neutrosophic, Type2
+    from .fuzzy.numbers import Gaussian, Interval, LUBud, Polygon, Trapezoid, Triangle
     from .inventory.distributions import Geometric, RisingExponential
     from .inventory.own_laws import BacklogLaw, DecayLaw, DemandLaw
     from .models import Cases, Cost, Custom, Decision, Quantity
@@ -36,13 +38,26 @@ if TYPE_CHECKING:
     from .papers.production import Production
     from .papers.weibull import Weibull
     from .recording.functions import exprel, integral, maximum, minimum
+    from .recording.normal import normal_cdf, normal_loss
+    from .recording.ode import ode
     from .solving.building import block, cut, update
     from .solving.result import Result
-    from .studies.plots import plot_limit, plot_membership, plot_objective, plot_stock, plot_tornado
+    from .studies.curvature import curvature
+    from .studies.figures.membership import plot_membership
+    from .studies.figures.plots import plot_limit, plot_objective, plot_stock, plot_tornado
+    from .studies.figures.surface import plot_surface
+    from .studies.fuzzy_optimum import fuzzy_optimum
     from .studies.sensitivity import compare, sensitivity, sweep
 
 _HOMES = {
     "recording.functions": "exprel integral maximum minimum",
+    "recording.normal": "normal_cdf normal_loss",
+    "recording.ode": "ode",
+    "files.writing.report": "report",
+    "studies.curvature": "curvature",
+    "studies.fuzzy_optimum": "fuzzy_optimum",
+    "studies.figures.membership": "plot_membership",
+    "studies.figures.surface": "plot_surface",
     "solving.building": "block cut update",
     "door": "build evaluate solve",
     "files.reading.replenishment": "Replenishment backtest",
@@ -56,11 +71,12 @@ _HOMES = {
     "fuzzy.cuts": "Cuts",
     "fuzzy.defuzzifiers": "AgreementIndex Centroid Defuzzifier GradedMean SignedDistance",
     "fuzzy.arithmetic": "FuzzyNumber",
-    "fuzzy.numbers": "Gaussian LUBud Polygon Trapezoid Triangle",
+    "fuzzy.layered": "Intuitionistic Neutrosophic Type2",
+    "fuzzy.numbers": "Gaussian Interval LUBud Polygon Trapezoid Triangle",
     "inventory.own_laws": "BacklogLaw DecayLaw DemandLaw",
     "inventory.distributions": "Geometric RisingExponential",
     "solving.result": "Result",
-    "studies.plots": "plot_limit plot_membership plot_objective plot_stock plot_tornado",
+    "studies.figures.plots": "plot_limit plot_objective plot_stock plot_tornado",
     "studies.sensitivity": "compare sensitivity sweep",
     **{f"papers.{name}": kind for name, kind in PAPERS.items()},
 }
@@ -68,11 +84,13 @@ _HOMES = {
 __all__ = [
     "AgreementIndex", "BacklogLaw", "Cases", "Catalogue", "Centroid", "Cost", "Custom", "Cuts", "Cycle",
     "DecayLaw", "Decision", "Defuzzifier", "DemandLaw", "FuzzyNumber", "Gaussian", "Geometric", "GradedMean",
-    "Harvest", "Inflation", "InputError", "LUBud", "Limits", "Polygon", "Pricing", "Problem", "Production",
-    "Quantity", "Replenishment", "Result", "RisingExponential", "SignedDistance", "SolveError", "Trapezoid",
-    "Triangle", "Weibull", "backtest", "block", "build", "compare", "cut", "evaluate", "exprel", "fit",
-    "integral", "load", "maximum", "minimum", "order_sheet", "plot_limit", "plot_membership",
-    "plot_objective", "plot_stock", "plot_tornado", "sensitivity", "solve", "sweep", "update",
+    "Harvest", "Inflation", "InputError", "Interval", "Intuitionistic", "LUBud", "Limits", "Neutrosophic",
+    "Polygon", "Pricing", "Problem", "Production", "Quantity", "Replenishment", "Result", "RisingExponential",
+    "SignedDistance", "SolveError", "Trapezoid", "Triangle", "Type2", "Weibull", "backtest", "block", "build",
+    "compare", "curvature", "cut", "evaluate", "exprel", "fit", "fuzzy_optimum", "integral", "load",
+    "maximum", "minimum", "normal_cdf", "normal_loss", "ode", "order_sheet", "plot_limit", "plot_membership",
+    "plot_objective", "plot_stock", "plot_surface", "plot_tornado", "report", "sensitivity", "solve", "sweep",
+    "update",
 ]  # fmt: skip
 __all__ += [kind for kind in PAPERS.values() if kind not in __all__]
 

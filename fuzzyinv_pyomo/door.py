@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
@@ -27,6 +27,8 @@ def build(
     limits: Limits | Mapping[str, Any] | None = None,
     goal: Mapping[str, float] | None = None,
     time_unit: str | None = None,
+    principle: str = "extension",
+    weights: Sequence[float] | None = None,
 ) -> Any:
     """A ``ConcreteModel`` of an item, a catalogue or a ``Replenishment``.
 
@@ -43,6 +45,10 @@ def build(
         goal: ``{"accept": ..., "reject": ...}``, for the profit or cost. Beside a soft limit it is satisfied
             along with that, and otherwise it selects the agreement index.
         time_unit: "day", "week", "month" or "year". It labels results and figures, and gives dates to order.
+        principle: "extension" for Zadeh's, or "function" for Chen's, under which a result is the triangle or
+            the trapezoid through its support and its core.
+        weights: one for each layer of the model's intuitionistic, neutrosophic or type-2 numbers. The default
+            is their plain mean.
 
     Returns:
         A Pyomo model, which you may edit before you ``solve`` it.
@@ -55,12 +61,23 @@ def build(
     """
     if not isinstance(item, Morning):
         return building.build(
-            item, defuzzifier, formulation=formulation, limits=limits, goal=goal, time_unit=time_unit
+            item,
+            defuzzifier,
+            formulation=formulation,
+            limits=limits,
+            goal=goal,
+            time_unit=time_unit,
+            principle=principle,
+            weights=weights,
         )
     from .planning.model import build_model
 
     if formulation != "exact" or goal is not None:
         raise InputError("formulation and goal are for standing policies; remove them from a morning's model")
+    if principle != "extension" or weights is not None:
+        raise InputError(
+            "principle and weights are for standing policies; remove them from a morning's model"
+        )
     if time_unit not in (None, item.calendar.unit):
         raise InputError("time_unit is set when the sales are read; give it to fi.Replenishment instead")
     return build_model(item, as_defuzzifier(defuzzifier, None, USUAL_DEFUZZIFIER), as_limits(limits))

@@ -15,6 +15,7 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from ..numerics.clock import check_time
 from ..symbolic.algebra import evaluate
+from ..symbolic.composite import Composite, SharedValue, Written
 from ..symbolic.pyomo_internals import apply_operation
 from ..symbolic.walking import fold, is_native
 from .plugin.engine import scaling_factors
@@ -33,6 +34,7 @@ class Compact:
         self._factors = scaling_factors(original)
         self._pairs: list[tuple[Any, Any, float]] = []
         self._copies: dict[int, tuple[Any, int]] = {}
+        self._written: Written = {}
         ranges = [constraint.to_bounded_expression(evaluate_bounds=True) for constraint in constraints]
         self._uses = _count_uses([objective.expr, *(body for _, body, _ in ranges)])
         self.model.objective = pyo.Objective(expr=factor * self._copy(objective.expr), sense=objective.sense)
@@ -68,6 +70,13 @@ class Compact:
 
     def _copy_of_leaf(self, node: Any) -> tuple[Any, int] | None:
         """A copy comes with its size, which is its number of variables and operators."""
+        if type(node) is Composite:
+            steps = node.written_out(self._written)
+            return (
+                (steps, 0)
+                if is_native(steps)
+                else fold(steps, self._copy_of_leaf, self._copy_of_operator, self._copies)
+            )
         if node.is_expression_type():
             return None
         if node.is_variable_type() and not node.fixed:
@@ -84,7 +93,8 @@ class Compact:
             copy = apply_operation(node, args)
         if type(copy) in native_types:
             return copy, 0
-        if size < _LARGE or self._uses[id(node)] < 2:
+        is_shared = self._uses[id(node)] > 1 or type(node) is SharedValue
+        if size < _LARGE or not is_shared:
             return copy, size + 1
         part, value = self.model.x.add(), float(evaluate(copy))
         scale = abs(value) if 1e-100 < abs(value) < 1e100 else 1.0

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import sys
-import warnings
 from collections import Counter
 from contextlib import nullcontext
 from functools import partial
@@ -13,10 +12,10 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
-from ..errors import InputError, SolveError, one_of
+from ..errors import InputError, SolveError
 from ..numerics.memory import lasting_objects
 from ..papers import PAPERS, paper
-from . import display, ordering
+from . import display, ordering, studies
 from . import options as opt
 from .help import Command, Group
 from .targets import check_targets, print_json
@@ -58,6 +57,8 @@ def solve(
     model: opt.Model = None,
     formulation: opt.Formulation = None,
     defuzzifier: opt.Defuzzifier = None,
+    principle: opt.Principle = None,
+    weights: opt.Weights = None,
     objective: opt.Objective = None,
     goal: opt.Goal = None,
     time_unit: opt.TimeUnit = None,
@@ -102,14 +103,14 @@ def solve(
         if output and result.status == "optimal":
             write_result(result, output, day)
         if plot and result.status == "optimal":
-            from ..studies import plots
+            from ..studies.figures import axes, membership, plots
 
-            panels = [partial(plots.plot_membership, built)]
+            panels = [partial(membership.plot_membership, built)]
             if not result.items:
                 panels = [partial(plots.plot_stock, built), *panels, partial(plots.plot_objective, built)]
             for limit in plots.default_limits(built) if result.items else problem.limits.soft:
                 panels.append(partial(plots.plot_limit, built, limit=limit, progress=progress, **settings))
-            write_bytes(plot, plots.figure_bytes(panels, plot.suffix))
+            write_bytes(plot, axes.figure_bytes(panels, plot.suffix))
     if json:
         print_json(result.to_dict())
     else:
@@ -161,111 +162,8 @@ def fit(
         display.say(f"note: {note}", error=not output)
 
 
-@app.command(cls=Command)
-def sensitivity(
-    file: opt.File,
-    parameter: opt.Parameter = None,
-    percent: opt.Percent = "-20,-10,10,20",
-    mode: opt.Mode = "scale",
-    grid: opt.Grid = None,
-    compare: opt.Compare = False,
-    jobs: opt.Jobs = 1,
-    json: opt.Json = False,
-    verbose: opt.Verbose = False,
-    form: opt.Form = None,
-    output: opt.TableFile = None,
-    plot: opt.Plot = None,
-    model: opt.Model = None,
-    formulation: opt.Formulation = None,
-    defuzzifier: opt.Defuzzifier = None,
-    objective: opt.Objective = None,
-    goal: opt.Goal = None,
-    time_unit: opt.TimeUnit = None,
-    set_: opt.Set = None,
-    bound: opt.Bound = None,
-    fix: opt.Fix = None,
-    storage: opt.Storage = None,
-    budget: opt.Budget = None,
-    orders: opt.Orders = None,
-    necessity: opt.Necessity = None,
-    encoding: opt.Encoding = None,
-    decimal: opt.Decimal = None,
-    sheet: opt.Sheet = None,
-    keep: opt.Keep = None,
-    map_: opt.Map = None,
-    skip_bad_rows: opt.SkipBadRows = False,
-    solver: opt.Solver = None,
-    option: opt.Option = None,
-    profile: opt.Profile = None,
-    time_limit: opt.TimeLimit = None,
-    must_stock: opt.MustStock = False,
-) -> None:
-    """Show how the optimum moves when one parameter at a time changes."""
-    given = dict(locals())
-    from ..files.writing.output import TABLE_FORMATS, render, write_bytes, write_table
-
-    forms = {"csv": "csv", "markdown": "md", "latex": "tex", "json": "json"}
-    shown = "json" if json else form and forms[one_of("format", form, forms)]
-    if (grid and compare) or ((grid or compare) and (parameter or plot)):
-        raise InputError(
-            "--grid and --compare are studies of their own; use one, without --parameter or --plot"
-        )
-    with display.progress(verbose) as progress:
-        problem = opt.problem(file, given)
-        check_targets(given, TABLE_FORMATS, problem.sources)
-        table = _study(problem.build(), given, progress)
-    records = table.astype(object).where(table.notna(), None).to_dict("records")
-    if output and records:
-        write_table(records, output)
-    if plot and records:
-        from ..studies import plots
-
-        write_bytes(plot, plots.figure_bytes([partial(plots.plot_tornado, table)], plot.suffix))
-    if shown:
-        sys.stdout.write(render(records, shown))
-    elif records and "base" in table.attrs:
-        changes = [name for name in table.columns if name.endswith("_change")]
-        brief = [
-            {"parameter": r["parameter"], "by_%": r["percent"]}
-            | {name.removesuffix("_change"): r[name] and round(r[name], 2) + 0.0 for name in changes}
-            | {"status": "" if r["status"] == "optimal" else r["status"]}
-            for r in records
-        ]
-        display.table(
-            brief, f"changes in percent, from an objective of {table.attrs['base']['objective']:.6g}"
-        )
-    elif records:
-        display.table(records)
-    if table.attrs["interrupted"]:
-        display.say(f"interrupted; the {len(records)} points solved so far are kept", error=True)
-        raise typer.Exit(130)
-
-
-def _study(model: Any, given: dict[str, Any], progress: Any) -> Any:
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
-    from ..studies.sensitivity import compare, sensitivity, sweep
-
-    settings = opt.solver_settings(given)
-    if given["compare"]:
-        return compare(model, **settings)
-    # Forking would copy the spinner's thread in an unknown state.
-    pool = (
-        ProcessPoolExecutor(given["jobs"], multiprocessing.get_context("spawn"))
-        if given["jobs"] > 1
-        else None
-    )
-    with pool or nullcontext(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "interrupted")
-        settings |= {"executor": pool, "progress": progress}
-        if given["grid"]:
-            grid = {
-                name: opt.numbers(name, text) for name, text in opt.pairs("--grid", given["grid"]).items()
-            }
-            return sweep(model, grid, **settings)
-        percentages = opt.numbers("--percent", given["percent"])
-        return sensitivity(model, given["parameter"] or None, percentages, mode=given["mode"], **settings)
+app.command(cls=Command)(studies.sensitivity)
+app.command(cls=Command)(studies.report)
 
 
 @app.command(cls=Command)

@@ -42,6 +42,12 @@ ResultFile = Annotated[
 TableFile = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write .csv, .xlsx, .json, .md or .tex.", metavar="FILE")
 ]
+ReportFolder = Annotated[
+    Path,
+    typer.Option(
+        "--output", "-o", help="The folder for report.tex, its tables and its figures.", metavar="FOLDER"
+    ),
+]
 Today = Annotated[
     str | None,
     typer.Option("--today", help="The day from which order dates are counted.", metavar="YYYY-MM-DD"),
@@ -78,7 +84,16 @@ Model = Annotated[
 Formulation = Annotated[str | None, option("--formulation", "exact or published.", _PROBLEM, "NAME")]
 Defuzzifier = Annotated[
     str | None,
-    option("--defuzzifier", "graded_mean, signed_distance, centroid or agreement_index.", _PROBLEM, "NAME"),
+    option(
+        "--defuzzifier",
+        "graded_mean, signed_distance (or yager), centroid or agreement_index.",
+        _PROBLEM,
+        "NAME",
+    ),
+]
+Principle = Annotated[str | None, option("--principle", "extension or function.", _PROBLEM, "NAME")]
+Weights = Annotated[
+    str | None, option("--weights", "Of the layers of intuitionistic numbers and the like.", _PROBLEM, "LIST")
 ]
 Objective = Annotated[str | None, option("--objective", "profit or cost.", _PROBLEM, "NAME")]
 Goal = Annotated[
@@ -227,8 +242,9 @@ def problem(file: Path, given: dict[str, Any]) -> Problem:
         raise InputError("--goal takes two numbers, such as 650,900")
     return load(
         file,
-        **(table("model", "formulation", "objective", "time_unit") or {}),
+        **(table("model", "formulation", "objective", "time_unit", "principle") or {}),
         defuzzifier=given["defuzzifier"],
+        weights=numbers("--weights", given["weights"]) if given["weights"] else None,
         goal=dict(zip(("accept", "reject"), goal)) or None,
         parameters=parameters(given["set_"]) or None,
         decisions=_decisions(given) or None,
@@ -240,7 +256,7 @@ def problem(file: Path, given: dict[str, Any]) -> Problem:
 def reading(given: dict[str, Any]) -> dict[str, Any]:
     settings = {name: given.get(name) for name in ("encoding", "decimal", "sheet", "keep", "skip_bad_rows")}
     return {
-        name: value for name, value in (settings | {"map": pairs("--map", given["map_"])}).items() if value
+        name: value for name, value in (settings | {"map": pairs("--map", given.get("map_"))}).items() if value
     }
 
 

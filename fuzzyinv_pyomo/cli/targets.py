@@ -21,7 +21,7 @@ def check_targets(given: dict[str, Any], formats: tuple[str, ...], sources: tupl
     if given["output"]:
         check_target(given["output"], formats, inputs)
     if given["plot"]:
-        from ..studies import plots
+        from ..studies.figures import axes
 
-        check_target(given["plot"], plots.FORMATS, inputs)
-        plots.require_matplotlib()
+        check_target(given["plot"], axes.FORMATS, inputs)
+        axes.require_matplotlib()

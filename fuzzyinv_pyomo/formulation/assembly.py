@@ -131,7 +131,7 @@ def _declare_named(block: Any, instance: Instance, keys: Mapping[str, Key]) -> N
     block.objective_value = marked(
         pyo.Expression(doc="the defuzzified profit or cost, or the agreement index")
     )
-    block.limit_level = pyo.Param(LIMITS, mutable=True, within=pyo.Any, doc="the limits")
+    block.limit_level = pyo.Param(instance.limit_names, mutable=True, within=pyo.Any, doc="the limits")
     block.limit_use = marked(pyo.Expression(pyo.Any, doc="what each limit holds down"))
 
 
@@ -292,7 +292,5 @@ def goal_margins(block: Any, instance: Instance, shown: PolicyValues, written: W
     assembly = _Assembly(block, instance, shown, written.templates, written.keys, written.auxiliaries, None)
     alpha_grid = shown.alpha_grid
     assert alpha_grid.goal is not None
-    _, worse = alpha_grid.goal.margins(
-        alpha_grid.cuts(assembly.auxiliary_ends(OBJECTIVE), alpha_grid.is_profit)
-    )
+    _, worse = alpha_grid.margins(assembly.auxiliary_ends(OBJECTIVE))
     return [margin / (abs(alpha_grid.goal.accept) + abs(alpha_grid.goal.reject) or 1) for margin in worse]

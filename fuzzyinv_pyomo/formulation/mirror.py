@@ -130,7 +130,9 @@ class Mirror:
             x[CASE] = np.clip(x[CASE], *self.instance.ranges[CASE])
         return self.instance.valued(x, self.shown.stocked)
 
-    def show(self, policy_values: PolicyValues, reasons: Mapping[int, Reason] | None = None, follows: bool = False) -> None:
+    def show(
+        self, policy_values: PolicyValues, reasons: Mapping[int, Reason] | None = None, follows: bool = False
+    ) -> None:
         """Put a policy into the model, with its scenarios, scaling and bounds.
 
         The expressions are written anew only if the items, their cases or their nodes have changed. With

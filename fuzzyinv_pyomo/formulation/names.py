@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.expression import ExpressionData
 
+from ..symbolic.composite import Composite
 from ..symbolic.deferred import adopt
 from ..symbolic.inlining import OF_A_ROW, inlined
 from ..symbolic.naming import naming
@@ -72,7 +73,8 @@ class Names:
         if not node.is_expression_type() or node.is_named_expression_type():
             return "component", id(node)
         if id(node) not in self._seen:
-            form = node.getname(), *map(self._form, node.args)
+            operator = (node.calculation, node.output) if type(node) is Composite else node.getname()
+            form = operator, *map(self._form, node.args)
             self._seen[id(node)] = node, self._forms.setdefault(form, len(self._forms))
         return self._seen[id(node)][1]
 

@@ -97,7 +97,7 @@ class BatchTemplate:
         }
 
     def state_cases(self, family: Family) -> list[Case]:
-        levels = range(1 if family.cut else self.batch_values.alpha_grid.count)
+        levels = range(self.batch_values.alpha_grid.count_of(family.cut))
         cases = (state_case(self.batch, Case(family, end, level)) for end in (0, 1) for level in levels)
         return list(dict.fromkeys(cases)) if self.batch.traits.states else []
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager
+from functools import reduce
 from typing import Any, NamedTuple
 
 from ..formulas.formula import Guard
 from ..formulas.names import CASE, OBJECTIVE, as_given
+from ..fuzzy.shapes import Shape
 from ..numerics.clock import check_time
 from ..numerics.quadrature import Grid
 from ..recording.running import SOFTNESS
@@ -15,7 +17,7 @@ from ..scenarios.alpha_grid import AlphaGrid
 from ..scenarios.batch import SUPPORT, AlphaLevels, Batch, bases, scenario, straight_cut
 from ..scenarios.batch_values import PRODUCTS, Family, Key, defuzzify, is_fuzzy
 from ..scenarios.extremes import known_positions, searched
-from ..symbolic.algebra import Num, difference
+from ..symbolic.algebra import Num, difference, maximum, minimum
 from ..symbolic.naming import named, naming
 from .names import Names, Numbered
 
@@ -55,6 +57,8 @@ def index_of(case: Case, sense: str) -> tuple[Hashable, ...]:
     output, cut = case.family
     result = sense if output == OBJECTIVE else _RESULTS.get(output, as_given(output))
     alpha_level = case.level if cut is None else f"{'above' if cut.hull else 'at'} {cut.alphas[0]!r}"
+    if cut is not None and case.level > 0:
+        alpha_level = f"{alpha_level}, part {case.level}"
     return result, ("low", "high")[case.end], alpha_level
 
 
@@ -137,6 +141,11 @@ class Writer:
             return self._outcome(output.case)["gap"]
         assert isinstance(output, Key)
         output = output._replace(name=self.batch.formula.result_name(output.name))
+        if output.cut is not None:
+            levels = range(self.alpha_grid.count_of(output.cut))
+            return self.alpha_grid.end_of_cut(
+                output.cut, [self._end(output._replace(level=i)) for i in levels]
+            )
         if output.end is not None or not is_fuzzy(output.name):
             return self._end(output)
         levels = range(self.alpha_grid.count)
@@ -154,11 +163,26 @@ class Writer:
             self._cuts[cut, level] = [low, high]
         return self._cuts[cut, level]
 
-    def _cut(self, name: str, cut: AlphaLevels | None, level: int) -> Iterable[Num]:
+    def _ends_in(self, cut: AlphaLevels | None, level: int) -> list[dict[str, Num]]:
+        """The same at one of the levels from which a result's ``cut`` is worked out."""
+        return self._ends(cut and self.alpha_grid.levels_of_cut(cut), level)
+
+    def _cut(self, name: str, cut: AlphaLevels | None, level: int) -> Sequence[Num]:
+        shape, coordinates = self.batch.shapes[name], self._data[name]
+        places = self.alpha_grid.layers.places if cut is None else cut.layers
+        if places:
+            level, layer = divmod(level, len(places))
+            return self._cut_of_layer(*shape.layer_at(places[layer], coordinates), cut, level)
+        lows, highs = zip(*(self._cut_of_layer(*layer, cut, level) for layer in shape.split(coordinates)))
+        return reduce(minimum, lows), reduce(maximum, highs)
+
+    def _cut_of_layer(
+        self, shape: Shape, coordinates: Sequence[Num], cut: AlphaLevels | None, level: int
+    ) -> Sequence[Num]:
         if cut is None and self.alpha_grid.differs_by_item:
-            return straight_cut(self._data[name], self.alpha_grid.quadrature.alphas[level])
-        rows = bases(self.batch.shapes[name], cut or self.alpha_grid.alpha_levels)[:, level].tolist()
-        return [sum(weight * c for weight, c in zip(row, self._data[name]) if weight) for row in rows]
+            return straight_cut(coordinates, self.alpha_grid.quadrature.alphas[level])
+        rows = bases(shape, cut or self.alpha_grid.alpha_levels)[:, level].tolist()
+        return [sum(weight * c for weight, c in zip(row, coordinates) if weight) for row in rows]
 
     def _end(self, key: Key) -> Num:
         formula = self.batch.formula
@@ -169,7 +193,7 @@ class Writer:
         assert key.end is not None
         value = self._outcome(Case(key.family, key.end, key.level)).get(PRODUCTS.get(key.name, key.name), 0.0)
         if formula.traits.limit_factors.get(key.name):
-            value = value * formula.use_per_unit(key.name, self._ends(key.cut, key.level)[key.end], self.x)
+            value = value * formula.use_per_unit(key.name, self._ends_in(key.cut, key.level)[key.end], self.x)
         return value
 
     def _outcome(self, case: Case) -> dict[str, Num]:
@@ -190,7 +214,7 @@ class Writer:
             name: abs(end - case.end) for name, end in known_positions(batch, output).items()
         }
         at |= {name: self._share(Slot("position", name, case)) for name in searched(batch, output)}
-        low, high = self._ends(case.family.cut, case.level)
+        low, high = self._ends_in(case.family.cut, case.level)
         v = scenario(formula, low, high, at)
         v = {name: named(f"{name}_at", f"{name} in a scenario", value) for name, value in v.items()}
         v |= {name: self.leaf(Slot("state", name, state_case(batch, case))) for name in formula.traits.states}

@@ -12,14 +12,23 @@ from typing import Any
 from ..errors import InputError, finite
 from ..numerics.roots import bisect
 
-_OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_OPERATIONS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+}
+
+_HIGHEST_MULTIPLIED_POWER = 4
+"""Up to this, a whole power of a triangle or a trapezoid keeps the shape of a product."""
 
 
 class FuzzyNumber(ABC):
     """The base of all fuzzy numbers. For a new shape, subclass it and write ``cut``.
 
-    ``+``, ``-``, ``*`` and ``/`` work between fuzzy numbers and with plain ones, cut by cut. The operands are
-    independent, so ``a - a`` is not 0.
+    ``+``, ``-``, ``*``, ``/`` and ``**`` work between fuzzy numbers and with plain ones, cut by cut. The
+    operands are independent, so ``a - a`` is not 0.
 
     Attributes:
         breaks: the α-levels at which the cuts have a kink. Integrals over α are split there, which keeps the
@@ -36,6 +45,7 @@ class FuzzyNumber(ABC):
     """
 
     breaks: tuple[float, ...] = ()
+    _has_layers = False
 
     @abstractmethod
     def cut(self, alpha: float) -> tuple[float, float]:
@@ -104,6 +114,12 @@ class FuzzyNumber(ABC):
     def __rtruediv__(self, other: Any) -> FuzzyNumber:
         return _worked_out(other, "/", self)
 
+    def __pow__(self, other: Any) -> FuzzyNumber:
+        return _worked_out(self, "**", other)
+
+    def __rpow__(self, other: Any) -> FuzzyNumber:
+        return _worked_out(other, "**", self)
+
     def __neg__(self) -> FuzzyNumber:
         return self * -1
 
@@ -125,16 +141,24 @@ class Combined(FuzzyNumber):
             if isinstance(side, FuzzyNumber):
                 breaks.update(side.breaks)
                 low, high = side.support
-                if self.sign in "*/" and low < 0 < high:
+                if self.sign in ("*", "/", "**") and low < 0 < high:
                     # Where an end passes 0, it pairs with the other end of the other operand.
                     breaks.add(side.membership(0.0))
+                if self.sign == "**" and side is self.left and self._has_fuzzy_exponent and low < 1 < high:
+                    breaks.add(side.membership(1.0))
         object.__setattr__(self, "breaks", tuple(sorted(breaks)))
+
+    @property
+    def _has_fuzzy_exponent(self) -> bool:
+        return isinstance(self.right, FuzzyNumber)
 
     def _range(self, ends: str, alpha: float) -> tuple[float, float]:
         left, right = (
             (side,) if isinstance(side, float) else getattr(side, ends)(alpha)
             for side in (self.left, self.right)
         )
+        if self.sign == "**" and left[0] < 0 < left[-1]:
+            left = (*left, 0.0)  # an even power is least there
         results = [_OPERATIONS[self.sign](a, b) for a in left for b in right]
         return min(results), max(results)
 
@@ -151,6 +175,8 @@ class Combined(FuzzyNumber):
 def _worked_out(left: Any, sign: str, right: Any) -> Any:
     if not all(isinstance(side, FuzzyNumber | Real | Decimal) for side in (left, right)):
         return NotImplemented
+    if isinstance(right, FuzzyNumber) and right._has_layers:
+        return NotImplemented  # it does the arithmetic itself
     left, right = (
         side if isinstance(side, FuzzyNumber) else finite(f"the number beside {sign}", side)
         for side in (left, right)
@@ -160,7 +186,45 @@ def _worked_out(left: Any, sign: str, right: Any) -> Any:
         if low <= 0 <= high:
             what = "0" if low == high else f"a number whose support [{low:g}, {high:g}] holds 0"
             raise InputError(f"cannot divide by {what}; keep the divisor above 0 or below it")
+    if sign == "**":
+        _check_power(left, right)
+        return _multiplied_out(left, right) or Combined(left, sign, right)
     return _in_a_built_in_shape(left, sign, right) or Combined(left, sign, right)
+
+
+def _check_power(base: Any, exponent: Any) -> None:
+    (low, high), exponents = (
+        (side, side) if isinstance(side, float) else side.support for side in (base, exponent)
+    )
+    if low < 0 and not (isinstance(exponent, float) and exponent.is_integer()):
+        raise InputError(
+            f"cannot raise a number that goes down to {low:g} to a power that is not whole; "
+            "keep it at 0 or above"
+        )
+    reaches_zero = exponents[0] < 0 or exponents[0] == 0 < exponents[1]
+    if low <= 0 <= high and reaches_zero:
+        raise InputError(
+            f"cannot raise a number whose support [{low:g}, {high:g}] holds 0 to the power {exponents[0]:g}; "
+            "keep it above 0 or below it"
+        )
+    try:
+        _ = [end**power for end in (low, high) for power in exponents]
+    except OverflowError:
+        raise InputError("this power is too large for a number; use other units") from None
+
+
+def _multiplied_out(base: Any, exponent: Any) -> FuzzyNumber | None:
+    """A small whole power as a product, if that has a built-in shape."""
+    if not isinstance(exponent, float) or exponent not in range(1, _HIGHEST_MULTIPLIED_POWER + 1):
+        return None
+    if base.support[0] < 0:  # the factors of a product vary apart
+        return None
+    product = base
+    for _ in range(int(exponent) - 1):
+        product = product._times(base)
+        if product is None:
+            return None
+    return product
 
 
 def _in_a_built_in_shape(left: Any, sign: str, right: Any) -> FuzzyNumber | None:

@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InputError, finite, one_of
 from ..symbolic.naming import named
 from .cuts import Cuts, Levels
+from .layered import Layered
 from .reading import as_value
 from .shapes import shape_of
 
@@ -19,7 +20,8 @@ _AREA = "the area under the membership function"
 
 
 class Defuzzifier(ABC):
-    """The base of all defuzzifiers. Call one on a fuzzy number for a float.
+    """The base of all defuzzifiers. Call one on a fuzzy number for a float, which for a layered
+    number is the mean over its layers.
 
     For a new one, subclass this and write ``reduce``.
 
@@ -49,6 +51,8 @@ class Defuzzifier(ABC):
 
     def __call__(self, number: Any, *, higher_is_better: bool = False) -> float:
         value = as_value("the number to defuzzify", number)
+        if isinstance(value, Layered):
+            return float(np.mean([self(layer, higher_is_better=higher_is_better) for layer in value.layers]))
         levels = Levels.for_shapes([shape_of(value)], 48, segments=2048)
         ends = [(value, value) if isinstance(value, float) else value.cut(a) for a in levels.alphas]
         lower, upper = zip(*ends)
@@ -74,7 +78,9 @@ class GradedMean(Defuzzifier):
 
 @dataclass(frozen=True)
 class SignedDistance(Defuzzifier):
-    """The signed distance ∫(L + U)/2 dα. It takes no arguments, and is (a + 2b + c)/4 for a triangle.
+    """The signed distance ∫(L + U)/2 dα, which is also Yager's index.
+
+    It takes no arguments, and is (a + 2b + c)/4 for a triangle.
 
     Examples:
         >>> round(fi.SignedDistance()(fi.Triangle(70, 100, 190)), 6)
@@ -223,6 +229,8 @@ NAMED: dict[str, type[Defuzzifier]] = {
     "agreement_index": AgreementIndex,
 }
 
+_OTHER_NAMES = {"yager": "signed_distance"}
+
 
 def as_defuzzifier(given: Any, goal: Any, default: str) -> Defuzzifier:
     """Read a defuzzifier or its name. A goal alone selects the agreement index."""
@@ -236,8 +244,8 @@ def as_defuzzifier(given: Any, goal: Any, default: str) -> Defuzzifier:
         return given
     if not isinstance(given, str):
         raise InputError(f"defuzzifier must be a name or an instance such as GradedMean(), not {given!r}")
-    if one_of("defuzzifier", given, NAMED) != "agreement_index":
-        return NAMED[given]()
+    if one_of("defuzzifier", given, [*NAMED, *_OTHER_NAMES]) != "agreement_index":
+        return NAMED[_OTHER_NAMES.get(given, given)]()
     return AgreementIndex(*goal_ends(goal, "agreement_index needs"))
 
 

@@ -138,6 +138,50 @@ class Trapezoid(_PolynomialSides):
 
 
 @dataclass(frozen=True)
+class Interval(_PolynomialSides):
+    """A number of which only the range is known, so that every α-cut is [a, b].
+
+    An item holds it as the trapezoid (a, a, b, b).
+
+    Args:
+        a: the least possible value.
+        b: the greatest possible value.
+
+    Examples:
+        >>> fi.Interval(80, 130) * fi.Interval(2, 3)
+        Interval(a=160.0, b=390.0)
+    """
+
+    a: float
+    b: float
+
+    def __post_init__(self) -> None:
+        _set_corners(self, "ab")
+
+    @property
+    def trapezoid(self) -> Trapezoid:
+        return Trapezoid(self.a, self.a, self.b, self.b)
+
+    def cut(self, alpha: float) -> tuple[float, float]:
+        _checked_alpha(alpha)
+        return self.a, self.b
+
+    def _moved(self, shift: float, scale: float) -> FuzzyNumber:
+        return Interval(*_moved((self.a, self.b), shift, scale))
+
+    def _plus(self, other: FuzzyNumber) -> FuzzyNumber | None:
+        if isinstance(other, Interval):
+            return Interval(self.a + other.a, self.b + other.b)
+        return super()._plus(other)
+
+    def _times(self, other: FuzzyNumber) -> FuzzyNumber | None:
+        if not isinstance(other, Interval):
+            return super()._times(other)
+        products = [a * b for a in self.support for b in other.support]
+        return Interval(min(products), max(products))
+
+
+@dataclass(frozen=True)
 class Curved(_PolynomialSides):
     """A product of triangles or trapezoids, or a sum with one.
 

@@ -1,13 +1,14 @@
 """A fuzzy number as a fixed shape and a few coordinates, in which its cuts are linear.
 
 The coordinates become a model's mutable parameters. They are a number's corners, a bell's mean and sigma,
-or the shift and scale of a user's own.
+or the shift and scale of a user's own. Those of a number with layers stand one layer after the other.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,15 @@ import numpy as np
 from ..symbolic.identity import Identity
 from . import bernstein
 from .arithmetic import Combined, FuzzyNumber
-from .numbers import Curved, Gaussian, LUBud, Moved, Polygon, Trapezoid, Triangle, Value, centre
+from .layered import KINDS, Layered
+from .numbers import Curved, Gaussian, Interval, LUBud, Moved, Polygon, Trapezoid, Triangle, Value, centre
 
 
 @dataclass(frozen=True)
 class Shape:
     """``order`` is an LU-bud's, ``heights`` are a polygon's and ``cutoff`` is a Gaussian's. A product of
     straight numbers is ``curved``. So is a ``fitted`` shape, which stands for numbers that have no shape in
-    common: see ``in_a_shared_shape``."""
+    common: see ``in_a_shared_shape``. A layered number has the key of its ``kind``, and its ``layers``."""
 
     size: int
     order: float | None = None
@@ -31,11 +33,27 @@ class Shape:
     cutoff: float | None = None
     curved: bool = False
     fitted: bool = False
+    kind: str | None = None
+    layers: tuple[Shape, ...] = ()
 
     @property
     def straight(self) -> bool:
         """Whether this is a crisp number, a triangle or a trapezoid."""
-        return self.order is None and not self.heights and not self.curved and self.unit is None
+        return (
+            self.order is None and not self.heights and not (self.curved or self.layers) and self.unit is None
+        )
+
+    def split(self, coordinates: Any) -> list[tuple[Shape, Any]]:
+        """The shape and the coordinates of each layer. An ordinary number is its own one layer."""
+        if not self.layers:
+            return [(self, coordinates)]
+        ends = accumulate(layer.size for layer in self.layers)
+        return [(layer, coordinates[end - layer.size : end]) for layer, end in zip(self.layers, ends)]
+
+    def layer_at(self, place: float, coordinates: Any) -> tuple[Shape, Any]:
+        """The layer at a place from 0 to 1, over which the layers are spread evenly."""
+        layers = self.split(coordinates)
+        return layers[int(place * len(layers))]
 
     @property
     def unit(self) -> FuzzyNumber | None:
@@ -46,6 +64,8 @@ class Shape:
 
     def coordinates(self, value: Any) -> tuple[float, ...]:
         """The coordinates of ``value``. A straight shape also takes any number with fewer corners."""
+        if self.layers:
+            return tuple(chain.from_iterable(map(Shape.coordinates, self.layers, value.layers)))
         if self.own:
             return (value.shift, value.scale) if isinstance(value, Moved) else (0.0, 1.0)
         if isinstance(value, Gaussian):
@@ -59,6 +79,8 @@ class Shape:
         return (value.a, value.b, value.c) if self.size == 3 else (value.a, value.b, value.b, value.c)
 
     def number(self, coordinates: Sequence[float]) -> Value:
+        if self.kind:
+            return KINDS[self.kind](*(layer.number(own) for layer, own in self.split(coordinates)))
         if self.own:
             return Moved(self.own.held, *coordinates)
         if self.cutoff is not None:
@@ -106,9 +128,17 @@ CRISP, TRIANGLE, TRAPEZOID = Shape(1), Shape(3), Shape(4)
 STRAIGHT: dict[type, Shape] = {float: CRISP, Triangle: TRIANGLE, Trapezoid: TRAPEZOID}
 
 
+def ordinary_shapes(shapes: Iterable[Shape]) -> list[Shape]:
+    """With the layers of each layered one in its place."""
+    return list(dict.fromkeys(layer for shape in shapes for layer in shape.layers or [shape]))
+
+
 def shape_of(value: Any) -> Shape:
     if type(value) in STRAIGHT:
         return STRAIGHT[type(value)]
+    if isinstance(value, Layered):
+        layers = tuple(map(shape_of, value.layers))
+        return Shape(sum(layer.size for layer in layers), kind=value.key, layers=layers)
     if type(value) is LUBud:
         return Shape(3, order=value.n)
     if type(value) is Polygon:
@@ -162,7 +192,7 @@ def fitted_outline(value: Any) -> np.ndarray | None:
 def _has_smooth_sides(value: Any) -> bool:
     if type(value) is Combined:
         return not value.breaks and _has_smooth_sides(value.left) and _has_smooth_sides(value.right)
-    return type(value) in (float, Triangle, Trapezoid, Curved)
+    return type(value) in (float, Triangle, Trapezoid, Interval, Curved)
 
 
 Packed = Value | tuple[float, ...]
@@ -187,7 +217,13 @@ def scaled(value: Value, factor: float) -> Value:
 
 def shifted(value: Value, factor: float) -> Value:
     """``value`` moved so that its centre is multiplied by ``factor``, with its spread unchanged."""
-    shape, step = shape_of(value), centre(value) * (factor - 1)
+    return _plus(value, centre(value) * (factor - 1))
+
+
+def _plus(value: Value, step: float) -> Value:
+    if isinstance(value, Layered):
+        return KINDS[value.key](*(_plus(layer, step) for layer in value.layers))
+    shape = shape_of(value)
     coordinates = shape.coordinates(value)
     if shape.unit:
         return shape.number([coordinates[0] + step, coordinates[1]])

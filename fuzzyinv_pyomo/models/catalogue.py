@@ -9,8 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..notebook import html_table
+from ..phrases import plural
 from .custom import Custom
 from .items import Item
+
+_MOST_SHOWN = 20
+"""So many items are shown in a notebook."""
 
 
 class Unsold(NamedTuple):
@@ -163,6 +168,16 @@ class Catalogue(Mapping[Hashable, Item]):
 
     def __repr__(self) -> str:
         return f"<Catalogue of {len(self)} {self._members.sample(0).model} items>"
+
+    def _repr_html_(self) -> str:
+        shown = {code: item._in_words() for code, item in zip(self._codes[:_MOST_SHOWN], self._members)}
+        names = list(dict.fromkeys(name for of_item in shown.values() for name in of_item))
+        rows = []
+        for code, of_item in shown.items():
+            cells = ("; ".join(value for _, value in of_item.get(name, ())) for name in names)
+            rows.append([str(code), *cells])
+        first = "" if len(shown) == len(self) else f"the first {len(shown)} of "
+        return html_table(first + plural(len(self), "item"), ("item", *names), rows)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds whole items, so that it does not depend on how the columns are kept."""

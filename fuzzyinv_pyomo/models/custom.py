@@ -20,6 +20,7 @@ from ..formulas.names import CASE, USER_QUANTITY
 from ..formulas.statement_values import is_undefined_at_zero
 from ..formulas.statements import Statement, record
 from ..formulas.unknowns import Unknown
+from ..fuzzy.layered import check_one_kind
 from ..fuzzy.reading import as_value
 from ..fuzzy.shapes import packed
 from ..recording.running import bend_for
@@ -77,6 +78,7 @@ class Custom(Item):
             for name, value in given.items()
             if name not in decisions and name not in settings
         }
+        check_one_kind(values)
         objective = one_of("objective", objective, ("profit", "cost"))
         self.__dict__.pop("_values", None)
         self.__dict__.update(

@@ -14,9 +14,13 @@ from ..errors import InputError, unknown
 from ..formulas.formula import Formula
 from ..formulas.mathematics.decided import DecidedFormula
 from ..formulas.mathematics.printed import Printed
+from ..formulas.names import USER_QUANTITY, as_given
 from ..formulas.unknowns import Unknown
+from ..fuzzy.arithmetic import FuzzyNumber
+from ..fuzzy.describing import described, range_in_words
 from ..fuzzy.numbers import Value, support
 from ..fuzzy.shapes import Packed, unpacked
+from ..notebook import html_table
 from .decision import Decision
 from .parameters import SETTINGS, TIMING, VOCABULARY, read_parameters
 
@@ -157,6 +161,11 @@ class Item(ABC):
         """The ordering terms that were given, such as a lead time."""
         return {}
 
+    @property
+    def _users_quantities(self) -> list[str]:
+        """The names of those that its function returns as a ``Quantity``."""
+        return [as_given(name) for name in self._exact().traits.quantities if name.startswith(USER_QUANTITY)]
+
     def _has(self, name: str) -> bool:
         return name in self._numbers or name in self._decisions
 
@@ -224,6 +233,25 @@ class Item(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._described().items())})"
+
+    def _in_words(self) -> dict[str, list[tuple[str, str]]]:
+        """The kind and the value of each argument: in one line, or in one for each layer."""
+        return {name: _lines_of(value) for name, value in self._described().items()}
+
+    def _repr_html_(self) -> str:
+        rows = [(name, *line) for name, lines in self._in_words().items() for line in lines]
+        return html_table(f"{self.model} model", ("name", "kind", "value"), rows)
+
+
+def _lines_of(value: Any) -> list[tuple[str, str]]:
+    if isinstance(value, float | FuzzyNumber):
+        return described(value)
+    if isinstance(value, Decision):
+        return [("whole decision" if value.integer else "decision", range_in_words(*value.range))]
+    function = getattr(value, "function", value)
+    if callable(function):
+        return [("function", getattr(function, "__name__", type(function).__name__))]
+    return [("setting", str(value))]
 
 
 @lru_cache(maxsize=32)

@@ -1,8 +1,8 @@
-"""Limits on storage, budget and the number of orders."""
+"""Limits on storage, budget, the number of orders, and quantities of the user's own."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -64,7 +64,7 @@ def _read_limit(name: str, given: Any) -> float | Soft:
     return given
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, repr=False)
 class Limits:
     """Upper limits, shared by all the items of a model.
 
@@ -74,6 +74,7 @@ class Limits:
         orders: on orders per unit time.
         necessity: from 0 to 1. The limits then hold at the upper end of the α-cut at α =
             1 − necessity, and not on the defuzzified value. 1 is the worst case.
+        quantities: on any ``Quantity`` that an item's function returns, by its name.
 
     A limit is a number, or is soft: ``{"accept": 100, "reject": 180}``. A solve then finds the plan whose
     least satisfaction, over the soft limits and the objective, is highest.
@@ -89,18 +90,43 @@ class Limits:
     budget: Any = None
     orders: Any = None
     necessity: float | None = None
+    _on_quantities: tuple[tuple[str, float | Soft], ...] = ()
 
-    def __post_init__(self) -> None:
-        for name, given in self._given.items():
-            object.__setattr__(self, name, _read_limit(name, given))
-        if self.necessity is not None:
-            object.__setattr__(self, "necessity", finite("limits: necessity", self.necessity))
-        if self.necessity is not None and not 0 <= self.necessity <= 1:
-            raise InputError(f"limits: necessity must be between 0 and 1, not {self.necessity:g}")
+    def __init__(
+        self,
+        storage: Any = None,
+        budget: Any = None,
+        orders: Any = None,
+        necessity: float | None = None,
+        _on_quantities: Any = (),
+        **quantities: Any,
+    ) -> None:
+        given = {"storage": storage, "budget": budget, "orders": orders, **dict(_on_quantities), **quantities}
+        read = {name: _read_limit(name, limit) for name, limit in given.items() if limit is not None}
+        if necessity is not None:
+            necessity = finite("limits: necessity", necessity)
+            if not 0 <= necessity <= 1:
+                raise InputError(f"limits: necessity must be between 0 and 1, not {necessity:g}")
+        vars(self).update({name: read.pop(name, None) for name in LIMITS})
+        vars(self).update(necessity=necessity, _on_quantities=tuple(read.items()))
+
+    def __repr__(self) -> str:
+        shown = {name: getattr(self, name) for name in (*LIMITS, "necessity")} | dict(self._on_quantities)
+        return f"Limits({', '.join(f'{name}={limit!r}' for name, limit in shown.items())})"
 
     @property
     def _given(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in LIMITS if getattr(self, name) is not None}
+        usual = {name: getattr(self, name) for name in LIMITS if getattr(self, name) is not None}
+        return usual | dict(self._on_quantities)
+
+    def _changed(self, changes: Mapping[str, Any]) -> Limits:
+        """None removes a limit."""
+        return Limits(**{**self._given, "necessity": self.necessity, **changes})
+
+    def _check_names(self, quantities: Sequence[str]) -> None:
+        """Refuse a limit on anything but the usual three and these quantities."""
+        for name, _ in self._on_quantities:
+            one_of("limit", name, dict.fromkeys((*LIMITS, "necessity", *quantities)))
 
     @property
     def levels(self) -> dict[str, float]:
@@ -112,8 +138,7 @@ class Limits:
         return {name: given for name, given in self._given.items() if isinstance(given, Soft)}
 
     def _held_at(self, satisfaction: float) -> Limits:
-        moved: dict[str, Any] = {name: replace(soft, held=satisfaction) for name, soft in self.soft.items()}
-        return replace(self, **moved)
+        return self._changed({name: replace(soft, held=satisfaction) for name, soft in self.soft.items()})
 
     def _with_levels(self, levels: Mapping[str, float]) -> Limits:
         """With just these. A soft limit whose level has been changed is a hard one from then on."""
@@ -126,7 +151,7 @@ def as_limits(given: Any) -> Limits:
         return given or Limits()
     if not isinstance(given, Mapping):
         raise InputError(f"limits must be a table such as {{'storage': 15}}, not {given!r}")
-    return Limits(**{one_of("limit", name, (*LIMITS, "necessity")): value for name, value in given.items()})
+    return Limits(**{str(name): value for name, value in given.items()})
 
 
 def as_aims(defuzzifier: Any, goal: Any, default: str, limits: Limits) -> tuple[Defuzzifier, Soft | None]:

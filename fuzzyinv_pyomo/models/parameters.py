@@ -8,6 +8,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..fuzzy.layered import Layered, check_one_kind
 from ..fuzzy.numbers import Gaussian, Value, support
 from ..fuzzy.reading import as_value
 from ..fuzzy.shapes import Packed, packed
@@ -132,4 +133,6 @@ def read_parameters(given: Mapping[str, Any]) -> tuple[dict[str, Packed], dict[s
             decisions[name] = decision
         else:
             numbers[name] = packed(read_parameter(name, value))
+            if isinstance(numbers[name], Layered):
+                check_one_kind(numbers)
     return numbers, decisions

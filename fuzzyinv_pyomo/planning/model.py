@@ -56,6 +56,7 @@ class Valued:
 
 
 def build_model(morning: Morning, defuzzifier: Defuzzifier, limits: Limits) -> Any:
+    limits._check_names(quantities=())
     if limits.soft or limits.necessity is not None:
         raise InputError(
             "limits: a morning's limits are hard and hold on expected stock; give each one number"

@@ -102,7 +102,7 @@ def integral(f: Callable[[Num], Num], a: Num, b: Num, breaks: Iterable[Num] = ()
     """
     if not callable(f):
         raise InputError("fi.integral takes a function first, such as lambda t: demand * t")
-    breaks = list(breaks) if isinstance(breaks, Iterable) and not hasattr(breaks, "is_indexed") else [breaks]
+    breaks = as_breaks(breaks)
     if recorder := recording.get():
         return recorder.integral(f, a, b, breaks)
     if all(map(is_numeric, (a, b, *breaks))):
@@ -115,6 +115,11 @@ def integral(f: Callable[[Num], Num], a: Num, b: Num, breaks: Iterable[Num] = ()
         program = recorder.program({"integral": recorder.integral(f, a, b, breaks)})
     grid = Grid(_NODES[min(program.depth, 3)])
     return ProgramRun(program, {SOFTNESS: 0.0}, grid, bend=3).outputs(["integral"])["integral"]
+
+
+def as_breaks(given: Iterable[Num]) -> list[Num]:
+    """A single time need not be in a list."""
+    return list(given) if isinstance(given, Iterable) and not hasattr(given, "is_indexed") else [given]
 
 
 def _takes(f: Callable[[Num], Num], time: Num) -> bool:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 KINKS = ("minimum", "maximum", "abs")
+OVER_TIME = ("integral", "ode")
 PERIODIC = ("sin", "cos", "tan")
 
 TIME = "the time"
@@ -19,11 +20,24 @@ class Step(NamedTuple):
 
     ``detail`` is the value of a "number", the name of an "argument", the depth of an integral's "time", and
     the order of an "exprel". An "integral" has the inputs time, integrand, start, end and any breaks.
+
+    An "ode" has the inputs time, the rates, start, end, the initial values and any breaks. Its ``detail`` is
+    the number of its equations, and that of a "state" within it or of an "element" of its result says which.
     """
 
     operation: str
     inputs: tuple[int, ...] = ()
     detail: Any = None
+
+    @property
+    def bodies(self) -> tuple[int, ...]:
+        """Of an integral or an ode, the inputs that vary with its time."""
+        return self.inputs[1 : 1 + (self.detail if self.operation == "ode" else 1)]
+
+    @property
+    def outer_inputs(self) -> tuple[int, ...]:
+        """Of an integral or an ode, the inputs that follow those."""
+        return self.inputs[1 + len(self.bodies) :]
 
 
 @dataclass(frozen=True)
@@ -87,7 +101,7 @@ class Program:
     @cached_property
     def may_cancel(self) -> bool:
         """Whether a shaken run could give other values than a plain one."""
-        return any(step.operation in ("subtract", "integral", "log") for step in self.steps)
+        return any(step.operation in ("subtract", "log", *OVER_TIME) for step in self.steps)
 
     @cached_property
     def kinks(self) -> list[int]:
@@ -129,6 +143,8 @@ class Program:
             return
         if operation == "time":
             yield direction
+        elif operation == "state":
+            yield from (1, -1)
         elif operation == "subtract":
             yield from self._vanishing(inputs[0], direction)
             yield from self._vanishing(inputs[1], -direction)
@@ -144,9 +160,9 @@ class Program:
 def times_of(step: Step, number: int, earlier: list[frozenset[int]]) -> frozenset[int]:
     if step.operation == "time":
         return frozenset([number])
-    if step.operation == "integral":
-        time, integrand, *edges = step.inputs
-        return (earlier[integrand] - {time}).union(*(earlier[i] for i in edges))
+    if step.operation in OVER_TIME:
+        of_bodies = frozenset().union(*(earlier[body] for body in step.bodies))
+        return (of_bodies - {step.inputs[0]}).union(*(earlier[i] for i in step.outer_inputs))
     return frozenset().union(*(earlier[i] for i in step.inputs))
 
 

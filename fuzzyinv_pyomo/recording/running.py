@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,10 +14,13 @@ import pyomo.core.expr as ex
 
 from ..numerics.panels import Panel, split
 from ..numerics.quadrature import Grid, crowding_for
-from ..symbolic import algebra
+from ..numerics.runge_kutta import state_at_end
+from ..symbolic import algebra, normal
 from ..symbolic.algebra import Num, Scenario, dot, is_numeric
+from ..symbolic.composite import Calculation, Composite
 from ..symbolic.naming import named
 from .program import KINKS, Program, Step
+from .scheduling import kind_of, schedule_of
 
 SOFTNESS = "softness of kinks"
 """In a model's scenario, the width over which a kink is rounded, relative to the size of its terms.
@@ -42,7 +44,18 @@ _ARITHMETIC: dict[str, Callable[..., Num]] = {
     "abs": abs,
     "minimum": algebra.minimum,
     "maximum": algebra.maximum,
+    "normal_cdf": normal.cdf,
+    "normal_loss": normal.loss,
 }
+
+_FEWEST_STEPS, _ORDER_OF_AS_MANY_STEPS = 2, 32
+"""An ode's steps go with the square of the grid's order, since each gains far less than a Gauss node does."""
+
+_SHAKEN_STEPS = 0.75
+"""A shaken run takes this share of the steps, which shows where they are too few to mean anything."""
+
+_GRADING_OF_ROOTS = 2
+"""For an ode with a root or the like. If that may be of 0, it is times the crowding of a rough integral."""
 
 
 class Curve(NamedTuple):
@@ -82,11 +95,13 @@ class ProgramRun:
     def _work(self, targets: tuple[int, ...], time: int | None, values: dict, axes: int | None) -> dict:
         """Add the targets to ``values``, which holds all that does not vary with ``time``."""
         steps, symbolic = self.program.steps, is_symbolic(self.v)
-        schedule = _schedule(self.program, targets, time)
+        schedule = schedule_of(self.program, targets, time)
         for number, spent in schedule.order:
             step = steps[number]
             if step.operation == "integral":
                 value = named("integral", "an integral over time", self._integral(number, values, axes))
+            elif step.operation == "ode":
+                value = self._ode(number, values, axes)
             elif step.operation == "exprel":
                 if (key := ("exprel", step.inputs[0])) not in values or len(values[key]) < step.detail:
                     values[key] = self.grid.phis(values[step.inputs[0]], schedule.orders[step.inputs[0]])
@@ -117,6 +132,10 @@ class ProgramRun:
             return step.detail if is_symbolic(self.v) else np.float64(step.detail)
         if operation == "component":
             return step.detail.held if is_symbolic(self.v) else algebra.evaluate(step.detail.held)
+        if operation == "state":
+            return values["states"][step.detail]
+        if operation == "element":
+            return inputs[0][step.detail]
         if operation == "curve":
             assert self.curve is not None
             return self.curve.at(*inputs)
@@ -161,7 +180,7 @@ class ProgramRun:
     def _integral(self, number: int, values: dict, axes: int | None) -> Num:
         """Arrays take the nodes along a new first axis, before the ``axes`` that they have already."""
         time, body, start, end, *breaks = self.program.steps[number].inputs
-        kind, edges = _kind(self.program, number), [values[edge] for edge in breaks]
+        kind, edges = kind_of(self.program, number), [values[edge] for edge in breaks]
         bend = self.bend if kind.rough else 1
         if kind.curved and self.curve:
             edges, bend = [*edges, *self.curve.breaks], max(bend, self.curve.bend)
@@ -189,6 +208,35 @@ class ProgramRun:
             if self.shaken:
                 total = total + panel.length * _unresolved(weights, table) * (_SHAKE / _ROUNDING)
         return total
+
+    def _ode(self, number: int, values: dict, axes: int | None) -> Sequence[Num]:
+        if not is_symbolic(self.v):
+            return self.final_states(number, values, axes)
+        ode = _Ode(self.program, number, self.grid, self.bend)
+        inputs = tuple(values[step] for step in ode.input_steps)
+        if all(map(is_numeric, inputs)):
+            return [float(state) for state in ode.values(inputs)]
+        outputs = range(self.program.steps[number].detail)
+        return [named("solved", "the result of fi.ode", Composite(inputs, ode, output)) for output in outputs]
+
+    def final_states(self, number: int, values: dict, axes: int | None) -> Sequence[Num]:
+        """Those of an "ode" step, from the ``values`` of the steps that it needs."""
+        step, kind = self.program.steps[number], kind_of(self.program, number)
+        time, bodies = step.inputs[0], step.bodies
+        start, end, *others = (values[i] for i in step.outer_inputs)
+        given = {i: values[i] for i in kind.given}
+
+        def rates(at: Num, states: Sequence[Num]) -> list[Num]:
+            found = self._work(bodies, time, {**given, time: at, "states": states}, axes)
+            return [found[body] for body in bodies]
+
+        count = max(_FEWEST_STEPS, self.grid.order**2 // _ORDER_OF_AS_MANY_STEPS)
+        if self.shaken:
+            count = int(_SHAKEN_STEPS * count)
+        grading = 1
+        if kind.fractional:
+            grading = _GRADING_OF_ROOTS * (self.bend if kind.rough else 1)
+        return state_at_end(rates, start, end, others[: step.detail], others[step.detail :], count, grading)
 
     def _order(self) -> int:
         """A search spends about as much on an integral however deeply it is nested."""
@@ -221,74 +269,30 @@ def _nodes(order: int, bend: int, both_ends: bool) -> tuple[np.ndarray, np.ndarr
     return nodes, weights
 
 
-class _Kind(NamedTuple):
-    """Of an integral. ``given`` are the steps that its integrand takes from outside."""
+@dataclass(frozen=True)
+class _Ode(Calculation):
+    """One "ode" step of a program. Its inputs are the step's outer ones, and then those that it is given."""
 
-    given: tuple[int, ...]
-    rough: bool
-    both_ends: bool
-    curved: bool
+    program: Program
+    number: int
+    grid: Grid
+    bend: int
 
+    name = "ode"
 
-@lru_cache(maxsize=1024)
-def _kind(program: Program, number: int) -> _Kind:
-    time, body = program.steps[number].inputs[:2]
-    given, seen, stack = set(), set(), [body]
-    while stack:
-        if (step := stack.pop()) not in seen:
-            seen.add(step)
-            if time in program.times[step]:
-                stack += _needs(program, step)
-            else:
-                given.add(step)
-    inside = [step for step in program.behind([body]) if program.times[step]]
-    directions = set().union(*(program.rough.get(step, ()) for step in inside))
-    curved = any(program.steps[step].operation == "curve" for step in inside)
-    return _Kind(tuple(sorted(given)), bool(directions), -1 in directions, curved)
+    @property
+    def input_steps(self) -> tuple[int, ...]:
+        return (*self.program.steps[self.number].outer_inputs, *kind_of(self.program, self.number).given)
 
+    def values(self, inputs: Sequence[Num]) -> Sequence[Num]:
+        values = {step: np.asarray(value, dtype=float)[()] for step, value in zip(self.input_steps, inputs)}
+        run = ProgramRun(self.program, {}, self.grid, self.bend)
+        with np.errstate(all="ignore"):
+            return run.final_states(self.number, values, axes=max(map(np.ndim, inputs)))
 
-def _needs(program: Program, number: int) -> Iterator[int]:
-    """The steps that must be at hand for one."""
-    step = program.steps[number]
-    if step.operation == "integral":
-        yield from (*step.inputs[2:], *_kind(program, number).given)
-    else:
-        yield from step.inputs
-        if number in program.rough:
-            yield max(program.times[number])
-
-
-class _Schedule(NamedTuple):
-    """``order`` has each step with those that are spent after it. ``orders`` go by an exprel's input."""
-
-    order: list[tuple[int, list[int]]]
-    shared: set[int]
-    orders: dict[int, int]
-
-
-@lru_cache(maxsize=1024)
-def _schedule(program: Program, targets: tuple[int, ...], time: int | None) -> _Schedule:
-    needed, stack = set(), list(targets)
-    while stack:
-        number = stack.pop()
-        if number not in needed and number != time and (time is None or time in program.times[number]):
-            needed.add(number)
-            stack += _needs(program, number)
-    last_use: dict[int, int] = {}
-    uses: Counter[int] = Counter(targets)
-    orders: dict[int, int] = {}
-    for number in sorted(needed):
-        step = program.steps[number]
-        last_use |= dict.fromkeys(_needs(program, number), number)
-        uses.update(_needs(program, number))
-        if step.operation == "integral":
-            uses.update(_kind(program, number).given)
-        if step.operation == "exprel":
-            orders[step.inputs[0]] = max(orders.get(step.inputs[0], 0), step.detail)
-    spent: dict[int, list[int]] = {number: [] for number in sorted(needed)}
-    for number in needed - set(targets):
-        spent[last_use[number]].append(number)
-    return _Schedule(list(spent.items()), {number for number in needed if uses[number] > 1}, orders)
+    def expressions(self, inputs: Sequence[Num]) -> Sequence[Num]:
+        run = ProgramRun(self.program, {SOFTNESS: 0.0}, self.grid, self.bend)
+        return run.final_states(self.number, dict(zip(self.input_steps, inputs)), axes=None)
 
 
 def rounding(values: dict[str, Num], shaken: dict[str, Num]) -> Num:

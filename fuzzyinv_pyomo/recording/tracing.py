@@ -21,6 +21,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from ..errors import InputError
 from ..symbolic.algebra import SMOOTH
 from ..symbolic.identity import Identity
+from .counterparts import is_users, is_within_scipy, remedy_for
 from .program import KINKS, Program, Step, behind, times_of
 
 _BINARY = {ex.ProductExpression: "multiply", ex.DivisionExpression: "divide", ex.PowExpression: "power"}
@@ -32,7 +33,7 @@ _BRANCHES = (
 _CANNOT_BE_RECORDED = (
     "it is called on symbols, so it cannot use an argument as a plain number, as math.exp, np.exp, float "
     "and range do; write pyo.exp, pyo.log or pyo.sqrt from pyomo.environ, and otherwise keep to arithmetic, "
-    "fi.minimum, fi.maximum and fi.integral"
+    "fi.minimum, fi.maximum, fi.integral and fi.ode"
 )
 
 recording: ContextVar[Recorder | None] = ContextVar("recording", default=None)
@@ -140,7 +141,7 @@ class Recorder:
             return self._step(node.getname(), *inputs)
         raise InputError(f"uses {node.getname()}; keep to arithmetic and functions such as pyo.exp")
 
-    # Integrals
+    # Integrals and differential equations
 
     def integral(self, integrand: Callable[[Any], Any], start: Any, end: Any, breaks: Sequence[Any]) -> Any:
         time = self._step("time", detail=self._depth)
@@ -154,6 +155,32 @@ class Recorder:
         return self.symbol(
             self._step("integral", time, body, *limits, *(e for e in edges if e not in limits))
         )
+
+    def ode(
+        self,
+        rates: Callable[[Any, Sequence[Any]], Sequence[Any]],
+        start: Any,
+        end: Any,
+        initial: Sequence[Any],
+        breaks: Sequence[Any],
+    ) -> list[Any]:
+        time = self._step("time", detail=self._depth)
+        states = [self.symbol(self._step("state", time, detail=number)) for number in range(len(initial))]
+        self._depth += 1
+        try:
+            bodies = [self.read(rate) for rate in rates(self.symbol(time), states)]
+        finally:
+            self._depth -= 1
+        if any(
+            self.steps[step].operation == "curve" and self._times[step] for step in behind(self.steps, bodies)
+        ):
+            raise InputError("reads the cycle's stock within fi.ode; use fi.integral, or write a fi.Custom")
+        limits = self.read(start), self.read(end)
+        kinks = (edge for body in bodies for edge in self._kinks_in(body, time))
+        edges = [edge for edge in dict.fromkeys([*map(self.read, breaks), *kinks]) if edge not in limits]
+        inputs = (time, *bodies, *limits, *map(self.read, initial), *edges)
+        solution = self._step("ode", *inputs, detail=len(initial))
+        return [self.symbol(self._step("element", solution, detail=number)) for number in range(len(initial))]
 
     def _kinks_in(self, body: int, time: int) -> Iterator[int]:
         """The breaks that can be told: where two straight lines cross, and those of inner integrals."""
@@ -208,11 +235,11 @@ def recorded(subject: str) -> Iterator[Recorder]:
     except InputError as error:
         raise InputError(f"{subject} {error}{_where(error)}") from None
     except PyomoException as error:  # which Pyomo raises when an expression is used as True or False
-        raise InputError(f"{subject} {_BRANCHES}{_where(error)}") from None
+        remedy = remedy_for(error) if is_within_scipy(error) else None
+        raise InputError(f"{subject} {remedy or _BRANCHES}{_where(error)}") from None
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{subject} fails with '{_first_sentence(error)}'; {_CANNOT_BE_RECORDED}{_where(error)}"
-        ) from error
+        remedy = remedy_for(error) or f"fails with '{_first_sentence(error)}'; {_CANNOT_BE_RECORDED}"
+        raise InputError(f"{subject} {remedy}{_where(error)}") from error
     finally:
         log.removeFilter(_drop)
         recording.reset(token)
@@ -229,10 +256,9 @@ def _drop(record: logging.LogRecord) -> bool:
 
 def _where(error: Exception) -> str:
     """The user's own line, if it is in the traceback."""
-    libraries = ("pyomo", "numpy", "scipy", "contextlib", __name__.partition(".")[0])
     lines = [
         f" (line {number}: {linecache.getline(frame.f_code.co_filename, number).strip()})"
         for frame, number in traceback.walk_tb(error.__traceback__)
-        if frame.f_globals.get("__name__", "").partition(".")[0] not in libraries
+        if is_users(frame)
     ]
     return lines[-1].replace(": )", ")") if lines else ""

@@ -5,7 +5,8 @@ scenario in which it is least to the one in which it is greatest. A defuzzifier 
 
 - ``instance`` holds the data of one block of a model. ``grouping`` sorts its items into batches, and a
   ``batch`` holds items of one structure as arrays.
-- ``alpha_grid`` chooses the α-levels, and turns the cuts at them into one number.
+- ``alpha_grid`` chooses the α-levels, and turns the cuts at them into one number. ``layers`` repeats
+  them for intuitionistic numbers and the like.
 - ``extremes`` finds the two extreme scenarios at each α-level, helped by ``expiry`` where a lot may outlast
   its shelf life.
 - ``batch_values`` gives a batch's results at a policy, and ``policy_values`` adds up those of all batches.

@@ -33,13 +33,26 @@ _VALUES_PER_CHUNK = 64_000
 
 
 class AlphaLevels(NamedTuple):
-    """The α-levels at which cuts are taken. With ``hull``, each stands for all the cuts above it."""
+    """The α-levels at which cuts are taken. With ``hull``, each stands for all the cuts above it.
+
+    With the places of some ``layers``, each α-level is taken in each of those in turn. Without, the cut of a
+    layered number spans all its layers.
+    """
 
     alphas: tuple[float, ...]
     hull: bool = False
+    layers: tuple[float, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """The length of the axis of the levels."""
+        return len(self.alphas) * max(len(self.layers), 1)
 
     def take(self, index: Index) -> AlphaLevels:
         return self
+
+    def in_layers(self, layers: tuple[float, ...]) -> AlphaLevels:
+        return self if layers == self.layers else self._replace(layers=layers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +60,17 @@ class ItemAlphaLevels:
     """α-levels that differ from item to item: ``alphas`` is indexed by level and item."""
 
     alphas: np.ndarray
+    layers: tuple[float, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.alphas) * max(len(self.layers), 1)
 
     def take(self, index: Index) -> ItemAlphaLevels:
-        return ItemAlphaLevels(self.alphas[:, index])
+        return ItemAlphaLevels(self.alphas[:, index], self.layers)
+
+    def in_layers(self, layers: tuple[float, ...]) -> ItemAlphaLevels:
+        return ItemAlphaLevels(self.alphas, layers)
 
 
 AnyAlphaLevels = AlphaLevels | ItemAlphaLevels
@@ -135,6 +156,19 @@ class Batch:
             place = slice(start, start + step)
             yield place, self.take(place)
 
+    def layers(self) -> list[Batch]:
+        """A batch of ordinary numbers for each layer of its layered ones, or else just this batch."""
+        count = max((len(shape.layers) for shape in self.shapes.values()), default=0)
+        if count == 0:
+            return [self]
+        batches = []
+        for layer in range(count):
+            shapes, data = {}, {}
+            for name, shape in self.shapes.items():
+                shapes[name], data[name] = shape.layer_at((layer + 0.5) / count, self.data[name])
+            batches.append(Batch(self.formula, self.space, shapes, data, self.rows, self.bounds))
+        return batches
+
     # The parameters
 
     def ends(self, alpha_levels: AnyAlphaLevels) -> tuple[Arrays, Arrays]:
@@ -192,6 +226,15 @@ class Batch:
 
 def _cut(shape: Shape, coordinates: np.ndarray, alpha_levels: AnyAlphaLevels) -> np.ndarray:
     """One parameter's cuts, indexed by end, α-level and item."""
+    if alpha_levels.layers:
+        in_one_layer = alpha_levels.in_layers(())
+        cuts = np.array(
+            [_cut(*shape.layer_at(place, coordinates), in_one_layer) for place in alpha_levels.layers]
+        )
+        return np.moveaxis(cuts, 0, 2).reshape(2, alpha_levels.size, -1)
+    if shape.layers:
+        cuts = np.array([_cut(layer, own, alpha_levels) for layer, own in shape.split(coordinates)])
+        return np.array([cuts[:, 0].min(axis=0), cuts[:, 1].max(axis=0)])
     if alpha_levels is SUPPORT and shape.straight:
         first_and_last = slice(None, None, len(coordinates) - 1)
         return coordinates[first_and_last, None]

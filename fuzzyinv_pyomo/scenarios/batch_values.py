@@ -17,7 +17,7 @@ from ..numerics.quadrature import Grid
 from ..symbolic.algebra import Num
 from . import extremes
 from .alpha_grid import AlphaGrid
-from .batch import AlphaLevels, Arrays, Batch, Index, take_items
+from .batch import AlphaLevels, AnyAlphaLevels, Arrays, Batch, Index, take_items
 
 PRODUCTS = {"budget": "order_quantity", "storage": "peak_stock"}
 """Each is a quantity times a parameter that does not affect it, so it has that quantity's extremes."""
@@ -113,7 +113,7 @@ class BatchValues:
             families = self.positions
         positions = {}
         for family in families:
-            alpha_levels = family.cut or alpha_grid.alpha_levels
+            alpha_levels = alpha_grid.levels_of(family.cut)
             positions[family] = extremes.find(self.batch, alpha_levels, self.x, self.grid, family.output)
         if alpha_grid is self.alpha_grid and _are_equal(positions, self.positions):
             return self
@@ -146,7 +146,7 @@ class BatchValues:
             alpha_grid = alpha_grid.with_breakpoints(used)
         positions = {}
         for family, by_name in self.positions.items():
-            levels = _level_count(family, alpha_grid)
+            levels = alpha_grid.count_of(family.cut)
             positions[family] = {name: position[:, :levels, :, index] for name, position in by_name.items()}
         taken = BatchValues(
             self.batch.take(index), alpha_grid, take_items(self.x, index), self.grid, positions
@@ -174,7 +174,7 @@ class BatchValues:
             counts = self.breakpoint_counts[items]
             for count in np.unique(counts):
                 alike = np.flatnonzero(counts == count)
-                step = items_per_piece(self.alpha_grid.order * (1 + count))
+                step = items_per_piece(self.alpha_grid.order * (1 + count) * self.alpha_grid.layers.size)
                 for start in range(0, len(alike), step):
                     yield piece_at(alike[start : start + step])
             return
@@ -198,7 +198,7 @@ class BatchValues:
             alpha_grid = alpha_grid.with_breakpoints(np.hstack(columns))
         positions: Positions = {family: {} for family in first.positions}
         for family, names in first.positions.items():
-            levels = _level_count(family, alpha_grid)
+            levels = alpha_grid.count_of(family.cut)
             for name in names:
                 padded = [_padded(part.positions[family][name], axis=1, length=levels) for part in parts]
                 positions[family][name] = np.concatenate(padded, axis=-1)
@@ -210,7 +210,7 @@ class BatchValues:
     def scenarios(self, family: Family) -> dict[str, Num]:
         """The parameters in a family's scenarios."""
         if family not in self._scenarios:
-            alpha_levels = family.cut or self.alpha_grid.alpha_levels
+            alpha_levels = self.alpha_grid.levels_of(family.cut)
             positions = self.positions[family]
             self._scenarios[family] = extremes.scenarios(self.batch, alpha_levels, family.output, positions)
         return self._scenarios[family]
@@ -224,8 +224,7 @@ class BatchValues:
 
     def full(self, values: Num, cut: AlphaLevels | None = None) -> np.ndarray:
         """Values with all four axes at their full length."""
-        levels = len(cut.alphas) if cut else self.alpha_grid.count
-        return np.broadcast_to(values, (2, levels, *self.points))
+        return np.broadcast_to(values, (2, self.alpha_grid.count_of(cut), *self.points))
 
     def ends(self, name: str, cut: AlphaLevels | None = None) -> np.ndarray:
         """The ends of a result's cuts."""
@@ -234,16 +233,32 @@ class BatchValues:
         if not is_fuzzy(name):
             return self.full(formula.derived(self.batch.centre, self.x)[name], cut)
         values = self.outcome(Key(name, cut=cut).family).get(PRODUCTS.get(name, name), 0.0)
-        if formula.traits.limit_factors.get(name):
-            parameters = self.batch.ends(cut or self.alpha_grid.alpha_levels)
-            low, high = (formula.use_per_unit(name, v, self.x) for v in parameters)
-            use_per_unit = low if low is high else np.where(_IS_UPPER_END, high, low)
-            values = values * use_per_unit
-        return self.full(values, cut)
+        return self.full(self._with_use_per_unit(name, values, self.alpha_grid.levels_of(cut)), cut)
+
+    def range_at(self, name: str, alpha_levels: AlphaLevels) -> np.ndarray:
+        """The ends of any result's cuts at just these levels. A part is in its own extreme scenarios here."""
+        name = self.batch.formula.result_name(name)
+        if not is_fuzzy(name):
+            return np.broadcast_to(self.ends(name)[0, 0], (2, alpha_levels.size, *self.points))
+        with np.errstate(all="ignore"):
+            ends = extremes.range_of(self.batch, alpha_levels, self.x, self.grid, PRODUCTS.get(name, name))
+            return np.broadcast_to(
+                self._with_use_per_unit(name, ends, alpha_levels), (2, alpha_levels.size, *self.points)
+            )
+
+    def _with_use_per_unit(self, name: str, values: Num, alpha_levels: AnyAlphaLevels) -> Num:
+        """The budget or the storage, from the ends of its quantity. Any other result stays as it is."""
+        formula = self.batch.formula
+        if not formula.traits.limit_factors.get(name):
+            return values
+        low, high = (formula.use_per_unit(name, v, self.x) for v in self.batch.ends(alpha_levels))
+        return values * (low if low is high else np.where(_IS_UPPER_END, high, low))
 
     def read(self, key: Key) -> np.ndarray:
         with np.errstate(all="ignore"):
             ends = self.ends(key.name, key.cut)
+            if key.end is not None and key.cut:
+                return self.alpha_grid.end_of_cut(key.cut, ends[key.end])
             if key.end is not None:
                 return ends[key.end, key.level]
             return defuzzify(self.alpha_grid, key.name, ends)
@@ -263,10 +278,6 @@ class BatchValues:
     def scale(self) -> np.ndarray:
         """What relative tolerances on the objective refer to, also where it happens to be near 0."""
         return np.maximum(abs(self.read(Key(OBJECTIVE))), self.turnover / TURNOVER_TO_SCALE)
-
-
-def _level_count(family: Family, alpha_grid: AlphaGrid) -> int:
-    return 1 if family.cut else alpha_grid.count
 
 
 def _are_equal(these: Positions, those: Positions) -> bool:

@@ -18,7 +18,7 @@ from functools import reduce
 import numpy as np
 
 from ..formulas.formula import Formula
-from ..formulas.names import OBJECTIVE
+from ..formulas.names import OBJECTIVE, is_part
 from ..numerics.clock import check_time
 from ..numerics.newton import OVERFLOW
 from ..numerics.quadrature import Grid
@@ -67,6 +67,8 @@ _SIGN_OF_END = np.array([1.0, -1.0]).reshape(2, 1, 1, 1)
 
 def known_positions(batch: Batch, output: str) -> dict[str, float]:
     """The positions, at the output's lower end, of the fuzzy parameters that need no search."""
+    if is_part(output):  # what raises the objective may lower one of its parts
+        return {}
     return {name: end for name, end in batch.formula.known_ends(output).items() if name in batch.fuzzy}
 
 
@@ -75,6 +77,8 @@ def _known_at_both_ends(batch: Batch, output: str) -> Arrays:
 
 
 def searched(batch: Batch, output: str) -> list[str]:
+    if is_part(output):
+        return list(batch.fuzzy)
     return [name for name in batch.searched if name not in known_positions(batch, output)]
 
 
@@ -93,6 +97,8 @@ def outcome(
     check_time()  # every search and every check comes through here, many times a second
     with np.errstate(all="ignore"):
         auxiliaries = formula.auxiliaries(v, x, grid, peak=output == "peak_stock")
+        if is_part(output):
+            return {output: formula.outcome(v | auxiliaries, x, grid).get(output, 0.0)}
         if output != OBJECTIVE:
             return auxiliaries | {output: formula.quantity(output, v | auxiliaries, x, grid)}
         values = formula.outcome(v | auxiliaries, x, grid)
@@ -114,7 +120,7 @@ def find(
     names = searched(batch, output)
     if not names:
         return {}
-    levels = len(alpha_levels.alphas)
+    levels = alpha_levels.size
     positions = {name: np.empty((2, levels, 1, batch.size)) for name in names}
     corners = min(2 ** len(names), _MOST_CORNERS)
     for place, chunk in batch.chunks(2 * levels * corners):
@@ -123,6 +129,14 @@ def find(
         for name, position in box.extremes(inside).items():
             positions[name][..., place] = position
     return positions
+
+
+def range_of(
+    batch: Batch, alpha_levels: AnyAlphaLevels, x: Mapping[str, Num], grid: Grid, output: str
+) -> Num:
+    """The output in its lower and its upper scenario at each α-level."""
+    v = scenarios(batch, alpha_levels, output, find(batch, alpha_levels, x, grid, output))
+    return outcome(batch.formula, v, x, grid, output)[output]
 
 
 @dataclass(frozen=True)
@@ -152,7 +166,7 @@ class _Box:
     def of(cls, batch: Batch, alpha_levels: AnyAlphaLevels, x: Arrays, grid: Grid, output: str) -> _Box:
         low, high = batch.ends(alpha_levels)
         known, names = _known_at_both_ends(batch, output), searched(batch, output)
-        shape = (2, len(alpha_levels.alphas), 1, batch.size)
+        shape = (2, alpha_levels.size, 1, batch.size)
         return cls(batch.formula, output, grid, x, low, high, known, names, _SIGN_OF_END, shape)
 
     def extremes(self, inside: bool) -> Arrays:
@@ -233,7 +247,7 @@ class _Box:
         return positions
 
     def _pattern_move(self, before: Arrays, after: Arrays) -> Arrays:
-        """On along a sweep's whole move, as Hooke and Jeeves do. Sweeps alone creep along a slanting valley."""
+        """Hooke and Jeeves's: on along a sweep's whole move, since sweeps creep in a slanting valley."""
         moves = {name: np.where(is_inside(after[name]), after[name] - before[name], 0.0) for name in after}
         if not np.any(np.count_nonzero(list(moves.values()), axis=0) > 1):
             return after

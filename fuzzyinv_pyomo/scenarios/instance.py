@@ -16,16 +16,17 @@ import numpy as np
 
 from ..errors import InputError, one_of, unknown
 from ..formulas.formula import Formula
-from ..formulas.names import OBJECTIVE, ORDERS, QUANTITIES, USER_QUANTITY
+from ..formulas.names import OBJECTIVE, ORDERS, QUANTITIES, USER_QUANTITY, as_given
 from ..fuzzy.defuzzifiers import Defuzzifier
 from ..fuzzy.shapes import Shape
 from ..models.catalogue import Catalogue, ItemColumns, OtherColumns, Unsold
 from ..models.items import FORMULATIONS, Item
 from ..models.limits import LIMITS, NOT_WITH_INDEX, Limits, Soft
-from .alpha_grid import AlphaGrid
+from .alpha_grid import PRINCIPLES, AlphaGrid
 from .batch import AlphaLevels, Arrays, Batch
 from .batch_values import Family, Key, is_fuzzy
 from .grouping import group
+from .layers import as_weights
 from .policy_values import PolicyValues
 from .refining import accuracy
 
@@ -50,6 +51,7 @@ class Instance:
         extra, notes: a catalogue's other columns and its reader's notes, which pass through to results.
         unsold: its rows with no demand, which are in the results and not in the model.
         goal: that of the profit or the cost, beside soft limits.
+        weights: those of the layers of layered numbers, if the user has given any.
     """
 
     items: ItemColumns
@@ -67,6 +69,8 @@ class Instance:
     unsold: Sequence[Unsold] = ()
     time_unit: str | None = None
     goal: Soft | None = None
+    principle: str = "extension"
+    weights: tuple[float, ...] | None = None
 
     @classmethod
     def of(
@@ -77,10 +81,19 @@ class Instance:
         limits: Limits,
         time_unit: str | None = None,
         goal: Soft | None = None,
+        principle: str = "extension",
+        weights: Any = None,
     ) -> Instance:
         items = ItemColumns([given]) if isinstance(given, Item) else given._members
         codes = None if isinstance(given, Item) else given._codes
         batches, columns = _grouped(items, codes, one_of("formulation", formulation, FORMULATIONS))
+        principle, weights = one_of("principle", principle, PRINCIPLES), as_weights(weights)
+        alpha_grid = AlphaGrid.of(batches, defuzzifier, not codes, principle, weights)
+        if weights and not alpha_grid.layers.places:
+            raise InputError(
+                "weights are for the layers of intuitionistic, neutrosophic or type-2 numbers, and the model "
+                "has none; remove them"
+            )
         instance = cls(
             items=items,
             codes=codes,
@@ -89,10 +102,12 @@ class Instance:
             limits=limits,
             batches=batches,
             columns=columns,
-            alpha_grid=AlphaGrid.of(batches, defuzzifier, is_single_item=not codes),
+            alpha_grid=alpha_grid,
             limited=tuple(limits.levels),
             time_unit=time_unit,
             goal=goal,
+            principle=principle,
+            weights=weights,
         )
         if isinstance(given, Catalogue):
             if time_unit and given._time_unit not in (None, time_unit):
@@ -168,11 +183,21 @@ class Instance:
     def quantities(self) -> list[str]:
         return list(dict.fromkeys(name for formula in self.formulas for name in formula.traits.quantities))
 
+    @property
+    def users_quantities(self) -> list[str]:
+        """By the names that they were given."""
+        return [as_given(name) for name in self.quantities if name.startswith(USER_QUANTITY)]
+
+    @property
+    def limit_names(self) -> list[str]:
+        """All that a limit could be set on, whether or not every item has a use of it."""
+        return list(dict.fromkeys([*LIMITS, *self.users_quantities]))
+
     def use_of(self, limit: str) -> str:
         """The result that a limit is on. A quantity of the user's with its name comes first."""
         quantity = USER_QUANTITY + limit
         lacking = [batch for batch in self.batches if quantity not in batch.traits.quantities]
-        if not lacking:
+        if not lacking or limit not in LIMITS:  # an item without the quantity counts for 0
             return quantity
         # Lots state their orders as a quantity. Beside them, a fixed cycle's go by the same name.
         is_mixed = quantity == ORDERS and len(lacking) < len(self.batches)
@@ -202,7 +227,7 @@ class Instance:
 
     def is_limit(self, name: str) -> bool:
         """A function's own argument comes first."""
-        return name in (*LIMITS, "necessity") and not self.items.sample(0)._has(name)
+        return name in (*self.limit_names, "necessity") and not self.items.sample(0)._has(name)
 
     def changed(self, changes: Mapping[str, Any], row: int | None = None) -> tuple[ItemColumns, Limits]:
         """The items and the limits, with some values replaced in one row or in all."""
@@ -215,13 +240,17 @@ class Instance:
                 with self.naming(changed_row):
                     changed[changed_row] = items[changed_row].replace(**values)
             items = items.with_items(changed)
-        limits = replace(self.limits, **levels) if levels else self.limits
+        limits = self.limits._changed(levels) if levels else self.limits
         return items, limits
 
     def with_data(
-        self, items: ItemColumns, limits: Limits | None = None, defuzzifier: Defuzzifier | None = None
+        self,
+        items: ItemColumns,
+        limits: Limits | None = None,
+        defuzzifier: Defuzzifier | None = None,
+        principle: str | None = None,
     ) -> Instance:
-        """It keeps the very same ``spread`` if nothing but numbers has changed."""
+        """It keeps the very same ``alpha_grid`` if nothing but numbers has changed."""
         batches, columns = _grouped(items, self.codes, self.formulation)
         limits, defuzzifier = limits or self.limits, defuzzifier or self.defuzzifier
         alike = len(batches) == len(self.batches) and all(map(_alike, batches, self.batches))
@@ -232,10 +261,12 @@ class Instance:
             )
         same_limits = limits.levels.keys() == self.limits.levels.keys()
         same_necessity = limits.necessity == self.limits.necessity
-        if alike and same_limits and same_necessity and defuzzifier is self.defuzzifier:
+        principle = one_of("principle", principle or self.principle, PRINCIPLES)
+        same_measure = defuzzifier is self.defuzzifier and principle == self.principle
+        if alike and same_limits and same_necessity and same_measure:
             alpha_grid = self.alpha_grid
         else:
-            alpha_grid = AlphaGrid.of(batches, defuzzifier, is_single_item=not self.is_catalogue)
+            alpha_grid = AlphaGrid.of(batches, defuzzifier, not self.is_catalogue, principle, self.weights)
         instance = replace(
             self,
             items=items,
@@ -244,6 +275,7 @@ class Instance:
             batches=batches,
             columns=columns,
             alpha_grid=alpha_grid,
+            principle=principle,
             limited=tuple(dict.fromkeys([*self.limited, *limits.levels])),
         )
         instance._check()
@@ -278,6 +310,7 @@ class Instance:
             raise InputError(f"goal: accept ({goal.accept:g}) must be {side}; swap the two")
 
     def _check_limits(self) -> None:
+        self.limits._check_names(self.users_quantities)
         for limit in self.limits.levels:
             lacks_a_cost = self.use_of(limit) == "budget" and not self._has_unit_cost
             if lacks_a_cost or not self.can_limit(limit):

@@ -7,7 +7,7 @@ enough to go straight to any solver.
 from __future__ import annotations
 
 import logging
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -45,10 +45,12 @@ def build(
     limits: Limits | Mapping[str, Any] | None = None,
     goal: Mapping[str, float] | None = None,
     time_unit: str | None = None,
+    principle: str = "extension",
+    weights: Sequence[float] | None = None,
 ) -> Any:
     """The model of an item or a catalogue. ``door.build`` describes the arguments."""
     model = pyo.ConcreteModel()
-    mirror = _fill(model, item, defuzzifier, formulation, limits, goal, time_unit)
+    mirror = _fill(model, item, defuzzifier, formulation, limits, goal, time_unit, principle, weights)
     model.objective = pyo.Objective(expr=model.objective_value, sense=mirror.sense, doc="yours to replace")
     mirror.scale_objective()
     model.name = mirror.instance.items.sample(0).model
@@ -63,12 +65,14 @@ def block(
     limits: Limits | Mapping[str, Any] | None = None,
     goal: Mapping[str, float] | None = None,
     time_unit: str | None = None,
+    principle: str = "extension",
+    weights: Sequence[float] | None = None,
 ) -> Any:
     """A ``Block`` for a Pyomo model of your own, with all that ``build`` makes except the objective.
 
     Args:
         item: an item or a catalogue.
-        defuzzifier, formulation, limits, goal, time_unit: as for ``build``.
+        defuzzifier, formulation, limits, goal, time_unit, principle, weights: as for ``build``.
 
     Returns:
         The block. Its ``objective_value`` is the expression for your objective.
@@ -81,7 +85,7 @@ def block(
         1600.0
     """
     made = pyo.Block(concrete=True)
-    _fill(made, item, defuzzifier, formulation, limits, goal, time_unit)
+    _fill(made, item, defuzzifier, formulation, limits, goal, time_unit, principle, weights)
     return made
 
 
@@ -93,7 +97,15 @@ def as_model(given: Any) -> Any:
 
 
 def _fill(
-    target: Any, item: Any, defuzzifier: Any, formulation: str, limits: Any, goal: Any, time_unit: Any
+    target: Any,
+    item: Any,
+    defuzzifier: Any,
+    formulation: str,
+    limits: Any,
+    goal: Any,
+    time_unit: Any,
+    principle: str,
+    weights: Any,
 ) -> Mirror:
     if not isinstance(item, Item | Catalogue):
         raise InputError(
@@ -103,7 +115,9 @@ def _fill(
     limits = as_limits(limits)
     chosen, goal = as_aims(defuzzifier, goal, first.default_defuzzifier, limits)
     with collection_paused():
-        instance = Instance.of(item, formulation, chosen, limits, as_time_unit(time_unit), goal)
+        instance = Instance.of(
+            item, formulation, chosen, limits, as_time_unit(time_unit), goal, principle, weights
+        )
         logger.info(
             "build: %s, defuzzified by the %s", plural(instance.size, "item"), chosen.name.replace("_", " ")
         )

@@ -41,6 +41,8 @@ _OPTIONAL = (
     "goal",
     "today",
     "suppliers",
+    "principle",
+    "weights",
 )
 REPLENISHMENT = "replenishment"
 """The ``model`` of a result that holds one morning's orders."""
@@ -91,6 +93,8 @@ class Result:
         goal: its ``accept``, ``reject`` and ``satisfaction``, whether it was given or taken from the optima.
         today: for a morning's orders, its date.
         suppliers: for a morning's orders, an entry for each purchase order.
+        principle: "function" under the function principle, and else None.
+        weights: those of the layers in every result, if the model has layered numbers.
 
     Examples:
         >>> result = fi.solve(fi.build(fi.Cycle(demand=1000, order_cost=80, holding_cost=4)))
@@ -125,6 +129,8 @@ class Result:
     goal: dict[str, Any] | None = None
     today: str | None = None
     suppliers: list[dict[str, Any]] | None = None
+    principle: str | None = None
+    weights: list[float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """A copy that is valid JSON: a number that is not finite becomes None."""
@@ -232,6 +238,10 @@ class Result:
         if self.goal:
             yield "satisfaction", show(self.satisfaction)
             yield "goal", _softly(self.goal)
+        if self.principle:
+            yield "principle", self.principle
+        if self.weights:
+            yield "layers' weights", ", ".join(map(show, self.weights))
         if self.time_unit:
             yield "time unit", self.time_unit
         if self.items and self.model == REPLENISHMENT:

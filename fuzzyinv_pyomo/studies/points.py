@@ -11,17 +11,18 @@ from typing import Any
 import cloudpickle
 
 from ..backends.selection import route_of
-from ..errors import InputError, SolveError
+from ..errors import InputError, SolveError, finite
 from ..formulation.mirror import mirror_of
 from ..scenarios.instance import Instance
 from ..scenarios.reordering import timed
+from ..solving.building import as_model
 from ..solving.driver import solve
 from ..solving.methods.series import Series
 from ..solving.result import Result
 from ..solving.task.reading import read
 
 Point = Mapping[str, Any]
-"""New values by name: of parameters, of limits, or of the user's own mutable ``Param``s."""
+"""New values by name: of parameters, limits, the user's own mutable ``Param``s, or decisions to hold."""
 
 Row = dict[str, Any]
 _LONGEST_SERIES = 256
@@ -30,6 +31,26 @@ _MOST_TASKS = 32
 
 class PerItem(list):
     """A value for each item of a catalogue."""
+
+
+def copy_of(model: Any) -> Any:
+    """A model that a study may change, from a model or an item."""
+    model = as_model(model).clone()
+    mirror_of(model).refresh()
+    return model
+
+
+def copy_of_one_item(model: Any, study: str) -> Any:
+    model = as_model(model)
+    if mirror_of(model).instance.is_catalogue:
+        raise InputError(f"{study} is for a model of one item, and this is a catalogue; build the item alone")
+    return copy_of(model)
+
+
+def decision_symbols(instance: Instance) -> dict[str, str]:
+    """The variable of each decision, by its name in results and by its own."""
+    labels = {name: symbol for formula in instance.formulas for name, symbol in formula.traits.labels.items()}
+    return labels | {symbol: symbol for symbol in labels.values()}
 
 
 def row_of(policy: Mapping[str, Any], status: str = "optimal", message: str = "") -> Row:
@@ -59,11 +80,12 @@ class _Walker:
         self.model, self.points, self.settings, self.mirror = model, points, settings, mirror_of(model)
         self.first = self.mirror.refresh()
         names = {name for point in points for name in point if name not in self.mirror.components.data.widths}
+        self.held = {name: symbol for name, symbol in decision_symbols(self.first).items() if name in names}
         self.user_params = {name: model.component(name) for name in names if is_own_param(model, name)}
         plain = settings.get("solver") in (None, "ipopt") and not any(
             map(settings.get, ("options", "profile", "tee"))
         )
-        self.quick = plain and not self.user_params and Series.suits(read(model))
+        self.quick = plain and not self.user_params and not self.held and Series.suits(read(model))
         self.series: Series | None = None
         self.waiting: list[int] = []
 
@@ -71,7 +93,7 @@ class _Walker:
         shared = {
             name: value
             for name, value in point.items()
-            if name not in self.user_params and type(value) is not PerItem
+            if name not in self.user_params and name not in self.held and type(value) is not PerItem
         }
         items, limits = self.first.changed(shared)
         for name, values in point.items():
@@ -90,9 +112,19 @@ class _Walker:
             self.mirror.take(self._data(self.points[number]))
             for name, param in self.user_params.items():
                 param.set_value(self.points[number].get(name, param.value))
+            for name, symbol in self.held.items():
+                self._hold(name, symbol, self.points[number][name])
         except ValueError as error:
             return row_of({}, "invalid", str(error))
         return solved_row(self.model, self.settings)
+
+    def _hold(self, name: str, symbol: str, given: Any) -> None:
+        """In every item that has the decision."""
+        value = finite(name, given)
+        for var in self.model.component(symbol).values():
+            if var.is_integer() and not value.is_integer():
+                raise InputError(f"{name} must be a whole number, not {value:g}")
+            var.fix(value, skip_validation=True)
 
     def _run(self, number: int) -> bool:
         assert self.series is not None

@@ -15,11 +15,20 @@ from ..fuzzy.defuzzifiers import NAMED, AgreementIndex, Defuzzifier, as_defuzzif
 from ..fuzzy.numbers import centre, support
 from ..fuzzy.shapes import scaled, shifted
 from ..models.catalogue import ItemColumns
-from ..models.limits import LIMITS
 from ..models.parameters import VOCABULARY
-from ..solving.building import as_model
+from ..scenarios.alpha_grid import PRINCIPLES
 from ..solving.driver import solve
-from .points import PerItem, Point, Row, is_own_param, row_of, solve_points, solved_row
+from .points import (
+    PerItem,
+    Point,
+    Row,
+    copy_of,
+    decision_symbols,
+    is_own_param,
+    row_of,
+    solve_points,
+    solved_row,
+)
 
 _LAST = ("objective_low", "objective_high", "message")
 
@@ -32,13 +41,6 @@ def _frame(labels: Sequence[Mapping[str, Any]], rows: Mapping[int, Row]) -> pd.D
     if table.attrs["interrupted"]:
         warnings.warn(f"interrupted: the table has {len(rows)} of {len(labels)} points", stacklevel=3)
     return table
-
-
-def _copy(model: Any) -> tuple[Any, Mirror]:
-    model = as_model(model).clone()
-    mirror = mirror_of(model)
-    mirror.refresh()
-    return model, mirror
 
 
 def _given(mirror: Mirror) -> list[str]:
@@ -58,6 +60,7 @@ def sweep(
     Args:
         model: a built model, whose constraints are kept, or an item.
         grid: crisp or fuzzy values by the name of a parameter, a limit or a mutable ``Param`` of your own.
+            A decision is held at each of its values, and the others are chosen.
         executor: any ``concurrent.futures.Executor``, to share the points out.
         progress: called with a few words after each point.
         settings: passed on to ``solve``.
@@ -71,19 +74,26 @@ def sweep(
         >>> fi.sweep(item, {"holding_cost": [1, 4, 16]})["order_quantity"].round(3).tolist()
         [400.0, 200.0, 100.0]
     """
-    model, mirror = _copy(model)
+    model = copy_of(model)
+    mirror = mirror_of(model)
     if not isinstance(grid, Mapping) or not grid:
         raise InputError("grid must map names to their values, such as {'demand': [90, 100, 110]}")
-    known, axes = {*mirror.instance.items.sample(0).accepted, *_given(mirror), *LIMITS, "necessity"}, {}
+    instance, axes = mirror.instance, {}
+    symbols = decision_symbols(instance)
+    known = {
+        *instance.items.sample(0).accepted,
+        *_given(mirror),
+        *instance.limit_names,
+        "necessity",
+        *symbols,
+    }
     for name, values in grid.items():
-        if name in mirror.variables:
-            raise InputError(
-                f"{name} is a decision, and a sweep is over parameters; make it a number in the item"
-            )
+        if name in symbols and any(symbols.get(other) == symbols[name] for other in axes):
+            raise InputError(f"{name} is in the grid under two names; keep one")
         if name not in known and not is_own_param(model, str(name)):
             if name in VOCABULARY:
                 raise InputError(
-                    f"{name} is not used by the {mirror.instance.items.sample(0).model} model; remove it"
+                    f"{name} is not used by the {instance.items.sample(0).model} model; remove it"
                 )
             raise unknown("parameter", name, known)
         if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
@@ -125,7 +135,8 @@ def sensitivity(
     percentages = [finite("each percentage", percent) for percent in percentages]
     if not percentages or min(percentages) < -100:
         raise InputError("percentages must be one or more numbers of -100 or above")
-    model, mirror = _copy(model)
+    model = copy_of(model)
+    mirror = mirror_of(model)
     levels, given = mirror.instance.limits.levels, _given(mirror)
     if parameters is None:
         parameters = [
@@ -135,7 +146,7 @@ def sensitivity(
     labels: list[dict[str, Any]] = []
     points: list[Point] = []
     for name in [parameters] if isinstance(parameters, str) else parameters:
-        if name not in (*given, *levels) and name in (*VOCABULARY, *LIMITS):
+        if name not in (*given, *levels) and name in (*VOCABULARY, *mirror.instance.limit_names):
             raise InputError(f"{name} is not given, so there is nothing to take a percentage of; use a sweep")
         one_of("parameter", name, [*given, *levels])
         for percent in percentages:
@@ -168,6 +179,7 @@ def compare(
     defuzzifiers: Sequence[Defuzzifier | str] | None = None,
     *,
     goal: Mapping[str, float] | None = None,
+    principles: Sequence[str] | str | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """The optimum of the crisp model, with each fuzzy number at its centre, and under each defuzzifier.
@@ -178,38 +190,54 @@ def compare(
             soft limits the agreement index is left out.
         goal: that of the agreement index. The default is the model's, or else one that runs from the best to
             the worst end of the first fuzzy row's range.
+        principles: "extension", "function" or both. The default is the extension principle, and beside it the
+            function principle if the model is built on that.
         settings: passed on to ``solve``.
 
     Returns:
-        A row for each.
+        A row for each. With the function principle among them, the column ``principle`` tells them apart.
 
     Examples:
         >>> item = fi.Cycle(demand=[700, 1000, 1900], order_cost=80, holding_cost=4)
         >>> fi.compare(item, ["graded_mean", "centroid"])["objective"].round(1).tolist()
         [800.0, 839.0, 876.4]
     """
-    model, mirror = _copy(model)
+    model = copy_of(model)
+    mirror = mirror_of(model)
     items, of_model = mirror.instance.items, mirror.instance.defuzzifier
     if defuzzifiers is None:
         defuzzifiers = [*NAMED] if of_model.name in NAMED else [*NAMED, of_model]
         if mirror.instance.limits.soft:
             defuzzifiers.remove("agreement_index")
+    if principles is None:
+        principles = PRINCIPLES if mirror.instance.principle == "function" else "extension"
+    principles = [
+        one_of("principle", one, PRINCIPLES)
+        for one in ([principles] if isinstance(principles, str) else principles)
+    ]
     crisp = [
         item.replace(**{name: centre(value) for name, value in item.parameters.items()}) for item in items
     ]
     mirror.take(mirror.instance.with_data(ItemColumns(crisp), defuzzifier=NAMED["graded_mean"]()))
-    labels, rows = [{"defuzzifier": "crisp"}], [solved_row(model, settings)]
-    for given in defuzzifiers:
+    labels: list[dict[str, Any]] = [{"defuzzifier": "crisp", "principle": None}]
+    rows = [solved_row(model, settings)]
+    for given, principle in product(defuzzifiers, principles):
         chosen, note = given, ""
         if given == "agreement_index" and goal is None:
-            ranges = [(row["objective_low"], row["objective_high"]) for row in rows[1:] + rows[:1]]
-            low, high = next((ends for ends in ranges if ends[0] is not None), (0.0, 0.0))
-            assumed = AgreementIndex(*((high, low) if mirror.instance.alpha_grid.is_profit else (low, high)))
-            chosen = of_model if isinstance(of_model, AgreementIndex) else assumed
+            is_profit = mirror.instance.alpha_grid.is_profit
+            chosen = of_model if isinstance(of_model, AgreementIndex) else _assumed_goal(rows, is_profit)
             note = f"goal: accept {chosen.accept:.6g}, reject {chosen.reject:.6g}"
         defuzzifier = as_defuzzifier(chosen, goal if chosen == "agreement_index" else None, "graded_mean")
-        mirror.take(mirror.instance.with_data(items, defuzzifier=defuzzifier))
+        mirror.take(mirror.instance.with_data(items, defuzzifier=defuzzifier, principle=principle))
         row = solved_row(model, settings)
-        labels.append({"defuzzifier": defuzzifier.name})
+        labels.append({"defuzzifier": defuzzifier.name, "principle": principle})
         rows.append(row | {"message": row["message"] or note})
-    return _frame(labels, dict(enumerate(rows)))
+    table = _frame(labels, dict(enumerate(rows)))
+    return table if "function" in principles else table.drop(columns="principle")
+
+
+def _assumed_goal(rows: Sequence[Row], is_profit: bool) -> AgreementIndex:
+    """From the best to the worst end of the first fuzzy row's range. The crisp row comes before that."""
+    ranges = [(row["objective_low"], row["objective_high"]) for row in (*rows[1:], rows[0])]
+    low, high = next((ends for ends in ranges if ends[0] is not None), (0.0, 0.0))
+    return AgreementIndex(high, low) if is_profit else AgreementIndex(low, high)

@@ -4,6 +4,7 @@
 an expression tree. ``naming`` gives names to the parts of a formula, which ``printing`` keeps when a model is
 printed and ``inlining`` writes out for the AMPL library. ``deferred`` puts off writing a catalogue's
 expressions until something reads them. ``temporary`` has changes to a model that are undone afterwards.
+``composite`` hides a long calculation in one node, and ``normal`` has the normal distribution.
 
 Whatever patches Pyomo, or reads its private attributes, goes through ``pyomo_internals``.
 """

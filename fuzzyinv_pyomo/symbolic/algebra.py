@@ -15,6 +15,7 @@ import numpy as np
 import pyomo.core.expr as ex
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
+from .pyomo_internals import FunctionNode
 from .walking import Known, fold
 
 Num = Any
@@ -134,6 +135,8 @@ def _apply(node: Any, args: list[Any]) -> Any:
         return getattr(np, "arc" + name[1:] if name.startswith("a") else name)(args[0])
     if isinstance(node, MaxExpression | MinExpression):
         return reduce(np.fmax if isinstance(node, MaxExpression) else np.fmin, args)
+    if isinstance(node, FunctionNode):
+        return node.value_at(args)
     if has_jump(node):
         return _jump(node, args)
     if isinstance(node, ex.InequalityExpression | ex.RangedExpression):

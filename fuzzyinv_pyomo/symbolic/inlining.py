@@ -63,12 +63,20 @@ def _write_named(visitor: Any, node: Any, content: Any) -> Any:
         return ampl.handle_named_expression_node(visitor, node, content)
     written = visitor.node_result_to_amplrepn(content)
     if _is_shared(visitor, node, mark, _length(written)):
-        return ampl.handle_named_expression_node(visitor, node, (NL_GENERAL, _opaque(visitor, written)))
+        return write_as_defined_variable(visitor, node, (NL_GENERAL, written))
     try:
         visitor.use_named_exprs = False
         return ampl.handle_named_expression_node(visitor, node, (NL_GENERAL, written))
     finally:
         visitor.use_named_exprs = True
+
+
+def write_as_defined_variable(visitor: Any, node: Any, content: Any) -> Any:
+    """In the form that the ASL does not take apart. A constant stays one."""
+    written = visitor.node_result_to_amplrepn(content)
+    if written.linear or written.nonlinear:
+        written = _opaque(visitor, written)
+    return ampl.handle_named_expression_node(visitor, node, (NL_GENERAL, written))
 
 
 def _is_shared(visitor: Any, node: Any, mark: str | None, length: int) -> bool:

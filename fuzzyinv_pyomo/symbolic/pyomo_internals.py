@@ -143,6 +143,38 @@ def waiting_call(constraint: Any) -> Any:
     return vars(constraint).get("_make_members") if type(constraint) is _WaitingConstraint else None
 
 
+# A node of the library's own
+
+
+class FunctionNode(ex.NumericExpression):
+    """A smooth function of any number of arguments, which a subclass gives as ``value_at``."""
+
+    __slots__ = ("_args_",)
+    PRECEDENCE = None
+
+    def __init__(self, args: tuple[Any, ...]) -> None:
+        self._args_ = args
+
+    @property
+    def args(self) -> tuple[Any, ...]:
+        return self._args_
+
+    def value_at(self, inputs: Sequence[Any]) -> Any:
+        raise NotImplementedError
+
+    def nargs(self) -> int:
+        return len(self._args_)
+
+    def _apply_operation(self, values: Sequence[Any]) -> float:
+        return float(self.value_at(values))
+
+    def _compute_polynomial_degree(self, degrees: Sequence[int | None]) -> int | None:
+        return 0 if all(degree == 0 for degree in degrees) else None
+
+    def _to_string(self, values: Sequence[str], verbose: bool, smap: Any) -> str:
+        return f"{self.getname()}({', '.join(values)})"
+
+
 # Printing and evaluation
 
 _MOST_PRINTED, _PRINTED_SAMPLE = 100, 6
@@ -198,3 +230,14 @@ NL_GENERAL = ampl._GENERAL
 def set_nl_handler(kind: type, handler: Callable[..., Any]) -> None:
     """Have the writer call ``handler(visitor, node, *arguments)`` for each node of this class."""
     ampl._operator_handles[kind] = handler
+
+
+def set_nl_arguments(kind: type, arguments: Callable[[Any, Any], Sequence[Any]]) -> None:
+    """Have the writer walk ``arguments(visitor, node)`` in place of those of each node of this class."""
+    enter = ampl.AMPLRepnVisitor.enterNode
+
+    @wraps(enter)
+    def with_other_arguments(visitor: Any, node: Any) -> Any:
+        return (arguments(visitor, node), []) if type(node) is kind else enter(visitor, node)
+
+    ampl.AMPLRepnVisitor.enterNode = with_other_arguments

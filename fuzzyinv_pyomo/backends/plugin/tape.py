@@ -17,6 +17,8 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ...numerics.clock import check_time
 from ...symbolic.algebra import SMOOTH, UnsupportedExpression
+from ...symbolic.composite import Composite, prototype
+from ...symbolic.walking import fold
 
 _OF_TWO = {
     ex.ProductExpression: ca.OP_MUL,
@@ -67,6 +69,7 @@ class Tape:
         self._constants: dict[float, Entry] = {}
         self._results: dict[tuple[int, int, int], Entry] = {}
         self._by_depth_and_code: dict[tuple[int, int], list[_Operation]] = defaultdict(list)
+        self._calculations: dict[tuple, list[Entry]] = {}
 
     def _new(self, depth: int) -> Entry:
         self._size += 1
@@ -90,6 +93,8 @@ class Tape:
             return self._reduce(code, arguments)
         if node.is_named_expression_type() and arguments[0] is not None:
             return self.entry(arguments[0])
+        if type(node) is Composite:
+            return self._steps_of(node, arguments)
         name = node.getname()
         if isinstance(node, ex.ExternalFunctionExpression):
             raise UnsupportedExpression(f"ExternalFunction {name}")
@@ -98,6 +103,18 @@ class Tape:
         if name not in _OF_ONE:
             raise UnsupportedExpression(name)
         return self._apply(_OF_ONE[name], arguments[0], 0.0)
+
+    def _steps_of(self, node: Composite, arguments: Sequence[Entry | float]) -> Entry:
+        """Its calculation is recorded once for all its outputs."""
+        entries = [self.entry(argument) for argument in arguments]
+        key = node.calculation, tuple(entry.place for entry in entries)
+        if key not in self._calculations:
+            inputs, outputs = prototype(node.calculation, len(entries))
+            known: dict[int, Any] = dict(zip(map(id, inputs), entries))
+            self._calculations[key] = [
+                self.entry(fold(output, lambda _: None, self.record, known)) for output in outputs
+            ]
+        return self._calculations[key][node.output]
 
     def weighted_sum(self, terms: Sequence[tuple[float, Entry | float]]) -> Entry:
         return self._reduce(ca.OP_ADD, [self._apply(ca.OP_MUL, factor, term) for factor, term in terms])

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, cast
 
 from ...errors import InputError, one_of, some, unknown
 from ...fuzzy.defuzzifiers import SignedDistance
+from ...fuzzy.layered import Layered
 from ...fuzzy.reading import as_value
 from ...models.items import Item
 from ...models.ordering import BREAK_KINDS, breaks_as_parameters
@@ -65,6 +66,10 @@ def read_term(name: str, given: Any) -> Any:
         raise InputError(f"{name} cannot be negative, but goes down to {low:g}; give 0 or more")
     if low == 0 and name in _POSITIVE:
         raise InputError(f"{name} must be above 0; leave it out if there is none")
+    if name == "demand" and isinstance(value, Layered):
+        return [
+            sum(corner) / len(corner) for corner in zip(*(read_term(name, layer) for layer in value.layers))
+        ]
     if name == "demand":
         return [low, *core, high]
     return max(value if isinstance(value, float) else SignedDistance()(value), 0.0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ from ...models.limits import LIMITS, Limits, Soft, as_aims, as_limits
 from ...models.ordering import LOT_TERMS
 from ...models.parameters import TERMS, TIMING, VOCABULARY
 from ...papers import PAPERS
+from ...scenarios.alpha_grid import PRINCIPLES
+from ...scenarios.layers import as_weights
 from ...solving.building import build
 from ...text import parse_toml, read_text
 from ...units import as_time_unit
@@ -29,8 +31,8 @@ from .tables.values import as_word, of_settings
 
 FORMAT_VERSION = 1
 _TABLES = ("parameters", "limits", "goal", "reading", "decisions")
-_KEYS = ("model", "formulation", "defuzzifier", "objective", "items", "time_unit", "format_version", *_TABLES)
-_WORDS = ("model", "formulation", "defuzzifier", "objective")
+_WORDS = ("model", "formulation", "defuzzifier", "objective", "principle")
+_KEYS = (*_WORDS, "items", "time_unit", "weights", "format_version", *_TABLES)
 _HOMES = dict.fromkeys((*VOCABULARY, "backlog", *TERMS), "parameters") | dict.fromkeys(
     (*LIMITS, "necessity"), "limits"
 )
@@ -49,6 +51,8 @@ class Problem:
         decisions: the file's bounds and fixed values.
         time_unit: that of all rates and times, if it was named.
         goal: that of soft limits. An agreement index holds its own.
+        principle: "extension" or "function".
+        weights: those of the layers of layered numbers, if any were given.
 
     Examples:
         >>> problem = fi.load("data/pricing.toml")
@@ -64,6 +68,8 @@ class Problem:
     decisions: Mapping[str, Any] | None = None
     time_unit: str | None = None
     goal: Mapping[str, float] | None = None
+    principle: str = "extension"
+    weights: Sequence[float] | None = None
 
     def build(self) -> Any:
         """The Pyomo model."""
@@ -74,6 +80,8 @@ class Problem:
             limits=self.limits,
             goal=self.goal,
             time_unit=self.time_unit,
+            principle=self.principle,
+            weights=self.weights,
         )
         restrict(model, self.decisions or {})
         return model
@@ -202,11 +210,15 @@ def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
     goal = goal if soft_goal else None
     time_unit, decisions = as_time_unit(document.get("time_unit")), document.get("decisions")
     reading = Reading.of(document.get("reading"))
+    principle = one_of("principle", document.get("principle", "extension"), PRINCIPLES)
+    weights = as_weights(document.get("weights"))
     if "items" not in document:
         for key in document.get("reading", ()):
             raise InputError(f"{key} says how to read a catalogue, but there are no items; remove it")
+        item = kind(**parameters)
+        limits._check_names(item._users_quantities)
         return Problem(
-            kind(**parameters), defuzzifier, formulation, limits, sources, decisions, time_unit, goal
+            item, defuzzifier, formulation, limits, sources, decisions, time_unit, goal, principle, weights
         )
     if not isinstance(document["items"], str | os.PathLike):
         raise InputError('items must be the name of a CSV, TSV or XLSX file, such as "items.csv"')
@@ -214,8 +226,18 @@ def _problem(document: dict[str, Any], sources: tuple[Path, ...]) -> Problem:
     unplaced = _unplaced(formulation, decisions or {})
     table = read_rows(read_sheet(path, reading), kind, parameters, reading, time_unit, unplaced)
     catalogue = Catalogue._of_table(table)
+    limits._check_names(catalogue._members.sample(0)._users_quantities)
     return Problem(
-        catalogue, defuzzifier, formulation, limits, (*sources, path), decisions, table.time_unit, goal
+        catalogue,
+        defuzzifier,
+        formulation,
+        limits,
+        (*sources, path),
+        decisions,
+        table.time_unit,
+        goal,
+        principle,
+        weights,
     )
 
 

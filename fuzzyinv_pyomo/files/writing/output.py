@@ -21,6 +21,7 @@ from ...errors import InputError
 from ...planning.orders import by_urgency, sheet_notes
 from ...solving.result import Result, show
 from ..guard import guarded
+from .latex.tables import as_latex, table_of
 from .order_sheet import as_numbers, morning_lines, order_lines, with_units
 from .workbook import workbook
 
@@ -30,7 +31,6 @@ Records = Sequence[Mapping[str, Any]]
 Grid = list[list[Any]]
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {"\\": r"\textbackslash{}", "~": r"\~{}", "^": r"\^{}"}
 
 
 def check_target(path: Path, formats: Sequence[str], inputs: Iterable[Path] = ()) -> None:
@@ -43,24 +43,51 @@ def check_target(path: Path, formats: Sequence[str], inputs: Iterable[Path] = ()
         raise InputError(f"cannot write {path}: give a file name in a folder that exists")
 
 
-def write_bytes(path: Path, data: bytes) -> None:
-    path = Path(os.path.realpath(path))
-    draft = path.with_name(f".{path.name[:80]}.{secrets.token_hex(4)}.part")
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be made, before the work is done."""
+    existing = next((path for path in (folder, *folder.parents) if os.path.lexists(path)), folder)
+    if not existing.is_dir():
+        raise InputError(f"cannot write into {folder}, since {existing} is a file; give the name of a folder")
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
+    for name in files:
+        if (folder / name).is_dir():
+            raise InputError(f"cannot write {folder / name}, which is a folder; choose another place")
     try:
-        with draft.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        os.replace(draft, path)
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make {folder}: {error.strerror}; choose another place") from None
+    _write_all({folder / name: data for name, data in files.items()})
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    _write_all({path: data})
+
+
+def _write_all(files: Mapping[Path, bytes]) -> None:
+    """No file takes its place before the drafts of all are written."""
+    drafts: dict[Path, Path] = {}
+    try:
+        for given, data in files.items():
+            path = Path(os.path.realpath(given))
+            drafts[path] = path.with_name(f".{path.name[:80]}.{secrets.token_hex(4)}.part")
+            with drafts[path].open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, drafts[path])
+        for path, draft in drafts.items():
+            os.replace(draft, path)
     except OSError as error:
         remedy = "make room" if error.errno in _NO_ROOM else "close it"
         raise InputError(
             f"cannot write {path}: {error.strerror}; {remedy}, or choose another place"
         ) from None
     finally:
-        draft.unlink(missing_ok=True)
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
 
 
 def write_result(result: Result, path: Path, today: datetime.date) -> None:
@@ -180,19 +207,17 @@ def render(records: Records, form: str, columns: Sequence[str] = ()) -> str:
         writer = csv.writer(text, delimiter="," if form == "csv" else "\t", lineterminator="\n")
         writer.writerows([_inert(cell, name) for cell, name in zip(row, header)] for row in (header, *rows))
         return text.getvalue()
+    if form == "tex":
+        return as_latex(table_of([dict(zip(header, row)) for row in rows], header))
     right = [not any(isinstance(row[i], str) for row in rows) for i in range(len(header))]
-    lines = [[_text(cell, form) for cell in row] for row in (header, *rows)]
-    if form == "md":
-        lines.insert(1, ["---:" if r else "---" for r in right])
-        return "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    head, *body = (" & ".join(line) + r" \\" for line in lines)
-    opening = r"\begin{tabular}{" + "".join("r" if r else "l" for r in right) + "}"
-    return "\n".join([opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+    lines = [[_in_markdown(cell) for cell in row] for row in (header, *rows)]
+    lines.insert(1, ["---:" if r else "---" for r in right])
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def _text(cell: Any, form: str) -> str:
+def _in_markdown(cell: Any) -> str:
     text = "" if cell is None else show(cell) if isinstance(cell, float) else " ".join(str(cell).split())
-    return text.translate(str.maketrans(_LATEX)) if form == "tex" else re.sub(r"([|\\<*])", r"\\\1", text)
+    return re.sub(r"([|\\<*])", r"\\\1", text)
 
 
 def _inert(cell: Any, column: str) -> Any:

@@ -55,6 +55,7 @@ def replay_history(
 ) -> Replay:
     """The arguments are those of ``backtest``, as the user gave them."""
     defuzzifier, limits = as_defuzzifier(defuzzifier, None, USUAL_DEFUZZIFIER), as_limits(limits)
+    limits._check_names(quantities=())
     if limits.orders is not None:
         raise InputError("limits: a backtest takes budget and storage; remove orders")
     calendar, periods = _span(shop, days, None if today is None else as_day(today))

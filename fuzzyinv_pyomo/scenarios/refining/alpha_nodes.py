@@ -122,14 +122,14 @@ def _shared_breakpoints(policy: PolicyValues, found: Sequence[np.ndarray], most:
 
 
 def _tolerance(alpha_grid: AlphaGrid, has_kinks: Num) -> Num:
-    if alpha_grid.count >= _MANY_LEVELS:
+    if alpha_grid.count_in_a_layer >= _MANY_LEVELS:
         return _TOLERANCE_OF_MANY
     return np.where(has_kinks, _KINKED_TOLERANCE, _SMOOTH_TOLERANCE)
 
 
 def _next_order(alpha_grid: AlphaGrid) -> int | None:
     order = next((order for order in GAUSS_ORDERS if order > alpha_grid.order), None)
-    if order is None or alpha_grid.at_order(order).count > _MOST_LEVELS:
+    if order is None or alpha_grid.at_order(order).count_in_a_layer > _MOST_LEVELS:
         return None
     return order
 
@@ -204,7 +204,9 @@ def _refined_together(policy: PolicyValues, errors: AlphaErrors, insist: bool) -
         alpha_grid = alpha_grid.at_order(_next_order(alpha_grid) or alpha_grid.order)
     while error > _tolerance(alpha_grid, has_kinks):
         split = alpha_grid.with_breakpoints(_shared_breakpoints(policy, found, 2 * count))
-        can_split = len(split.breakpoints) > len(alpha_grid.breakpoints) and split.count <= _MOST_LEVELS
+        can_split = (
+            len(split.breakpoints) > len(alpha_grid.breakpoints) and split.count_in_a_layer <= _MOST_LEVELS
+        )
         order = _next_order(alpha_grid)
         if should_move:
             alpha_grid = alpha_grid.with_breakpoints(_shared_breakpoints(policy, found, count))

@@ -5,7 +5,8 @@ The end of the cut has a kink there, which no number of Gauss nodes integrates w
 at that level. The same holds where the scenarios pass a kink of the formula, as when a fuzzy credit period
 passes the end of the cycle. The cut is continuous, so a breakpoint that is slightly off costs second order.
 
-Breakpoints are arrays indexed by breakpoint and item, in rising order and padded with 1.
+Breakpoints are arrays indexed by breakpoint and item, in rising order and padded with 1. The layers of a
+layered number share them.
 """
 
 from __future__ import annotations
@@ -56,10 +57,16 @@ def find_breakpoints(part: BatchValues, families: Iterable[Family], zooms: int |
     if not zooms:
         zooms = ZOOMS_FOR_A_SLOPE if traits.has_moving_kink else _ZOOMS
 
-    expected = expiry_breakpoints(batch, part.x, part.grid)
-    if expected.size:
-        expected = np.vstack([expected, worst_corner_breakpoints(batch, dict(part.x), part.grid, expected)])
-    found = [pair for output in sorted(outputs) for pair in _subdivide(part, output, zooms, expected)]
+    found: list[tuple[np.ndarray, np.ndarray]] = []
+    for layer in batch.layers():
+        expected = expiry_breakpoints(layer, part.x, part.grid)
+        if expected.size:
+            expected = np.vstack(
+                [expected, worst_corner_breakpoints(layer, dict(part.x), part.grid, expected)]
+            )
+        of_layer = BatchValues(layer, part.alpha_grid, part.x, part.grid, {})
+        for output in sorted(outputs):
+            found += _subdivide(of_layer, output, zooms, expected)
     if not any(items.size for items, _ in found):
         return none
     items = np.concatenate([items for items, _ in found])

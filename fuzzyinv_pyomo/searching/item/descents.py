@@ -138,7 +138,7 @@ class Descents:
         index = np.arange(self.size) if index is None else index
         rival = np.full(self.size, np.inf) if rival is None else rival
         minima = Minima.blank(self.z if start is None else start, len(prices))
-        scenarios_can_change = self.values.alpha_grid.shows_kinks and bool(self.batch.searched)
+        scenarios_can_change = self.values.alpha_grid.scenarios_can_change and bool(self.batch.searched)
         descents, going, damper = self, index, Damper()
         for round_number in range(_MOST_ROUNDS):
             if scenarios_can_change and round_number <= _UNDAMPED_ROUNDS:

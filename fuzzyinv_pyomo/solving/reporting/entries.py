@@ -173,7 +173,8 @@ def _cases(piece: BatchValues) -> list[str]:
 
 
 def _support(piece: BatchValues, name: str) -> np.ndarray:
-    """The least and the greatest possible value, indexed by end and item."""
+    """The least and the greatest possible value in any layer, indexed by end and item."""
     if piece.batch.traits.lot:
         piece = piece.on_grid(_FINE_GRID)
-    return piece.in_extreme_scenarios([Family(name, SUPPORT)]).ends(name, SUPPORT)[:, 0, 0]
+    lower, upper = piece.in_extreme_scenarios([Family(name, SUPPORT)]).ends(name, SUPPORT)[:, :, 0]
+    return np.array([lower.min(axis=0), upper.max(axis=0)])

@@ -48,6 +48,9 @@ def _describe_model(result: Result, task: Task) -> None:
         instance = task.blocks[0].instance
         result.model, result.formulation = _model_name(instance), instance.formulation
         result.defuzzifier = instance.defuzzifier.name
+        result.principle = instance.principle if instance.principle != "extension" else None
+        if instance.alpha_grid.layers.places:
+            result.weights = list(instance.alpha_grid.layers.weights)
         result.sense = instance.sense if _optimises_as_built(task) else None
     time_units = {block.instance.time_unit for block in task.blocks}
     if len(time_units) == 1:

@@ -162,7 +162,7 @@ class Task:
         excesses = [excess(constraint, self.additions.over(part)) for constraint in searchable]
         alpha_grid, goal = part.alpha_grid, part.alpha_grid.goal
         if self.within_goal and goal:
-            _, worst_margins = goal.margins(alpha_grid.cuts(part.ends(OBJECTIVE), alpha_grid.is_profit))
+            _, worst_margins = alpha_grid.margins(part.ends(OBJECTIVE))
             excesses.append(Excess(-worst_margins.min(axis=-1), abs(goal.accept) + abs(goal.reject)))
         # The search compares two sides by their ratio, so each excess is set against the constraint's size.
         return [(size + np.minimum(over, 0), size - np.maximum(over, 0)) for over, size in excesses]

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ....errors import InputError
+from ....fuzzy.layered import KINDS
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -25,12 +26,15 @@ _CURRENCY = f"(?:US|CN|[ACR])?[{re.escape(_SIGNS)}]|{_CODES}"
 _PARTS = re.compile(
     rf"([+-]?) ?({_CURRENCY})? ?([+-]?[\d.,][\d.,' ]*?(?:[eE][+-]?\d+)?) ?({_CURRENCY})? ?(%?)"
 )
-_BRACKETS = re.compile(r"(lu[_ -]?bud|polygon|gaussian)? ?[(\[](.*)[)\]]", re.IGNORECASE)
-_SIZES = {"": (3, 4), "lu_bud": (3, 4), "polygon": (5, 6), "gaussian": (2, 3)}
+_BRACKETS = re.compile(r"(lu[_ -]?bud|polygon|gaussian|interval)? ?[(\[](.*)[)\]]", re.IGNORECASE)
+_LAYERED = re.compile(r"(intuitionistic|neutrosophic|type[_ -]?2) ?[(\[](.*)[)\]]", re.IGNORECASE)
+_LAYER = re.compile(r"(?:[A-Za-z][A-Za-z_ -]*)?[(\[][^][()]*[)\]]")
+_SIZES = {"": (3, 4), "lu_bud": (3, 4), "polygon": (5, 6), "gaussian": (2, 3), "interval": (2,)}
 """How many numbers a cell of each shape holds."""
 _EXAMPLES = {
     "polygon": "5 or 6 corners such as polygon(70; 92; 100; 110; 150)",
     "gaussian": "a mean and a sigma such as gaussian(100; 8)",
+    "interval": "two ends such as interval(80; 130)",
 }
 _BLANKS = frozenset(("n/a", "na", "n.a.", "null", "-", "–", "—"))
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff"))
@@ -84,8 +88,24 @@ def _corners(text: str) -> tuple[list[str], str] | None:
     return ([inner], shape) if bracketed else None
 
 
+def _layers(text: str) -> tuple[list[str], str] | None:
+    """The text of each layer of a layered number, with its brackets, and the name of its kind.
+
+    Layers stand in brackets of their own, or else as papers print them: with semicolons between them.
+    """
+    layered = _LAYERED.fullmatch(text)
+    if not layered:
+        return None
+    kind, inner = re.sub("type.*", "type2", layered[1].lower()), layered[2]
+    if _LAYER.search(inner) and not _LAYER.sub("", inner).strip(",;| "):
+        return _LAYER.findall(inner), kind
+    return [f"({layer.strip()})" for layer in inner.split("|" if "|" in inner else ";")], kind
+
+
 def _parts(cell: str) -> list[str]:
     text = _normal(cell)
+    if layered := _layers(text):
+        return [part for layer in layered[0] for part in (_corners(layer) or ([layer], ""))[0]]
     return corners[0] if (corners := _corners(text)) else [text]
 
 
@@ -104,7 +124,10 @@ def has_currency(text: str) -> bool:
 
 def names_shape(text: Any) -> bool:
     """Whether it is text such as gaussian(100; 8)."""
-    return isinstance(text, str) and bool((match := _BRACKETS.fullmatch(_normal(text))) and match[1])
+    if not isinstance(text, str):
+        return False
+    bracketed = _BRACKETS.fullmatch(_normal(text))
+    return bool(bracketed and bracketed[1]) or _layers(_normal(text)) is not None
 
 
 def looks_numeric(cell: Any) -> bool:
@@ -143,6 +166,8 @@ class Numbers:
         if self.is_plain(cell):
             return float(cell)
         text = _normal(cell)
+        if layered := _layers(text):
+            return self._layered(cell, *layered)
         if (found := _corners(text)) is None:
             return self._number(text)
         parts, shape = found
@@ -161,6 +186,13 @@ class Numbers:
         if shape == "gaussian":
             return {shape: numbers[:2], **({"cutoff": numbers[2]} if more else {})}
         return {shape: numbers} if shape else numbers
+
+    def _layered(self, cell: str, layers: list[str], kind: str) -> dict[str, Any]:
+        count = len(KINDS[kind].layer_names)
+        if len(layers) != count or not all(map(_corners, layers)):
+            example = "; ".join(["(90; 100; 120)", "(80; 100; 140)", "(70; 100; 150)"][:count])
+            raise InputError(f"'{cell[:40]}' needs {count} layers, as in {kind}({example})")
+        return {kind: [self.value(layer) for layer in layers]}
 
     def _number(self, text: str) -> float:
         if self.is_plain(text):

@@ -10,7 +10,7 @@ from typing import Any
 from ....errors import InputError, finite
 from ....fuzzy.arithmetic import FuzzyNumber
 from ....fuzzy.numbers import Trapezoid, Triangle
-from ....fuzzy.reading import TABLES
+from ....fuzzy.reading import TABLES, as_value
 from ....fuzzy.shapes import scaled
 from ....models.parameters import SETTINGS
 from .cells import Numbers, names_shape
@@ -60,7 +60,7 @@ def times(value: Any, factor: float) -> Any:
     if isinstance(value, Mapping):
         return {key: times(member, factor) if key in TABLES else member for key, member in value.items()}
     if isinstance(value, FuzzyNumber):
-        return scaled(value, factor)
+        return scaled(as_value("the value", value), factor)
     return (
         float(f"{value * factor:.15g}")
         if isinstance(value, int | float) and type(value) is not bool
@@ -75,14 +75,17 @@ def holds_percentages(cells: Sequence[Any], numbers: Numbers) -> bool:
             value = numbers.value(0.0 if is_share(cell) else cell)
         except InputError:
             continue
-        if isinstance(value, Mapping):
-            value = next((value[key] for key in TABLES if key in value), None)
-        if any(
-            isinstance(corner, int | float) and corner > 1
-            for corner in (value if isinstance(value, list) else [value])
-        ):
+        if _reaches_above_one(value):
             return True
     return False
+
+
+def _reaches_above_one(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return any(_reaches_above_one(value[key]) for key in TABLES if key in value)
+    if isinstance(value, list):
+        return any(map(_reaches_above_one, value))
+    return isinstance(value, int | float) and value > 1
 
 
 def joined(name: str, values: dict[str, Any]) -> Any:

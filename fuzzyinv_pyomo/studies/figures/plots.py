@@ -1,72 +1,26 @@
-"""Figures of a solved model. Each function draws on ``ax``, or on new axes, and returns them."""
+"""The stock, the objective near its optimum, the frontier of a limit, and the tornado of a sensitivity."""
 
 from __future__ import annotations
 
-import importlib.util
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..drawing import BLUE, GREEN, ORANGE, PURPLE, RED, as_file, new_figure
-from ..errors import InputError, missing_extra, one_of
-from ..formulas.names import OBJECTIVE
-from ..formulation.mirror import mirror_of
-from ..models.limits import LIMITS
-from ..scenarios.batch_values import Key
-from ..scenarios.instance import Instance
-from ..solving.result import show
+from ...drawing import BLUE, GREEN, ORANGE, PURPLE, RED
+from ...errors import InputError, one_of
+from ...formulation.mirror import mirror_of
+from ...models.limits import LIMITS
+from ..sensitivity import sweep
 from . import curves
+from .axes import LEGEND, amount_label, as_text, as_title, label_of, objective_label, plain_axes, words_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-FORMATS = (".png", ".svg", ".pdf")
 _LIMIT_COLOURS = {"storage": RED, "budget": PURPLE, "orders": ORANGE}
 _SHARES_OF_LIMIT = (0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0)
-_LEGEND: dict[str, Any] = {
-    "fontsize": "small",
-    "frameon": False,
-    "loc": "upper center",
-    "bbox_to_anchor": (0.5, -0.16),
-    "ncols": 2,
-}
-
-
-def require_matplotlib() -> None:
-    if importlib.util.find_spec("matplotlib") is None:
-        raise missing_extra("a figure", "matplotlib", "plot")
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        require_matplotlib()
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def _label(name: str, instance: Instance) -> str:
-    """A decision, a limit or the time, with its unit where that is known."""
-    unit = instance.time_unit or "time unit"
-    units = dict.fromkeys(("time", "cycle_length", "stock_time", "harvest_start", "harvest_end"), f"{unit}s")
-    units |= {"order_quantity": "units", "price": "money per unit", "shortage_fraction": "share of a cycle"}
-    units |= {"storage": "units of space", "budget": "money", "orders": f"per {unit}"}
-    words = f"{name} limit" if name in LIMITS else name.replace("_", " ")
-    return f"{words} ({units[name]})" if name in units else words
-
-
-def _amount(instance: Instance) -> str:
-    """The profit or the cost, with its unit."""
-    words, per_time, _ = instance.formulas[0].traits.objective_label.partition(" per unit time")
-    return f"{words} (money per {instance.time_unit or 'time unit'})" if per_time else f"{words} (money)"
-
-
-def _objective(instance: Instance) -> str:
-    return "agreement index" if instance.alpha_grid.goal else _amount(instance)
 
 
 def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = None) -> Axes:
@@ -89,7 +43,7 @@ def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = No
     """
     mirror = mirror_of(model)
     path = curves.stock_path(mirror, item)
-    ax = _axes(ax)
+    ax = plain_axes(ax)
     for (low, high), alpha, label in zip(
         path.bands, (0.18, 0.3), ("possible (α = 0)", "plausible (α = 0.5)")
     ):
@@ -99,49 +53,12 @@ def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = No
     ax.axhline(0, color="black", linewidth=0.6)
     short = path.centre.min() < -1e-6 * path.centre.max()
     ax.set(
-        title="Stock over time" if item is None else f"Stock of {item} over time".replace("$", r"\$"),
-        xlabel=_label("time", mirror.instance),
+        title="Stock over time" if item is None else as_text(f"Stock of {item} over time"),
+        xlabel=label_of("time", mirror.instance),
         ylabel="stock (units; backorders below 0)" if short else "stock (units)",
         xlim=(0, path.time[-1]),
     )
-    ax.legend(**_LEGEND)
-    return ax
-
-
-def plot_membership(model: Any, ax: Axes | None = None) -> Axes:
-    """Draw the membership function of the profit or cost, with its defuzzified value and any goal.
-
-    Args:
-        model: a built model, mostly one that has been solved.
-        ax: the Matplotlib axes to draw on. The default is those of a new figure.
-
-    Returns:
-        The axes.
-
-    Examples:
-        >>> m = fi.load("data/pricing.toml").build()
-        >>> result = fi.solve(m)
-        >>> fi.plot_membership(m).figure.savefig("profit.png")
-    """
-    mirror = mirror_of(model)
-    ax, alpha_grid, policy_values = _axes(ax), mirror.instance.alpha_grid, mirror.valued()
-    alphas, (low, high) = curves.outline(policy_values)
-    ax.fill_betweenx(alphas, low, high, color=BLUE, alpha=0.18, linewidth=0)
-    ax.plot([*low, *high[::-1]], [*alphas, *alphas[::-1]], color=BLUE, label=f"fuzzy {mirror.instance.sense}")
-    value = policy_values.total(Key(OBJECTIVE))
-    ax.axvline(
-        value, color=RED, linestyle="--", label=f"{alpha_grid.measure.name.replace('_', ' ')} {show(value)}"
-    )
-    if goal := alpha_grid.goal:
-        line = goal.reject - alphas * (goal.reject - goal.accept)
-        inside = (np.clip(line, low, high), high) if alpha_grid.is_profit else (low, np.clip(line, low, high))
-        label = f"within the goal: index {policy_values.objective:.4f}"
-        ax.fill_betweenx(alphas, *inside, color=GREEN, alpha=0.35, linewidth=0, label=label)
-        far = max(high.max(), goal.accept) if alpha_grid.is_profit else min(low.min(), goal.accept)
-        ax.plot([*line, far], [*alphas, 1], color=GREEN, label="goal")
-    title = f"How plausible each {mirror.instance.sense} is"
-    ax.set(title=title, xlabel=_amount(mirror.instance), ylabel="membership α", ylim=(0, 1.04))
-    ax.legend(**_LEGEND)
+    ax.legend(**LEGEND)
     return ax
 
 
@@ -167,9 +84,9 @@ def plot_objective(model: Any, ax: Axes | None = None, *, decisions: Sequence[st
     if mirror.instance.codes:
         raise InputError("plot_objective draws one item's objective; build that item on its own")
     view = curves.landscape(model, mirror, decisions)
-    ax, names = _axes(ax), [_label(name, mirror.instance) for name in view.names]
-    title = _objective(mirror.instance)
-    ax.set_title(f"{title.split(' (')[0].capitalize()} near the optimum")
+    ax, names = plain_axes(ax), [label_of(name, mirror.instance) for name in view.names]
+    title = objective_label(mirror.instance)
+    ax.set_title(f"{as_title(title)} near the optimum")
     if len(names) == 1 or view.whole:
         _draw_curves(ax, view)
         ax.set(xlabel=names[0], ylabel=title)
@@ -178,16 +95,17 @@ def plot_objective(model: Any, ax: Axes | None = None, *, decisions: Sequence[st
         _draw_map(ax, view, title)
         ax.set(xlabel=names[0], ylabel=names[1])
         ax.plot(*view.optimum, "*", color="black", markersize=11, label="optimum", clip_on=False)
-    ax.legend(**_LEGEND | {"ncols": 3 if view.whole and len(names) > 1 else 2})
+    ax.legend(**LEGEND | {"ncols": 3 if view.whole and len(names) > 1 else 2})
     return ax
 
 
 def default_limits(model: Any) -> list[str]:
-    """The model's own limits, the soft ones first, or else the storage if it can have such a limit."""
+    """The model's own limits, the soft ones first. Or else one that it could have."""
     instance = mirror_of(model).instance
     if instance.limits.levels:
         return list({**instance.limits.soft, **instance.limits.levels})
-    return ["storage"] if instance.can_limit("storage") else []
+    of_user = [name for name in instance.users_quantities if name not in LIMITS]
+    return of_user[:1] or (["storage"] if instance.can_limit("storage") else [])
 
 
 def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, **settings: Any) -> Axes:
@@ -198,7 +116,8 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
     Args:
         model: a built model.
         ax: the Matplotlib axes to draw on. The default is those of a new figure.
-        limit: "storage", "budget" or "orders". The default is the model's first, or else the storage.
+        limit: "storage", "budget", "orders" or the name of a ``Quantity``. The default is the model's first
+            limit, or else its first quantity of the user's, or else the storage.
         settings: passed on to ``sweep``.
 
     Returns:
@@ -208,11 +127,9 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
         >>> m = fi.load("data/pricing.toml", limits={"storage": 15}).build()
         >>> fi.plot_limit(m).figure.savefig("storage.png")
     """
-    from .sensitivity import sweep
-
     mirror = mirror_of(model)
     policy_values, instance = mirror.valued(), mirror.instance
-    limit = one_of("limit", limit or next(iter(default_limits(model)), "storage"), LIMITS)
+    limit = one_of("limit", limit or next(iter(default_limits(model)), "storage"), instance.limit_names)
     if not instance.can_limit(limit) or not (use := policy_values.total(instance.limit_key(limit))) > 0:
         raise InputError(f"this model makes no use of a limit on {limit}; name another as limit=...")
     if limit in instance.limits.soft:
@@ -221,7 +138,7 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
     here = level if level < 1.5 * use else use
     table = sweep(model, {limit: [here * share for share in _SHARES_OF_LIMIT]}, **settings)
     solved = table[table["status"] == "optimal"]
-    ax = _axes(ax)
+    ax = plain_axes(ax)
     ax.plot(solved[limit], solved["objective"], color=BLUE, marker="o", markersize=4, label="best plan")
     ax.plot(
         here, policy_values.objective, "*", color="black", markersize=11, label="this plan", clip_on=False
@@ -236,15 +153,20 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
             transform=ax.get_xaxis_transform(),
             label="no optimum",
         )
-    title = f"{_objective(instance).split(' (')[0].capitalize()} against the {limit} limit"
-    ax.set(title=title, xlabel=_label(limit, instance), ylabel=_objective(instance), xlim=(0, None))
-    ax.legend(**_LEGEND | {"ncols": 3})
+    title = f"{as_title(objective_label(instance))} against the {words_of(limit)} limit"
+    ax.set(
+        title=title,
+        xlabel=label_of(limit, instance, "limit"),
+        ylabel=objective_label(instance),
+        xlim=(0, None),
+    )
+    ax.legend(**LEGEND | {"ncols": 3})
     return ax
 
 
 def _plot_trade(model: Any, ax: Axes | None, limit: str, settings: dict[str, Any]) -> Axes:
     instance, trade = mirror_of(model).instance, curves.trade(model, limit, **settings)
-    ax, soft = _axes(ax), instance.limits.soft[limit]
+    ax, soft = plain_axes(ax), instance.limits.soft[limit]
     ax.plot(trade.levels, trade.objectives, color=BLUE, marker="o", markersize=4, label="best plan")
     ax.plot(
         [soft.accept, soft.reject], trade.goal, color=GREEN, linestyle="--", label="goal, equally satisfied"
@@ -253,9 +175,9 @@ def _plot_trade(model: Any, ax: Axes | None, limit: str, settings: dict[str, Any
     ax.plot(*trade.chosen, "*", color="black", markersize=11, label=label, clip_on=False)
     scale: Any = soft.share, soft.level
     ax.secondary_xaxis("top", functions=scale).set_xlabel("satisfaction of the limit")
-    title = f"{_amount(instance).split(' (')[0].capitalize()} against the soft {limit} limit"
-    ax.set(title=title, xlabel=_label(limit, instance), ylabel=_amount(instance))
-    ax.legend(**_LEGEND)
+    title = f"{as_title(amount_label(instance))} against the soft {words_of(limit)} limit"
+    ax.set(title=title, xlabel=label_of(limit, instance, "limit"), ylabel=amount_label(instance))
+    ax.legend(**LEGEND)
     return ax
 
 
@@ -272,7 +194,9 @@ def _draw_curves(ax: Axes, view: curves.Landscape) -> None:
         for name, over in view.limits.items():
             for i in np.flatnonzero(over[0, :-1] * over[0, 1:] < 0)[:1]:
                 at = across[i] - over[0, i] * (across[i + 1] - across[i]) / (over[0, i + 1] - over[0, i])
-                ax.axvline(at, color=_LIMIT_COLOURS[name], linestyle="--", label=f"{name} limit")
+                ax.axvline(
+                    at, color=_LIMIT_COLOURS.get(name, GREEN), linestyle="--", label=f"{words_of(name)} limit"
+                )
 
 
 def _draw_map(ax: Axes, view: curves.Landscape, title: str) -> None:
@@ -290,8 +214,8 @@ def _draw_map(ax: Axes, view: curves.Landscape, title: str) -> None:
         ax.fill([], [], facecolor="white", edgecolor="grey", hatch="///", label="breaks a constraint")
     for name, over in view.limits.items():
         if np.nanmin(over) < 0 < np.nanmax(over):
-            ax.contour(*view.mesh, over, [0], colors=_LIMIT_COLOURS[name])
-            ax.plot([], [], color=_LIMIT_COLOURS[name], label=f"{name} limit")
+            ax.contour(*view.mesh, over, [0], colors=_LIMIT_COLOURS.get(name, GREEN))
+            ax.plot([], [], color=_LIMIT_COLOURS.get(name, GREEN), label=f"{words_of(name)} limit")
 
 
 def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, output: str = "objective") -> Axes:
@@ -318,7 +242,7 @@ def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, output: str = "
         .unstack()
     )
     changes = changes.loc[changes.abs().max(axis=1).sort_values(na_position="first").index]
-    ax, rows = _axes(ax), np.arange(len(changes))
+    ax, rows = plain_axes(ax), np.arange(len(changes))
     widest = max(map(abs, changes.columns)) or 1.0
     for percent in changes.columns:
         colour, share = RED if percent < 0 else BLUE, abs(percent) / widest
@@ -337,11 +261,9 @@ def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, output: str = "
                 fontsize="x-small",
             )
     ax.axvline(0, color="black", linewidth=0.6)
-    ax.set_yticks(rows, [str(name).replace("_", " ") for name in changes.index])
-    ax.set(
-        title=f"What moves the {output.replace('_', ' ')}", xlabel=f"change in {output.replace('_', ' ')} (%)"
-    )
-    ax.legend(title="parameter changed by", title_fontsize="small", **_LEGEND | {"ncols": 4})
+    ax.set_yticks(rows, [words_of(str(name)) for name in changes.index])
+    ax.set(title=f"What moves the {words_of(output)}", xlabel=f"change in {words_of(output)} (%)")
+    ax.legend(title="parameter changed by", title_fontsize="small", **LEGEND | {"ncols": 4})
     return ax
 
 
@@ -350,12 +272,3 @@ def _tint(colour: str, share: float) -> tuple[float, float, float]:
 
     red, green, blue = (1 - (1 - channel) * (1 - 0.6 * share**2) for channel in to_rgb(colour))
     return red, green, blue
-
-
-def figure_bytes(panels: Sequence[Callable[[Axes], Any]], suffix: str) -> bytes:
-    """The panels side by side, as a file's content. No window or display is needed."""
-    require_matplotlib()
-    figure = new_figure(6.4, 4.8) if len(panels) == 1 else new_figure(4.4 * len(panels), 4.0)
-    for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0]):
-        draw(ax)
-    return as_file(figure, suffix)

@@ -9,21 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from ..errors import InputError, one_of
-from ..formulas.names import CASE, OBJECTIVE
-from ..formulation.mirror import Mirror, mirror_of
-from ..inventory.stepping import Ledger
-from ..numerics.newton import INFEASIBLE
-from ..scenarios.batch import AlphaLevels, Batch, scenario
-from ..scenarios.batch_values import BatchValues, Family
-from ..scenarios.policy_values import PolicyValues
-from ..searching.item.subproblem import SEARCH_GRID, Subproblem
-from ..solving.driver import solve
-from ..solving.task.reading import read
-from .points import solve_points
+from ...errors import InputError, one_of
+from ...formulas.names import CASE, OBJECTIVE
+from ...formulation.mirror import Mirror, mirror_of
+from ...inventory.stepping import Ledger
+from ...numerics.newton import INFEASIBLE
+from ...scenarios.batch import AlphaLevels, Batch, scenario
+from ...scenarios.batch_values import BatchValues
+from ...scenarios.policy_values import PolicyValues
+from ...searching.item.subproblem import SEARCH_GRID, Subproblem
+from ...solving.driver import solve
+from ...solving.task.reading import read
+from ..points import solve_points
 
 _SAMPLES = 60
 _MOST_CYCLES = 12
+_OUTLINE_LEVELS, _FEW_OUTLINE_LEVELS, _MANY_ITEMS = 81, 11, 100
 
 
 class StockPath(NamedTuple):
@@ -87,20 +88,16 @@ def _one_lot(times: np.ndarray, levels: np.ndarray) -> StockPath:
     return StockPath(time, paths[2, 0], [(paths[i].min(axis=0), paths[i].max(axis=0)) for i in (0, 1)])
 
 
-def outline(policy_values: PolicyValues) -> tuple[np.ndarray, np.ndarray]:
-    """Closely spaced α-levels, and the two ends of the total profit or cost at each."""
-    alphas = np.linspace(0, 1, 81 if policy_values.size <= 100 else 11)
-    alpha_levels = AlphaLevels(
-        (0.0, 1.0) if policy_values.alpha_grid.uses_corners else tuple(alphas.tolist())
-    )
+def outline(policy_values: PolicyValues, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Closely spaced α-levels, and the cuts of a total at them, indexed by layer, end and α-level."""
+    alpha_grid = policy_values.alpha_grid
+    alphas = np.linspace(0, 1, _OUTLINE_LEVELS if policy_values.size <= _MANY_ITEMS else _FEW_OUTLINE_LEVELS)
+    worked_out = (0.0, 1.0) if alpha_grid.uses_corners else tuple(alphas.tolist())
+    levels = AlphaLevels(worked_out, layers=alpha_grid.layers.places)
     pieces = (piece for part in policy_values.parts for _, piece in part.pieces(4))
-    ends = sum(
-        p.in_extreme_scenarios([Family(OBJECTIVE, alpha_levels)])
-        .ends(OBJECTIVE, alpha_levels)[:, :, 0]
-        .sum(axis=-1)
-        for p in pieces
-    )
-    return alphas, np.array([np.interp(alphas, alpha_levels.alphas, side) for side in np.asarray(ends)])
+    ends = np.sum([piece.range_at(name, levels)[:, :, 0].sum(axis=-1) for piece in pieces], axis=0)
+    by_layer = ends.reshape(2, len(worked_out), alpha_grid.layers.size).transpose(2, 0, 1)
+    return alphas, np.array([[np.interp(alphas, worked_out, end) for end in layer] for layer in by_layer])
 
 
 class Trade(NamedTuple):
@@ -148,18 +145,27 @@ class Landscape(NamedTuple):
     maximises: bool
 
 
+def _is_harvest(batch: Batch) -> bool:
+    return batch.traits.labels.get("sale_end") == "t4"
+
+
+def free_decisions(batch: Batch) -> dict[str, str]:
+    """The symbol of each decision that can be moved on its own, by its name in results."""
+    free = {
+        name: symbol for name, symbol in batch.traits.labels.items() if symbol not in batch.traits.dependents
+    }
+    if not _is_harvest(batch):
+        return free
+    idle = ["harvest_start"] if "growing_time_max" not in batch.data else []
+    return {"harvest_end": "t2"} | {name: symbol for name, symbol in free.items() if name not in idle}
+
+
 def landscape(model: Any, mirror: Mirror, names: Sequence[str] | None) -> Landscape:
     task, policy_values = read(model), mirror.valued()
     part = policy_values.parts[0]
     formula, here = part.batch.formula, {s: float(v[0]) for s, v in part.x.items()}
-    free = {name: s for name, s in formula.traits.labels.items() if s not in formula.traits.dependents}
-    harvest, cycle = (
-        formula.traits.labels.get("sale_end") == "t4",
-        formula.traits.labels.get("stock_time") == "t1",
-    )
-    if harvest:
-        idle = ["harvest_start"] if "growing_time_max" not in part.batch.data else []
-        free = {"harvest_end": "t2"} | {name: s for name, s in free.items() if name not in idle}
+    free = free_decisions(part.batch)
+    harvest, cycle = _is_harvest(part.batch), formula.traits.labels.get("stock_time") == "t1"
     if names is None:
         names = [*free][:1] + [*free][1:][-1:]
     names = sorted(
