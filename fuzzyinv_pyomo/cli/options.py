@@ -256,7 +256,9 @@ def problem(file: Path, given: dict[str, Any]) -> Problem:
 def reading(given: dict[str, Any]) -> dict[str, Any]:
     settings = {name: given.get(name) for name in ("encoding", "decimal", "sheet", "keep", "skip_bad_rows")}
     return {
-        name: value for name, value in (settings | {"map": pairs("--map", given.get("map_"))}).items() if value
+        name: value
+        for name, value in (settings | {"map": pairs("--map", given.get("map_"))}).items()
+        if value
     }
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from ..symbolic.algebra import Num, positive
 from ..symbolic.naming import named
@@ -20,17 +21,33 @@ Rate = Callable[[Num, Sequence[Num]], Sequence[Num]]
 _Clock = Callable[[float], tuple[Num, float]]
 """From a share of the steps, to the time there and to the pace at which it passes, relative to its mean."""
 
-_NODES = (0, 1 / 3, 2 / 3, 1 / 3, 1 / 2, 1 / 2, 1)
-_STAGES = (
-    (),
-    (1 / 3,),
-    (0, 2 / 3),
-    (1 / 12, 1 / 3, -1 / 12),
-    (-1 / 16, 9 / 8, -3 / 16, -3 / 8),
-    (0, 9 / 8, -3 / 8, -3 / 4, 1 / 2),
-    (9 / 44, -9 / 11, 63 / 44, 18 / 11, 0, -16 / 11),
+
+class _Method(NamedTuple):
+    """A Butcher tableau."""
+
+    nodes: Sequence[float]
+    stages: Sequence[Sequence[float]]
+    weights: Sequence[float]
+
+
+_BUTCHER = _Method(
+    nodes=(0, 1 / 3, 2 / 3, 1 / 3, 1 / 2, 1 / 2, 1),
+    stages=(
+        (),
+        (1 / 3,),
+        (0, 2 / 3),
+        (1 / 12, 1 / 3, -1 / 12),
+        (-1 / 16, 9 / 8, -3 / 16, -3 / 8),
+        (0, 9 / 8, -3 / 8, -3 / 4, 1 / 2),
+        (9 / 44, -9 / 11, 63 / 44, 18 / 11, 0, -16 / 11),
+    ),
+    weights=(11 / 120, 0, 27 / 40, 27 / 40, -4 / 15, -4 / 15, 11 / 120),
 )
-_WEIGHTS = (11 / 120, 0, 27 / 40, 27 / 40, -4 / 15, -4 / 15, 11 / 120)
+_CLASSICAL = _Method(
+    (0, 1 / 2, 1 / 2, 1), ((), (1 / 2,), (0, 1 / 2), (0, 0, 1)), (1 / 6, 1 / 3, 1 / 3, 1 / 6)
+)
+"""For the first step of a steep grading, which is tiny. There Butcher's negative coefficients would take a
+stock that rises from 0 to below 0, where a root of it has no value."""
 
 _MILD_GRADING = 3
 """A steeper grading than this leaves long steps in the middle, and gets more steps in proportion."""
@@ -48,11 +65,13 @@ def state_at_end(
     for first, last in pairwise(_times_in_order(start, end, breaks)):
         length = named("span", "the length of a stretch of time", last - first)
         if grading == 1:
-            state = _stepped(rate, _even_clock(first, length), length, state, steps)
+            state = _stepped(rate, _even_clock(first, length), length, state, [_BUTCHER] * steps)
             continue
         half, count = length / 2, math.ceil(steps / 2 * max(1, grading / _MILD_GRADING))
-        state = _stepped(rate, _clock_away_from(first, half, grading), half, state, count)
-        state = _stepped(rate, _clock_towards(last, half, grading), half, state, count)
+        methods = [_BUTCHER] * count
+        opening = _CLASSICAL if grading > _MILD_GRADING else _BUTCHER
+        state = _stepped(rate, _clock_away_from(first, half, grading), half, state, [opening, *methods[1:]])
+        state = _stepped(rate, _clock_towards(last, half, grading), half, state, methods)
     return state
 
 
@@ -78,12 +97,16 @@ def _clock_towards(last: Num, length: Num, grading: int) -> _Clock:
     return lambda s: (last - length * (1 - s) ** grading, grading * (1 - s) ** (grading - 1))
 
 
-def _stepped(rate: Rate, clock: _Clock, length: Num, state: Sequence[Num], steps: int) -> Sequence[Num]:
+def _stepped(
+    rate: Rate, clock: _Clock, length: Num, state: Sequence[Num], methods: Sequence[_Method]
+) -> Sequence[Num]:
+    """One step by each of the methods."""
+    steps = len(methods)
     step = named("step", "the mean length of a step", length / steps)
-    for number in range(steps):
+    for number, method in enumerate(methods):
         slopes: list[Sequence[Num]] = []
         paces: list[float] = []
-        for node, shares in zip(_NODES, _STAGES):
+        for node, shares in zip(method.nodes, method.stages):
             time, pace = clock((number + node) / steps)
             if pace == 0:  # time stands still here, and the rate may be infinite
                 slopes.append([0.0] * len(state))
@@ -91,7 +114,7 @@ def _stepped(rate: Rate, clock: _Clock, length: Num, state: Sequence[Num], steps
                 stage = _advanced(state, step, shares, paces, slopes)
                 slopes.append([named("slope", "a rate of change", slope) for slope in rate(time, stage)])
             paces.append(pace)
-        state = _advanced(state, step, _WEIGHTS, paces, slopes)
+        state = _advanced(state, step, method.weights, paces, slopes)
     return state
 
 

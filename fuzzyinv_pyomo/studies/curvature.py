@@ -1,4 +1,4 @@
-"""The second-order conditions at an optimum. See Nocedal and Wright, *Numerical Optimization*, section 12.5."""
+"""The second-order conditions at an optimum: Nocedal and Wright, *Numerical Optimization*, section 12.5."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..phrases import listed
+from ..phrases import in_words, listed
 from ..solving.driver import solve
 from ..solving.result import show
 from .differences import Derivatives, derivatives
@@ -108,7 +108,7 @@ def curvature_of_solved(model: Any) -> Curvature:
         gradient, hessian = np.full_like(gradient, np.nan), np.full_like(hessian, np.nan)
     is_strict, sentence = analysis.conclusion()
     if near.held:
-        sentence += f" This is with {listed(near.held)} held."
+        sentence += f" This is with {listed([in_words(name) for name in near.held])} held."
     return _record(
         near.names, gradient, hessian, analysis.eigenvalues(), analysis.binding, is_strict, sentence
     )
@@ -192,7 +192,9 @@ class _Analysis:
             )
         subject = "The gradient vanishes, and the Hessian"
         if self.binding:
-            subject = f"Here {binds}. Along what binds, the gradient vanishes, and the Lagrangian's Hessian"
+            subject = (
+                f"Here {binds}. In the free directions the gradient vanishes, and the Lagrangian's Hessian"
+            )
         uncertainty = max(len(self.sizes) * self.error, _NEGLIGIBLE * self.scale)
         if eigenvalues[0] > uncertainty:
             return True, f"{subject} is {definite} definite, so this is a strict local {optimum}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,6 +24,12 @@ from .figures.membership import plot_membership
 from .figures.surface import plot_surface
 from .points import copy_of_one_item
 from .sensitivity import compare, sensitivity
+
+OWN_OBJECTIVE = "objective"
+
+
+def objective_of(instance: Instance) -> str:
+    return "agreement index" if instance.alpha_grid.goal else instance.sense
 
 
 class Figure(NamedTuple):
@@ -53,6 +60,11 @@ class Evidence:
     sensitivity: pd.DataFrame
     figures: Sequence[Figure] | None
 
+    @property
+    def objective(self) -> str:
+        """What is optimised, in words."""
+        return OWN_OBJECTIVE if self.own_objective else objective_of(self.instance)
+
 
 def gather(
     model: Any,
@@ -72,12 +84,10 @@ def gather(
     comparison = None if block.instance.alpha_grid.is_crisp else compare(model, **settings)
     tell("Drawing the figures")
     figures = list(_figures(model, changes, settings)) if has_matplotlib() else None
-    bounds = {
-        name: block.bounds[symbol][:, 0].tolist() for name, symbol in labels.items() if symbol in block.bounds
-    }
+    bounded = {name: block.bounds[symbol] for name, symbol in labels.items() if symbol in block.bounds}
     return Evidence(
         instance=block.instance,
-        bounds={name: (low, high) for name, (low, high) in bounds.items()},
+        bounds={name: (ends[0, 0], ends[1, 0]) for name, ends in bounded.items()},
         discrete=[name for name, symbol in labels.items() if (symbol, 0) in block.domains],
         constraints=list(dict.fromkeys(one.parent_component().name for one in task.additions.constraints)),
         own_objective=None if task.has_library_objective else task.additions.objective.name,
@@ -92,33 +102,24 @@ def gather(
 def _figures(model: Any, changes: pd.DataFrame, settings: Mapping[str, Any]) -> Iterator[Figure]:
     """Those that this model has."""
     mirror = mirror_of(model)
-    instance, traits = mirror.instance, mirror.instance.formulas[0].traits
+    instance, objective = mirror.instance, objective_of(mirror.instance)
 
-    def drawn(name: str, caption: str, draw: Callable[[Any], Any], projection: str | None = None) -> Figure:
-        return Figure(name, caption, figure_bytes([draw], ".pdf", projection))
+    def drawn(name: str, caption: str, draw: Callable[..., Any], projection: str | None = None) -> Figure:
+        return Figure(name, caption, figure_bytes([partial(draw, model)], ".pdf", projection))
 
-    try:
-        yield drawn(
-            "stock", "The stock over time under the optimal policy.", partial(plots.plot_stock, model)
-        )
-    except InputError:  # the library knows no stock equation for this model
-        pass
+    with suppress(InputError):  # the library knows no stock equation for a model of the user's
+        yield drawn("stock", "The stock over time under the optimal policy", plots.plot_stock)
     if not instance.alpha_grid.is_crisp:
-        caption = f"The {instance.sense} under the optimal policy, as a fuzzy number."
-        yield drawn("membership", caption, partial(plot_membership, model))
-    count = len(curves.free_decisions(mirror.shown.parts[0].batch))
-    held = " The other decisions stay at their optimum." if count > 2 else ""
-    name = "agreement index" if instance.alpha_grid.goal else f"{traits.sense}"
-    yield drawn("objective", f"The {name} near the optimum.{held}", partial(plots.plot_objective, model))
+        yield drawn("membership", f"The fuzzy {instance.sense} under the optimal policy", plot_membership)
+    count = len(curves.free_decisions(instance.batches[0]))
+    held = ", with the other decisions held" if count > 2 else ""
+    yield drawn("objective", f"The {objective} near the optimum{held}", plots.plot_objective)
     if count > 1:
-        yield drawn("surface", f"The {name} as a surface.{held}", partial(plot_surface, model), "3d")
+        yield drawn("surface", f"The {objective} as a surface{held}", plot_surface, "3d")
     for number, limit in enumerate(mirror.active_limits, start=1):
-        caption = f"The optimum at other levels of the {in_words(limit)} limit."
-        try:
-            yield drawn(f"limit-{number}", caption, partial(plots.plot_limit, model, limit=limit, **settings))
-        except InputError:  # the policy uses none of it
-            continue
+        caption = f"The optimum at other levels of the {in_words(limit)} limit"
+        with suppress(InputError):  # the policy uses none of it
+            yield drawn(f"limit-{number}", caption, partial(plots.plot_limit, limit=limit, **settings))
     if not changes.empty:
-        yield drawn(
-            "tornado", "How far each parameter moves the optimum.", partial(plots.plot_tornado, changes)
-        )
+        tornado = figure_bytes([partial(plots.plot_tornado, changes)], ".pdf")
+        yield Figure("tornado", "How far each parameter moves the optimum", tornado)

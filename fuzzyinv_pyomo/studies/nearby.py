@@ -13,6 +13,7 @@ import numpy as np
 
 from ..formulas.formula import condition_behind
 from ..numerics.quadrature import Grid
+from ..phrases import in_words
 from ..scenarios.batch_values import BatchValues
 from ..scenarios.refining.breakpoints import ZOOMS_FOR_A_SLOPE, find_breakpoints
 from ..solving.task.additions import excess
@@ -101,7 +102,7 @@ class Neighbourhood:
             known = self._known(part, points)
             conditions = [*_guards(part), *self._bounds(points)]
             for name, (key, level) in self.block.limits.items():
-                conditions.append(Condition(f"the {name} limit", part.read(key) - level, level))
+                conditions.append(Condition(f"the {in_words(name)} limit", part.read(key) - level, level))
             for constraint in additions.constraints:
                 conditions.append(_of_user(constraint, known))
             return evaluate(additions.objective.expr, known), conditions
@@ -135,9 +136,9 @@ class Neighbourhood:
         domains += [self.task.domains[id(var)] for var in self._variables]
         for name, values, domain, size in zip(self.names, points, domains, self.sizes):
             if domain.low > -np.inf:
-                yield Condition(f"the lower bound of {name}", domain.low - values, size)
+                yield Condition(f"the lower bound of {in_words(name)}", domain.low - values, size)
             if domain.high < np.inf:
-                yield Condition(f"the upper bound of {name}", values - domain.high, size)
+                yield Condition(f"the upper bound of {in_words(name)}", values - domain.high, size)
 
 
 def _guards(part: BatchValues) -> list[Condition]:
@@ -145,7 +146,7 @@ def _guards(part: BatchValues) -> list[Condition]:
     conditions = []
     for name, guard in part.batch.formula.guards(*part.batch.support, part.x, part.grid).items():
         size = np.maximum(abs(guard.small), abs(guard.big))
-        words = f"the condition {condition_behind(name)}"
+        words = f"the model's {in_words(condition_behind(name))} condition"
         conditions.append(Condition(words, guard.small - guard.big, size, guard.equal))
     return conditions
 

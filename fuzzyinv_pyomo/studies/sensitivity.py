@@ -78,7 +78,8 @@ def sweep(
     mirror = mirror_of(model)
     if not isinstance(grid, Mapping) or not grid:
         raise InputError("grid must map names to their values, such as {'demand': [90, 100, 110]}")
-    instance, axes = mirror.instance, {}
+    instance = mirror.instance
+    axes: dict[str, list[Any]] = {}
     symbols = decision_symbols(instance)
     known = {
         *instance.items.sample(0).accepted,

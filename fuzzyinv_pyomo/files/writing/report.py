@@ -9,7 +9,8 @@ from typing import Any
 
 from ...errors import InputError
 from ...studies.evidence import gather
-from .latex.document import MAIN_FILE, files_of
+from .latex.document import MAIN_FILE
+from .latex.sections import document_of
 from .output import check_folder, write_folder
 
 
@@ -47,5 +48,5 @@ def report(
         raise InputError(f"folder must be the name of a folder, such as 'section', not {folder!r}")
     check_folder(Path(folder))
     evidence = gather(model, parameters, percentages, progress, settings)
-    write_folder(Path(folder), files_of(evidence))
+    write_folder(Path(folder), document_of(evidence).files())
     return Path(folder) / MAIN_FILE

@@ -1,12 +1,13 @@
-"""Tables in booktabs that fit a page: headers and long text wrap, and what is still too large is split.
+"""Tables in booktabs that fit a page: text wraps, the type shrinks, and what is still too large is split.
 
 Widths are estimated in points, for 10-point Computer Modern, and err on the wide side.
 """
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -16,10 +17,14 @@ from .text import escaped, numbers
 _PAGE_WIDTH = 345
 """That of LaTeX's article class, which is about as narrow as a page gets."""
 
-_MOST_LINES = 36
+_SIZES = {"": 1.0, r"\small": 0.925, r"\footnotesize": 0.85}
+"""The width of each size of type, as a share of the normal one."""
+
+_MOST_LINES = 41
 _GAP = 7
-_WIDEST_HEADER, _WIDEST_TEXT = 45, 130
-"""A header wraps at this width or its column's, and text at this unless the page has room for more."""
+
+_WIDEST_TEXT, _NARROWEST_TEXT = 130, 45
+"""Text wraps at the first width unless the page has room for more, or needs less. Numbers never wrap."""
 
 _WIDTHS = {
     **dict.fromkeys(" .,:;'!ijl", 3.4),
@@ -33,7 +38,7 @@ _COMMAND = re.compile(r"\\[A-Za-z]+|\$-\$")
 
 
 class Column(NamedTuple):
-    """The ``header`` is plain text. So are the ``cells``, unless they are numbers, which are LaTeX already."""
+    """The ``header`` is plain text. So are the ``cells``, unless they are numbers, which are LaTeX."""
 
     header: str
     cells: Sequence[str]
@@ -41,7 +46,7 @@ class Column(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Its first ``keys`` columns stand in each part of it. A new group of rows opens at each of ``groups``."""
+    """Its first ``keys`` columns stand in each of its parts. Groups of rows open at the ``groups``."""
 
     columns: Sequence[Column]
     keys: int = 1
@@ -63,6 +68,10 @@ def table_of(records: Sequence[Mapping[str, Any]], names: Sequence[str]) -> Tabl
     return Table([column_of(name, [record.get(name) for record in records]) for name in names])
 
 
+def table_of_text(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    return Table([Column(header, cells) for header, cells in zip(headers, zip(*rows))])
+
+
 def as_latex(table: Table) -> str:
     return "\n\\bigskip\n\n".join(tabulars(table))
 
@@ -73,15 +82,13 @@ def tabulars(table: Table) -> list[str]:
     others = [column for column in table.columns[table.keys :] if any(column.cells)]
     parts = []
     for columns in _side_by_side(keys, others):
-        widths = _shared_widths(columns)
-        cells = [
-            [_lines(cell, column, width) for cell in column.cells] for column, width in zip(columns, widths)
-        ]
+        size = _size_of_type(columns)
+        widths = _shared_widths(columns, _SIZES[size])
+        cells = [[_lines(cell, one, width) for cell in one.cells] for one, width in zip(columns, widths)]
         rows = list(zip(*cells))
-        for numbers_of_rows in _pages(rows, table.groups):
-            parts.append(
-                _tabular(columns, widths, {number: rows[number] for number in numbers_of_rows}, table.groups)
-            )
+        for page in _pages(rows, table.groups):
+            tabular = _tabular(columns, widths, {number: rows[number] for number in page}, table.groups)
+            parts.append(f"{{{size}\n{tabular}}}\n" if size else tabular)
     return parts
 
 
@@ -91,39 +98,42 @@ def _width(latex: str) -> float:
 
 
 def _natural_width(column: Column, widest_text: float) -> float:
-    """With its text wrapped at some width."""
-    cells = column.cells if column.is_numeric else map(escaped, column.cells)
-    of_cells = max(map(_width, cells), default=0.0)
-    if not column.is_numeric:
-        of_cells = min(of_cells, widest_text)
-    longest_word = max((_width(escaped(word)) for word in column.header.split()), default=0.0)
-    of_header = min(_width(escaped(column.header)), max(_WIDEST_HEADER, min(longest_word, _WIDEST_TEXT)))
-    return max(of_cells, max(map(_width, _wrapped(column.header, max(of_header, of_cells)))))
+    """With its text wrapped at some width, and its header between any two words."""
+    of_header = max((_width(escaped(word)) for word in column.header.split()), default=0.0)
+    if column.is_numeric:
+        return max(min(of_header, widest_text), *map(_width, column.cells), 0.0)
+    return min(max(of_header, *(_width(escaped(cell)) for cell in column.cells), 0.0), widest_text)
 
 
-def _room_left(widths: Sequence[float]) -> float:
-    return _PAGE_WIDTH - sum(widths) - _GAP * (len(widths) - 1)
+def _fits(columns: Sequence[Column], widest_text: float, shrinking: float) -> bool:
+    width = sum(_natural_width(column, widest_text) for column in columns)
+    return shrinking * width + _GAP * (len(columns) - 1) <= _PAGE_WIDTH
 
 
 def _side_by_side(keys: Sequence[Column], others: Sequence[Column]) -> list[list[Column]]:
-    """The keys with as many of the other columns as fit, and so on."""
+    """The keys with an even share of the other columns, in as few parts as fit."""
     parts = [list(keys)]
-    for column in others:
-        widths = [_natural_width(one, _WIDEST_TEXT) for one in (*parts[-1], column)]
-        if _room_left(widths) < 0 and len(parts[-1]) > len(keys):
-            parts.append(list(keys))
-        parts[-1].append(column)
+    for count in range(1, len(others) + 1):
+        share = math.ceil(len(others) / count)
+        parts = [[*keys, *others[start : start + share]] for start in range(0, len(others), share)]
+        if all(_fits(part, _WIDEST_TEXT, min(_SIZES.values())) for part in parts):
+            break
     return parts
 
 
-def _shared_widths(columns: Sequence[Column]) -> list[float]:
+def _size_of_type(columns: Sequence[Column]) -> str:
+    """The largest that fits, or else the smallest."""
+    fitting = (size for size, shrinking in _SIZES.items() if _fits(columns, _WIDEST_TEXT, shrinking))
+    return next(fitting, min(_SIZES, key=_SIZES.__getitem__))
+
+
+def _shared_widths(columns: Sequence[Column], shrinking: float) -> list[float]:
     """Text gets as much as the page has room for."""
-    widths: list[float] = []
-    for widest_text in range(_PAGE_WIDTH, _WIDEST_HEADER, -_GAP):
-        widths = [_natural_width(column, widest_text) for column in columns]
-        if _room_left(widths) >= 0:
-            break
-    return widths
+    fitting = (
+        width for width in range(_PAGE_WIDTH, _NARROWEST_TEXT, -_GAP) if _fits(columns, width, shrinking)
+    )
+    widest_text = next(fitting, _NARROWEST_TEXT)
+    return [_natural_width(column, widest_text) for column in columns]
 
 
 def _lines(cell: str, column: Column, width: float) -> list[str]:

@@ -7,6 +7,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+import numpy as np
+
 _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -20,63 +22,33 @@ _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
-_LETTERS = dict(zip("ßæÆœŒøØłŁı", ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i"]))
-_SIGNS = {"£": "pounds", "€": "texteuro", "¥": "textyen", "°": "textdegree", "§": "S", "–": "textendash"}
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρςστυφχψωΓΔΘΛΞΠΣΥΦΨΩ",
-        [
-            "alpha",
-            "beta",
-            "gamma",
-            "delta",
-            "varepsilon",
-            "zeta",
-            "eta",
-            "theta",
-            "iota",
-            "kappa",
-            "lambda",
-            "mu",
-            "nu",
-            "xi",
-            "pi",
-            "rho",
-            "varsigma",
-            "sigma",
-            "tau",
-            "upsilon",
-            "varphi",
-            "chi",
-            "psi",
-            "omega",
-            "Gamma",
-            "Delta",
-            "Theta",
-            "Lambda",
-            "Xi",
-            "Pi",
-            "Sigma",
-            "Upsilon",
-            "Phi",
-            "Psi",
-            "Omega",
-        ],
-    )
-)
-_OPERATORS = dict(zip("×·±≤≥≈∞", ["times", "cdot", "pm", "le", "ge", "approx", "infty"]))
+_IN_TEXT = {
+    "ß": "ss", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "ı": "i",
+    "£": "pounds", "€": "texteuro", "¥": "textyen", "°": "textdegree", "§": "S", "–": "textendash",
+    "—": "textemdash",
+}  # fmt: skip
+_IN_MATHEMATICS = {
+    "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "varepsilon", "ζ": "zeta", "η": "eta",
+    "θ": "theta", "ι": "iota", "κ": "kappa", "λ": "lambda", "μ": "mu", "ν": "nu", "ξ": "xi", "π": "pi",
+    "ρ": "rho", "ς": "varsigma", "σ": "sigma", "τ": "tau", "υ": "upsilon", "φ": "varphi", "χ": "chi",
+    "ψ": "psi", "ω": "omega", "Γ": "Gamma", "Δ": "Delta", "Θ": "Theta", "Λ": "Lambda", "Ξ": "Xi", "Π": "Pi",
+    "Σ": "Sigma", "Υ": "Upsilon", "Φ": "Phi", "Ψ": "Psi", "Ω": "Omega",
+    "×": "times", "·": "cdot", "±": "pm", "≤": "le", "≥": "ge", "≈": "approx", "∞": "infty",
+}  # fmt: skip
 _COMMANDS = (
     _SPECIAL
-    | {character: f"\\{name}{{}}" for character, name in (_LETTERS | _SIGNS).items()}
-    | {character: f"$\\{name}$" for character, name in (_GREEK | _OPERATORS).items()}
-    | {"−": "$-$", "—": r"\textemdash{}", "‘": "`", "’": "'", "“": "``", "”": "''"}
-    | dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo"))
+    | {character: f"\\{name}{{}}" for character, name in _IN_TEXT.items()}
+    | {character: f"$\\{name}$" for character, name in _IN_MATHEMATICS.items()}
+    | {"−": "$-$", "‘": "`", "’": "'", "“": "``", "”": "''"}
+    | dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo"))  # Greek letters that look like Latin ones
     | {character: f"$_{digit}$" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")}
     | {character: f"$^{digit}$" for digit, character in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
 )
-_ACCENTS = dict(
-    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0323", "`'^~=u.\"rHvcd")
-)
+_ACCENTS = {
+    "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u", "\u0307": ".",
+    "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0323": "d", "\u0327": "c",
+}  # fmt: skip
+"""The command for each combining mark."""
 
 _PLAIN_RANGE = (1e-4, 1e12)
 """A number outside it is written with a power of ten."""
@@ -85,6 +57,7 @@ _WIDEST_RATIO = 100
 """The numbers of a column share their decimals if none is more than this many times another."""
 
 _WHOLE = 1e-12
+"""A number within this share of a whole one is that."""
 
 
 def escaped(text: str) -> str:
@@ -98,7 +71,8 @@ def _character(character: str) -> str:
         return _COMMANDS[character]
     if character.isascii() and character.isprintable():
         return character
-    base, *marks = unicodedata.normalize("NFKD", character)
+    parts = unicodedata.normalize("NFKD", character)
+    base, marks = parts[0], parts[1:]
     if not marks and base != character:
         return _character(base)
     if marks and base.isascii() and base.isalpha() and all(mark in _ACCENTS for mark in marks):
@@ -116,6 +90,12 @@ def number(value: float, digits: int = 6) -> str:
         mantissa, exponent = f"{value:.{min(digits, 4) - 1}e}".split("e")
         return rf"${mantissa}\times10^{{{int(exponent)}}}$"
     return with_decimals(value, _decimals(value, digits))
+
+
+def signed(value: float, digits: int = 6) -> str:
+    """With its sign, and with no zeros at the end."""
+    size = np.format_float_positional(abs(value), digits, fractional=False, trim="-")
+    return f"${'-' if value < 0 else '+'}${size}"
 
 
 def with_decimals(value: float, decimals: int) -> str:
