@@ -122,7 +122,8 @@ def test_every_name_argument_and_option_is_still_there(release):
             assert default is None or repr(now[argument].default) == default, (name, argument)
             assert "POSITIONAL" not in kind or list(now)[position] == argument, (name, argument)
         for argument in now.keys() - {argument for argument, _, _ in arguments}:
-            assert now[argument].default is not inspect.Parameter.empty, (name, argument)
+            is_optional = now[argument].default is not inspect.Parameter.empty
+            assert is_optional or now[argument].kind.name == "VAR_KEYWORD", (name, argument)
     commands = typer.main.get_command(app).commands
     for name, options in interface["commands"].items():
         assert set(options) <= {option for param in commands[name].params for option in param.opts}

@@ -1,8 +1,8 @@
 """Random models of one's own, typed in as plain functions and given no hints, against an independent search.
 
-Each seed draws a model from the literature's usual kinds, its data, and its units of time, money and goods.
-The judge calls the same function with NumPy's operations, and shares no code with the library. Unlike the
-library, it is told a box that holds the optimum.
+Each seed draws a model from the literature's usual kinds, its data, its units of time, money and goods, and
+any layers of its numbers. The judge calls the same function with NumPy's operations, and shares no code with
+the library. Unlike the library, it is told a box that holds the optimum.
 """
 
 import argparse
@@ -11,144 +11,47 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
-from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy.optimize import differential_evolution, minimize
 
 import fuzzyinv_pyomo as fi
 
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(14)
+from .own_functions import INNER, LIBRARY, MODELS, NUMPY, discounts, reorder_point, series, vendor
+
+KINDS = {fi.Intuitionistic: 2, fi.Type2: 2, fi.Neutrosophic: 3}
+"""The number of layers of each."""
 
 
-def gauss(f, a, b):
-    return sum(w * s * (b - a) * f(a + (b - a) * s * s) for s, w in zip((NODES + 1) / 2, WEIGHTS))
+class Valuation(NamedTuple):
+    """``widths`` multiply the spreads of the numbers in each layer."""
+
+    defuzzifier: str
+    principle: str = "extension"
+    kind: type | None = None
+    widths: tuple = (1.0,)
+    weights: tuple = (1.0,)
 
 
-# The library gets e^x - 1 as people type it, which loses all its digits at a small enough x.
-LIBRARY = SimpleNamespace(
-    expm1=lambda x: pyo.exp(x) - 1,
-    exp=pyo.exp,
-    log=pyo.log,
-    min=fi.minimum,
-    max=fi.maximum,
-    integral=fi.integral,
-)
-NUMPY = SimpleNamespace(
-    expm1=np.expm1, exp=np.exp, log=np.log, min=np.minimum, max=np.maximum, integral=gauss
-)
-
-
-def credit(f, T, D, A, h, c, M, theta):
-    """Decay under a permissible delay in payments."""
-    early, late = f.min(T, M), f.max(T - M, 0)
-    lot = D * f.expm1(theta * T) / theta
-    return dict(
-        ordering=A / T,
-        purchasing=c * lot / T,
-        holding=h * (lot - D * T) / theta / T,
-        charged=2 * h * D * (f.exp(theta * late) - 1 - theta * late) / theta**2 / T,
-        earned=-h * D * (early * M - early**2 / 2) / T,
-        peak_stock=lot,
+def draw_valuation(rng, is_fuzzy):
+    valuation = Valuation(
+        str(rng.choice(["graded_mean", "signed_distance", "centroid"])),
+        "function" if rng.random() < 0.15 else "extension",
     )
+    if not is_fuzzy or rng.random() > 0.35:
+        return valuation
+    kind = list(KINDS)[rng.integers(len(KINDS))]
+    widths = (*rng.uniform(0.3, 1, KINDS[kind] - 1), 1.0)
+    return valuation._replace(kind=kind, widths=widths, weights=tuple(rng.dirichlet([4] * KINDS[kind])))
 
 
-def vendor(f, T, p, n, D, A, h, c, M):
-    """A price, n shipments to a set-up, and a fee for the time past a credit period."""
-    demand = D * (2 - p / (2 * c))
-    return dict(
-        revenue=p * demand,
-        purchasing=c * demand,
-        ordering=A * (1 + 8 / n) / T,
-        holding=h * demand * T * (1 + 0.4 * n) / 2,
-        fee=h * D * (T - f.min(T, M)),
-        peak_stock=demand * T,
-    )
-
-
-def series(f, T, p, D, A, h, c, theta):
-    """Linear demand, and the exponentials cut off after θ² as papers print them."""
-    demand, x = D * (2 - p / (2 * c)), theta * T
-    lot = demand * T * (1 + x / 2 + x**2 / 6)
-    holding = h * demand * T * (1 / 2 + x / 6 + x**2 / 24)
-    return dict(revenue=p * demand, purchasing=c * lot / T, ordering=A / T, holding=holding, peak_stock=lot)
-
-
-def advertising(f, T, p, n, D, A, h, c, theta):
-    """Isoelastic demand that rises with the number of advertisements."""
-    demand = D * n**0.1 * (p / c / 2) ** -2.2
-    lot = demand * f.expm1(theta * T) / theta
-    held = f.integral(lambda t: demand * f.expm1(theta * (T - t)) / theta, 0, T)
-    return dict(revenue=p * demand, purchasing=c * lot / T, ordering=A * (1 + n) / T, holding=h * held / T)
-
-
-def backlog(f, T, t1, p, D, A, h, c, theta, M):
-    """A chosen price, and a backlog that thins with the wait."""
-    demand, waiting = D * f.exp(1 - p / c / 2), M * f.log(1 + (T - t1) / M)
-    peak = demand * f.expm1(theta * t1) / theta
-    return dict(
-        revenue=p * demand * (t1 + waiting) / T,
-        purchasing=c * (peak + demand * waiting) / T,
-        ordering=A / T,
-        holding=h * (peak - demand * t1) / theta / T,
-        shortage=2 * h * demand * M * (T - t1 - waiting) / T,
-        peak_stock=peak,
-        in_order=t1 <= T,
-    )
-
-
-def preservation(f, T, spend, D, A, h, c, theta, M):
-    """Spending that slows decay, where none may be best."""
-    decay = theta * f.exp(-spend * M / A)
-    lot = D * f.expm1(decay * T) / decay
-    held = f.integral(lambda t: D * f.expm1(decay * (T - t)) / decay, 0, T)
-    return dict(ordering=A / T, purchasing=c * lot / T, holding=h * held / T, spent=spend, peak_stock=lot)
-
-
-def weibull(f, T, D, A, h, c, theta, M):
-    """Weibull decay and a demand that grows, as nested integrals."""
-
-    def stock(t):
-        return f.integral(
-            lambda u: D * (1 + 0.2 * u / M) * f.exp((theta * u) ** 1.5 - (theta * t) ** 1.5), t, T
-        )
-
-    return dict(ordering=A / T, purchasing=c * stock(0) / T, holding=h * f.integral(stock, 0, T) / T)
-
-
-def backorders(f, Q, share, D, A, h):
-    """The lot, and the share of it that is backordered."""
-    return dict(
-        ordering=A * D / Q,
-        holding=h * Q * (1 - share) ** 2 / 2,
-        shortage=3 * h * Q * share**2 / 2,
-        peak_stock=Q * (1 - share),
-    )
-
-
-def joint(f, T, k1, k2, k3, D, A, h):
-    """Three items that are ordered at whole multiples of a base cycle."""
-    return dict(
-        ordering=A * (1 + 0.3 / k1 + 0.5 / k2 + 0.4 / k3) / T,
-        holding=h * D * T * (k1 + 0.07 * k2 + 0.011 * k3) / 2,
-    )
-
-
-def discounts(f, Q, D, A, h, c, M):
-    """Two all-units discounts, as cases. Only the crisp numbers set their thresholds."""
-
-    def at(factor):
-        return dict(ordering=A * D / Q, holding=factor * h * Q / 2, purchasing=factor * c * D, peak_stock=Q)
-
-    return fi.Cases(plain=at(1), bulk=at(0.99) | dict(when=Q >= M), truck=at(0.97) | dict(when=Q >= 5 * M))
-
-
-MODELS = (credit, vendor, series, advertising, backlog, preservation, weibull, backorders, joint, discounts)
+def narrowed(corners, width):
+    return [corners[1] + width * (corner - corners[1]) for corner in corners]
 
 
 def draw(seed):
-    """The model, its parameters as (low, likely, high), each decision's box, and the defuzzifier."""
+    """The model, its parameters as (low, likely, high), each decision's box, and how it is valued."""
     rng = np.random.default_rng(seed)
     model = MODELS[rng.integers(len(MODELS))]
     year, money, good = 10 ** rng.uniform([-2, -2, -2], [3, 4, 3])
@@ -160,17 +63,29 @@ def draw(seed):
     data |= dict(h=about(3) * money / good / year, M=about(0.2) * year, theta=about(0.2) / year)
     if model is discounts:
         data["M"] = about(400) * good
+    lot = (2 * data["A"] * data["D"] / data["h"]) ** 0.5
+    inner = dict(
+        share_received=1.0, frequency=about(4, 0.3) * data["D"] / lot, lead_time=about(0.08, 0.3) * year
+    )
+    inner = {
+        name: (likely * rng.uniform(0.6, 1), likely, likely * rng.uniform(1, 1.5))
+        for name, likely in inner.items()
+    }
+    inner["surplus"] = (-lot * rng.uniform(0, 0.3), 0.0, lot * rng.uniform(0, 0.3))
     names = model.__code__.co_varnames[1 : model.__code__.co_argcount]
     data = {name: (value,) * 3 for name, value in data.items() if name in names}
-    fuzzy = [name for name in data if (model, name) not in ((discounts, "M"), (vendor, "c"), (series, "c"))]
+    crisp = {discounts: ("M",), vendor: ("c",), series: ("c",), reorder_point: ("D", "A", "h")}.get(model, ())
+    fuzzy = [name for name in data if name not in crisp]
     for name in rng.permutation(fuzzy)[: rng.integers(4)]:
         data[name] = tuple(data[name][0] * np.array([rng.uniform(0.6, 1), 1, rng.uniform(1, 1.5)]))
+    data |= {name: inner[name] for name in INNER if name in names}
     cost = data.get("c", (1, 1))[1]
     boxes = dict(T=(0.005 * year, 5 * year), t1=(0.002 * year, 5 * year), Q=(5 * good, 2e4 * good))
     boxes |= dict(p=(cost, (3.99 if model in (vendor, series) else 12) * cost), share=(1e-3, 1), n=(1, 400))
     boxes |= dict(spend=(1e-7 * money / year, 2e4 * money / year), k1=(1, 4), k2=(1, 12), k3=(1, 30))
+    boxes |= dict(S=(good, 2e4 * good), r=(good, 2e3 * good))
     boxes = {name: boxes[name] for name in names if name not in data}
-    return model, data, boxes, rng.choice(["graded_mean", "signed_distance", "centroid"]), rng
+    return model, data, boxes, draw_valuation(rng, any(low < high for low, _, high in data.values())), rng
 
 
 def is_integer(name):
@@ -180,42 +95,58 @@ def is_integer(name):
 class Judge:
     """Ends of cuts come from a grid of scenarios, and their integral from the midpoint rule."""
 
-    def __init__(self, model, data, boxes, defuzzifier, storage):
+    def __init__(self, model, data, boxes, valuation, storage):
         self.model, self.data, self.boxes = model, data, boxes
-        self.defuzzifier, self.storage = defuzzifier, storage
+        self.valuation, self.storage = valuation, storage
         self.fuzzy = [name for name, (low, _, high) in data.items() if low < high]
 
     def levels(self, name, heights):
         """The unit cost also sets the scale of a chosen price, so the profit may peak inside its cut."""
+        if name in INNER:
+            return np.linspace(0, 1, 2 * heights + 1)
         if name == "c" and "p" in self.boxes and heights >= 400:
             return np.linspace(0, 1, 201)
-        return (0, 0.5, 1) if heights > 12 else (0, 1)
+        return (0, 0.5, 1) if heights > 12 and self.data.keys().isdisjoint(INNER) else (0, 1)
 
     def merit(self, x, heights=12):
         """The cost or minus the profit of each policy, with a steep charge for breaking the storage limit."""
         alphas = ((np.arange(heights) + 0.5) / heights if self.fuzzy else np.array([0.5]))[:, None, None]
-        shares = np.array(list(product(*(self.levels(name, heights) for name in self.fuzzy))))
-        v = {name: likely for name, (_, likely, _) in self.data.items()}
-        for name, share in zip(self.fuzzy, shares.T):
-            low, likely, high = self.data[name]
-            v[name] = likely + (1 - alphas) * (low + share[:, None] * (high - low) - likely)
         with np.errstate(all="ignore"):
-            found, merits = self.model(NUMPY, **x, **v), []
-            for case in found.values() if isinstance(found, fi.Cases) else [found]:
-                holds = case.pop("when", True) & case.pop("in_order", True)
-                peak, revenue = case.pop("peak_stock", 0.0), case.pop("revenue", 0.0)
-                merit = self.value(sum(case.values()) - revenue, alphas)
+            layers = [self.cases(x, alphas, width) for width in self.valuation.widths]
+            merits = []
+            for of_case in zip(*layers):
+                merit, peak, broken = (
+                    sum(map(np.multiply, self.valuation.weights, of)) for of in zip(*of_case)
+                )
                 if self.storage:
-                    over = np.maximum(self.value(peak, alphas) / self.storage - 1 - 1e-9, 0)
-                    merit = merit + 5 * abs(merit) * over
-                merits.append(np.where(holds & np.isfinite(merit), merit, np.inf))
+                    merit = merit + 5 * abs(merit) * np.maximum(peak / self.storage - 1 - 1e-9, 0)
+                merits.append(np.where((broken == 0) & np.isfinite(merit), merit, np.inf))
         return np.min(merits, axis=0)
 
+    def cases(self, x, alphas, width):
+        """For each case in one layer: its merit, its peak stock, and whether its conditions are broken."""
+        shares = np.array(list(product(*(self.levels(name, len(alphas)) for name in self.fuzzy))))
+        levels = np.array([0.0, 1.0])[:, None, None] if self.valuation.principle == "function" else alphas
+        v = {name: likely for name, (_, likely, _) in self.data.items()}
+        for name, share in zip(self.fuzzy, shares.T):
+            low, likely, high = narrowed(self.data[name], width)
+            v[name] = likely + (1 - levels) * (low + share[:, None] * (high - low) - likely)
+        found, cases = self.model(NUMPY, **x, **v), []
+        for case in found.values() if isinstance(found, fi.Cases) else [found]:
+            holds = case.pop("when", True) & case.pop("in_order", True)
+            peak, revenue = case.pop("peak_stock", 0.0), case.pop("revenue", 0.0)
+            values = (
+                self.value(table + 0 * levels, alphas) for table in (sum(case.values()) - revenue, peak)
+            )
+            cases.append((*values, np.logical_not(holds)))
+        return cases
+
     def value(self, table, alphas):
-        table = table + 0 * alphas
         low, high, alphas = table.min(axis=1), table.max(axis=1), alphas[:, 0]
+        if self.valuation.principle == "function":
+            low, high = (ends[0] + alphas * (ends[1] - ends[0]) for ends in (low, high))
         weights = {"graded_mean": alphas, "centroid": high - low + 1e-14 * abs(high)}.get(
-            self.defuzzifier, 1.0
+            self.valuation.defuzzifier, 1.0
         )
         weights = weights + 0 * low
         return (weights * (low + high) / 2).sum(axis=0) / weights.sum(axis=0)
@@ -243,9 +174,17 @@ class Judge:
         return self.policy(z)
 
 
+def as_given(corners, valuation):
+    if corners[0] == corners[2]:
+        return corners[1]
+    if valuation.kind is None:
+        return list(corners)
+    return valuation.kind(*(narrowed(corners, width) for width in valuation.widths))
+
+
 def problem(seed):
-    model, data, boxes, defuzzifier, rng = draw(seed)
-    judge = Judge(model, data, boxes, defuzzifier, None)
+    model, data, boxes, valuation, rng = draw(seed)
+    judge = Judge(model, data, boxes, valuation, None)
     rival = judge.search(seed)
     found = model(NUMPY, **rival, **{name: own[1] for name, own in data.items()})
     if "peak_stock" in found.get("plain", found) and rng.random() < 0.4:
@@ -254,7 +193,7 @@ def problem(seed):
     decisions = {name: fi.Decision(1, integer=True) if is_integer(name) else fi.Decision() for name in boxes}
     if "share" in boxes:
         decisions["share"] = fi.Decision(0, 1)
-    values = {name: list(own) if own[0] < own[2] else own[1] for name, own in data.items()}
+    values = {name: as_given(corners, valuation) for name, corners in data.items()}
     objective = "profit" if "revenue" in found else "cost"
     return fi.Custom(partial(model, LIBRARY), objective=objective, **decisions, **values), judge, rival
 
@@ -263,8 +202,10 @@ def verdict(seed):
     item, judge, rival = problem(seed)
     best, begun = judge.fine(rival), time.perf_counter()
     limits = {"storage": judge.storage} if judge.storage else None
+    defuzzifier, principle, kind, _, weights = judge.valuation
+    settings = dict(limits=limits, principle=principle, weights=weights if kind else None)
     try:
-        result = fi.solve(fi.build(item, str(judge.defuzzifier), limits=limits))
+        result = fi.solve(fi.build(item, defuzzifier, **settings))
     except fi.SolveError as error:
         loses = item.objective == "profit" and best >= 0
         return "rightly refused" if loses else "unsolved", str(error), time.perf_counter() - begun

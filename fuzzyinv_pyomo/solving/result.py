@@ -264,7 +264,8 @@ class Result:
         if self.order_quantity_support:
             ends = " to ".join(map(show, self.order_quantity_support))
             in_all = " in all" if self.items else ""
-            yield "the lot varies", f"from {ends}{in_all}, as the cycle is fixed"
+            reason = "" if self.model == "custom" else ", as the cycle is fixed"
+            yield "the lot varies", f"from {ends}{in_all}{reason}"
 
     def _variable_lines(self) -> _Lines:
         for name, value in list(self.variables.items())[:_MOST_VARIABLES]:
