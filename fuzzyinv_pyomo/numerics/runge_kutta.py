@@ -46,8 +46,8 @@ _BUTCHER = _Method(
 _CLASSICAL = _Method(
     (0, 1 / 2, 1 / 2, 1), ((), (1 / 2,), (0, 1 / 2), (0, 0, 1)), (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 )
-"""For the first step of a steep grading, which is tiny. There Butcher's negative coefficients would take a
-stock that rises from 0 to below 0, where a root of it has no value."""
+"""For the first steps of a steep grading, which are tiny. There Butcher's negative coefficients would take
+a stock that rises from 0 to below 0, where a root of it has no value."""
 
 _MILD_GRADING = 3
 """A steeper grading than this leaves long steps in the middle, and gets more steps in proportion."""
@@ -68,10 +68,10 @@ def state_at_end(
             state = _stepped(rate, _even_clock(first, length), length, state, [_BUTCHER] * steps)
             continue
         half, count = length / 2, math.ceil(steps / 2 * max(1, grading / _MILD_GRADING))
-        methods = [_BUTCHER] * count
-        opening = _CLASSICAL if grading > _MILD_GRADING else _BUTCHER
-        state = _stepped(rate, _clock_away_from(first, half, grading), half, state, [opening, *methods[1:]])
-        state = _stepped(rate, _clock_towards(last, half, grading), half, state, methods)
+        tiny = min(math.ceil(grading / _MILD_GRADING) - 1, count)
+        opening = [_CLASSICAL] * tiny + [_BUTCHER] * (count - tiny)
+        state = _stepped(rate, _clock_away_from(first, half, grading), half, state, opening)
+        state = _stepped(rate, _clock_towards(last, half, grading), half, state, [_BUTCHER] * count)
     return state
 
 

@@ -85,13 +85,29 @@ def moved_to(part: BatchValues, x: Arrays) -> BatchValues:
 
 
 def _matching(held: np.ndarray, found: np.ndarray) -> np.ndarray:
-    """For each held breakpoint, the found one of its item that is next to it and to no other, or NaN."""
+    """For each held breakpoint: the found one of its rank, or else one next to it alone, or NaN."""
     nowhere = np.full(held.shape[1], np.inf)
     found = np.vstack([np.where(found < 1, found, np.inf), nowhere])
     distances = np.nan_to_num(abs(found[None] - held[:, None]), nan=np.inf, posinf=np.inf)
     distances = np.where(distances <= distances.min(axis=0), distances, np.inf)
     nearest = np.take_along_axis(found, distances.argmin(axis=1), axis=0)
-    return np.where((distances.min(axis=1) < _SAME_BREAKPOINT) & (held < 1), nearest, np.nan)
+    matched = np.where((distances.min(axis=1) < _SAME_BREAKPOINT) & (held < 1), nearest, np.nan)
+    return np.where(_keep_their_order(held, found), _by_rank(held, found), matched)
+
+
+def _by_rank(held: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """The first found breakpoint for the first held one, and so on, or NaN. Both are in rising order."""
+    padded = np.vstack([found, np.full(held.shape, np.inf)])[: len(held)]
+    return np.where((held < 1) & (padded < 1), padded, np.nan)
+
+
+def _keep_their_order(held: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """For each item, whether it has as many as before, each near that of its rank.
+
+    Those of two similar layers lie closer together than they move, so that the nearest is the wrong one.
+    """
+    is_near = abs(_by_rank(held, found) - held) < _SAME_BREAKPOINT
+    return ((held < 1).sum(axis=0) == (found < 1).sum(axis=0)) & (is_near | (held >= 1)).all(axis=0)
 
 
 def _slopes(here: Positions, moved: Positions, step: np.ndarray, traits: Traits) -> Positions:

@@ -44,11 +44,10 @@ class _Candidate(NamedTuple):
 
 
 def quick_plan(
-    instance: Instance, subproblem: Subproblem, unstocked_merits: np.ndarray, x: Arrays
+    instance: Instance, subproblem: Subproblem, levels: np.ndarray, unstocked_merits: np.ndarray, x: Arrays
 ) -> PolicyValues | None:
     """``x`` is the first candidate. None if no choice of candidates fits."""
-    assert subproblem.most_use is not None
-    levels, shown = subproblem.most_use[:, 0], _roughly_valued(instance, subproblem, x)
+    shown = _roughly_valued(instance, subproblem, x)
     candidates, room = [shown], levels
     shown_fits = np.isfinite(shown.merits).all() and (shown.uses.sum(axis=1) <= levels).all()
     if not shown_fits:

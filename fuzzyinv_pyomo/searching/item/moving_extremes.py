@@ -64,7 +64,7 @@ def _true_values(values: BatchValues, subproblem: Subproblem, items: np.ndarray,
     if alpha_grid.has_item_breakpoints:
         unvalued = BatchValues(batch, alpha_grid.with_breakpoints(()), x, values.grid, {})
         alpha_grid = alpha_grid.with_breakpoints(find_breakpoints(unvalued, families, _ZOOMS))
-    elif alpha_grid.is_refinable:
+    elif alpha_grid.is_refinable and not subproblem.end_weights:  # those belong to the present α-levels
         alpha_grid = alpha_grid.at_order(max(alpha_grid.order, _ORDER_WITHOUT_BREAKPOINTS))
     extreme = BatchValues(batch, alpha_grid, x, values.grid, {}).in_extreme_scenarios(families)
     return of_copies.evaluate(extreme).reshape(-1, trials, len(items))

@@ -8,12 +8,13 @@ local optima, and a policy with each item at its best.
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...formulas.reasons import has_reason
+from ...models.limits import LIMITS
 from ...phrases import plural
 from ...scenarios.alpha_grid import AlphaGrid
 from ...scenarios.batch import Arrays, Batch
@@ -24,7 +25,7 @@ from ...scenarios.refining import accuracy
 from ..ranking import lowest_of_each
 from .enumeration import Enumeration, is_enumerable
 from .local_optima import LocalOptima, descend, natural_starts
-from .subproblem import Subproblem
+from .subproblem import SEARCH_GRID, Subproblem
 from .wide_search import other_optima
 
 logger = logging.getLogger(__name__)
@@ -42,6 +43,9 @@ _ORDER_AT_EXPIRY = 6
 _MOST_SEARCH_ORDER, _NEARLY_ALL = 8, 0.98
 """A catalogue is searched again, at up to this order, if that suits nearly all its items much better."""
 
+_MOVES_FOR_A_SIGN = (-6.0, -3.0, -1.0, 0.0, 1.0, 3.0, 6.0)
+"""A quantity's sign is looked at so far from the natural sizes, along each coordinate of the search."""
+
 
 BatchOptima = LocalOptima | Enumeration
 
@@ -53,10 +57,29 @@ class ItemOptima(NamedTuple):
     best: PolicyValues
 
 
-def within_limits(limits: Sequence[tuple[Key, float]], size: int) -> Subproblem:
-    """The subproblem in which no item on its own uses more than all of a limit."""
-    levels = np.array([level for _, level in limits]).reshape(-1, 1)
-    return Subproblem(tuple(key for key, _ in limits), most_use=np.broadcast_to(levels, (len(limits), size)))
+def within_limits(instance: Instance, limits: Mapping[str, tuple[Key, float]]) -> Subproblem:
+    """The subproblem in which no item uses more than all of a limit, unless others can offset that."""
+    most = [np.inf if _may_be_offset(instance, name) else level for name, (_, level) in limits.items()]
+    most_use = np.broadcast_to(np.reshape(most, (-1, 1)), (len(limits), instance.size))
+    return Subproblem(tuple(key for key, _ in limits.values()), most_use=most_use)
+
+
+def _may_be_offset(instance: Instance, limit: str) -> bool:
+    """Whether some item of a catalogue can have a negative use, as when it takes up what others emit."""
+    if limit in LIMITS or not instance.is_catalogue:
+        return False
+    quantity = instance.use_of(limit)
+    for batch in instance.batches:
+        if quantity not in batch.traits.quantities:
+            continue
+        axes = np.eye(batch.space.dimensions)
+        z = np.multiply.outer(np.hstack([move * axes for move in _MOVES_FOR_A_SIGN]), np.ones(batch.size))
+        x = Subproblem().locate(batch, z, clip=True)
+        with np.errstate(all="ignore"):
+            uses = [batch.formula.quantity(quantity, v, x, SEARCH_GRID) for v in batch.support]
+        if any(np.any(use < 0) for use in uses):
+            return True
+    return False
 
 
 def unstocked_merits(batches: Sequence[Batch], size: int) -> np.ndarray:
@@ -149,8 +172,8 @@ def item_optima(
 
 def optima_within_own_limits(instance: Instance) -> ItemOptima:
     """Under the instance's limits alone, with nothing that a user has added to its model."""
-    limits = [(instance.limit_key(name), level) for name, level in instance.limits.levels.items()]
-    subproblem = within_limits(limits, instance.size)
+    limits = {name: (instance.limit_key(name), level) for name, level in instance.limits.levels.items()}
+    subproblem = within_limits(instance, limits)
     return item_optima(instance.batches, instance.alpha_grid, subproblem, instance.families)
 
 

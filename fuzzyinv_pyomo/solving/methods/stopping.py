@@ -131,7 +131,9 @@ class Fallback:
         policies, reasons = [], {}
         for block, x in zip(task.blocks, points):
             unstocked_merits = np.where(optional(task, block), block.unstocked_merits, np.inf)
-            policy = quick_plan(block.instance, task.subproblem(block), unstocked_merits, x)
+            policy = quick_plan(
+                block.instance, task.subproblem(block), task.shared_levels(block), unstocked_merits, x
+            )
             if policy is None:
                 return None
             policies.append(policy)

@@ -145,13 +145,19 @@ class Task:
 
     def subproblem(self, block: Block) -> Subproblem:
         """Except on the general route, it holds all that constrains the items."""
-        subproblem = replace(within_limits(list(block.limits.values()), block.size), bounds=block.ranges)
+        subproblem = replace(within_limits(block.instance, block.limits), bounds=block.ranges)
         if block is not self.priced_block or block.instance.is_catalogue:
             return with_pools(subproblem, self._priced_pools)
         if self.other_constraints or self.within_goal:
             families = tuple(block.instance.families)
             subproblem = replace(subproblem, constraints=self._constraints_on_one_item, families=families)
         return replace(subproblem, seeks_index=self.seeks_index)
+
+    def shared_levels(self, block: Block) -> np.ndarray:
+        """Those of the limits of the ``subproblem``."""
+        return np.array(
+            [*(level for _, level in block.limits.values()), *(p.level for p in self._priced_pools)]
+        )
 
     def shared_constraints(self, block: Block) -> list[Any]:
         """Those behind the limits of the ``subproblem``."""
