@@ -7,8 +7,9 @@ The method is Butcher's explicit Runge–Kutta method of order 6, which has seve
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from ..symbolic.algebra import Num, positive
@@ -52,27 +53,90 @@ a stock that rises from 0 to below 0, where a root of it has no value."""
 _MILD_GRADING = 3
 """A steeper grading than this leaves long steps in the middle, and gets more steps in proportion."""
 
+_GRADING_AT_A_SWITCH = 2
+"""A switch is located only to the square of a step, so the rate is not to be read right beside it."""
 
-def state_at_end(
-    rate: Rate, start: Num, end: Num, initial: Sequence[Num], breaks: Sequence[Num], steps: int, grading: int
-) -> Sequence[Num]:
-    """Forwards or backwards, with so many ``steps`` from each of the ``breaks`` to the next.
+_NO_DISTANCE, _TIE_BREAK = 1e-30, 1e-6
+"""The first keeps 0/0 away. A switch that starts at 0 takes its first sign from the step that follows."""
+
+
+class Equation(NamedTuple):
+    """dy/dt = rate(t, y), from ``start`` to ``end``, forwards or backwards.
+
+    Attributes:
+        breaks: the times at which the rate has a kink.
+        switches: like the rate, a function of the time and the states. The rate has a kink wherever one of
+            its values changes sign.
+    """
+
+    rate: Rate
+    start: Num
+    end: Num
+    initial: Sequence[Num]
+    breaks: Sequence[Num]
+    switches: Rate | None = None
+
+
+def state_at_end(equation: Equation, steps: int, grading: int) -> Sequence[Num]:
+    """With so many ``steps`` from each break to the next. A first pass turns any switches into breaks.
 
     A ``grading`` above 1 crowds the steps towards both ends of each stretch, by the substitution
     t = s^grading. That is for a rate with a root or a fractional power, which may not be smooth there.
     """
-    state = initial
-    for first, last in pairwise(_times_in_order(start, end, breaks)):
-        length = named("span", "the length of a stretch of time", last - first)
-        if grading == 1:
-            state = _stepped(rate, _even_clock(first, length), length, state, [_BUTCHER] * steps)
-            continue
-        half, count = length / 2, math.ceil(steps / 2 * max(1, grading / _MILD_GRADING))
-        tiny = min(math.ceil(grading / _MILD_GRADING) - 1, count)
-        opening = [_CLASSICAL] * tiny + [_BUTCHER] * (count - tiny)
-        state = _stepped(rate, _clock_away_from(first, half, grading), half, state, opening)
-        state = _stepped(rate, _clock_towards(last, half, grading), half, state, [_BUTCHER] * count)
+    if equation.switches is not None:
+        crossings = _crossings(equation, equation.switches, _path(equation, steps, grading))
+        equation = equation._replace(breaks=[*equation.breaks, *crossings])
+        grading = max(grading, _GRADING_AT_A_SWITCH)
+    _, state = deque(_path(equation, steps, grading), maxlen=1)[0]
     return state
+
+
+def _path(equation: Equation, steps: int, grading: int) -> Iterator[tuple[Num, Sequence[Num]]]:
+    """The time and the state after each step."""
+    state = equation.initial
+    for first, last in pairwise(_times_in_order(equation.start, equation.end, equation.breaks)):
+        length = named("span", "the length of a stretch of time", last - first)
+        for clock, span, methods in _legs(first, last, length, steps, grading):
+            step = named("step", "the mean length of a step", span / len(methods))
+            for number, method in enumerate(methods):
+                ticks = [clock((number + node) / len(methods)) for node in method.nodes]
+                state = _stepped(equation.rate, method, ticks, step, state)
+                yield ticks[-1][0], state
+
+
+def _legs(
+    first: Num, last: Num, length: Num, steps: int, grading: int
+) -> list[tuple[_Clock, Num, list[_Method]]]:
+    """Of one stretch: each with its clock, its length, and a method for each of its steps."""
+    if grading == 1:
+        return [(_even_clock(first, length), length, [_BUTCHER] * steps)]
+    half, count = length / 2, math.ceil(steps / 2 * max(1, grading / _MILD_GRADING))
+    tiny = min(math.ceil(grading / _MILD_GRADING) - 1, count)
+    return [
+        (_clock_away_from(first, half, grading), half, [_CLASSICAL] * tiny + [_BUTCHER] * (count - tiny)),
+        (_clock_towards(last, half, grading), half, [_BUTCHER] * count),
+    ]
+
+
+def _crossings(equation: Equation, switches: Rate, path: Iterable[tuple[Num, Sequence[Num]]]) -> list[Num]:
+    """When each switch changes sign, by linear interpolation, or the end if it never does.
+
+    A model cannot branch, so this adds up the time for which the switch has its first sign. That is right if
+    it changes sign once. Otherwise it gives a break that does no harm and no good.
+    """
+    times, distances = [], []
+    for time, state in chain([(equation.start, equation.initial)], path):
+        times.append(named("span", "the time after a step", time))
+        distances.append([named("switch", "the distance to a kink", gap) for gap in switches(time, state)])
+    crossings = []
+    for of_switch in zip(*distances):
+        signs = [(a + b) / (abs(a) + abs(b) + _NO_DISTANCE) for a, b in pairwise(of_switch)]
+        at_first = of_switch[0] + _TIE_BREAK * of_switch[1]
+        first_sign = at_first / (abs(at_first) + _NO_DISTANCE)
+        balance = sum(sign * (later - earlier) for sign, (earlier, later) in zip(signs, pairwise(times)))
+        crossing = (equation.start + equation.end + first_sign * balance) / 2
+        crossings.append(named("span", "the time at which a state reaches a kink", crossing))
+    return crossings
 
 
 def _times_in_order(start: Num, end: Num, breaks: Sequence[Num]) -> list[Num]:
@@ -98,24 +162,18 @@ def _clock_towards(last: Num, length: Num, grading: int) -> _Clock:
 
 
 def _stepped(
-    rate: Rate, clock: _Clock, length: Num, state: Sequence[Num], methods: Sequence[_Method]
+    rate: Rate, method: _Method, ticks: Sequence[tuple[Num, float]], step: Num, state: Sequence[Num]
 ) -> Sequence[Num]:
-    """One step by each of the methods."""
-    steps = len(methods)
-    step = named("step", "the mean length of a step", length / steps)
-    for number, method in enumerate(methods):
-        slopes: list[Sequence[Num]] = []
-        paces: list[float] = []
-        for node, shares in zip(method.nodes, method.stages):
-            time, pace = clock((number + node) / steps)
-            if pace == 0:  # time stands still here, and the rate may be infinite
-                slopes.append([0.0] * len(state))
-            else:
-                stage = _advanced(state, step, shares, paces, slopes)
-                slopes.append([named("slope", "a rate of change", slope) for slope in rate(time, stage)])
-            paces.append(pace)
-        state = _advanced(state, step, method.weights, paces, slopes)
-    return state
+    """After one step. The ``ticks`` are the clock's at each of the method's nodes."""
+    slopes: list[Sequence[Num]] = []
+    paces = [pace for _, pace in ticks]
+    for (time, pace), shares in zip(ticks, method.stages):
+        if pace == 0:  # time stands still here, and the rate may be infinite
+            slopes.append([0.0] * len(state))
+        else:
+            stage = _advanced(state, step, shares, paces, slopes)
+            slopes.append([named("slope", "a rate of change", slope) for slope in rate(time, stage)])
+    return _advanced(state, step, method.weights, paces, slopes)
 
 
 def _advanced(

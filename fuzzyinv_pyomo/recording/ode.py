@@ -41,7 +41,8 @@ def ode(
         start: the time at which the state is known.
         end: the time at which it is wanted, which may be earlier.
         initial: the state at ``start``: a number, or a tuple for several equations.
-        breaks: the times at which the rate has a kink, unless that is where two straight lines cross.
+        breaks: the times at which the rate has a kink. None is needed where two straight lines cross, or
+            where a state passes a level.
 
     Returns:
         A value, or a tuple of values, like ``initial``.

@@ -7,6 +7,7 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import pyomo.core.expr as ex
 
 from ..numerics.panels import Panel, split
 from ..numerics.quadrature import Grid, crowding_for
-from ..numerics.runge_kutta import state_at_end
+from ..numerics.runge_kutta import Equation, state_at_end
 from ..symbolic import algebra, normal
 from ..symbolic.algebra import Num, Scenario, dot, is_numeric
 from ..symbolic.composite import Calculation, Composite
@@ -230,13 +231,20 @@ class ProgramRun:
             found = self._work(bodies, time, {**given, time: at, "states": states}, axes)
             return [found[body] for body in bodies]
 
+        def switches(at: Num, states: Sequence[Num]) -> list[Num]:
+            sides = [self.program.steps[kink].inputs for kink in kind.switches]
+            found = self._work(tuple(chain(*sides)), time, {**given, time: at, "states": states}, axes)
+            return [found[first] - sum(found[other] for other in others) for first, *others in sides]
+
+        initial, breaks = others[: step.detail], others[step.detail :]
+        equation = Equation(rates, start, end, initial, breaks, switches if kind.switches else None)
         count = max(_FEWEST_STEPS, self.grid.order**2 // _ORDER_OF_AS_MANY_STEPS)
         if self.shaken:
             count = int(_SHAKEN_STEPS * count)
         grading = 1
         if kind.fractional:
             grading = _GRADING_OF_ROOTS * (self.bend if kind.rough else 1)
-        return state_at_end(rates, start, end, others[: step.detail], others[step.detail :], count, grading)
+        return state_at_end(equation, count, grading)
 
     def _order(self) -> int:
         """A search spends about as much on an integral however deeply it is nested."""

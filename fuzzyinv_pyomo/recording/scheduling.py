@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from .program import OVER_TIME, Program
+from .program import KINKS, OVER_TIME, Program
 
 
 class Kind(NamedTuple):
@@ -18,6 +18,7 @@ class Kind(NamedTuple):
         rough, both_ends: whether they may not be smooth at the start of a panel, and also at its end.
         curved: whether they read a curve of the library's.
         fractional: whether they have any root, logarithm or fractional power that varies with time.
+        switches: an ode's kinks that depend on its states.
     """
 
     given: tuple[int, ...]
@@ -25,6 +26,7 @@ class Kind(NamedTuple):
     both_ends: bool
     curved: bool
     fractional: bool
+    switches: tuple[int, ...]
 
 
 @lru_cache(maxsize=1024)
@@ -42,7 +44,16 @@ def kind_of(program: Program, number: int) -> Kind:
     directions = set().union(*(program.rough.get(step, ()) for step in inside))
     curved = any(program.steps[step].operation == "curve" for step in inside)
     fractional = any(program.is_fractional(program.steps[step]) for step in inside)
-    return Kind(tuple(sorted(given)), bool(directions), -1 in directions, curved, fractional)
+    switches = tuple(step for step in inside if step in seen and _is_switch(program, step, time))
+    return Kind(tuple(sorted(given)), bool(directions), -1 in directions, curved, fractional, switches)
+
+
+def _is_switch(program: Program, number: int, time: int) -> bool:
+    """A kink within an inner integral is none, since that smooths it out."""
+    if program.steps[number].operation not in KINKS or max(program.times[number]) != time:
+        return False
+    behind = (program.steps[step] for step in program.behind([number]))
+    return any(step.operation == "state" and step.inputs == (time,) for step in behind)
 
 
 def _needs(program: Program, number: int) -> Iterator[int]:

@@ -19,6 +19,7 @@ from ..formulas.reasons import Reason
 from ..scenarios.batch_values import Key
 from ..scenarios.policy_values import PolicyValues
 from ..scenarios.refining.accuracy import loses_digits
+from ..scenarios.refining.time_nodes import with_time_orders
 from ..searching.item.neighbours import gains_nearby
 from .checks import ACCURATE, ACCURATE_INTEGRAL, BEATEN, FEASIBLE, Check, Errors, measured
 from .polishing.polish import Polished
@@ -274,6 +275,8 @@ def _gain_of_best_start(task: Task, plan: Plan, starts: Sequence[Plan], duals: D
 def _gain(task: Task, plan: Plan, rival: Plan, duals: Duals) -> float | None:
     """What a rival gains, or None if it is not feasible."""
     if task.route is not Route.GENERAL:
+        if task.merit(rival) < task.merit(plan):
+            rival = _on_as_many_time_nodes(plan, rival)
         return task.merit(plan) - task.merit(rival) if is_feasible(task, rival) else None
 
     # Interpolation leaves a table's plan a trace outside a constraint.
@@ -291,6 +294,12 @@ def _gain(task: Task, plan: Plan, rival: Plan, duals: Duals) -> float | None:
     if gain > 0 and not is_feasible(task, rival):
         return 0.0
     return gain
+
+
+def _on_as_many_time_nodes(plan: Plan, rival: Plan) -> Plan:
+    """The checks may have given the plan more than any start was given."""
+    orders = (policy.gather(lambda part: part.grid.order).astype(int) for policy in plan.policies)
+    return replace(rival, policies=tuple(map(with_time_orders, rival.policies, orders)))
 
 
 def _on_the_same_nodes(plan: Plan, rival: Plan) -> Plan:
