@@ -15,6 +15,7 @@ from ..scenarios.batch import AlphaLevels
 from ..scenarios.batch_values import PRODUCTS, Key, defuzzify, is_fuzzy
 from ..scenarios.instance import Instance, derived
 from ..scenarios.policy_values import PolicyValues
+from ..scenarios.refining.rivals import has_ridge
 from ..symbolic.deferred import EveryRow, RowConstraints, defer, fill_later, remember
 from ..symbolic.inlining import inlined
 from ..symbolic.naming import named, naming
@@ -80,7 +81,8 @@ def assemble(
     """Write the expressions anew. Variables and named expressions keep their identity, so that the user's
     constraints on them stay valid. With ``follows``, every item's scenarios move with its decisions."""
     block = components.block
-    _renew_inner(block, any(formula.traits.has_kink for formula in instance.formulas))
+    has_kink = any(formula.traits.has_kink for formula in instance.formulas)
+    _renew_inner(block, has_kink or any(has_ridge(part, follows) for part in shown.parts))
     names = None if instance.codes else Names(block.inner)
     keys = _labelled(components, instance, earlier.keys if earlier else {})
     _declare_named(block, instance, keys)

@@ -16,6 +16,7 @@ from ..formulas.reasons import Reason
 from ..scenarios.batch_values import BatchValues, Key
 from ..scenarios.instance import Instance
 from ..scenarios.policy_values import PolicyValues
+from ..scenarios.refining.rivals import has_ridge
 from . import assembly, edits, scaling, variables
 from .components import Components
 from .decisions import Decisions
@@ -230,7 +231,7 @@ def _structure(instance: Instance, policy_values: PolicyValues, follows: bool) -
     sharp = [policy_values.has_no_width(key.name) for key in totals if not policy_values.adds_up(key)]
     if instance.alpha_grid.goal:
         sharp.append(policy_values.has_no_width(OBJECTIVE))
-    layouts = [_layout(part) for part in policy_values.parts]
+    layouts = [(_layout(part), has_ridge(part, follows)) for part in policy_values.parts]
     return instance.defuzzifier, totals, instance.cuts, sharp, follows, layouts
 
 

@@ -15,6 +15,7 @@ from ..formulas.spaces.space import REACH
 from ..scenarios.batch import Batch
 from ..scenarios.batch_values import BatchValues, Family
 from ..scenarios.guards import guard_sizes
+from ..scenarios.refining.rivals import has_ridge, rivals_of
 from ..scenarios.refining.sensitivities import Drift, drifts
 from ..symbolic.deferred import Prototype
 from . import variables
@@ -34,6 +35,7 @@ class BatchTemplate:
     ) -> None:
         self.components, self.names = components, names
         self.follows = follows or batch_values.batch.traits.has_moving_kink
+        self.has_ridge = has_ridge(batch_values, follows)
         self.states: dict[Slot, list[Any]] = {}
         self._params: dict[tuple[Slot, int], Any] = {}
         self._writer: tuple[int, Writer] | None = None
@@ -50,6 +52,7 @@ class BatchTemplate:
         """Take the scenarios, edges and sizes of another policy with the same structure."""
         self.batch_values, self.batch = batch_values, batch_values.batch
         self._scales = {name: 1 / variables.usable(size) for name, size in guard_sizes(batch_values).items()}
+        self._rivals = rivals_of(batch_values).positions if self.has_ridge else {}
         self._known_drifts: dict[str, Drift] | None = None
         for (slot, row), param in self._params.items():
             param.set_value(float(self.values(slot)[row]))
@@ -109,7 +112,10 @@ class BatchTemplate:
                 for name, shape in self.batch.shapes.items()
             }
             leaf = partial(self._component, row=row, data=data)
-            self._writer = row, Writer(self.batch, alpha_grid, grid, leaf, self.follows, self.names)
+            self._writer = (
+                row,
+                Writer(self.batch, alpha_grid, grid, leaf, self.follows, self.has_ridge, self.names),
+            )
         return self._writer[1].write(output)
 
     def _component(self, slot: Slot, row: int, data: Mapping[str, Sequence[Any]]) -> Any:
@@ -161,7 +167,14 @@ class BatchTemplate:
                 known[slot].construct()
             return known[slot]
 
-        writer = Writer(self.batch, self.batch_values.alpha_grid, self.batch_values.grid, leaf, self.follows)
+        writer = Writer(
+            self.batch,
+            self.batch_values.alpha_grid,
+            self.batch_values.grid,
+            leaf,
+            self.follows,
+            self.has_ridge,
+        )
         return Prototype([writer.write(output) for output in outputs], unknowns, parameters)
 
     def variables(self, slot: Any) -> Sequence[Any]:
@@ -187,8 +200,9 @@ class BatchTemplate:
             return batch_values.alpha_grid.breakpoints[slot.where]
         if slot.kind == "scale":
             return self._scales[slot.name]
-        family, end, level = slot.where
+        family, end, level, is_rival = slot.where
         if slot.kind == "position":
-            return batch_values.positions[family][slot.name][end, level, 0]
+            positions = self._rivals if is_rival else batch_values.positions
+            return positions[family][slot.name][end, level, 0]
         solved = batch_values.full(batch_values.outcome(family)[slot.name], family.cut)[end, level, 0]
         return np.nan_to_num(solved, nan=0.5)

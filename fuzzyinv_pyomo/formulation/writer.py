@@ -17,17 +17,19 @@ from ..scenarios.alpha_grid import AlphaGrid
 from ..scenarios.batch import SUPPORT, AlphaLevels, Batch, bases, scenario, straight_cut
 from ..scenarios.batch_values import PRODUCTS, Family, Key, defuzzify, is_fuzzy
 from ..scenarios.extremes import known_positions, searched
-from ..symbolic.algebra import Num, difference, maximum, minimum
+from ..scenarios.refining.rivals import worse_end
+from ..symbolic.algebra import Num, difference, maximum, minimum, rounded_maximum
 from ..symbolic.naming import named, naming
 from .names import Names, Numbered
 
 
 class Case(NamedTuple):
-    """One scenario: an end of a family at one α-level."""
+    """One scenario: an end of a family at one α-level, or the rival of that (see ``rivals``)."""
 
     family: Family
     end: int = 0
     level: int = 0
+    is_rival: bool = False
 
 
 class Slot(NamedTuple):
@@ -49,6 +51,9 @@ HELD = {
 }
 """The numbers that a model holds still during a solve, and what each means."""
 
+_LEAST_WIDTH = 1e-100
+"""It keeps the slope of a rounded maximum finite where both its values are 0."""
+
 _RESULTS = {"order_quantity": "lot", "peak_stock": "peak"}
 
 
@@ -59,7 +64,8 @@ def index_of(case: Case, sense: str) -> tuple[Hashable, ...]:
     alpha_level = case.level if cut is None else f"{'above' if cut.hull else 'at'} {cut.alphas[0]!r}"
     if cut is not None and case.level > 0:
         alpha_level = f"{alpha_level}, part {case.level}"
-    return result, ("low", "high")[case.end], alpha_level
+    end = ("low", "high")[case.end]
+    return result, f"rival {end}" if case.is_rival else end, alpha_level
 
 
 class GuardKey(NamedTuple):
@@ -79,6 +85,7 @@ class Writer:
     """With ``names``, the parts of its expressions become named ones.
 
     If it ``follows`` them, the breakpoints and the extreme scenarios move with the decisions to first order.
+    With ``has_ridge``, the worse end of a cut is the worse of its extreme scenario and of that one's rival.
     """
 
     def __init__(
@@ -88,9 +95,10 @@ class Writer:
         grid: Grid,
         leaf: Callable[[Slot], Any],
         follows: bool,
+        has_ridge: bool,
         names: Names | Numbered | None = None,
     ) -> None:
-        self.follows = follows
+        self.follows, self.has_ridge = follows, has_ridge
         self.batch, self.alpha_grid, self.grid, self.leaf, self.names = batch, alpha_grid, grid, leaf, names
         formula = batch.formula
         self.x = {
@@ -191,10 +199,22 @@ class Writer:
             centre = low | {name: (low[name] + high[name]) / 2 for name in self.batch.fuzzy}
             return formula.derived(centre, self.x)[key.name]
         assert key.end is not None
-        value = self._outcome(Case(key.family, key.end, key.level)).get(PRODUCTS.get(key.name, key.name), 0.0)
+        case, name = Case(key.family, key.end, key.level), PRODUCTS.get(key.name, key.name)
+        value = self._outcome(case).get(name, 0.0)
+        if self._has_rival(case, name):
+            value = self._worse_of(value, self._outcome(case._replace(is_rival=True))[name], case.end)
         if formula.traits.limit_factors.get(key.name):
             value = value * formula.use_per_unit(key.name, self._ends_in(key.cut, key.level)[key.end], self.x)
         return value
+
+    def _has_rival(self, case: Case, name: str) -> bool:
+        if not self.has_ridge or name != case.family.output or name in self.batch.traits.crisp_quantities:
+            return False
+        return case.end == worse_end(self.batch, case.family) and bool(searched(self.batch, name))
+
+    def _worse_of(self, held: Num, rival: Num, end: int) -> Num:
+        width = self.leaf(Slot("softness", "")) * held + _LEAST_WIDTH
+        return rounded_maximum(held, rival, width) if end == 1 else -rounded_maximum(-held, -rival, width)
 
     def _outcome(self, case: Case) -> dict[str, Num]:
         batch, output = self.batch, case.family.output
@@ -213,7 +233,9 @@ class Writer:
         at: dict[str, Num] = {
             name: abs(end - case.end) for name, end in known_positions(batch, output).items()
         }
-        at |= {name: self._share(Slot("position", name, case)) for name in searched(batch, output)}
+        for name in searched(batch, output):
+            slot = Slot("position", name, case)
+            at[name] = self.leaf(slot) if case.is_rival else self._share(slot)
         low, high = self._ends_in(case.family.cut, case.level)
         v = scenario(formula, low, high, at)
         v = {name: named(f"{name}_at", f"{name} in a scenario", value) for name, value in v.items()}

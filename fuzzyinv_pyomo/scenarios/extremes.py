@@ -139,6 +139,32 @@ def range_of(
     return outcome(batch.formula, v, x, grid, output)[output]
 
 
+def runners_up(
+    batch: Batch,
+    alpha_levels: AnyAlphaLevels,
+    x: Mapping[str, Num],
+    grid: Grid,
+    output: str,
+    positions: Arrays,
+) -> tuple[Arrays, np.ndarray]:
+    """The best other local extreme at a corner, and its gap to the extreme as a share of the cut's width.
+
+    Where there is none, that is the extreme itself, and infinity.
+    """
+    found = {name: position.copy() for name, position in positions.items()}
+    gaps = np.full((2, alpha_levels.size, 1, batch.size), np.inf)
+    corners = 2 ** len(positions)
+    if corners > _MOST_CORNERS:
+        return found, gaps
+    for place, chunk in batch.chunks(2 * alpha_levels.size * corners):
+        policy = {symbol: values[place] for symbol, values in x.items()}
+        box = _Box.of(chunk, alpha_levels.take(place), policy, grid, output)
+        of_chunk, gaps[..., place] = box.runners_up(take_items(positions, place))
+        for name, position in of_chunk.items():
+            found[name][..., place] = position
+    return found, gaps
+
+
 @dataclass(frozen=True)
 class _Box:
     """The boxes of some items at all α-levels, in which both ends are sought at once.
@@ -186,6 +212,23 @@ class _Box:
         for name in sorted(traits.periodic_parameters.intersection(self.names)):
             positions = self._line_search(positions, name, gains=np.ones(self.shape, dtype=bool))
         return self._without_poles(self._coordinate_search(positions, doubtful, _MOST_SWEEPS_WITH_PATTERNS))
+
+    def runners_up(self, positions: Arrays) -> tuple[Arrays, np.ndarray]:
+        """Each parameter in turn goes to its other end, with the best corner of the rest."""
+        corners, extreme = expiry.corners_of(self.names), self._signed_output(positions)
+        at_corners = self._signed_output(corners)
+        best, least = positions, np.full(self.shape, np.inf)
+        with np.errstate(all="ignore"):
+            for name in self.names:
+                is_opposite = corners[name] == 1 - positions[name]
+                other = _lowest_trial(corners, np.where(is_opposite, at_corners, np.inf))
+                value = self._signed_output(other)
+                further_in = self._signed_output(other | {name: abs(other[name] - _PROBE_STEP)})
+                is_local_extreme = further_in > value + _LEAST_GAIN * abs(value)
+                is_better = is_opposite.any(axis=2, keepdims=True) & is_local_extreme & (value < least)
+                best = {each: np.where(is_better, other[each], best[each]) for each in self.names}
+                least = np.where(is_better, value, least)
+            return best, (least - extreme) / abs(extreme.sum(axis=0))
 
     def _scenario(self, positions: Arrays) -> dict[str, Num]:
         return scenario(self.formula, self.low, self.high, self.known | positions)

@@ -4,5 +4,6 @@
 The latter are split into panels at the ``breakpoints``, where a cut has a kink.
 
 A Pyomo model holds its scenarios fixed while a solver moves the policy. ``sensitivities`` lets them follow
-it to first order, and ``damping`` updates them between the solver's runs.
+it to first order, and ``damping`` updates them between the solver's runs. Where two nearly tie, it holds the
+``rivals`` too.
 """

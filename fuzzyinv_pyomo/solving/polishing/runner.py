@@ -275,7 +275,7 @@ def _with_kinks_smoothed(
     """
     parameters = [block.mirror.block.inner.component("softness") for block in task.blocks]
     parameters = [parameter for parameter in parameters if parameter is not None]
-    can_cross_a_kink = branch or any(formula.traits.has_moving_kink for formula in task.formulas)
+    can_cross_a_kink = branch or task.follows_extremes or any(f.traits.has_moving_kink for f in task.formulas)
     if not parameters or not can_cross_a_kink:
         return run()
 
