@@ -20,8 +20,9 @@ from ..scenarios.batch_values import Key
 from ..scenarios.policy_values import PolicyValues
 from ..scenarios.refining.accuracy import loses_digits
 from ..scenarios.refining.time_nodes import with_time_orders
-from ..searching.item.neighbours import gains_nearby
+from ..searching.item.neighbours import best_neighbour, gains_nearby
 from .checks import ACCURATE, ACCURATE_INTEGRAL, BEATEN, FEASIBLE, Check, Errors, measured
+from .polishing.line_search import needs_line_search
 from .polishing.polish import Polished
 from .tabulating.tabulation import plans_nearby
 from .task.feasibility import (
@@ -213,7 +214,9 @@ def _gain_nearby(task: Task, plan: Plan, duals: Duals) -> tuple[float | None, Pl
     if task.within_goal and task.route is not Route.ONE_ITEM:
         return None, None  # only the subproblem of one item holds the goal
     gain = _gain_item_by_item(task, plan, duals)
-    if gain is not None and task.route in (Route.ONE_ITEM, Route.PRICED_CATALOGUE):
+    if gain is not None and task.route is Route.ONE_ITEM:
+        return gain, _past_a_kink(task, plan, gain)
+    if gain is not None and task.route is Route.PRICED_CATALOGUE:
         return gain, None
     prices = None
     if task.priced_block and all(id(limit) in duals for limit in task.limits):
@@ -222,8 +225,18 @@ def _gain_nearby(task: Task, plan: Plan, duals: Duals) -> tuple[float | None, Pl
         }
     neighbours = plans_nearby(task, plan, prices)
     gains = [_gain(task, plan, neighbour, duals) or 0.0 for neighbour in neighbours]
-    best_neighbour = neighbours[int(np.argmax(gains))] if max(gains) > 0 else None
-    return max(gain or 0.0, *gains), best_neighbour
+    best = neighbours[int(np.argmax(gains))] if max(gains) > 0 else None
+    return max(gain or 0.0, *gains), best
+
+
+def _past_a_kink(task: Task, plan: Plan, gain: float) -> Plan | None:
+    """One item's best neighbour, if it may have come to rest where a kink meets the end of a cut.
+
+    From there on an extreme would move with the kink, which a model that holds it at the end cannot see.
+    """
+    if not needs_line_search(task, plan) or gain <= BEATEN * Sizes(task, plan).scale:
+        return None
+    return task.plan_at([best_neighbour(plan.policies[0].parts[0], task.subproblem(task.blocks[0]))], plan)
 
 
 def _gain_item_by_item(task: Task, plan: Plan, duals: Duals) -> float | None:

@@ -55,8 +55,23 @@ def gains_nearby(
     return gains
 
 
+def best_neighbour(part: BatchValues, subproblem: Subproblem) -> Arrays:
+    """The policy of the one that gains most, for one item on its own."""
+    trials, gains, _ = _tried(part, subproblem.for_batch(part.batch), np.zeros(len(subproblem.limits)))
+    best = int(np.argmax(gains[:, 0]))
+    return {symbol: np.broadcast_to(values, gains.shape)[best] for symbol, values in trials.items()}
+
+
 def _best_gains(part: BatchValues, subproblem: Subproblem, prices: np.ndarray) -> np.ndarray:
     """Without and with the charge for a change of use."""
+    _, gains, charge = _tried(part, subproblem, prices)
+    return np.maximum([gains.max(axis=0), (gains - charge).max(axis=0)], 0.0)
+
+
+def _tried(
+    part: BatchValues, subproblem: Subproblem, prices: np.ndarray
+) -> tuple[Arrays, np.ndarray, np.ndarray]:
+    """The neighbours, their gains and their charges, each by neighbour and item."""
     trials = subproblem.admit(part.batch, _neighbours(part), clip=True)
     merit, uses, excesses = subproblem.split(subproblem.evaluate(part.at(trials), located=False))
     with np.errstate(all="ignore"):
@@ -67,7 +82,7 @@ def _best_gains(part: BatchValues, subproblem: Subproblem, prices: np.ndarray) -
         if part.batch.searched:
             gains = _in_true_scenarios(part, subproblem, prices, trials, here, gains)
         charge = np.nan_to_num(_PRICE_RESPONSE * (cost_of_uses - cost_of_uses[0]) ** 2 / cost_of_uses[0])
-    return np.maximum([gains.max(axis=0), (gains - charge).max(axis=0)], 0.0)
+    return trials, gains, charge
 
 
 def _in_true_scenarios(
