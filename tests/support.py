@@ -5,7 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
 
 import fuzzyinv_pyomo as fi
 from benchmarks.judges.item import Judge
@@ -16,6 +18,23 @@ from fuzzyinv_pyomo.papers import PAPERS
 ROOT = Path(__file__).parent.parent
 EXAMPLES = {name: described(name).problem for name in (*PAPERS, "cycle")}
 EOQ = {"demand": 1000, "order_cost": 80, "holding_cost": 4}
+DECAYING = {
+    "demand": [460, 500, 600],
+    "decay_rate": [0.05, 0.1, 0.2],
+    "order_cost": 300,
+    "unit_cost": 3,
+    "holding_cost": 1.5,
+}
+
+
+def decaying_cost(length, demand, decay_rate):
+    """Of ``DECAYING``, in the closed form of Ghare and Schrader. It rises with both parameters."""
+    lot = demand * np.expm1(decay_rate * length) / decay_rate
+    return (300 + 3 * lot + 1.5 * (lot - demand * length) / decay_rate) / length
+
+
+def least(cost, low, high):
+    return minimize_scalar(cost, bounds=(low, high), method="bounded", options={"xatol": 1e-9})
 
 
 def program(name):

@@ -22,8 +22,9 @@ def test_a_random_lot_is_judged():
     assert lots.verdict(10, 1) == "right"
 
 
-def test_a_random_model_of_ones_own_is_judged():
-    assert own_models.verdict(4)[:2] == ("solved", "")
+@pytest.mark.parametrize("seed", [4, 13, 20, 40, 84])
+def test_a_random_model_of_ones_own_is_judged(seed):
+    assert own_models.verdict(seed)[:2] == ("solved", "")
 
 
 def test_the_judge_of_catalogues_sees_a_worse_choice():

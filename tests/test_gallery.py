@@ -8,20 +8,21 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
-from scipy.optimize import minimize, minimize_scalar
-from support import ROOT
+from scipy.optimize import brentq, minimize
+from scipy.stats import norm
+from support import ROOT, decaying_cost, least
 
-GALLERY = "two_warehouses imperfect_quality preservation cap_and_trade joint_replenishment delayed_weibull"
+GALLERY = [
+    *("two_warehouses", "imperfect_quality", "preservation", "cap_and_trade", "joint_replenishment"),
+    *("delayed_weibull", "fuzzy_lot", "cloudy_demand", "intuitionistic_eoq", "fuzzy_differential_equation"),
+    *("reorder_point", "vendor_and_buyer", "cost_and_emissions"),
+]
 EXACT = {"rtol": 1e-12, "atol": 1e-10, "method": "DOP853"}
 
 
 @cache
 def ran(name):
     return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
-
-
-def least(cost, low, high):
-    return minimize_scalar(cost, bounds=(low, high), method="bounded", options={"xatol": 1e-9})
 
 
 def test_two_warehouses_against_their_stepped_stock():
@@ -101,7 +102,118 @@ def test_delayed_weibull_against_its_stepped_stock():
     assert ran("delayed_weibull")["result"].objective == pytest.approx(least(cost, 0.11, 1).fun, rel=1e-8)
 
 
-@pytest.mark.parametrize("name", GALLERY.split())
+def ends_of(corners, alpha):
+    low, likely, high = corners
+    return np.array([low + alpha * (likely - low), high + alpha * (likely - high)])
+
+
+def test_fuzzy_lot_against_the_centroid_of_its_convex_cost():
+    def centroid(q):
+        def cut(alpha):
+            lots = q + ends_of((-60, 0, 90), alpha)
+            best = np.clip(np.sqrt(20000), *lots)
+            return 20000 / best + best, max(20000 / lots + lots)
+
+        moment = quad(lambda a: (cut(a)[1] ** 2 - cut(a)[0] ** 2) / 2, 0, 1, limit=200)[0]
+        return moment / quad(lambda a: cut(a)[1] - cut(a)[0], 0, 1, limit=200)[0]
+
+    best, result = least(centroid, 100, 200), ran("fuzzy_lot")["result"]
+    assert result.objective == pytest.approx(best.fun, rel=1e-7) == 294.360417
+    assert result.decisions["q"] == pytest.approx(best.x, rel=1e-4)
+
+
+def test_cloudy_demand_against_its_closed_form():
+    """The cost is linear in the doubt, whose signed distance is (0.35 - 0.13)/4."""
+
+    def cost(x):
+        length = x.sum()
+        demand = 100 * (1 + 0.055 * np.log1p(length) / length)
+        return (500 + demand * (2.5 * x[0] ** 2 + 1.8 * x[1] ** 2) / 2) / length
+
+    best = minimize(cost, [1, 1], method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-10})
+    result = ran("cloudy_demand")["result"]
+    assert result.objective == pytest.approx(best.fun, rel=1e-8) == 327.545534
+    assert list(result.decisions.values()) == pytest.approx(best.x, rel=1e-5)
+
+
+def test_intuitionistic_eoq_against_the_mean_of_two_signed_distances():
+    layers = [((460, 500, 600), (0.05, 0.1, 0.2)), ((400, 500, 660), (0.02, 0.1, 0.3))]
+
+    def accuracy(length):
+        def middle(alpha):
+            return np.mean([decaying_cost(length, *(ends_of(c, alpha) for c in layer)) for layer in layers])
+
+        return quad(middle, 0, 1)[0]
+
+    best, result = least(accuracy, 0.1, 2), ran("intuitionistic_eoq")["result"]
+    assert result.objective == pytest.approx(best.fun, rel=1e-8) == 2322.258791
+    assert result.decisions["cycle_length"] == pytest.approx(best.x, rel=1e-5)
+
+
+def test_fuzzy_differential_equation_against_its_stepped_pair_of_ends():
+    def middle(alpha, length):
+        demand, decay = ends_of((460, 500, 600), alpha), ends_of((0.05, 0.1, 0.2), alpha)
+
+        def rates(t, y):
+            return [*(-decay * y[:2] - demand)[::-1], *-y[:2]]
+
+        state = solve_ivp(rates, [length, 0], [0, 0, 0, 0], **EXACT).y[:, -1]
+        return np.mean(300 + 3 * state[:2] + 1.5 * state[2:]) / length
+
+    best = least(lambda length: quad(middle, 0, 1, args=(length,))[0], 0.1, 2)
+    result = ran("fuzzy_differential_equation")["result"]
+    assert result.objective == pytest.approx(best.fun, rel=1e-7) == 2307.152607
+    assert result.decisions["T"] == pytest.approx(best.x, rel=1e-5)
+
+
+def test_reorder_point_against_a_grid_of_lead_times():
+    alphas = (np.arange(300) + 0.5) / 300
+    low, high = ends_of((1 / 16, 1 / 12, 1 / 8), alphas)
+    lead_times = np.linspace(low, high, 301)
+    mean, sigma = 1300 * lead_times, 150 * np.sqrt(lead_times)
+
+    def signed_distance(x):
+        z = (x[1] - mean) / sigma
+        short = sigma * (norm.pdf(z) - z * norm.sf(z))
+        costs = (8 + 7.5 * short) * 1300 / x[0] + 0.225 * (x[1] - mean + x[0] / 2)
+        return np.mean([costs.min(axis=0), costs.max(axis=0)])
+
+    best = minimize(signed_distance, [320, 240], method="Nelder-Mead", options={"xatol": 0.01})
+    result = ran("reorder_point")["result"]
+    assert result.objective == pytest.approx(best.fun, rel=1e-6) == 101.691446
+    assert list(result.decisions.values()) == pytest.approx(best.x, rel=1e-3)
+
+
+def test_vendor_and_buyer_against_the_square_root_law_for_each_n():
+    """The cost rises with both parameters. Their graded means, and that of their product, are exact."""
+    demand = (900 + 4 * 1000 + 1200) / 6
+    product = quad(lambda a: a * ends_of((900, 1000, 1200), a) @ ends_of((350, 400, 500), a), 0, 1)[0]
+    n = np.arange(1, 30)
+    holding = 5 + 4 * (n - 1 - (n - 2) * demand / 3200)
+    costs = np.sqrt(2 * (product / n + 25 * demand) * holding)
+    result = ran("vendor_and_buyer")["result"]
+    assert result.objective == pytest.approx(costs.min(), rel=1e-8)
+    assert result.decisions["n"] == n[costs.argmin()]
+
+
+def test_cost_and_emissions_against_where_the_two_satisfactions_cross():
+    demand = (800 + 4 * 1000 + 1300) / 6
+    product = quad(lambda a: a * ends_of((800, 1000, 1300), a) @ ends_of((150, 200, 220), a), 0, 1)[0]
+
+    def cost(limit):
+        lot = max(np.sqrt(40 * demand), 2 * (limit - np.sqrt(limit**2 - product)))
+        return 80 * demand / lot + 2 * lot
+
+    def gap(satisfaction):
+        goal = cost(500) + satisfaction * (cost(1000) - cost(500))
+        return cost(1000 - 500 * satisfaction) - goal
+
+    satisfaction, result = brentq(gap, 0, 1), ran("cost_and_emissions")["result"]
+    assert result.satisfaction == pytest.approx(satisfaction, abs=1e-5)
+    assert result.objective == pytest.approx(cost(1000 - 500 * satisfaction), rel=1e-5)
+
+
+@pytest.mark.parametrize("name", GALLERY)
 def test_its_model_can_be_read(name):
     ran(name)["model"].pprint(ostream=(page := io.StringIO()))
     assert len(page.getvalue().encode()) < 100_000

@@ -25,13 +25,14 @@ KINDS = {fi.Intuitionistic: 2, fi.Type2: 2, fi.Neutrosophic: 3}
 
 
 class Valuation(NamedTuple):
-    """``widths`` multiply the spreads of the numbers in each layer."""
+    """``widths`` multiply the spreads of the numbers in each layer. Intervals have only their supports."""
 
     defuzzifier: str
     principle: str = "extension"
     kind: type | None = None
     widths: tuple = (1.0,)
     weights: tuple = (1.0,)
+    as_intervals: bool = False
 
 
 def draw_valuation(rng, is_fuzzy):
@@ -40,7 +41,7 @@ def draw_valuation(rng, is_fuzzy):
         "function" if rng.random() < 0.15 else "extension",
     )
     if not is_fuzzy or rng.random() > 0.35:
-        return valuation
+        return valuation._replace(as_intervals=rng.random() < 0.15)
     kind = list(KINDS)[rng.integers(len(KINDS))]
     widths = (*rng.uniform(0.3, 1, KINDS[kind] - 1), 1.0)
     return valuation._replace(kind=kind, widths=widths, weights=tuple(rng.dirichlet([4] * KINDS[kind])))
@@ -127,6 +128,8 @@ class Judge:
         """For each case in one layer: its merit, its peak stock, and whether its conditions are broken."""
         shares = np.array(list(product(*(self.levels(name, len(alphas)) for name in self.fuzzy))))
         levels = np.array([0.0, 1.0])[:, None, None] if self.valuation.principle == "function" else alphas
+        if self.valuation.as_intervals:
+            levels = np.zeros_like(levels)
         v = {name: likely for name, (_, likely, _) in self.data.items()}
         for name, share in zip(self.fuzzy, shares.T):
             low, likely, high = narrowed(self.data[name], width)
@@ -177,6 +180,8 @@ class Judge:
 def as_given(corners, valuation):
     if corners[0] == corners[2]:
         return corners[1]
+    if valuation.as_intervals:
+        return fi.Interval(corners[0], corners[2])
     if valuation.kind is None:
         return list(corners)
     return valuation.kind(*(narrowed(corners, width) for width in valuation.widths))
@@ -202,7 +207,7 @@ def verdict(seed):
     item, judge, rival = problem(seed)
     best, begun = judge.fine(rival), time.perf_counter()
     limits = {"storage": judge.storage} if judge.storage else None
-    defuzzifier, principle, kind, _, weights = judge.valuation
+    defuzzifier, principle, kind, _, weights, _ = judge.valuation
     settings = dict(limits=limits, principle=principle, weights=weights if kind else None)
     try:
         result = fi.solve(fi.build(item, defuzzifier, **settings))

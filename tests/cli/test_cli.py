@@ -92,7 +92,7 @@ def test_the_tables_counts_are_those_in_the_docs(cli):
 
 @pytest.mark.parametrize(
     ("form", "words"),
-    [("csv", "order_cost,-20.0,"), ("markdown", "| order_cost | -20 |"), ("latex", r"order\_cost & -20 &")],
+    [("csv", "order_cost,-20.0,"), ("markdown", "| order_cost | -20 |"), ("latex", "order cost & $-$20 &")],
 )
 def test_sensitivity_formats(cli, form, words):
     assert words in cli("sensitivity", "data/production.toml", "-p", "order_cost", "--format", form).out
