@@ -14,9 +14,11 @@ from support import ROOT, decaying_cost, least
 
 GALLERY = [
     *("two_warehouses", "imperfect_quality", "preservation", "cap_and_trade", "joint_replenishment"),
-    *("delayed_weibull", "fuzzy_lot", "cloudy_demand", "intuitionistic_eoq", "fuzzy_differential_equation"),
+    *("delayed_weibull", "cloudy_demand", "intuitionistic_eoq", "fuzzy_differential_equation"),
     *("reorder_point", "vendor_and_buyer", "cost_and_emissions"),
 ]
+"""Those whose printed models are short. A centroid, as in fuzzy_lot, is one long quotient."""
+
 EXACT = {"rtol": 1e-12, "atol": 1e-10, "method": "DOP853"}
 
 

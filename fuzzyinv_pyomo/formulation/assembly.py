@@ -212,7 +212,11 @@ class _Assembly:
         """The ends of a total through variables for its middle and width at each α-level.
 
         A defuzzifier that is not linear would otherwise couple every item with every other in the Hessian.
+        One item on a ridge does without them, since a solver would leave their equations to step over it.
         """
+        if not self.instance.codes and self.templates[0].has_ridge:
+            by_end = zip(ENDS, self._ends(name))
+            return [[named(end, f"the {end} end of a cut", value) for value in side] for end, side in by_end]
         if name not in self.auxiliaries:
             lower, upper = self._ends(name)
             middle, width = (

@@ -169,7 +169,7 @@ class Mirror:
             self._suffix.pop(self._scaled_objective, None)
         self._scaled_objective = objective = self.own_objective
         if objective is not None:
-            index = self.seeks_index and OBJECTIVE in self.written.auxiliaries
+            index = self.seeks_index and not self.shown.has_no_width(OBJECTIVE)
             self._suffix[objective] = scaling.objective_factor(self.shown, index)
 
     def take(self, instance: Instance) -> bool:

@@ -71,7 +71,9 @@ def test_the_names_in_a_model_of_ones_own_stay_text(tmp_path):
 
 
 def test_its_numbers_are_the_closed_forms_and_its_tables_those_of_the_command(cli, tmp_path):
-    (tmp_path / "item.toml").write_text("[parameters]\n" + "".join(f"{k} = {v}\n" for k, v in EOQ.items()))
+    (tmp_path / "item.toml").write_text(
+        "model = 'cycle'\n[parameters]\n" + "".join(f"{k} = {v}\n" for k, v in EOQ.items())
+    )
     assert cli("report", "item.toml", "-o", ".", "--percent=-19,21", cwd=tmp_path).code == 0
     text, table = (tmp_path / "report.tex").read_text(), (tmp_path / "sensitivity.tex").read_text()
     assert "the cost is 800.0000." in text and "eigenvalue is 20000." in text

@@ -71,7 +71,10 @@ def test_bad_numbers_are_refused_with_a_remedy(make, words):
     ],
 )
 def test_it_is_read_from_a_problem_and_from_a_cell(written, number):
-    assert fi.load({"parameters": {"demand": written, "holding_cost": 1}}).item.demand == number
+    assert (
+        fi.load({"model": "cycle", "parameters": {"demand": written, "holding_cost": 1}}).item.demand
+        == number
+    )
     if isinstance(written, str):
         table = pd.DataFrame({"item": ["a", "b"], "demand": [written, "7"], "holding_cost": 1})
         assert fi.Catalogue(table)["a"].demand == number

@@ -63,7 +63,9 @@ def test_a_catalogue_adds_up_its_items():
 
 
 def test_it_is_chosen_in_a_file_or_by_a_flag(cli, tmp_path):
-    (tmp_path / "item.json").write_text(json.dumps({"principle": "function", "parameters": DECAYING}))
+    (tmp_path / "item.json").write_text(
+        json.dumps({"principle": "function", "model": "cycle", "parameters": DECAYING})
+    )
     by_file = json.loads(cli("solve", tmp_path / "item.json", "--json").out)
     by_flag = json.loads(cli("solve", tmp_path / "item.json", "--json", "--principle", "extension").out)
     assert [by_file["objective"], by_flag["objective"]] == pytest.approx([2291.125121, 2289.514897], rel=1e-8)

@@ -72,14 +72,16 @@ def test_a_fuzzy_frequency_has_several_inner_extremes(defuzzifier):
     assert result.objective <= min(map(value, np.linspace(0.4, 2, 17)))
 
 
-def test_the_agreement_index_of_a_fuzzy_lot():
-    low, high = cuts_of(fi.Triangle(-60, 0, 90))
+@pytest.mark.sampled
+@pytest.mark.parametrize("number", [fi.Interval(-60, 90), fi.Triangle(-60, 0, 90)], ids=repr)
+def test_the_agreement_index_of_a_fuzzy_lot(number):
+    low, high = cuts_of(number)
 
     def index(q):
         lower, upper = convex_ends(lambda e: 20000 / (q + e) + q + e, 20000**0.5 - q, low, high)
         return np.sum(np.clip(310 - 25 * ALPHAS, lower, upper) - lower) / np.sum(upper - lower)
 
-    item = fi.Custom(lot_costs, q=fi.Decision(), deviation=[-60, 0, 90])
+    item = fi.Custom(lot_costs, q=fi.Decision(), deviation=number)
     result = solved(item, goal={"accept": 285, "reject": 310})
     assert result.objective == pytest.approx(-least(lambda q: -index(q), 120, 170).fun, abs=1e-5)
 

@@ -112,7 +112,7 @@ def test_weights_that_do_not_fit_are_refused(item, weights, words):
 
 
 def test_the_command_line_takes_layers_and_weights(cli, tmp_path):
-    (tmp_path / "item.json").write_text(json.dumps({"parameters": DECAYING}))
+    (tmp_path / "item.json").write_text(json.dumps({"model": "cycle", "parameters": DECAYING}))
     demand = "demand=type2((460;500;600);(400;500;660))"
     found = json.loads(
         cli("solve", tmp_path / "item.json", "--json", "--set", demand, "--weights", "1,0").out

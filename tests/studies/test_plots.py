@@ -76,3 +76,63 @@ def test_the_tornado_has_the_strongest_parameter_on_top():
 def test_a_result_is_a_table_in_a_notebook():
     page = fi.solve(fi.build(fi.Catalogue({"<b>": fi.Cycle(**EOQ)})))._repr_html_()
     assert "<table" in page and "800" in page and "&lt;b&gt;" in page and "<b>" not in page
+
+
+def outline_of(model, **settings):
+    """The ends of the support and of the core of each layer."""
+    lines = [
+        line for line in drawn(fi.plot_membership, model, **settings).lines if line.get_linestyle() == "-"
+    ]
+    return np.array([line.get_xdata()[np.isin(line.get_ydata(), (0, 1))] for line in lines])
+
+
+def test_the_membership_of_any_result():
+    data = {"demand": [640, 1000, 1440], "holding_cost": [2, 4, 5], "unit_cost": [1, 2, 3]}
+    model = fi.build(fi.Cycle(**EOQ | data, price=9))
+    length = fi.solve(model).decisions["cycle_length"]
+    expected = {
+        "order_quantity": length * np.array([640, 1000, 1000, 1440]),
+        "budget": length * np.array([640, 2000, 2000, 4320]),
+        "holding": length / 2 * np.array([1280, 4000, 4000, 7200]),
+        "cycle_length": np.sqrt(160 / np.array([7200, 4000, 4000, 1280])),
+    }
+    for name, corners in expected.items():
+        assert outline_of(model, of=name)[0] == pytest.approx(corners, rel=1e-6), name
+    with pytest.raises(fi.InputError, match="did you mean 'holding'"):
+        fi.plot_membership(model, of="holdings")
+
+
+def test_each_layer_has_its_outline():
+    model = fi.build(fi.Cycle(**EOQ | {"demand": fi.Intuitionistic([900, 1000, 1200], [700, 1000, 1500])}))
+    length = fi.solve(model).decisions["cycle_length"]
+    demands = np.array([[900, 1000, 1000, 1200], [700, 1000, 1000, 1500]])
+    assert outline_of(model) == pytest.approx(80 / length + 2 * length * demands)
+    assert drawn(fi.plot_membership, model).get_legend_handles_labels()[1][1] == "1 − nonmembership"
+    band = drawn(fi.plot_stock, model).collections[0].get_paths()[0].vertices
+    assert band[:, 1].max() == pytest.approx(1500 * length)
+
+
+def test_the_surface_has_the_optimum_on_top():
+    model = example("pricing").build()
+    result = fi.solve(model)
+    ax = fi.plot_surface(model, Figure().add_subplot(projection="3d"))
+    star = np.ravel(ax.lines[0].get_data_3d())
+    assert star == pytest.approx(
+        [result.decisions["cycle_length"], result.decisions["price"], result.objective]
+    )
+    assert ax.zz_dataLim.x1 == pytest.approx(result.objective, rel=1e-4)
+    with pytest.raises(fi.InputError, match="3-D axes"):
+        fi.plot_surface(model, Figure().subplots())
+    with pytest.raises(fi.InputError, match="use plot_objective"):
+        fi.plot_surface(fi.build(fi.Cycle(**EOQ)))
+
+
+def test_the_frontier_of_cost_and_emissions():
+    def costs(Q):
+        return dict(ordering=80_000 / Q, holding=2 * Q, emissions=fi.Quantity(200_000 / Q))
+
+    model = fi.build(fi.Custom(costs, Q=fi.Decision()))
+    fi.solve(model)
+    limits, best = map(np.array, drawn(fi.plot_limit, model).lines[0].get_data())
+    used = np.minimum(limits, 1000)
+    assert best == pytest.approx(0.4 * used + 400_000 / used)

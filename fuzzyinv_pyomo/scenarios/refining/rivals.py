@@ -20,6 +20,9 @@ from ..batch_values import BatchValues, Family
 _NEARLY_TIED = 0.02
 """As a share of the width of the result's cut."""
 
+_MANY_LEVELS = 1 / 3
+"""A smaller share of a layer's α-levels may be tied just because they lie beside a breakpoint."""
+
 
 class Rivals(NamedTuple):
     """The ``positions`` are indexed as those of the extremes. Where there is no rival, they are the same."""
@@ -41,7 +44,9 @@ def rivals_of(part: BatchValues) -> Rivals:
         positions[family], gaps = extremes.runners_up(
             part.batch, levels, part.x, part.grid, family.output, held
         )
-        are_tied |= bool(np.any(gaps[worse_end(part.batch, family)] < _NEARLY_TIED))
+        is_tied = gaps[worse_end(part.batch, family)] < _NEARLY_TIED
+        by_layer = is_tied.reshape(-1, part.alpha_grid.layers.size, part.batch.size)
+        are_tied |= bool(np.any(by_layer.mean(axis=0) >= _MANY_LEVELS))
     return Rivals(positions, are_tied)
 
 

@@ -127,6 +127,8 @@ def _is_an_answer(task: Task, verdict: Verdict, start: Plan) -> bool:
     """The search has looked at each item of a catalogue. If one runs off now, the poor start is to blame."""
     if task.route is Route.PRICED_CATALOGUE:
         return verdict.optimal and verdict.plan is not None and verdict.plan.reasons == start.reasons
+    if task.seeks_index and verdict.status == "unbounded":  # a solver drifts off where the index is flat at 0
+        return verdict.merit < task.merit(start)
     return verdict.status in ("optimal", "unbounded")
 
 

@@ -130,7 +130,7 @@ class Runner:
         hints = Hints(
             duals,
             cramped=bool(task.additions.constraints),
-            cautious=any(formula.traits.has_kink and formula.traits.states for formula in task.formulas),
+            cautious=_has_kink_beside_equations(task),
         )
         if isinstance(self.backend, Bundled):
             attempt = self.backend.run(task.model, _time_left(), branch, hints)
@@ -264,6 +264,13 @@ def _count_unknowns(task: Task, plan: Plan) -> int:
                 id(var): var for var, stocked in zip(members, policy.stocked) if stocked and var is not None
             }
     return sum(not var.fixed for var in variables.values())
+
+
+def _has_kink_beside_equations(task: Task) -> bool:
+    if any(formula.traits.has_kink and formula.traits.states for formula in task.formulas):
+        return True
+    written = (block.mirror.written for block in task.blocks)
+    return any(one.auxiliaries and any(template.has_ridge for template in one.templates) for one in written)
 
 
 def _with_kinks_smoothed(

@@ -20,7 +20,7 @@ _PAGE_WIDTH = 345
 _SIZES = {"": 1.0, r"\small": 0.925, r"\footnotesize": 0.85}
 """The width of each size of type, as a share of the normal one."""
 
-_MOST_LINES = 41
+_MOST_LINES = 33
 _GAP = 7
 
 _WIDEST_TEXT, _NARROWEST_TEXT = 130, 45
