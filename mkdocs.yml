@@ -29,6 +29,7 @@ nav:
       - Write your own model: own_model.md
       - Editing a model: editing.md
       - Studies: studies.md
+      - From a model to a paper: paper.md
       - Errata: errata.md
   - Reference:
       - API overview: api.md

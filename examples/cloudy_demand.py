@@ -1,4 +1,4 @@
-"""Backorders under a cloudy demand, after De and Mahata (2017): its spread shrinks as the buyer learns.
+"""Backorders under a cloudy demand, whose spread shrinks as the buyer learns.
 
 At the time t the demand is 100·[1 − 0.13/(1 + t), 1, 1 + 0.35/(1 + t)].
 """

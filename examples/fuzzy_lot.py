@@ -1,4 +1,4 @@
-"""The lot size when the lot that arrives is only roughly the one ordered, as in Lee and Yao's EOQ models.
+"""The lot size when the lot that arrives is only roughly the one ordered.
 
 The least cost of each cut lies inside it, and moves with the decision. The data are made up.
 """

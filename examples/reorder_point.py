@@ -1,6 +1,6 @@
 """The (Q, r) policy under a normal demand and a fuzzy lead time, with shortages charged by the unit.
 
-The crisp data are those of Example 5.2 in Snyder and Shen (2019). The spread of the lead time is made up.
+The crisp data are those of stockpyl's Example 5.2. The spread of the lead time is made up.
 """
 
 import pyomo.environ as pyo

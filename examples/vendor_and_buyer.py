@@ -1,6 +1,6 @@
 """A vendor makes one batch for every n shipments of q to a buyer, and the two minimise their joint cost.
 
-The model is Lu's (1995), on the crisp data of Goyal (1988) as Hill (1997) uses them. The spreads are made up.
+The crisp data are the usual example of this literature, and the spreads are made up.
 """
 
 import fuzzyinv_pyomo as fi

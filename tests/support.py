@@ -28,7 +28,7 @@ DECAYING = {
 
 
 def decaying_cost(length, demand, decay_rate):
-    """Of ``DECAYING``, in the closed form of Ghare and Schrader. It rises with both parameters."""
+    """Of ``DECAYING``, in closed form. It rises with both parameters."""
     lot = demand * np.expm1(decay_rate * length) / decay_rate
     return (300 + 3 * lot + 1.5 * (lot - demand * length) / decay_rate) / length
 

@@ -1,7 +1,6 @@
 """Ordinary differential equations in a fixed number of steps, on floats, arrays or Pyomo expressions.
 
-The method is Butcher's explicit Runge–Kutta method of order 6, which has seven stages. See Butcher,
-*Numerical Methods for Ordinary Differential Equations*, section 326.
+The method is Butcher's explicit Runge–Kutta method of order 6, which has seven stages.
 """
 
 from __future__ import annotations

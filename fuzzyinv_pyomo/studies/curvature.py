@@ -1,4 +1,4 @@
-"""The second-order conditions at an optimum: Nocedal and Wright, *Numerical Optimization*, section 12.5."""
+"""The second-order sufficient conditions at an optimum, on the reduced Hessian of the Lagrangian."""
 
 from __future__ import annotations
 

@@ -67,7 +67,8 @@ def sweep(
 
     Returns:
         A row for each point. One without an optimum has its ``status``, which is "invalid" for data that are
-        refused. After Ctrl-C the table holds the points solved so far, and ``attrs["interrupted"]`` is true.
+        refused. A quantity whose limit is swept is in the column ``NAME_use``. After Ctrl-C the table holds
+        the points solved so far, and ``attrs["interrupted"]`` is true.
 
     Examples:
         >>> item = fi.Cycle(demand=1000, order_cost=80, holding_cost=4)
@@ -101,7 +102,11 @@ def sweep(
             raise InputError(f"{name} needs a list of one or more values to sweep over")
         axes[name] = values
     points = [dict(zip(axes, values)) for values in product(*axes.values())]
-    return _frame(points, solve_points(model, points, settings, executor, progress))
+    rows = solve_points(model, points, settings, executor, progress)
+    for row in rows.values():
+        for name in (axes.keys() - symbols.keys()) & row.keys():  # a limit has the name of its quantity
+            row[f"{name}_use"] = row.pop(name)
+    return _frame(points, rows)
 
 
 def sensitivity(

@@ -78,7 +78,7 @@ def test_its_numbers_are_the_closed_forms_and_its_tables_those_of_the_command(cl
     text, table = (tmp_path / "report.tex").read_text(), (tmp_path / "sensitivity.tex").read_text()
     assert "the cost is 800.0000." in text and "eigenvalue is 20000." in text
     assert "Crisp and fuzzy" not in text and "global optimum" not in text and fi.__version__ in text
-    assert r"order cost & $-$19 & 720.000 & $-$10.00 & 0.1800 & 0.1800 & 180.0 \\" in table
+    assert r"order cost & $-$19 & 720 & $-$10.00 & 0.1800 & 0.1800 & 180.0 \\" in table
     assert cli("sensitivity", "item.toml", "--percent=-19,21", "--format", "latex", cwd=tmp_path).out == table
     assert cli("sensitivity", "item.toml", "--percent=-19,21", "-o", "t.tex", cwd=tmp_path).code == 0
     assert (tmp_path / "t.tex").read_text() == table

@@ -23,7 +23,7 @@ def test_on_numbers_and_in_a_model():
         assert pyo.value(fi.normal_loss(model.z)) == pytest.approx(loss, abs=1e-11)
 
 
-def test_example_5_2_of_snyder_and_shen():
+def test_example_5_2_of_stockpyl():
     def costs(Q, r):
         mean, sigma = 1300 / 12, 150 / 12**0.5
         short = sigma * fi.normal_loss((r - mean) / sigma)

@@ -30,7 +30,8 @@ def test_with_a_necessity_it_holds_in_the_worst_case():
 
 def test_it_can_be_set_later_and_studied():
     model = fi.build(ITEM)
-    assert fi.sweep(model, {"emissions": [250, 2000]})["objective"].tolist() == pytest.approx([1700, 800])
+    table = fi.sweep(model, {"emissions": [250, 2000]})[["emissions", "emissions_use", "objective"]]
+    assert table.values.ravel() == pytest.approx([250, 250, 1700, 2000, 1000, 800])
     fi.update(model, emissions=500)
     assert fi.sensitivity(model, "emissions", [-50])["objective"][0] == pytest.approx(1700)
     assert pickle.loads(pickle.dumps(fi.Limits(emissions=500))).levels == {"emissions": 500}

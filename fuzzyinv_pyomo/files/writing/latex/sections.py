@@ -15,11 +15,11 @@ from ....phrases import in_words, listed
 from ....studies.evidence import Evidence
 from .document import Document
 from .study_tables import (
-    CURVATURE_DIGITS,
     POLICY_DIGITS,
     checks_table,
     comparison_table,
     curvature_table,
+    derivative,
     optimum_table,
     records_of,
     sensitivity_table,
@@ -168,7 +168,7 @@ def _comparison(document: Document, evidence: Evidence) -> None:
     document.paragraph(
         "The model was solved again under each defuzzifier.",
         "The crisp model has each fuzzy number at the middle of its core.",
-        f"The lowest and the highest {evidence.instance.sense} are the ends of its support.",
+        f"The lowest and the highest {evidence.instance.sense} bound what each policy can come to.",
         *dict.fromkeys(remarks),
     )
     table = comparison_table(evidence.comparison, evidence.instance, evidence.objective)
@@ -183,7 +183,7 @@ def _second_order(document: Document, evidence: Evidence) -> None:
         return
     sentences = [f"The derivatives of the {evidence.objective} were taken by finite differences."]
     sentences.append(escaped(found.sentence))
-    eigenvalues = [number(value, CURVATURE_DIGITS) for value in found.eigenvalues if math.isfinite(value)]
+    eigenvalues = [derivative(value) for value in found.eigenvalues if math.isfinite(value)]
     if eigenvalues:
         subject = "eigenvalue is" if len(eigenvalues) == 1 else "eigenvalues are"
         sentences.append(f"That Hessian's {subject} {listed(eigenvalues)}.")

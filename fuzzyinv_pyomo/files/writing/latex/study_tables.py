@@ -18,7 +18,7 @@ from .text import number, signed, with_decimals
 
 Records = Sequence[Mapping[str, Any]]
 
-POLICY_DIGITS, CURVATURE_DIGITS = 4, 5
+POLICY_DIGITS, _CURVATURE_DIGITS = 4, 5
 """Near an optimum the objective is flat, so it has more digits that matter than the decisions have."""
 
 _NOT_OF_THE_POLICY = ("status", "objective", "objective_low", "objective_high", "message")
@@ -138,9 +138,14 @@ def optimum_table(result: Result) -> Table:
     return Table(columns, keys=2, groups=starts)
 
 
+def derivative(value: float) -> str:
+    """It comes from finite differences, so no further digits are shown, however large it is."""
+    return number(value, _CURVATURE_DIGITS, largest=10**_CURVATURE_DIGITS)
+
+
 def curvature_table(found: Curvature) -> Table:
     def column(header: str, values: Iterable[float]) -> Column:
-        return Column(header, [number(value, CURVATURE_DIGITS) for value in values], is_numeric=True)
+        return Column(header, [derivative(value) for value in values], is_numeric=True)
 
     names = [in_words(name) for name in found.hessian.columns]
     hessian = map(column, names, found.hessian.values)

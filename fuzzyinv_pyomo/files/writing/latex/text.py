@@ -82,11 +82,11 @@ def _character(character: str) -> str:
     return rf"\textless{{}}U+{ord(character):04X}\textgreater{{}}"
 
 
-def number(value: float, digits: int = 6) -> str:
-    """To so many significant digits, or to the last digit before the point."""
+def number(value: float, digits: int = 6, largest: float = _PLAIN_RANGE[1]) -> str:
+    """To so many significant digits, or up to the ``largest`` to the last digit before the point."""
     if value == 0:
         return "0"
-    if not _PLAIN_RANGE[0] <= abs(value) < _PLAIN_RANGE[1]:
+    if not _PLAIN_RANGE[0] <= abs(value) < largest:
         mantissa, exponent = f"{value:.{min(digits, 4) - 1}e}".split("e")
         return rf"${mantissa}\times10^{{{int(exponent)}}}$"
     return with_decimals(value, _decimals(value, digits))
