@@ -168,9 +168,6 @@ class FunctionNode(ex.NumericExpression):
     def _apply_operation(self, values: Sequence[Any]) -> float:
         return float(self.value_at(values))
 
-    def _compute_polynomial_degree(self, degrees: Sequence[int | None]) -> int | None:
-        return 0 if all(degree == 0 for degree in degrees) else None
-
     def _to_string(self, values: Sequence[str], verbose: bool, smap: Any) -> str:
         return f"{self.getname()}({', '.join(values)})"
 
