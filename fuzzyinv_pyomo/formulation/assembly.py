@@ -15,7 +15,6 @@ from ..scenarios.batch import AlphaLevels
 from ..scenarios.batch_values import PRODUCTS, Key, defuzzify, is_fuzzy
 from ..scenarios.instance import Instance, derived
 from ..scenarios.policy_values import PolicyValues
-from ..scenarios.refining.rivals import has_ridge
 from ..symbolic.deferred import EveryRow, RowConstraints, defer, fill_later, remember
 from ..symbolic.inlining import inlined
 from ..symbolic.naming import named, naming
@@ -76,18 +75,27 @@ def _labelled(components: Components, instance: Instance, earlier: Mapping[str, 
 
 
 def assemble(
-    components: Components, instance: Instance, shown: PolicyValues, earlier: Written | None, follows: bool
+    components: Components,
+    instance: Instance,
+    shown: PolicyValues,
+    earlier: Written | None,
+    follows: bool,
+    ridges: Sequence[bool],
 ) -> Written:
     """Write the expressions anew. Variables and named expressions keep their identity, so that the user's
-    constraints on them stay valid. With ``follows``, every item's scenarios move with its decisions."""
+    constraints on them stay valid. With ``follows``, every item's scenarios move with its decisions.
+    ``ridges`` says for each part of the policy whether it has one."""
     block = components.block
     has_kink = any(formula.traits.has_kink for formula in instance.formulas)
-    _renew_inner(block, has_kink or any(has_ridge(part, follows) for part in shown.parts))
+    _renew_inner(block, has_kink or any(ridges))
     names = None if instance.codes else Names(block.inner)
     keys = _labelled(components, instance, earlier.keys if earlier else {})
     _declare_named(block, instance, keys)
     of_rows = names or Numbered(block.inner)
-    templates = [BatchTemplate(components, part, of_rows, follows) for part in shown.parts]
+    templates = [
+        BatchTemplate(components, part, of_rows, follows, has_ridge)
+        for part, has_ridge in zip(shown.parts, ridges)
+    ]
     assembly = _Assembly(block, instance, shown, templates, keys, {}, names)
     for number, template in enumerate(templates):
         assembly.add_conditions(template, f"_{number}")

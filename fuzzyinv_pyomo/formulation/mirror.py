@@ -62,8 +62,9 @@ class Mirror:
         self.guesses, self.compiled = ComponentMap(), _Transient()
         self._suffix, self._scaled_objective = scaling.suffix_of(block), None
         self.shown, self.reasons = policy_values, dict[int, Reason]()
-        self.written = assembly.assemble(self.components, instance, policy_values, None, follows=False)
-        self._structure = _structure(instance, policy_values, follows=False)
+        ridges = [has_ridge(part, follows=False) for part in policy_values.parts]
+        self.written = assembly.assemble(self.components, instance, policy_values, None, False, ridges)
+        self._structure = _structure(instance, policy_values, False, ridges)
         self._maximises = _maximises(instance)
         self.kept_search: Any = None
         self._pickled_bounds: list[variables.PlacedBound] = []
@@ -140,19 +141,22 @@ class Mirror:
         ``follows``, the scenarios move with the decisions, as they always do beside a kink.
         """
         self.shown, self.reasons = policy_values, self.reasons if reasons is None else dict(reasons)
-        structure = _structure(self.instance, policy_values, follows)
+        ridges = [has_ridge(part, follows) for part in policy_values.parts]
+        structure = _structure(self.instance, policy_values, follows, ridges)
         if structure == self._structure:
             for template, part in zip(self.written.templates, policy_values.parts):
                 template.adopt(part)
         else:
-            self._rewrite(structure, follows)
+            self._rewrite(structure, follows, ridges)
         self._place()
 
-    def _rewrite(self, structure: tuple, follows: bool) -> None:
+    def _rewrite(self, structure: tuple, follows: bool, ridges: list[bool]) -> None:
         objective, self._structure = self.own_objective, ()
         for kept in self.compiled.values():
             kept.clear()
-        self.written = assembly.assemble(self.components, self.instance, self.shown, self.written, follows)
+        self.written = assembly.assemble(
+            self.components, self.instance, self.shown, self.written, follows, ridges
+        )
         self._structure, self._maximises = structure, _maximises(self.instance)
         if objective is not None and objective.expr is self.block.objective_value:
             objective.sense = self.sense
@@ -225,14 +229,14 @@ def _maximises(instance: Instance) -> bool:
     return instance.alpha_grid.is_profit or instance.alpha_grid.goal is not None
 
 
-def _structure(instance: Instance, policy_values: PolicyValues, follows: bool) -> tuple:
+def _structure(instance: Instance, policy_values: PolicyValues, follows: bool, ridges: list[bool]) -> tuple:
     """All that the form of the expressions depends on."""
     totals = [Key(OBJECTIVE), *map(instance.limit_key, instance.limits.levels)]
     sharp = [policy_values.has_no_width(key.name) for key in totals if not policy_values.adds_up(key)]
     if instance.alpha_grid.goal:
         sharp.append(policy_values.has_no_width(OBJECTIVE))
-    layouts = [(_layout(part), has_ridge(part, follows)) for part in policy_values.parts]
-    return instance.defuzzifier, totals, instance.cuts, sharp, follows, layouts
+    layouts = [_layout(part) for part in policy_values.parts]
+    return instance.defuzzifier, totals, instance.cuts, sharp, follows, ridges, layouts
 
 
 def _layout(part: BatchValues) -> tuple:

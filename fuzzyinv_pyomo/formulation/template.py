@@ -15,7 +15,7 @@ from ..formulas.spaces.space import REACH
 from ..scenarios.batch import Batch
 from ..scenarios.batch_values import BatchValues, Family
 from ..scenarios.guards import guard_sizes
-from ..scenarios.refining.rivals import has_ridge, rivals_of
+from ..scenarios.refining.rivals import rivals_of
 from ..scenarios.refining.sensitivities import Drift, drifts
 from ..symbolic.deferred import Prototype
 from . import variables
@@ -31,11 +31,16 @@ class BatchTemplate:
     """Writes its items' expressions on request (see ``deferred.Template``). Rows count within it."""
 
     def __init__(
-        self, components: Components, batch_values: BatchValues, names: Names | Numbered, follows: bool
+        self,
+        components: Components,
+        batch_values: BatchValues,
+        names: Names | Numbered,
+        follows: bool,
+        has_ridge: bool,
     ) -> None:
         self.components, self.names = components, names
         self.follows = follows or batch_values.batch.traits.has_moving_kink
-        self.has_ridge = has_ridge(batch_values, follows)
+        self.has_ridge = has_ridge
         self.states: dict[Slot, list[Any]] = {}
         self._params: dict[tuple[Slot, int], Any] = {}
         self._writer: tuple[int, Writer] | None = None

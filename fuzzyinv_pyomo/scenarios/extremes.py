@@ -221,11 +221,11 @@ class _Box:
         with np.errstate(all="ignore"):
             for name in self.names:
                 is_opposite = corners[name] == 1 - positions[name]
-                other = _lowest_trial(corners, np.where(is_opposite, at_corners, np.inf))
-                value = self._signed_output(other)
+                opposite = np.where(is_opposite, at_corners, np.inf)
+                other, value = _lowest_trial(corners, opposite), opposite.min(axis=2, keepdims=True)
                 further_in = self._signed_output(other | {name: abs(other[name] - _PROBE_STEP)})
                 is_local_extreme = further_in > value + _LEAST_GAIN * abs(value)
-                is_better = is_opposite.any(axis=2, keepdims=True) & is_local_extreme & (value < least)
+                is_better = is_local_extreme & (value < least)
                 best = {each: np.where(is_better, other[each], best[each]) for each in self.names}
                 least = np.where(is_better, value, least)
             return best, (least - extreme) / abs(extreme.sum(axis=0))

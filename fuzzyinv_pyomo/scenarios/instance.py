@@ -188,7 +188,7 @@ class Instance:
         """By the names that they were given."""
         return [as_given(name) for name in self.quantities if name.startswith(USER_QUANTITY)]
 
-    @property
+    @cached_property
     def limit_names(self) -> list[str]:
         """All that a limit could be set on, whether or not every item has a use of it."""
         return list(dict.fromkeys([*LIMITS, *self.users_quantities]))
@@ -310,7 +310,8 @@ class Instance:
             raise InputError(f"goal: accept ({goal.accept:g}) must be {side}; swap the two")
 
     def _check_limits(self) -> None:
-        self.limits._check_names(self.users_quantities)
+        if self.limits._on_quantities:
+            self.limits._check_names(self.users_quantities)
         for limit in self.limits.levels:
             lacks_a_cost = self.use_of(limit) == "budget" and not self._has_unit_cost
             if lacks_a_cost or not self.can_limit(limit):

@@ -55,4 +55,5 @@ def has_ridge(part: BatchValues, follows: bool) -> bool:
     traits = part.batch.traits
     if not traits.has_users_function or traits.states or not (follows or traits.has_moving_kink):
         return False
-    return rivals_of(part).are_tied
+    # Between two sides that tie there is an extreme of the other kind.
+    return bool(part.has_inner_extreme(part.positions).any()) and rivals_of(part).are_tied
