@@ -10,7 +10,6 @@ import numpy as np
 from ...drawing import BLUE, GREEN, ORANGE, PURPLE, RED
 from ...errors import InputError, one_of
 from ...formulation.mirror import mirror_of
-from ...models.limits import LIMITS
 from ..sensitivity import sweep
 from . import curves
 from .axes import LEGEND, amount_label, as_text, as_title, label_of, objective_label, plain_axes, words_of
@@ -104,8 +103,7 @@ def default_limits(model: Any) -> list[str]:
     instance = mirror_of(model).instance
     if instance.limits.levels:
         return list({**instance.limits.soft, **instance.limits.levels})
-    of_user = [name for name in instance.users_quantities if name not in LIMITS]
-    return of_user[:1] or (["storage"] if instance.can_limit("storage") else [])
+    return ["storage"] if instance.can_limit("storage") else instance.users_quantities[:1]
 
 
 def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, **settings: Any) -> Axes:
@@ -117,7 +115,7 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
         model: a built model.
         ax: the Matplotlib axes to draw on. The default is those of a new figure.
         limit: "storage", "budget", "orders" or the name of a ``Quantity``. The default is the model's first
-            limit, or else its first quantity of the user's, or else the storage.
+            limit, or else the storage, or else its first quantity.
         settings: passed on to ``sweep``.
 
     Returns:
