@@ -29,6 +29,7 @@ _PROBLEM, _LIMITS, _READING, _SOLVER = (
 MODELS = f"{', '.join(PAPERS)} or cycle."
 
 File = Annotated[Path, typer.Argument(help="A problem file (TOML, JSON) or a catalogue (CSV, TSV, XLSX).")]
+ProblemFile = Annotated[Path, typer.Argument(help="A problem file of one item (TOML, JSON).")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Verbose = Annotated[
     bool, typer.Option("--verbose", "-v", help="Tell each step of the solve on standard error.")

@@ -134,7 +134,7 @@ def _study(model: Any, given: dict[str, Any], progress: Any) -> Any:
 
 
 def report(
-    file: opt.File,
+    file: opt.ProblemFile,
     output: opt.ReportFolder,
     parameter: opt.Parameter = None,
     percent: opt.Percent = "-20,-10,10,20",

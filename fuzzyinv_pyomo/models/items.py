@@ -248,9 +248,10 @@ def _lines_of(value: Any) -> list[tuple[str, str]]:
         return described(value)
     if isinstance(value, Decision):
         return [("whole decision" if value.integer else "decision", range_in_words(*value.range))]
-    function = getattr(value, "function", value)
-    if callable(function):
-        return [("function", getattr(function, "__name__", type(function).__name__))]
+    if hasattr(value, "function"):  # a law or a cost
+        return [("function", repr(value))]
+    if callable(value):
+        return [("function", getattr(value, "__name__", type(value).__name__))]
     return [("setting", str(value))]
 
 

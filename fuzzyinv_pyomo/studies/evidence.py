@@ -25,11 +25,12 @@ from .figures.surface import plot_surface
 from .points import copy_of_one_item
 from .sensitivity import compare, sensitivity
 
-OWN_OBJECTIVE = "objective"
+INDEX, OWN_OBJECTIVE = "agreement index", "objective"
+"""What a report calls an objective that is neither the profit nor the cost."""
 
 
 def objective_of(instance: Instance) -> str:
-    return "agreement index" if instance.alpha_grid.goal else instance.sense
+    return INDEX if instance.alpha_grid.goal else instance.sense
 
 
 class Figure(NamedTuple):

@@ -90,5 +90,6 @@ def test_items_show_as_tables_in_which_names_stay_text():
     page = item._repr_html_()
     for words in ("1 − nonmembership: triangle", "(400, 500, 660)", "interval", "from 1 to 5"):
         assert words in page
+    assert "DemandLaw(&lt;lambda&gt;)" in item.replace(demand=fi.DemandLaw(lambda t: 9 + t))._repr_html_()
     page = fi.Catalogue({f"<b>{number}": item for number in range(25)})._repr_html_()
     assert "the first 20 of 25 items" in page and "&lt;b&gt;19" in page and "<b>" not in page

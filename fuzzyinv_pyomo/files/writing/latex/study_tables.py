@@ -12,7 +12,7 @@ from ....phrases import in_words
 from ....scenarios.instance import Instance
 from ....solving.result import Result
 from ....studies.curvature import Curvature
-from ....studies.evidence import OWN_OBJECTIVE, objective_of
+from ....studies.evidence import INDEX, OWN_OBJECTIVE, objective_of
 from .tables import Column, Table, column_of, of_numbers, table_of_text
 from .text import number, signed, with_decimals
 
@@ -52,7 +52,7 @@ def _objective_column(header: str, records: Records) -> Column:
 
 
 def _header_of(objective: str) -> str:
-    return objective.removeprefix("agreement ")
+    return "index" if objective == INDEX else objective
 
 
 def _values(records: Records, name: str) -> list[Any]:
