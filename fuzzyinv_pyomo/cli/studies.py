@@ -58,10 +58,8 @@ def sensitivity(
 ) -> None:
     """Show how the optimum moves when one parameter at a time changes."""
     given = dict(locals())
-    from ..files.writing.latex.study_tables import records_of, study_table
-    from ..files.writing.latex.tables import as_latex
     from ..files.writing.output import TABLE_FORMATS, render, write_bytes, write_table
-    from ..formulation.mirror import mirror_of
+    from ..studies.sensitivity import records_of
 
     forms = {"csv": "csv", "markdown": "md", "latex": "tex", "json": "json"}
     shown = "json" if json else form and forms[one_of("format", form, forms)]
@@ -75,19 +73,19 @@ def sensitivity(
         built = problem.build()
         table = _study(built, given, progress)
     records = records_of(table)
-    wants_latex = shown == "tex" or (output is not None and output.suffix.lower() == ".tex")
-    latex = as_latex(study_table(table, mirror_of(built).instance)) if wants_latex and records else ""
     if output and records:
         if output.suffix.lower() == ".tex":
-            write_bytes(output, latex.encode())
+            write_bytes(output, _in_latex(table, built).encode())
         else:
             write_table(records, output)
     if plot and records:
         from ..studies.figures import axes, plots
 
         write_bytes(plot, axes.figure_bytes([partial(plots.plot_tornado, table)], plot.suffix))
-    if shown:
-        sys.stdout.write(latex if shown == "tex" else render(records, shown))
+    if shown == "tex":
+        sys.stdout.write(_in_latex(table, built) if records else "")
+    elif shown:
+        sys.stdout.write(render(records, shown))
     elif records and "base" in table.attrs:
         changes = [name for name in table.columns if name.endswith("_change")]
         brief = [
@@ -104,6 +102,14 @@ def sensitivity(
     if table.attrs["interrupted"]:
         display.say(f"interrupted; the {len(records)} points solved so far are kept", error=True)
         raise typer.Exit(130)
+
+
+def _in_latex(table: Any, model: Any) -> str:
+    from ..files.writing.latex.study_tables import study_table
+    from ..files.writing.latex.tables import as_latex
+    from ..formulation.mirror import mirror_of
+
+    return as_latex(study_table(table, mirror_of(model).instance))
 
 
 def _study(model: Any, given: dict[str, Any], progress: Any) -> Any:

@@ -1,5 +1,7 @@
 """The names under which a formula gives its results."""
 
+from collections.abc import Iterable
+
 COST_PARTS = ("ordering", "purchasing", "holding", "decay", "shortage", "lost_sales")
 PARTS = ("revenue", *COST_PARTS)
 """What the objective of a built-in model adds up."""
@@ -38,3 +40,8 @@ def is_quantity(name: str) -> bool:
 def as_given(name: str) -> str:
     """The name of a part or a quantity, as its user knows it."""
     return name.removeprefix(USER_COST if is_part(name) else USER_QUANTITY)
+
+
+def users_quantities(names: Iterable[str]) -> list[str]:
+    """Those that a function returns as a ``Quantity``, by the names that they were given."""
+    return [as_given(name) for name in names if name.startswith(USER_QUANTITY)]

@@ -14,7 +14,7 @@ from ..errors import InputError, unknown
 from ..formulas.formula import Formula
 from ..formulas.mathematics.decided import DecidedFormula
 from ..formulas.mathematics.printed import Printed
-from ..formulas.names import USER_QUANTITY, as_given
+from ..formulas.names import users_quantities
 from ..formulas.unknowns import Unknown
 from ..fuzzy.arithmetic import FuzzyNumber
 from ..fuzzy.describing import described, range_in_words
@@ -163,8 +163,7 @@ class Item(ABC):
 
     @property
     def _users_quantities(self) -> list[str]:
-        """The names of those that its function returns as a ``Quantity``."""
-        return [as_given(name) for name in self._exact().traits.quantities if name.startswith(USER_QUANTITY)]
+        return users_quantities(self._exact().traits.quantities)
 
     def _has(self, name: str) -> bool:
         return name in self._numbers or name in self._decisions

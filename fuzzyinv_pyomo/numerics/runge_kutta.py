@@ -6,7 +6,6 @@ The method is Butcher's explicit Runge–Kutta method of order 6, which has seve
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -86,7 +85,9 @@ def state_at_end(equation: Equation, steps: int, grading: int) -> Sequence[Num]:
         crossings = _crossings(equation, equation.switches, _path(equation, steps, grading))
         equation = equation._replace(breaks=[*equation.breaks, *crossings])
         grading = max(grading, _GRADING_AT_A_SWITCH)
-    _, state = deque(_path(equation, steps, grading), maxlen=1)[0]
+    state = equation.initial
+    for _, after_a_step in _path(equation, steps, grading):
+        state = after_a_step
     return state
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..errors import InputError, one_of, unknown
 from ..formulas.formula import Formula
-from ..formulas.names import OBJECTIVE, ORDERS, QUANTITIES, USER_QUANTITY, as_given
+from ..formulas.names import OBJECTIVE, ORDERS, QUANTITIES, USER_QUANTITY, users_quantities
 from ..fuzzy.defuzzifiers import Defuzzifier
 from ..fuzzy.shapes import Shape
 from ..models.catalogue import Catalogue, ItemColumns, OtherColumns, Unsold
@@ -167,6 +167,11 @@ class Instance:
         return {symbol: formula for formula in self.formulas for symbol in formula.traits.variables}
 
     @cached_property
+    def labels(self) -> Mapping[str, str]:
+        """The variable behind each name by which results show a decision."""
+        return {name: symbol for formula in self.formulas for name, symbol in formula.traits.labels.items()}
+
+    @cached_property
     def ranges(self) -> Mapping[str, np.ndarray]:
         """The values that each variable has a meaning between, by side and item."""
         ranges = {symbol: np.full((2, self.size), [[0.0], [np.inf]]) for symbol in self.deciders}
@@ -185,8 +190,7 @@ class Instance:
 
     @property
     def users_quantities(self) -> list[str]:
-        """By the names that they were given."""
-        return [as_given(name) for name in self.quantities if name.startswith(USER_QUANTITY)]
+        return users_quantities(self.quantities)
 
     @cached_property
     def limit_names(self) -> list[str]:

@@ -288,9 +288,11 @@ def _gain_of_best_start(task: Task, plan: Plan, starts: Sequence[Plan], duals: D
 def _gain(task: Task, plan: Plan, rival: Plan, duals: Duals) -> float | None:
     """What a rival gains, or None if it is not feasible."""
     if task.route is not Route.GENERAL:
-        if task.merit(rival) < task.merit(plan):
+        gain = task.merit(plan) - task.merit(rival)
+        if gain > 0:
             rival = _on_as_many_time_nodes(plan, rival)
-        return task.merit(plan) - task.merit(rival) if is_feasible(task, rival) else None
+            gain = task.merit(plan) - task.merit(rival)
+        return gain if is_feasible(task, rival) else None
 
     # Interpolation leaves a table's plan a trace outside a constraint.
     rival = _on_the_same_nodes(plan, rival)

@@ -51,8 +51,8 @@ def derivatives(
         return _differences(lambda moves: functions(point[:, None] + sizes[:, None] * moves), offsets)
 
     gradients, hessians = at_step(_STEPS[0])
-    best = Derivatives(gradients, hessians, np.full(len(scales), np.inf), np.zeros(len(scales), dtype=bool))
-    least_changes = np.full(len(scales), np.inf)
+    best_gradients, best_hessians = gradients.copy(), hessians.copy()
+    best_errors, least_changes = np.full((2, len(scales)), np.inf)
     for step in _STEPS[1:]:
         coarser = hessians
         gradients, hessians = at_step(step)
@@ -60,11 +60,11 @@ def derivatives(
         changes = errors / np.maximum(abs(hessians).max(axis=(1, 2)), _LEAST_CURVATURE * scales)
         is_better = changes < least_changes
         least_changes[is_better] = changes[is_better]
-        for kept, found in zip(best, (gradients, hessians, errors, changes < _AT_A_KINK)):
-            kept[is_better] = found[is_better]
+        best_gradients[is_better], best_hessians[is_better] = gradients[is_better], hessians[is_better]
+        best_errors[is_better] = errors[is_better]
         if np.all(least_changes < _SETTLED):
             break
-    return best
+    return Derivatives(best_gradients, best_hessians, best_errors, is_smooth=least_changes < _AT_A_KINK)
 
 
 def _stencils(

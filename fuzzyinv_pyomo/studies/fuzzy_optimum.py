@@ -20,6 +20,7 @@ from ..formulation.mirror import mirror_of
 from ..fuzzy.defuzzifiers import GradedMean
 from ..fuzzy.layered import Layered
 from ..phrases import plural
+from ..scenarios.policy_values import PolicyValues
 from .points import Point, Row, copy_of_one_item, solve_points
 
 USUAL_ALPHAS = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -73,21 +74,23 @@ def fuzzy_optimum(
     ]
     if not levels or not 0 <= min(levels) <= max(levels) <= 1:
         raise InputError(f"alphas must be one or more numbers from 0 to 1, not {levels}")
-    names = ["objective", *decision_names(model)]
+    names = ["objective", *decisions_of(mirror_of(model).shown)]
     if "order_quantity" not in names and "order_quantity" in mirror_of(model).instance.quantities:
         names.append("order_quantity")
     weights = np.array(mirror_of(model).instance.alpha_grid.layers.weights)
+    counts = weights > 0  # a layer without a weight may also be without a range
     table = {"alpha": np.array(levels)}
     for name, ends in crisp_optima(model, levels, names, settings, executor, progress).items():
-        table[f"{name}_low"], table[f"{name}_high"] = np.tensordot(weights[weights > 0], ends[weights > 0], 1)
+        table[f"{name}_low"], table[f"{name}_high"] = np.tensordot(weights[counts], ends[counts], axes=1)
     return pd.DataFrame(table)
 
 
-def decision_names(model: Any) -> list[str]:
-    """Those that the result of a model of one item has."""
-    part = mirror_of(model).shown.parts[0]
+def decisions_of(policy: PolicyValues) -> dict[str, float]:
+    """Those of one item, as its result has them."""
+    part = policy.parts[0]
     with np.errstate(all="ignore"):
-        return list(part.batch.formula.decisions(part.batch.centre, part.x))
+        decisions = part.batch.formula.decisions(part.batch.centre, part.x)
+    return {name: float(np.ravel(values)[0]) for name, values in decisions.items()}
 
 
 def crisp_optima(
@@ -112,7 +115,7 @@ def crisp_optima(
     while trials := [(search, position) for search in searches for position in search.next_positions()]:
         points = [search.point(position) for search, position in trials]
         rows = solve_points(model, points, settings, executor, progress)
-        if len(rows) < len(points):
+        if len(rows) < len(points):  # half a search gives no range
             raise KeyboardInterrupt
         for number, (search, position) in enumerate(trials):
             search.rows[position] = rows[number]

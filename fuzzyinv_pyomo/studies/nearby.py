@@ -22,10 +22,13 @@ from ..symbolic.algebra import Num, evaluate
 from ..symbolic.walking import Known
 
 _LEAST_TIME_ORDER, _LEAST_ALPHA_ORDER = 16, 8
+"""Second differences magnify the error of a quadrature, so they take more nodes than a solve does."""
+
 _ORDER_WITHOUT_BREAKPOINTS = 32
 """Where the points cannot each have their own breakpoints, more α-levels make up for them."""
 
 _POINTS_AT_ONCE = 64
+"""This bounds the memory."""
 
 
 class Condition(NamedTuple):
@@ -110,9 +113,8 @@ class Neighbourhood:
     def _copies(self, points: np.ndarray) -> BatchValues:
         """Each point as an item of its own, with no scenarios yet."""
         copies = np.zeros(points.shape[1], dtype=int)
-        x = {symbol: values[copies] for symbol, values in self.part.x.items()} | dict(
-            zip(self._symbols, points)
-        )
+        x = {symbol: values[copies] for symbol, values in self.part.x.items()}
+        x.update(zip(self._symbols, points))
         grid = Grid(max(_LEAST_TIME_ORDER, 2 * self.part.grid.order), numeric=True)
         return BatchValues(self.part.batch.take(copies), self.block.instance.alpha_grid, x, grid, {})
 

@@ -49,8 +49,7 @@ def copy_of_one_item(model: Any, study: str) -> Any:
 
 def decision_symbols(instance: Instance) -> dict[str, str]:
     """The variable of each decision, by its name in results and by its own."""
-    labels = {name: symbol for formula in instance.formulas for name, symbol in formula.traits.labels.items()}
-    return labels | {symbol: symbol for symbol in labels.values()}
+    return {**instance.labels, **{symbol: symbol for symbol in instance.labels.values()}}
 
 
 def row_of(policy: Mapping[str, Any], status: str = "optimal", message: str = "") -> Row:

@@ -43,6 +43,11 @@ def _frame(labels: Sequence[Mapping[str, Any]], rows: Mapping[int, Row]) -> pd.D
     return table
 
 
+def records_of(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """The rows of a study's table, with None for NaN."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
 def _given(mirror: Mirror) -> list[str]:
     return list(dict.fromkeys(name for item in mirror.instance.items.samples for name in item.parameters))
 

@@ -18,8 +18,7 @@ _MOST_VALUES = 10_000
 
 def restrict(model: Any, decisions: Mapping[str, Any]) -> None:
     """Each decision goes by its name in results or by its symbol, and holds for every item that has it."""
-    mirror = mirror_of(model)
-    symbols = {name: s for batch in mirror.instance.batches for name, s in batch.traits.labels.items()}
+    symbols = mirror_of(model).instance.labels
     given: dict[str, Any] = {}
     for name, rule in decisions.items():
         symbol = (

@@ -21,7 +21,6 @@ from ...errors import InputError
 from ...planning.orders import by_urgency, sheet_notes
 from ...solving.result import Result, show
 from ..guard import guarded
-from .latex.tables import as_latex, table_of
 from .order_sheet import as_numbers, morning_lines, order_lines, with_units
 from .workbook import workbook
 
@@ -208,7 +207,9 @@ def render(records: Records, form: str, columns: Sequence[str] = ()) -> str:
         writer.writerows([_inert(cell, name) for cell, name in zip(row, header)] for row in (header, *rows))
         return text.getvalue()
     if form == "tex":
-        return as_latex(table_of([dict(zip(header, row)) for row in rows], header))
+        from .latex.tables import Table, as_latex, column_of
+
+        return as_latex(Table([column_of(name, [row[i] for row in rows]) for i, name in enumerate(header)]))
     right = [not any(isinstance(row[i], str) for row in rows) for i in range(len(header))]
     lines = [[_in_markdown(cell) for cell in row] for row in (header, *rows)]
     lines.insert(1, ["---:" if r else "---" for r in right])

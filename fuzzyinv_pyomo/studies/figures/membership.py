@@ -9,13 +9,13 @@ import numpy as np
 from ...drawing import BLUE, GREEN, ORANGE, PURPLE, RED
 from ...errors import one_of
 from ...formulas.names import OBJECTIVE, as_given, is_part
-from ...formulation.mirror import Mirror, mirror_of
+from ...formulation.mirror import mirror_of
 from ...fuzzy.layered import KINDS
 from ...scenarios.batch_values import PRODUCTS, Key
 from ...scenarios.instance import Instance
 from ...scenarios.policy_values import PolicyValues
 from ...solving.result import show
-from ..fuzzy_optimum import USUAL_ALPHAS, crisp_optima, decision_names
+from ..fuzzy_optimum import USUAL_ALPHAS, crisp_optima, decisions_of
 from ..points import copy_of
 from . import curves
 from .axes import LEGEND, amount_label, label_of, plain_axes, words_of
@@ -63,11 +63,12 @@ def plot_membership(model: Any, ax: Axes | None = None, *, of: str = "objective"
     """
     mirror = mirror_of(model)
     instance, policy = mirror.instance, mirror.valued()
-    results, decisions = _results(instance), [] if instance.is_catalogue else decision_names(model)
+    results = _results(instance)
+    decisions = {} if instance.is_catalogue else decisions_of(policy)
     if one_of("result", of, dict.fromkeys([*results, *decisions])) in decisions:
-        picture = _of_decision(model, policy, of, settings)
+        picture = _of_decision(model, of, decisions[of], settings)
     else:
-        picture = _of_result(mirror, policy, results[of])
+        picture = _of_result(instance, policy, results[of])
 
     ax = plain_axes(ax)
     labels = _layer_labels(instance) or [f"fuzzy {picture.words}"]
@@ -90,8 +91,7 @@ def _results(instance: Instance) -> dict[str, str]:
     return {OBJECTIVE: OBJECTIVE, instance.sense: OBJECTIVE} | products | stated
 
 
-def _of_result(mirror: Mirror, policy: PolicyValues, name: str) -> _Picture:
-    instance = mirror.instance
+def _of_result(instance: Instance, policy: PolicyValues, name: str) -> _Picture:
     words, label = words_of(as_given(name)), label_of(as_given(name), instance)
     if name == OBJECTIVE:
         words, label = instance.sense, amount_label(instance)
@@ -99,10 +99,9 @@ def _of_result(mirror: Mirror, policy: PolicyValues, name: str) -> _Picture:
     return _Picture(words, label, *curves.outline(policy, name), policy.total(Key(name)), meaning)
 
 
-def _of_decision(model: Any, policy: PolicyValues, name: str, settings: dict[str, Any]) -> _Picture:
-    part, label = policy.parts[0], label_of(name, mirror_of(model).instance)
+def _of_decision(model: Any, name: str, chosen: float, settings: dict[str, Any]) -> _Picture:
+    label = label_of(name, mirror_of(model).instance)
     ends = crisp_optima(copy_of(model), USUAL_ALPHAS, [name], settings)[name]
-    chosen = float(np.ravel(part.batch.formula.decisions(part.batch.centre, part.x)[name])[0])
     return _Picture(f"best {words_of(name)}", label, np.array(USUAL_ALPHAS), ends, chosen, "this policy")
 
 

@@ -21,6 +21,7 @@ _SHOWN_PERCENT = 90
 """The worst points beyond this percentile are left out, since they would flatten the rest."""
 
 _ELEVATION, _AZIMUTH, _ZOOM = 24, -55, 0.9
+"""The view, in degrees. It is drawn back a little, so that the labels fit."""
 
 
 def plot_surface(model: Any, ax: Any = None, *, decisions: Sequence[str] | None = None) -> Any:
@@ -56,14 +57,8 @@ def plot_surface(model: Any, ax: Any = None, *, decisions: Sequence[str] | None 
     ax.computed_zorder = False  # or the surface would hide the optimum
     _draw_surface(ax, view)
     label = f"optimum: {show(view.best)}"
-    ax.plot(
-        *([value] for value in (*view.optimum, view.best)),
-        "*",
-        color=RED,
-        markersize=13,
-        label=label,
-        zorder=10,
-    )
+    first, second = view.optimum
+    ax.plot([first], [second], [view.best], "*", color=RED, markersize=13, label=label, zorder=10)
     across, along = (label_of(name, mirror.instance) for name in view.names)
     title = objective_label(mirror.instance)
     ax.set(title=f"{as_title(title)} near the optimum", xlabel=across, ylabel=along)

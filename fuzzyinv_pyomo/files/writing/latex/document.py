@@ -19,7 +19,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 
 
 class Document:
-    """Titles, captions and paragraphs are plain text, unless a method says otherwise."""
+    """Titles and captions are given as plain text, and paragraphs as LaTeX."""
 
     def __init__(self, title: str) -> None:
         self._blocks = [_PREAMBLE, r"\begin{document}", rf"\section{{{escaped(title)}}}"]
@@ -29,7 +29,6 @@ class Document:
         self._blocks.append(rf"\subsection{{{escaped(title)}}}")
 
     def paragraph(self, *sentences: str) -> None:
-        """They are LaTeX."""
         self._blocks.append("\n".join(sentences))
 
     def table(self, name: str, caption: str, table: Table) -> None:

@@ -13,6 +13,7 @@ from ....fuzzy.describing import in_figures, range_in_words
 from ....papers import PAPERS
 from ....phrases import in_words, listed
 from ....studies.evidence import Evidence
+from ....studies.sensitivity import records_of
 from .document import Document
 from .study_tables import (
     POLICY_DIGITS,
@@ -21,7 +22,6 @@ from .study_tables import (
     curvature_table,
     derivative,
     optimum_table,
-    records_of,
     sensitivity_table,
 )
 from .tables import table_of_text

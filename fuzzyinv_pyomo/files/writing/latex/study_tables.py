@@ -13,6 +13,7 @@ from ....scenarios.instance import Instance
 from ....solving.result import Result
 from ....studies.curvature import Curvature
 from ....studies.evidence import INDEX, OWN_OBJECTIVE, objective_of
+from ....studies.sensitivity import records_of
 from .tables import Column, Table, column_of, of_numbers, table_of_text
 from .text import number, signed, with_decimals
 
@@ -24,24 +25,17 @@ POLICY_DIGITS, _CURVATURE_DIGITS = 4, 5
 _NOT_OF_THE_POLICY = ("status", "objective", "objective_low", "objective_high", "message")
 
 
-def records_of(table: pd.DataFrame) -> list[dict[Any, Any]]:
-    """With None for NaN."""
-    return table.astype(object).where(table.notna(), None).to_dict("records")
-
-
 def _policy_columns(records: Records, instance: Instance, taken: Sequence[str]) -> list[Column]:
     """The case, the decisions, the lot, and the quantities that are the user's own or are limited."""
     stated = [*map(as_given, instance.quantities)]
-    wanted = [
-        "order_quantity",
-        *instance.users_quantities,
-        *(["peak_stock"] if "storage" in instance.limited else []),
-    ]
+    wanted = ["order_quantity", *instance.users_quantities]
+    if "storage" in instance.limited:
+        wanted.append("peak_stock")
     left_out = {*_NOT_OF_THE_POLICY, *taken, *(name for name in stated if name not in wanted)}
     names = [
         name for name in dict.fromkeys(name for record in records for name in record) if name not in left_out
     ]
-    return [column_of(name, [record.get(name) for record in records], POLICY_DIGITS) for name in names]
+    return [column_of(name, _values(records, name), POLICY_DIGITS) for name in names]
 
 
 def _objective_column(header: str, records: Records) -> Column:

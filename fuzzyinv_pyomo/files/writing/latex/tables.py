@@ -21,7 +21,10 @@ _SIZES = {"": 1.0, r"\small": 0.925, r"\footnotesize": 0.85}
 """The width of each size of type, as a share of the normal one."""
 
 _MOST_LINES = 33
+"""With a header, a caption and the space between groups, so many lines fill such a page."""
+
 _GAP = 7
+"""Between two columns."""
 
 _WIDEST_TEXT, _NARROWEST_TEXT = 130, 45
 """Text wraps at the first width unless the page has room for more, or needs less. Numbers never wrap."""
@@ -62,10 +65,6 @@ def column_of(name: str, values: Sequence[Any], digits: int = 6) -> Column:
     if all(value is None or (isinstance(value, int | float) and type(value) is not bool) for value in values):
         return of_numbers(in_words(name), values, digits)
     return Column(in_words(name), ["" if value is None else str(value) for value in values])
-
-
-def table_of(records: Sequence[Mapping[str, Any]], names: Sequence[str]) -> Table:
-    return Table([column_of(name, [record.get(name) for record in records]) for name in names])
 
 
 def table_of_text(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
