@@ -231,7 +231,7 @@ def _checks(document: Document, evidence: Evidence) -> None:
     passed = sum(check["passed"] for check in checks)
     document.section("Checks")
     document.paragraph(
-        f"Apart from the solver, the optimum was put to {len(checks)} checks, and passed {passed}."
+        f"The optimum was put to {len(checks)} checks that do not rest on the solver, and passed {passed}."
     )
     document.table("checks", "The checks of the optimum", checks_table(checks))
 
