@@ -21,7 +21,7 @@ from ..fuzzy.defuzzifiers import GradedMean
 from ..fuzzy.layered import Layered
 from ..phrases import plural
 from ..scenarios.policy_values import PolicyValues
-from .points import Point, Row, copy_of_one_item, solve_points
+from .points import Point, Row, copy_of_one_item, solve_all_points
 
 USUAL_ALPHAS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
@@ -114,11 +114,9 @@ def crisp_optima(
     settings = {"must_stock": True, **settings}
     while trials := [(search, position) for search in searches for position in search.next_positions()]:
         points = [search.point(position) for search, position in trials]
-        rows = solve_points(model, points, settings, executor, progress)
-        if len(rows) < len(points):  # half a search gives no range
-            raise KeyboardInterrupt
-        for number, (search, position) in enumerate(trials):
-            search.rows[position] = rows[number]
+        rows = solve_all_points(model, points, settings, executor, progress)
+        for (search, position), row in zip(trials, rows):
+            search.rows[position] = row
 
     if failures := [failure for search in searches if (failure := search.failure)]:
         warnings.warn(f"no range in {plural(len(failures), 'cut')}: {failures[0]}", stacklevel=3)

@@ -232,3 +232,17 @@ def solve_points(
         for task in tasks.values():
             task.cancel()
     return rows
+
+
+def solve_all_points(
+    model: Any,
+    points: Sequence[Point],
+    settings: Mapping[str, Any],
+    executor: Any = None,
+    progress: Callable[[str], None] | None = None,
+) -> list[Row]:
+    """A row for each point, in order, for a study that has no use for some of them. Ctrl-C is raised."""
+    rows = solve_points(model, points, settings, executor, progress)
+    if len(rows) < len(points):
+        raise KeyboardInterrupt
+    return [rows[number] for number in range(len(points))]

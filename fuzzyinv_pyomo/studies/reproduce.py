@@ -15,8 +15,8 @@ from ..models.paper import Cell, Paper, Row, Run, agrees
 from ..solving.building import build
 from ..solving.driver import solve
 from ..solving.evaluation import evaluate
-from .points import solve_points
-from .sensitivity import sensitivity
+from .points import solve_all_points
+from .sensitivity import complete, sensitivity
 
 VERDICTS = ("agrees", "known_cause", "differs")
 
@@ -41,15 +41,10 @@ class _Bench:
         return _Bench(self.paper, self.item, self.formulation, defuzzifier)
 
     def solved(self, changes: Sequence[Mapping[str, Any]]) -> list[Row]:
-        rows = solve_points(self.model, changes, {})
-        if len(rows) < len(changes):
-            raise KeyboardInterrupt
-        return [rows[number] for number in sorted(rows)]
+        return list(solve_all_points(self.model, changes, {}))
 
     def varied(self, names: Sequence[str], mode: str) -> tuple[list[Row], Row]:
-        table = sensitivity(self.model, names, mode=mode)
-        if table.attrs["interrupted"]:
-            raise KeyboardInterrupt
+        table = complete(sensitivity(self.model, names, mode=mode))
         return table.to_dict("records"), table.attrs["base"]
 
     def value(self, changes: Mapping[str, Any], **decisions: float) -> float | None:

@@ -43,6 +43,13 @@ def _frame(labels: Sequence[Mapping[str, Any]], rows: Mapping[int, Row]) -> pd.D
     return table
 
 
+def complete(table: pd.DataFrame) -> pd.DataFrame:
+    """The table of a study, unless Ctrl-C has cut it short. That is then raised."""
+    if table.attrs["interrupted"]:
+        raise KeyboardInterrupt
+    return table
+
+
 def records_of(table: pd.DataFrame) -> list[dict[Any, Any]]:
     """The rows of a study's table, with None for NaN."""
     return table.astype(object).where(table.notna(), None).to_dict("records")
