@@ -23,7 +23,7 @@ from .figures.axes import figure_bytes, has_matplotlib
 from .figures.membership import plot_membership
 from .figures.surface import plot_surface
 from .points import copy_of_one_item
-from .sensitivity import compare, sensitivity
+from .sensitivity import compare, complete, sensitivity
 
 INDEX, OWN_OBJECTIVE = "agreement index", "objective"
 """What a report calls an objective that is neither the profit nor the cost."""
@@ -80,7 +80,7 @@ def gather(
     result = solve(model, **settings)
     task = read(model)
     block, labels = task.blocks[0], task.formulas[0].traits.labels
-    changes = sensitivity(model, parameters, percentages, progress=progress, **settings)
+    changes = complete(sensitivity(model, parameters, percentages, progress=progress, **settings))
     tell("Comparing the defuzzifiers")
     comparison = None if block.instance.alpha_grid.is_crisp else compare(model, **settings)
     tell("Drawing the figures")

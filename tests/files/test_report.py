@@ -10,6 +10,7 @@ from support import DECAYING, EOQ, ROOT
 
 import fuzzyinv_pyomo as fi
 from fuzzyinv_pyomo.files.writing.latex.text import escaped, numbers
+from fuzzyinv_pyomo.studies import points
 
 ONE_ITEM = [path for path in sorted((ROOT / "data").glob("*.toml")) if "\nitems" not in path.read_text()]
 NARROW_PAGE = (
@@ -140,3 +141,23 @@ def test_a_column_has_sensible_digits(values, shown):
 
 def test_letters_that_tex_lacks_are_not_lost():
     assert escaped("é θ 需") == r"\'{e} $\theta$ \textless{}U+9700\textgreater{}"
+
+
+@pytest.mark.filterwarnings("ignore:interrupted")
+@pytest.mark.parametrize("storage", [100, {"accept": 100, "reject": 150}])
+@pytest.mark.parametrize("during", ["sensitivity", "limit figure"])
+def test_ctrl_c_writes_no_report_with_points_missing(tmp_path, monkeypatch, during, storage):
+    if during == "limit figure":
+        pytest.importorskip("matplotlib")
+    solve_one = points._Walker._full
+
+    def interrupted(walker, number):
+        if ("storage" in walker.points[number]) == (during == "limit figure"):
+            raise KeyboardInterrupt
+        return solve_one(walker, number)
+
+    monkeypatch.setattr(points._Walker, "_full", interrupted)
+    model = fi.build(fi.Cycle(**DECAYING), limits={"storage": storage})
+    with pytest.raises(KeyboardInterrupt):
+        fi.report(model, tmp_path, parameters=["demand"], percentages=[10])
+    assert list(tmp_path.iterdir()) == []

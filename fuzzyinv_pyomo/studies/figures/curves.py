@@ -20,7 +20,7 @@ from ...scenarios.policy_values import PolicyValues
 from ...searching.item.subproblem import SEARCH_GRID, Subproblem
 from ...solving.driver import solve
 from ...solving.task.reading import read
-from ..points import solve_points
+from ..points import solve_all_points
 
 _SAMPLES = 60
 _MOST_CYCLES = 12
@@ -118,8 +118,8 @@ def trade(model: Any, limit: str, executor: Any = None, progress: Any = None, **
     assert result.goal and result.objective is not None and result.satisfaction is not None
     degrees = np.linspace(0, 1, 9).tolist()
     points = [{name: soft.level(degree) for name, soft in softs.items()} for degree in degrees]
-    rows = solve_points(model, points, settings, executor, progress)
-    best = {points[i][limit]: row["objective"] for i, row in rows.items() if row["status"] == "optimal"}
+    rows = solve_all_points(model, points, settings, executor, progress)
+    best = {point[limit]: row["objective"] for point, row in zip(points, rows) if row["status"] == "optimal"}
     goal, chosen = (
         [result.goal["accept"], result.goal["reject"]],
         [result.limits[limit]["limit"], result.objective],

@@ -10,7 +10,7 @@ import numpy as np
 from ...drawing import BLUE, GREEN, ORANGE, PURPLE, RED
 from ...errors import InputError, one_of
 from ...formulation.mirror import mirror_of
-from ..sensitivity import sweep
+from ..sensitivity import complete, sweep
 from . import curves
 from .axes import LEGEND, amount_label, as_text, as_title, label_of, objective_label, plain_axes, words_of
 
@@ -134,7 +134,7 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
         return _plot_trade(model, ax, limit, settings)
     level = instance.limits.levels.get(limit, np.inf)
     here = level if level < 1.5 * use else use
-    table = sweep(model, {limit: [here * share for share in _SHARES_OF_LIMIT]}, **settings)
+    table = complete(sweep(model, {limit: [here * share for share in _SHARES_OF_LIMIT]}, **settings))
     solved = table[table["status"] == "optimal"]
     ax = plain_axes(ax)
     ax.plot(solved[limit], solved["objective"], color=BLUE, marker="o", markersize=4, label="best plan")
