@@ -136,3 +136,17 @@ def test_the_frontier_of_cost_and_emissions():
     limits, best = map(np.array, drawn(fi.plot_limit, model).lines[0].get_data())
     used = np.minimum(limits, 1000)
     assert best == pytest.approx(0.4 * used + 400_000 / used)
+
+
+def test_a_narrow_frontier_is_drawn_from_several_points():
+    """The EOQ of 200 emits 350, and no lot emits less than 2√15000 = 245. Each cap is a quadratic in Q."""
+
+    def costs(Q):
+        return dict(ordering=80_000 / Q, holding=2 * Q, emissions=fi.Quantity(60_000 / Q + Q / 4))
+
+    model = fi.build(fi.Custom(costs, Q=fi.Decision()), limits={"emissions": 300})
+    fi.solve(model)
+    caps, best = map(np.array, drawn(fi.plot_limit, model).lines[0].get_data())
+    lots = np.maximum(2 * (caps - np.sqrt(caps**2 - 60_000)), 200)
+    assert best == pytest.approx(80_000 / lots + 2 * lots)
+    assert np.all(np.diff(caps) >= 0) and np.sum(caps < 350) >= 7

@@ -7,6 +7,7 @@ from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 
 from ...errors import InputError, one_of
@@ -21,10 +22,12 @@ from ...searching.item.subproblem import SEARCH_GRID, Subproblem
 from ...solving.driver import solve
 from ...solving.task.reading import read
 from ..points import solve_all_points
+from ..sensitivity import complete, sweep
 
 _SAMPLES = 60
 _MOST_CYCLES = 12
 _OUTLINE_LEVELS, _FEW_OUTLINE_LEVELS, _MANY_ITEMS = 81, 11, 100
+_SHARES_OF_LIMIT = (0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0)
 
 
 class StockPath(NamedTuple):
@@ -98,6 +101,25 @@ def outline(policy_values: PolicyValues, name: str) -> tuple[np.ndarray, np.ndar
     ends = np.sum([piece.range_at(name, levels)[:, :, 0].sum(axis=-1) for piece in pieces], axis=0)
     by_layer = ends.reshape(2, len(worked_out), alpha_grid.layers.size).transpose(2, 0, 1)
     return alphas, np.array([[np.interp(alphas, worked_out, end) for end in layer] for layer in by_layer])
+
+
+def frontier(model: Any, limit: str, here: float, **settings: Any) -> pd.DataFrame:
+    """A sweep of a hard limit around the level ``here``.
+
+    Where the tightest levels cannot be met, as is usual for emissions, the limit may bind over so short a
+    range that few levels fall in it. As many again are then spread over that range.
+    """
+    table = complete(sweep(model, {limit: [here * share for share in _SHARES_OF_LIMIT]}, **settings))
+    solved = table[table["status"] == "optimal"]
+    too_tight = table[limit][table[limit] < solved[limit].min()]
+    if too_tight.empty:
+        return table
+    as_good_as_the_loosest = np.isclose(solved["objective"], solved["objective"].iloc[-1])
+    loose_enough = solved[limit][as_good_as_the_loosest]
+    between = np.linspace(too_tight.max(), loose_enough.min(), len(_SHARES_OF_LIMIT) + 2)[1:-1]
+    finer = complete(sweep(model, {limit: between.tolist()}, **settings))
+    rows = [*table.to_dict("records"), *finer.to_dict("records")]
+    return pd.DataFrame(rows).sort_values(limit)
 
 
 class Trade(NamedTuple):

@@ -10,7 +10,6 @@ import numpy as np
 from ...drawing import BLUE, GREEN, ORANGE, PURPLE, RED
 from ...errors import InputError, one_of
 from ...formulation.mirror import mirror_of
-from ..sensitivity import complete, sweep
 from . import curves
 from .axes import LEGEND, amount_label, as_text, as_title, label_of, objective_label, plain_axes, words_of
 
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LIMIT_COLOURS = {"storage": RED, "budget": PURPLE, "orders": ORANGE}
-_SHARES_OF_LIMIT = (0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0)
 
 
 def plot_stock(model: Any, ax: Axes | None = None, *, item: Hashable | None = None) -> Axes:
@@ -134,7 +132,7 @@ def plot_limit(model: Any, ax: Axes | None = None, *, limit: str | None = None, 
         return _plot_trade(model, ax, limit, settings)
     level = instance.limits.levels.get(limit, np.inf)
     here = level if level < 1.5 * use else use
-    table = complete(sweep(model, {limit: [here * share for share in _SHARES_OF_LIMIT]}, **settings))
+    table = curves.frontier(model, limit, here, **settings)
     solved = table[table["status"] == "optimal"]
     ax = plain_axes(ax)
     ax.plot(solved[limit], solved["objective"], color=BLUE, marker="o", markersize=4, label="best plan")
